@@ -1,0 +1,1 @@
+"""Networks and snapshots as named arrays, and their validation."""

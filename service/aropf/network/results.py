@@ -1,0 +1,44 @@
+"""The state of each element in an answer: every element, in the file's order, 0 when off."""
+
+from dataclasses import dataclass
+
+from aropf.network.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class BusResults:
+    ids: Ints
+    voltage_pu: Floats
+    angle_deg: Floats
+    price_per_mwh: Floats
+    reactive_price_per_mvarh: Floats
+    # The three parts of `price_per_mwh`; empty unless the options ask for `split_prices`.
+    energy_price_per_mwh: Floats
+    loss_price_per_mwh: Floats
+    congestion_price_per_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GeneratorResults:
+    ids: Ints
+    p_mw: Floats
+    q_mvar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BranchResults:
+    """Power that enters each branch (or DC line) at each of its ends."""
+
+    ids: Ints
+    from_p_mw: Floats
+    from_q_mvar: Floats
+    to_p_mw: Floats
+    to_q_mvar: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    buses: BusResults
+    generators: GeneratorResults
+    branches: BranchResults
+    dc_lines: BranchResults

@@ -1,0 +1,102 @@
+"""Tables of equal-length columns, whose dataclass fields are the one definition of each column."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from aropf.network.arrays import Ints
+from aropf.network.costs import Costs
+from aropf.network.faults import Fault, InputError, refuse
+
+MAX_ID = np.iinfo(np.int32).max
+
+
+def column(kind: type, default: Any = None) -> Any:
+    """Declare a column of `kind` (float, int, bool, str or Costs). No default means required."""
+    return dataclasses.field(metadata={"kind": kind, "default": default})
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """Elements of one kind. Columns are never changed in place: tables are shared by threads."""
+
+    ELEMENT: ClassVar[str]
+
+    @classmethod
+    def from_columns(cls, **given: Any) -> Self:
+        """Build from sequences; a column that is left out, None or empty takes its default."""
+        kinds = {field.name: field.metadata["kind"] for field in dataclasses.fields(cls)}
+        if unknown := given.keys() - kinds.keys():
+            raise TypeError(f"{cls.__name__} has no column {', '.join(sorted(unknown))}")
+        columns, faults = read_columns(cls.ELEMENT, kinds, given)
+        count = len(columns.get(next(iter(kinds)), ()))
+        for field in dataclasses.fields(cls):
+            if field.name in columns:
+                continue
+            kind, default = field.metadata["kind"], field.metadata["default"]
+            if kind is Costs:
+                columns[field.name] = Costs.free(count)
+            elif default is not None or count == 0:
+                columns[field.name] = np.full(count, default or kind(), dtype=_DTYPES[kind])
+            elif all(fault.field != field.name for fault in faults):
+                faults.append(Fault(cls.ELEMENT, field.name, "is required"))
+        refuse(faults)
+        return cls(**columns)
+
+    def columns(self) -> Iterator[tuple[str, Any]]:
+        return ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
+
+    def element_ids(self) -> Ints:
+        """Row numbers from 1, unless the elements bring ids of their own."""
+        return np.arange(1, len(self) + 1, dtype=np.int32)
+
+    def __len__(self) -> int:
+        return len(next(self.columns())[1])
+
+
+_DTYPES: dict[type, Any] = {float: np.float64, int: np.int32, bool: np.bool_, str: object}
+
+
+def read_columns(
+    element: str, kinds: Mapping[str, type], given: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Fault]]:
+    """The given columns as arrays, and the faults of those that do not fit the first of `kinds`."""
+    key = next(iter(kinds))
+    count = len(given[key]) if given.get(key) is not None else 0
+    columns: dict[str, Any] = {}
+    faults: list[Fault] = []
+    for name, kind in kinds.items():
+        values = given.get(name)
+        if values is None or len(values) == 0:
+            continue
+        if len(values) != count:
+            faults.append(Fault(element, name, f"has {len(values)} values, but {key} has {count}"))
+            continue
+        try:
+            columns[name] = _converted(element, name, kind, values)
+        except InputError as error:
+            faults += error.faults
+    return columns, faults
+
+
+def _converted(element: str, name: str, kind: type, values: Any) -> Any:
+    if kind is Costs:
+        return values if isinstance(values, Costs) else Costs.of(values)
+    if kind is str:
+        return np.array([str(value) for value in values], dtype=object)
+    if isinstance(values, np.ndarray) and values.dtype == _DTYPES[kind] and values.ndim == 1:
+        return values.copy()
+    try:
+        numbers = np.array(values, dtype=float).reshape(len(values))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError([Fault(element, name, "must be a flat list of numbers")]) from None
+    if kind is not float:
+        # A cast would turn 1.5 into bus 1, and NaN into true.
+        wrong = ~(np.abs(numbers) <= MAX_ID) | (numbers != np.rint(numbers))
+        refuse(
+            Fault(element, name, f"{numbers[row]:.15g} in row {row + 1} is not a 32-bit integer")
+            for row in np.flatnonzero(wrong)
+        )
+    return numbers.astype(_DTYPES[kind], copy=False)

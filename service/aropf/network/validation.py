@@ -1,0 +1,128 @@
+"""Finds every fault of a network. Limits and impedances are judged on elements in service."""
+
+from collections.abc import Iterator
+from math import isfinite
+
+import numpy as np
+
+from aropf.network.arrays import Flags
+from aropf.network.costs import MAX_COST_DEGREE, Costs
+from aropf.network.faults import Fault
+from aropf.network.model import Branches, Buses, FlowLimit, Generators, Network
+from aropf.network.table import Table
+
+_RANGES = (
+    ("voltage_min_pu", "voltage_max_pu"),
+    ("p_min_mw", "p_max_mw"),
+    ("q_min_mvar", "q_max_mvar"),
+    ("from_q_min_mvar", "from_q_max_mvar"),
+    ("to_q_min_mvar", "to_q_max_mvar"),
+    ("angle_min_deg", "angle_max_deg"),
+)
+_NOT_NEGATIVE = {*(limit.column for limit in FlowLimit), "ramp_mw_per_minute"}
+_MAY_BE_MINUS_INFINITY = {lower for lower, _ in _RANGES}
+_MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _NOT_NEGATIVE
+
+
+def network_faults(network: Network) -> list[Fault]:
+    faults = []
+    if not (isfinite(network.base_mva) and network.base_mva > 0):
+        faults.append(Fault("network", "base_mva", f"must be positive, not {network.base_mva:g}"))
+    if len(network.buses) == 0:
+        faults.append(Fault("network", "buses", "there are none"))
+    faults += _id_faults(network)
+    for table in network.tables().values():
+        faults += value_faults(table)
+    return faults
+
+
+def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
+    """The faults in a table's values. With `only`, other columns are known to hold numbers."""
+    columns = dict(table.columns())
+    for name, values in columns.items():
+        if only is not None and name not in only:
+            continue
+        if isinstance(values, Costs):
+            yield from _cost_faults(table, name, values)
+        elif values.dtype == np.float64:
+            yield from _number_faults(table, name)
+    for lower, upper in _RANGES:
+        if lower in columns:
+            crossed = columns["in_service"] & (columns[lower] > columns[upper])
+            yield from _where(table, crossed, lower, f"{{{lower}}} is above {upper} {{{upper}}}")
+    if isinstance(table, Buses):
+        dead = table.in_service & (table.voltage_max_pu <= 0)
+        yield from _where(table, dead, "voltage_max_pu", "must be positive, not {voltage_max_pu}")
+    elif isinstance(table, Generators):
+        both = table.has_curve() & (table.q_per_p != 0)
+        yield from _where(table, both, "q_per_p", "cannot be held beside a capability curve")
+    elif isinstance(table, Branches):
+        shorted = table.in_service & (table.resistance_pu == 0) & (table.reactance_pu == 0)
+        problem = "the impedance from bus {from_bus_ids} to bus {to_bus_ids} is zero"
+        yield from _where(table, shorted, "reactance_pu", problem)
+        inverted = table.tap_ratio <= 0
+        yield from _where(table, inverted, "tap_ratio", "must be positive, not {tap_ratio}")
+
+
+def _id_faults(network: Network) -> Iterator[Fault]:
+    buses = network.buses
+    yield from _where(buses, buses.ids <= 0, "ids", "must be positive")
+    ids, counts = np.unique(buses.ids, return_counts=True)
+    for bus, count in zip(ids[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+        yield Fault("bus", "ids", f"duplicate: it appears {count} times", bus)
+    for table in network.tables().values():
+        for name, values in table.columns():
+            if name.endswith("bus_ids"):
+                unknown = network.bus_rows(values) < 0
+                yield from _where(table, unknown, name, f"there is no bus {{{name}}}")
+    for lines in (network.branches, network.dc_lines):
+        looped = lines.from_bus_ids == lines.to_bus_ids
+        yield from _where(lines, looped, "to_bus_ids", "both ends are at bus {to_bus_ids}")
+
+
+def _number_faults(table: Table, name: str) -> Iterator[Fault]:
+    values = getattr(table, name)
+    wrong = ~np.isfinite(values)
+    if name in _MAY_BE_INFINITY:
+        wrong &= values != np.inf
+    if name in _MAY_BE_MINUS_INFINITY:
+        wrong &= values != -np.inf
+    yield from _where(table, wrong, name, f"must be a finite number, not {{{name}}}")
+    if name in _NOT_NEGATIVE:
+        negative = (values < 0) & ~wrong
+        yield from _where(table, negative, name, f"must not be negative, and is {{{name}}}")
+
+
+def _cost_faults(table: Table, name: str, costs: Costs) -> Iterator[Fault]:
+    unknown = ~np.isfinite(costs.polynomial).all(axis=1)
+    yield from _where(table, unknown, name, "has a coefficient that is not a finite number")
+    steep = costs.polynomial[:, MAX_COST_DEGREE + 1 :].any(axis=1)
+    yield from _where(table, steep, name, f"has a degree above {MAX_COST_DEGREE}")
+    for row, cost in costs.piecewise.items():
+        points = np.array(cost.points, dtype=float)
+        if costs.polynomial[row].any():
+            problem = "has both a polynomial and points"
+        elif not np.isfinite(points).all():
+            problem = "has a point that is not a finite number"
+        elif (np.diff(points[:, 0]) < 0).any():
+            problem = "has points whose outputs fall"
+        elif points[0, 0] == points[-1, 0]:
+            problem = "needs points at two different outputs"
+        else:
+            continue
+        yield Fault(table.ELEMENT, name, problem, row + 1)
+
+
+def _where(table: Table, wrong: Flags, field: str, problem: str) -> Iterator[Fault]:
+    """A fault for each marked row; `problem` may quote the row's columns in braces."""
+    if not wrong.any():
+        return
+    ids = table.element_ids()
+    quoted = {name: values for name, values in table.columns() if f"{{{name}}}" in problem}
+    for row in np.flatnonzero(wrong):
+        shown = {name: number_text(values[row]) for name, values in quoted.items()}
+        yield Fault(table.ELEMENT, field, problem.format(**shown), int(ids[row]))
+
+
+def number_text(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value:.12g}"

@@ -1,0 +1,100 @@
+"""What a caller may choose for one solve."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from math import inf, isfinite
+
+from aropf.network.faults import Fault, refuse
+
+MAX_EXTRA_STARTS = 1000
+
+
+class CoordinatorName(StrEnum):
+    INTERIOR_POINT = "interior-point"
+    ADMM = "admm"
+    CENTRAL = "central"
+
+
+class Objective(StrEnum):
+    COST = "cost"
+    # Every MWh lost costs 1, so `objective_per_hour` is the losses in MW.
+    LOSSES = "losses"
+
+
+class Switching(StrEnum):
+    """When the third layer goes on to the next strategy."""
+
+    # The paper's rule: the first strategy to violation 5e-3, the next to the end.
+    THRESHOLD = "threshold"
+    # At any iteration, once progress stalls.
+    STALL = "stall"
+
+
+class Consensus(StrEnum):
+    """What ADMM's regions agree on."""
+
+    TIE_LINE = "tie-line"
+    PLAIN = "plain"
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The price of slack, used once a state proves unservable. None takes the default."""
+
+    active_balance_per_mwh: float | None = None
+    reactive_balance_per_mvarh: float | None = None
+    flow_per_mvah: float | None = None
+    voltage_per_pu_hour: float | None = None
+    angle_per_deg_hour: float | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    coordinator: CoordinatorName = CoordinatorName.INTERIOR_POINT
+    # Names of the network's strategies, in order. Empty means its first, or all with `learn_order`.
+    strategies: tuple[str, ...] = ()
+    switching: Switching = Switching.THRESHOLD
+    # Order the strategies by how they did on this network's earlier snapshots.
+    learn_order: bool = False
+    consensus: Consensus = Consensus.TIE_LINE
+    # Anderson acceleration of ADMM's rounds.
+    accelerate: bool = True
+    objective: Objective = Objective.COST
+    penalties: Penalties = field(default_factory=Penalties)
+    time_limit_seconds: float = inf
+    # Over all attempts. None leaves each attempt its coordinator's own limit.
+    max_iterations: int | None = None
+    cold_start: bool = False
+    # Hand the problem to `central` when `interior-point` fails.
+    fallback: bool = True
+    trace: bool = False
+    split_prices: bool = False
+    # Further starts from perturbed points, within the time limit; the cheapest answer is returned.
+    extra_starts: int = 0
+    # Threads or worker processes. None takes a fair share of the cores.
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        refuse(self._faults())
+
+    def _faults(self) -> Iterator[Fault]:
+        for option in fields(self):
+            if isinstance(option.default, StrEnum):
+                choices, value = type(option.default), getattr(self, option.name)
+                if value in list(choices):
+                    object.__setattr__(self, option.name, choices(value))
+                else:
+                    problem = f"{value!r} is not one of {', '.join(choices)}"
+                    yield Fault("options", option.name, problem)
+        if not self.time_limit_seconds > 0:
+            yield Fault("options", "time_limit_seconds", "must be positive")
+        for name in ("max_iterations", "threads"):
+            if getattr(self, name) is not None and getattr(self, name) < 1:
+                yield Fault("options", name, "must be at least 1")
+        if not 0 <= self.extra_starts <= MAX_EXTRA_STARTS:
+            yield Fault("options", "extra_starts", f"must be from 0 to {MAX_EXTRA_STARTS}")
+        for penalty in fields(self.penalties):
+            price = getattr(self.penalties, penalty.name)
+            if price is not None and not (isfinite(price) and price > 0):
+                yield Fault("options", f"penalties.{penalty.name}", "must be a positive number")
