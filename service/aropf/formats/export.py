@@ -1,0 +1,54 @@
+"""Results out: CSV tables, and a solved MATPOWER case."""
+
+import csv
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aropf.formats.files import FilePath
+from aropf.formats.matpower.writer import case_text
+from aropf.network.model import Network
+from aropf.network.results import OperatingPoint
+
+# Columns of the network that say which element a row of results is.
+_LABELS = ("names", "bus_ids", "from_bus_ids", "to_bus_ids")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def write_case(path: FilePath, network: Network, point: OperatingPoint | None = None) -> list[str]:
+    """Write a MATPOWER `.m` file. Returns warnings of whatever the format cannot hold."""
+    text, warnings = case_text(Path(path).stem, network, point)
+    Path(path).write_text(text, encoding="utf-8", newline="\n")
+    return warnings
+
+
+def write_tables(directory: FilePath, network: Network, point: OperatingPoint) -> None:
+    """Write buses.csv, generators.csv, branches.csv and, if there are any, dc_lines.csv."""
+    Path(directory).mkdir(parents=True, exist_ok=True)
+    for name, table in network.tables().items():
+        if table is network.dc_lines and not len(table):
+            continue
+        results = dataclasses.asdict(getattr(point, name))
+        labels = {label: getattr(table, label) for label in _LABELS if hasattr(table, label)}
+        identity = {"ids": results.pop("ids")} | labels
+        columns = {label.removesuffix("s"): values for label, values in identity.items()}
+        columns |= {field: values for field, values in results.items() if len(values) == len(table)}
+        _write_csv(Path(directory, f"{name}.csv"), columns)
+
+
+def _write_csv(path: Path, columns: dict[str, np.ndarray]) -> None:
+    # Without the byte-order mark, Excel reads names in the system's code page.
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        cells = (map(_cell, values.tolist()) for values in columns.values())
+        writer.writerows(zip(*cells, strict=True))
+
+
+def _cell(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value

@@ -1,0 +1,28 @@
+"""Bounds on what an input may cost, each far above real use."""
+
+from aropf.network.faults import Fault, InputError
+
+MEBIBYTE = 2**20
+
+MAX_FILE_BYTES = 256 * MEBIBYTE
+MAX_UNPACKED_BYTES = 512 * MEBIBYTE
+MAX_NESTING = 32
+MAX_ARRAY_VALUES = 20_000_000
+MAX_COMPUTED_VALUES = 100_000_000
+MAX_CODE_TOKENS = 2_000_000
+
+
+def refusal(problem: str, line: int | None = None) -> InputError:
+    """The error for a file that cannot be read any further."""
+    return InputError([Fault("", "", problem, line=line)])
+
+
+def check_file_size(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise refusal(f"the file is larger than the limit of {MAX_FILE_BYTES // MEBIBYTE} MiB")
+
+
+def check_unpacked_size(size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        limit = MAX_UNPACKED_BYTES // MEBIBYTE
+        raise refusal(f"the file unpacks to more than the limit of {limit} MiB")

@@ -1,0 +1,57 @@
+"""`gencost` and `dclinecost`: rows of model, start-up, shut-down, count and parameters."""
+
+import numpy as np
+
+from aropf.formats.matpower.case import Case
+from aropf.formats.matpower.layout import POLYNOMIAL, PW_LINEAR
+from aropf.network.costs import Cost, Costs
+from aropf.network.faults import Fault
+
+_HEAD = 4
+
+
+def read_costs(case: Case, field: str, element: str, count: int, blocks: int) -> list[Costs]:
+    """A column of costs for each block of `count` rows; a block that is not there is free."""
+    rows = case.matrix(field, _HEAD).tolist()
+    if len(rows) not in [count * block for block in range(blocks + 1)]:
+        doubled = ", or two with reactive costs" if blocks > 1 else ""
+        case.fault(field, f"has {len(rows)} rows for {count} {element}s: give one each{doubled}")
+        rows = []
+    costs = [Cost()] * (count * blocks)
+    for position, row in enumerate(rows):
+        try:
+            costs[position] = _cost(row)
+        except ValueError as error:
+            line = case.line(field, position)
+            case.faults.append(Fault(element, field, str(error), position % count + 1, line))
+    return [Costs.of(costs[count * block : count * (block + 1)]) for block in range(blocks)]
+
+
+def _cost(row: list[float]) -> Cost:
+    model, _, _, count = row[:_HEAD]
+    if model not in (PW_LINEAR, POLYNOMIAL):
+        raise ValueError(f"the model must be 1 (piecewise linear) or 2 (polynomial), not {model:g}")
+    if not (count >= 0 and count.is_integer()):
+        raise ValueError(f"NCOST must be a whole number, not {count:g}")
+    needed = int(count) * (2 if model == PW_LINEAR else 1)
+    values = row[_HEAD : _HEAD + needed]
+    if len(values) < needed:
+        raise ValueError(f"NCOST is {count:g}, but the row has only {len(values)} values after it")
+    if model == POLYNOMIAL:
+        return Cost(polynomial=tuple(reversed(values)))
+    return Cost(points=tuple(zip(values[0::2], values[1::2], strict=True)))
+
+
+def cost_matrix(costs: list[Cost]) -> np.ndarray:
+    """The rows for these costs, padded with zeros on the right."""
+    rows = [_row(cost) for cost in costs]
+    width = max(map(len, rows))
+    return np.array([row + [0] * (width - len(row)) for row in rows], dtype=float)
+
+
+def _row(cost: Cost) -> list[float]:
+    if cost.points:
+        values = [value for point in cost.points for value in point]
+        return [PW_LINEAR, 0, 0, len(cost.points), *values]
+    coefficients = cost.polynomial or (0.0,)
+    return [POLYNOMIAL, 0, 0, len(coefficients), *reversed(coefficients)]

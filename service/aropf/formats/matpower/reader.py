@@ -1,0 +1,214 @@
+"""What the fields of a case mean: from a `Case` to a checked `Network`."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from aropf.formats.matpower.case import Case, is_empty
+from aropf.formats.matpower.cost_rows import read_costs
+from aropf.formats.matpower.layout import (
+    BRANCH,
+    BUS,
+    DCLINE,
+    GEN,
+    LAYOUTS,
+    NO_ANGLE_LIMIT_DEG,
+    NONE,
+    PQ,
+    PV,
+    RATING_COLUMNS,
+    REF,
+    Columns,
+    Layout,
+)
+from aropf.formats.wording import listed, quoted
+from aropf.network.arrays import Flags, Floats
+from aropf.network.faults import Fault, refuse
+from aropf.network.model import FlowLimit, Network
+from aropf.network.table import MAX_ID
+from aropf.network.validation import network_faults, number_text
+
+# Labels, and what an earlier solve left: none of these changes the problem.
+_WITHOUT_EFFECT = {
+    *("areas", "gentype", "genfuel", "name", "casename", "description", "source_type"),
+    *("f", "success", "et", "iterations", "order", "om", "x", "mu", "raw", "cost", "task"),
+    *("var", "lin", "nle", "nli", "nln", "nlc", "qdc", "g", "dg", "df", "d2f"),
+}
+
+
+def to_network(case: Case, flow_limit: FlowLimit) -> Network:
+    """Raises `InputError` with the case's own faults and those of its network."""
+    base_mva, matrices = _base_and_matrices(case)
+    bus, gen, branch, dcline = (each.columns(matrices[each.field]) for each in LAYOUTS)
+    network = Network(
+        base_mva,
+        _table(case, BUS, bus, _buses(case, bus)),
+        _table(case, GEN, gen, _generators(case, gen)),
+        _table(case, BRANCH, branch, _branches(case, branch, flow_limit)),
+        _table(case, DCLINE, dcline, _dc_lines(case, dcline)),
+    )
+    refuse(sorted(case.faults + _located_faults(case, network), key=lambda fault: fault.line or 0))
+    case.warnings += [
+        f"the field {quoted(name)} is not modelled, and was left out"
+        for name, value in case.fields.items()
+        if name not in case.used and name not in _WITHOUT_EFFECT and not is_empty(value)
+    ]
+    return dataclasses.replace(network, warnings=tuple(case.warnings))
+
+
+def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
+    """Stops at a missing or misshapen table, since every other fault would only follow from it."""
+    earlier = len(case.faults)
+    missing = [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]
+    for name in missing:
+        case.fault(name, "is missing from the case")
+    base_mva = case.matrix("baseMVA", 1)
+    if "baseMVA" not in missing and base_mva.size != 1:
+        case.fault("baseMVA", "must be one number")
+    matrices = {each.field: case.matrix(each.field, each.required) for each in LAYOUTS}
+    if _version(case, matrices["gen"]) == "1":
+        # In version 1 the results begin where version 2 has curves, ramps and angle limits.
+        for layout in (GEN, BRANCH):
+            if matrices[layout.field].shape[1] == len(layout.inputs.split()):
+                case.warnings.append(
+                    f"the case is version 1, so the {layout.field} columns after the "
+                    f"{layout.required}th were left out: set its version to '2' to use them"
+                )
+            matrices[layout.field] = matrices[layout.field][:, : layout.required]
+    if len(case.faults) > earlier:
+        refuse(case.faults)
+    return base_mva.item(), matrices
+
+
+def _version(case: Case, gen: Floats) -> str:
+    version = case.take("version")
+    if version is None:
+        return "2" if gen.shape[1] >= len(GEN.inputs.split()) else "1"
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = number_text(version.item())
+    if not isinstance(version, str) or version.strip() not in ("1", "2"):
+        case.fault("version", f"must be '1' or '2', not {quoted(version)}")
+    return str(version).strip()
+
+
+def _table(case: Case, layout: Layout, columns: Columns, derived: dict[str, Any]) -> Any:
+    given = {name: columns[source] for source, name in layout.plain.items()} | derived
+    for field in dataclasses.fields(layout.table):
+        if field.metadata["kind"] is int:
+            values = given[field.name]
+            whole = (np.abs(values) <= MAX_ID) & (values == np.rint(values))
+            _require(case, layout, field.name, values, whole, "a 32-bit whole number")
+            given[field.name] = np.where(whole, values, 0)
+    names = _names(case, f"{layout.field}_name", len(derived["in_service"]))
+    return layout.table.from_columns(**given, names=names)
+
+
+def _names(case: Case, field: str, count: int) -> list[str] | None:
+    names = case.texts(field)
+    if names is not None and len(names) == count:
+        return [name.strip() for name in names]
+    if case.take(field) is not None:
+        case.warnings.append(f"{field} was left out: it is not one text for each of {count} rows")
+    return None
+
+
+def _buses(case: Case, bus: Columns) -> dict[str, Any]:
+    kind = bus["BUS_TYPE"]
+    _require(case, BUS, "type", kind, np.isin(kind, (PQ, PV, REF, NONE)), "1, 2, 3 or 4")
+    return {"in_service": kind != NONE, "is_reference": kind == REF}
+
+
+def _generators(case: Case, gen: Columns) -> dict[str, Any]:
+    count = len(gen["GEN_BUS"])
+    costs, reactive_costs = read_costs(case, "gencost", GEN.table.ELEMENT, count, blocks=2)
+    ramp = np.full(count, np.inf)
+    for name, minutes in (("RAMP_30", 30), ("RAMP_10", 10), ("RAMP_AGC", 1)):
+        ramp = np.where(gen[name] != 0, gen[name] / minutes, ramp)
+    return {
+        "in_service": _status(case, GEN, gen["GEN_STATUS"]) > 0,
+        "costs": costs,
+        "reactive_costs": reactive_costs,
+        "q_per_p": load_power_factors(gen),
+        "ramp_mw_per_minute": ramp,
+    }
+
+
+def load_power_factors(gen: Columns) -> Floats:
+    """Q over P for each dispatchable load with exactly one non-zero Q limit, and 0 for the rest."""
+    is_load = (gen["PMIN"] < 0) & (gen["PMAX"] == 0)
+    held = is_load & ((gen["QMIN"] == 0) != (gen["QMAX"] == 0))
+    with np.errstate(all="ignore"):
+        return np.where(held, (gen["QMIN"] + gen["QMAX"]) / gen["PMIN"], 0.0)
+
+
+def _branches(case: Case, branch: Columns, flow_limit: FlowLimit) -> dict[str, Any]:
+    lowest, highest = branch["ANGMIN"], branch["ANGMAX"]
+    unset = (lowest == 0) & (highest == 0)
+    ratings = zip(_flow_limits(case, flow_limit), RATING_COLUMNS, strict=False)
+    return {
+        "in_service": _status(case, BRANCH, branch["BR_STATUS"]) != 0,
+        "tap_ratio": np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
+        "angle_min_deg": np.where(unset | (lowest <= -NO_ANGLE_LIMIT_DEG), -np.inf, lowest),
+        "angle_max_deg": np.where(unset | (highest >= NO_ANGLE_LIMIT_DEG), np.inf, highest),
+    } | {limit.column: branch[source] for limit, source in ratings}
+
+
+def _flow_limits(case: Case, asked: FlowLimit) -> list[FlowLimit]:
+    """What RATE_A, RATE_B and RATE_C limit. A case that we wrote may say so itself."""
+    if case.take("flow_limits") is None:
+        return [asked]
+    names = case.texts("flow_limits")
+    if not names or not set(names) <= set(FlowLimit) or len(set(names)) < len(names):
+        case.fault("flow_limits", f"must list some of {listed(FlowLimit)}, each once")
+        return [asked]
+    if names != [asked]:
+        case.warnings.append(f"ratings were read as the case's flow_limits say: {listed(names)}")
+    return [FlowLimit(name) for name in names]
+
+
+def _dc_lines(case: Case, dcline: Columns) -> dict[str, Any]:
+    count = len(dcline["F_BUS"])
+    if count:
+        case.warnings.append("the dcline table is modelled; MATPOWER ignores it unless told")
+    (costs,) = read_costs(case, "dclinecost", DCLINE.table.ELEMENT, count, blocks=1)
+    return {"in_service": _status(case, DCLINE, dcline["BR_STATUS"]) > 0, "costs": costs}
+
+
+def _status(case: Case, layout: Layout, status: Floats) -> Floats:
+    _require(case, layout, "in_service", status, ~np.isnan(status), "a number")
+    return status
+
+
+def _require(
+    case: Case, layout: Layout, field: str, values: Floats, good: Flags, expected: str
+) -> None:
+    for row in np.flatnonzero(~good).tolist():
+        problem = f"must be {expected}, not {number_text(values[row])}"
+        line = case.line(layout.field, row)
+        if layout is BUS:
+            case.faults.append(Fault("bus", field, f"{problem} (row {row + 1})", line=line))
+        else:
+            case.faults.append(Fault(layout.table.ELEMENT, field, problem, row + 1, line))
+
+
+def _located_faults(case: Case, network: Network) -> list[Fault]:
+    """The network's faults with their lines, less those of values that are already refused."""
+    faults = network_faults(network)
+    if not faults:
+        return []
+    sources = {layout.table.ELEMENT: layout.field for layout in LAYOUTS}
+    bus_rows = {bus: row for row, bus in enumerate(network.buses.ids.tolist())}
+    reported = {(fault.element, fault.field, fault.line) for fault in case.faults}
+
+    def line_of(fault: Fault) -> int | None:
+        if fault.id is None:
+            return case.line("baseMVA") if fault.field == "base_mva" else None
+        source = sources[fault.element]
+        row = bus_rows[fault.id] if source == "bus" else fault.id - 1
+        if fault.field == "reactive_costs":
+            row += len(network.generators)
+        return case.line(f"{source}cost" if fault.field.endswith("costs") else source, row)
+
+    located = [dataclasses.replace(fault, line=line_of(fault)) for fault in faults]
+    return [each for each in located if (each.element, each.field, each.line) not in reported]

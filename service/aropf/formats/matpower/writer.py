@@ -1,0 +1,183 @@
+"""Writes a network, and an answer if there is one, as a version 2 case in an `.m` file."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from aropf.formats.matpower.cost_rows import cost_matrix
+from aropf.formats.matpower.layout import (
+    BRANCH,
+    BUS,
+    DCLINE,
+    GEN,
+    LAYOUTS,
+    NO_ANGLE_LIMIT_DEG,
+    NONE,
+    PQ,
+    PV,
+    RATING_COLUMNS,
+    REF,
+    Columns,
+    Layout,
+)
+from aropf.formats.matpower.reader import load_power_factors
+from aropf.formats.wording import listed
+from aropf.network.arrays import Floats
+from aropf.network.costs import Cost
+from aropf.network.model import Branches, FlowLimit, Network
+from aropf.network.results import OperatingPoint
+
+# MATPOWER reads two zero angle limits as none, so equal angles are written as this narrow band.
+_NARROWEST_ANGLE_DEG = 1e-12
+
+
+def case_text(name: str, network: Network, point: OperatingPoint | None) -> tuple[str, list[str]]:
+    """The file's text, and warnings of what MATPOWER's tables cannot hold."""
+    limits = _flow_limits(network.branches)
+    tables = _input_columns(network, limits)
+    if point is not None:
+        _add_answer(tables, network, point)
+    lines = [
+        f"function mpc = {_function_name(name)}",
+        "% Written by aropf.",
+        "mpc.version = '2';",
+        f"mpc.baseMVA = {_number(network.base_mva)};",
+    ]
+    for layout in LAYOUTS:
+        if layout is not DCLINE or len(network.dc_lines):
+            lines += _table_lines(layout, tables[layout.field])
+    lines += _cost_lines(network)
+    for layout, table in zip(LAYOUTS, network.tables().values(), strict=True):
+        if any(names := dict(table.columns())["names"].tolist()):
+            lines += _cell_lines(f"{layout.field}_name", names)
+    if limits != [FlowLimit.APPARENT_POWER]:
+        lines += _cell_lines("flow_limits", list(limits))
+    return "\n".join(lines) + "\n", list(_warnings(network, tables["gen"], limits))
+
+
+def _flow_limits(branches: Branches) -> list[FlowLimit]:
+    used = [limit for limit in FlowLimit if getattr(branches, limit.column).any()]
+    return used or [FlowLimit.APPARENT_POWER]
+
+
+def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Columns]:
+    buses, generators, branches = network.buses, network.generators, network.branches
+    tables = {
+        layout.field: {target: getattr(table, name) for target, name in layout.plain.items()}
+        for layout, table in zip(LAYOUTS, network.tables().values(), strict=True)
+    }
+    regulated = np.isin(buses.ids, generators.bus_ids[generators.in_service])
+    kinds = [~buses.in_service, buses.is_reference, regulated]
+    tables[BUS.field]["BUS_TYPE"] = np.select(kinds, [NONE, REF, PV], PQ)
+    tables[GEN.field] |= {
+        "MBASE": np.full(len(generators), network.base_mva),
+        "GEN_STATUS": generators.in_service,
+        "RAMP_AGC": np.nan_to_num(generators.ramp_mw_per_minute, posinf=0.0),
+    }
+    locked = (branches.angle_min_deg == 0) & (branches.angle_max_deg == 0)
+    highest = np.where(locked, _NARROWEST_ANGLE_DEG, branches.angle_max_deg)
+    is_line = (branches.tap_ratio == 1) & (branches.phase_shift_deg == 0)
+    tables[BRANCH.field] |= {
+        "TAP": np.where(is_line, 0.0, branches.tap_ratio),
+        "BR_STATUS": branches.in_service,
+        "ANGMIN": np.maximum(branches.angle_min_deg, -NO_ANGLE_LIMIT_DEG),
+        "ANGMAX": np.minimum(highest, NO_ANGLE_LIMIT_DEG),
+    }
+    for limit, target in zip(limits, RATING_COLUMNS, strict=False):
+        tables[BRANCH.field][target] = getattr(branches, limit.column)
+    nominal = np.ones(len(network.dc_lines))
+    tables[DCLINE.field] |= {"BR_STATUS": network.dc_lines.in_service, "VF": nominal, "VT": nominal}
+    return tables
+
+
+def _add_answer(tables: dict[str, Columns], network: Network, point: OperatingPoint) -> None:
+    # A bus that is off has zeros in the answer, and keeps the voltage that it had.
+    live = point.buses.voltage_pu > 0
+    voltage = np.where(live, point.buses.voltage_pu, network.buses.voltage_pu)
+    # The angle of a reference bus is an input, and must not move by a rounding error.
+    moves = live & ~network.buses.is_reference
+    tables[BUS.field] |= {
+        "VM": voltage,
+        "VA": np.where(moves, point.buses.angle_deg, network.buses.angle_deg),
+        "LAM_P": point.buses.price_per_mwh,
+        "LAM_Q": point.buses.reactive_price_per_mvarh,
+    }
+    tables[GEN.field] |= {
+        "PG": point.generators.p_mw,
+        "QG": point.generators.q_mvar,
+        "VG": voltage[network.bus_rows(network.generators.bus_ids)],
+    }
+    tables[BRANCH.field] |= {
+        "PF": point.branches.from_p_mw,
+        "QF": point.branches.from_q_mvar,
+        "PT": point.branches.to_p_mw,
+        "QT": point.branches.to_q_mvar,
+    }
+    # For a DC line MATPOWER counts what is delivered and injected, where we count what enters.
+    tables[DCLINE.field] |= {
+        "PF": point.dc_lines.from_p_mw,
+        "PT": -point.dc_lines.to_p_mw,
+        "QF": -point.dc_lines.from_q_mvar,
+        "QT": -point.dc_lines.to_q_mvar,
+        "VF": voltage[network.bus_rows(network.dc_lines.from_bus_ids)],
+        "VT": voltage[network.bus_rows(network.dc_lines.to_bus_ids)],
+    }
+
+
+def _warnings(network: Network, gen: Columns, limits: list[FlowLimit]) -> Iterator[str]:
+    if limits != [FlowLimit.APPARENT_POWER]:
+        held = (f"{column} {limit}" for limit, column in zip(limits, RATING_COLUMNS, strict=False))
+        yield f"the ratings are {listed(held)}; MATPOWER uses RATE_A alone, as opf.flow_lim says"
+    generators = network.generators
+    losses = {
+        "a constant power factor can be written only as a dispatchable load's Q limit": ~np.isclose(
+            load_power_factors(gen), generators.q_per_p, rtol=1e-12, atol=0
+        ),
+        "a ramp rate of 0 reads back as no limit": generators.ramp_mw_per_minute == 0,
+    }
+    for loss, lost in losses.items():
+        if lost.any():
+            yield f"{loss}, so these generators differ: {listed(generators.element_ids()[lost])}"
+
+
+def _table_lines(layout: Layout, columns: Columns) -> list[str]:
+    names = layout.inputs.split() + [name for name in layout.results.split() if name in columns]
+    zeros = np.zeros(len(columns[names[0]]))
+    matrix = np.column_stack([columns.get(name, zeros) for name in names])
+    return _matrix_lines(layout.field, "\t".join(names), matrix)
+
+
+def _cost_lines(network: Network) -> Iterator[str]:
+    generators, dc_lines = network.generators, network.dc_lines
+    tables: dict[str, list[Cost]] = {
+        "gencost": list(generators.costs) if network.has_costs() else [],
+        "dclinecost": [] if dc_lines.costs.is_free() else list(dc_lines.costs),
+    }
+    if not generators.reactive_costs.is_free():
+        tables["gencost"] += generators.reactive_costs
+    for field, costs in tables.items():
+        if costs:
+            header = "MODEL\tSTARTUP\tSHUTDOWN\tNCOST\tCOST"
+            yield from _matrix_lines(field, header, cost_matrix(costs))
+
+
+def _matrix_lines(field: str, header: str, matrix: Floats) -> list[str]:
+    rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in matrix.tolist())
+    return ["", f"%\t{header}", f"mpc.{field} = [", *rows, "];"]
+
+
+def _cell_lines(field: str, texts: list[str]) -> list[str]:
+    # A text cannot span lines, and a quote inside it is doubled.
+    escaped = (re.sub(r"[\0\r\n]", " ", text).replace("'", "''") for text in texts)
+    return ["", f"mpc.{field} = {{", *(f"\t'{text}';" for text in escaped), "};"]
+
+
+def _number(value: float) -> str:
+    """The shortest text that reads back to the same number."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+
+
+def _function_name(name: str) -> str:
+    word = re.sub(r"\W", "_", name, flags=re.ASCII)
+    return word if word[:1].isalpha() else f"case_{word}"
