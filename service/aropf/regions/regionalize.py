@@ -1,0 +1,87 @@
+"""Automatic regionalization: from a network and its settings to strategies."""
+
+import hashlib
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from aropf.network.arrays import Ints
+from aropf.network.faults import refuse
+from aropf.network.model import Network
+from aropf.regions.balance import balanced
+from aropf.regions.borders import shortened
+from aropf.regions.checks import AREAS, settings_faults, spectral_recipe
+from aropf.regions.graph import Edges, renumbered, subgraph
+from aropf.regions.islands import Islands
+from aropf.regions.settings import ManualStrategy, Regionalization
+from aropf.regions.similarity import has_injection, near_zero_impedances, similarity
+from aropf.regions.spectral import clusters
+from aropf.regions.strategy import Strategy
+
+# Cutting a near-zero impedance costs this many of the heaviest ordinary ties.
+_NEAR_ZERO_IMPEDANCE_WEIGHT = 100.0
+
+
+def regionalize(network: Network, settings: Regionalization) -> tuple[Strategy, ...]:
+    """The strategies that `settings` name, then the manual ones. The network must be valid."""
+    refuse(settings_faults(network, settings))
+    named = [Strategy(name, _labels(name, network, settings)) for name in settings.strategies]
+    return (*named, *(_manual(network, manual) for manual in settings.manual))
+
+
+def strategies_fingerprint(network: Network, settings: Regionalization) -> str:
+    """A digest of what the strategies depend on: no rating, limit, cost or level of load."""
+    refuse(settings_faults(network, settings))
+    edges = Edges.of(network)
+    meters = [(str(m.kind), int(m.id), float(m.standard_deviation_mw)) for m in settings.meters]
+    names = [*settings.strategies, *(manual.name for manual in settings.manual)]
+    scalars = (int(settings.region_count), float(settings.max_size_ratio), names, meters)
+    arrays = [network.buses.ids, edges.from_rows, edges.to_rows, edges.admittance_pu]
+    arrays += [_manual(network, manual).labels for manual in settings.manual]
+    if AREAS in settings.strategies:
+        arrays.append(network.buses.areas)
+    if not meters and any("mbs" in name for name in settings.strategies):
+        arrays.append(has_injection(network))
+    digest = hashlib.sha256(ascii((scalars, [len(values) for values in arrays])).encode())
+    for values in arrays:
+        digest.update(values.astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _labels(name: str, network: Network, settings: Regionalization) -> Ints:
+    recipe = spectral_recipe(name)
+    if recipe is None:
+        return np.unique(network.buses.areas, return_inverse=True)[1]
+    if len(network.buses) <= settings.region_count:
+        return np.arange(len(network.buses))
+    kind, start = recipe
+    edges = Edges.of(network)
+    weights = similarity(kind, network, edges, settings.meters)
+    heavy = _NEAR_ZERO_IMPEDANCE_WEIGHT * weights.max()
+    cut_costs = weights + heavy * edges.adjacency(near_zero_impedances(edges))
+    graphs = (weights, cut_costs, cut_costs * edges.adjacency(edges.live))
+    islands = Islands.of(edges, settings.region_count, settings.max_size_ratio)
+    labels = np.full(edges.bus_count, -1)
+    for rows, count in islands.hosts:
+        weights, cut_costs, links = (subgraph(graph, rows) for graph in graphs)
+        regions = _split(weights, cut_costs, links, count, islands.cap, start)
+        labels[rows] = labels.max() + 1 + regions
+    return renumbered(islands.with_guests(edges, labels))
+
+
+def _split(
+    weights: csr_array, cut_costs: csr_array, links: csr_array, count: int, cap: int, start: int
+) -> Ints:
+    """The regions of one island. `links` are the `cut_costs` of its live branches."""
+    bus_count = weights.shape[0]
+    if count in (1, bus_count):
+        return np.arange(bus_count) % count
+    labels = balanced(links, clusters(weights, count, start), count, cap)
+    return shortened(cut_costs, links, labels, cap)
+
+
+def _manual(network: Network, manual: ManualStrategy) -> Strategy:
+    labels = np.empty(len(network.buses), int)
+    for label, bus_ids in enumerate(manual.regions):
+        labels[network.bus_rows(np.array(bus_ids))] = label
+    return Strategy(manual.name, labels)

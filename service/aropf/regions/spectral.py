@@ -1,0 +1,78 @@
+"""Spectral clustering after Shi and Malik, the same on each run.
+
+The k-means is scipy's: importing scikit-learn takes longer than a small case takes to solve.
+"""
+
+import numpy as np
+from scipy.cluster.vq import kmeans, vq
+from scipy.linalg import eigh
+from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
+
+from aropf.network.arrays import Floats, Ints
+from aropf.regions.graph import renumbered
+
+_MAX_DENSE_BUSES = 150
+# More coordinates than this cost time, and no longer change the clusters much.
+_MAX_EIGENVECTORS = 32
+# Centroids are fitted to a sample of the buses, and then every bus takes the nearest.
+_MAX_FITTED_BUSES = 4000
+_SPREAD_STARTS = 10
+_RANDOM_STARTS = 40
+
+
+def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
+    """As columns, the `count` solutions of L·u = λ·diag(mass)·u with the smallest λ."""
+    degree = weights.sum(axis=1)
+    scale = diags_array(mass**-0.5)
+    laplacian = scale @ (diags_array(degree) - weights) @ scale
+    if len(mass) <= _MAX_DENSE_BUSES:
+        return scale @ eigh(laplacian.toarray(), subset_by_index=(0, count - 1))[1]
+    # L is singular, so invert it about a point just below zero.
+    shift = -1e-10 * np.max(degree / mass)
+    shifted = (laplacian - shift * eye_array(len(mass))).tocsc()
+    factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    inverse = LinearOperator(shifted.shape, factor.solve, dtype=float)
+    values, vectors = eigsh(laplacian, count, sigma=shift, OPinv=inverse, tol=1e-8, rng=0)
+    return scale @ vectors[:, np.argsort(values)]
+
+
+def clusters(weights: csr_array, count: int, start: int) -> Ints:
+    """At most `count` clusters of a connected graph.
+
+    Start 1 is the best from evenly spread centroids. Starts 2, 3 and so on are the other outcomes
+    of k-means, best first, as far as there are any.
+    """
+    points = eigenvectors(weights, weights.sum(axis=1), min(count, _MAX_EIGENVECTORS))
+    points /= points.std()
+    random = np.random.default_rng(0)
+    sample = random.permutation(points)[: max(_MAX_FITTED_BUSES, count)]
+    guesses = [_spread(sample, count, first) for first in sample[:_SPREAD_STARTS]]
+    outcomes = _outcomes(sample, guesses)
+    if start > 1:
+        guesses += [random.choice(sample, count, replace=False) for _ in range(_RANDOM_STARTS)]
+        best = next(iter(outcomes))
+        outcomes = {best: outcomes[best]} | _outcomes(sample, guesses)
+    centroids = list(outcomes.values())[min(start, len(outcomes)) - 1]
+    return renumbered(vq(points, centroids)[0])
+
+
+def _spread(points: Floats, count: int, first: Floats) -> Floats:
+    """Centroids from `first` on, each the point farthest from those before it."""
+    centroids = [first]
+    distance = np.full(len(points), np.inf)
+    while len(centroids) < count:
+        distance = np.minimum(distance, np.square(points - centroids[-1]).sum(axis=1))
+        centroids.append(points[distance.argmax()])
+    return np.array(centroids)
+
+
+def _outcomes(points: Floats, guesses: list[Floats]) -> dict[bytes, Floats]:
+    """The centroids of each distinct clustering that the guesses lead to, the tightest first."""
+    fits = []
+    for guess in guesses:
+        centroids = kmeans(points, guess, check_finite=False)[0]
+        labels, distance = vq(points, centroids, check_finite=False)
+        fits.append((distance @ distance, renumbered(labels).tobytes(), centroids))
+    fits.sort(key=lambda fit: fit[0])
+    return {clustering: centroids for _, clustering, centroids in fits}
