@@ -1,0 +1,258 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class FlowLimit(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    FLOW_LIMIT_UNSPECIFIED: _ClassVar[FlowLimit]
+    FLOW_LIMIT_APPARENT_POWER: _ClassVar[FlowLimit]
+    FLOW_LIMIT_ACTIVE_POWER: _ClassVar[FlowLimit]
+    FLOW_LIMIT_CURRENT: _ClassVar[FlowLimit]
+
+class MeterKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    METER_KIND_UNSPECIFIED: _ClassVar[MeterKind]
+    METER_KIND_INJECTION: _ClassVar[MeterKind]
+    METER_KIND_FLOW: _ClassVar[MeterKind]
+FLOW_LIMIT_UNSPECIFIED: FlowLimit
+FLOW_LIMIT_APPARENT_POWER: FlowLimit
+FLOW_LIMIT_ACTIVE_POWER: FlowLimit
+FLOW_LIMIT_CURRENT: FlowLimit
+METER_KIND_UNSPECIFIED: MeterKind
+METER_KIND_INJECTION: MeterKind
+METER_KIND_FLOW: MeterKind
+
+class Network(_message.Message):
+    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name")
+    BASE_MVA_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    GENERATORS_FIELD_NUMBER: _ClassVar[int]
+    BRANCHES_FIELD_NUMBER: _ClassVar[int]
+    DC_LINES_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    branches: Branches
+    dc_lines: DcLines
+    name: str
+    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ...) -> None: ...
+
+class Buses(_message.Message):
+    __slots__ = ("ids", "names", "in_service", "is_reference", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "voltage_pu", "angle_deg", "base_kv", "areas", "zones")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    IS_REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    LOAD_P_MW_FIELD_NUMBER: _ClassVar[int]
+    LOAD_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    SHUNT_P_MW_FIELD_NUMBER: _ClassVar[int]
+    SHUNT_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MIN_PU_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_DEG_FIELD_NUMBER: _ClassVar[int]
+    BASE_KV_FIELD_NUMBER: _ClassVar[int]
+    AREAS_FIELD_NUMBER: _ClassVar[int]
+    ZONES_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    is_reference: _containers.RepeatedScalarFieldContainer[bool]
+    load_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    load_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    shunt_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    shunt_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    voltage_min_pu: _containers.RepeatedScalarFieldContainer[float]
+    voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
+    voltage_pu: _containers.RepeatedScalarFieldContainer[float]
+    angle_deg: _containers.RepeatedScalarFieldContainer[float]
+    base_kv: _containers.RepeatedScalarFieldContainer[float]
+    areas: _containers.RepeatedScalarFieldContainer[int]
+    zones: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., is_reference: _Optional[_Iterable[bool]] = ..., load_p_mw: _Optional[_Iterable[float]] = ..., load_q_mvar: _Optional[_Iterable[float]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., base_kv: _Optional[_Iterable[float]] = ..., areas: _Optional[_Iterable[int]] = ..., zones: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class Generators(_message.Message):
+    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu")
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
+    P_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    COSTS_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_COSTS_FIELD_NUMBER: _ClassVar[int]
+    Q_PER_P_FIELD_NUMBER: _ClassVar[int]
+    CURVE_P1_MW_FIELD_NUMBER: _ClassVar[int]
+    CURVE_P2_MW_FIELD_NUMBER: _ClassVar[int]
+    CURVE_Q1_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    CURVE_Q1_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    CURVE_Q2_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    CURVE_Q2_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    RAMP_MW_PER_MINUTE_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_SETPOINT_PU_FIELD_NUMBER: _ClassVar[int]
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    p_min_mw: _containers.RepeatedScalarFieldContainer[float]
+    p_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    costs: _containers.RepeatedCompositeFieldContainer[Cost]
+    reactive_costs: _containers.RepeatedCompositeFieldContainer[Cost]
+    q_per_p: _containers.RepeatedScalarFieldContainer[float]
+    curve_p1_mw: _containers.RepeatedScalarFieldContainer[float]
+    curve_p2_mw: _containers.RepeatedScalarFieldContainer[float]
+    curve_q1_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    curve_q1_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    curve_q2_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    curve_q2_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    ramp_mw_per_minute: _containers.RepeatedScalarFieldContainer[float]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    voltage_setpoint_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Branches(_message.Message):
+    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg")
+    FROM_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    TO_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    RESISTANCE_PU_FIELD_NUMBER: _ClassVar[int]
+    REACTANCE_PU_FIELD_NUMBER: _ClassVar[int]
+    CHARGING_PU_FIELD_NUMBER: _ClassVar[int]
+    TAP_RATIO_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_DEG_FIELD_NUMBER: _ClassVar[int]
+    RATING_MVA_FIELD_NUMBER: _ClassVar[int]
+    RATING_MW_FIELD_NUMBER: _ClassVar[int]
+    RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_MIN_DEG_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_MAX_DEG_FIELD_NUMBER: _ClassVar[int]
+    from_bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    to_bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    resistance_pu: _containers.RepeatedScalarFieldContainer[float]
+    reactance_pu: _containers.RepeatedScalarFieldContainer[float]
+    charging_pu: _containers.RepeatedScalarFieldContainer[float]
+    tap_ratio: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_deg: _containers.RepeatedScalarFieldContainer[float]
+    rating_mva: _containers.RepeatedScalarFieldContainer[float]
+    rating_mw: _containers.RepeatedScalarFieldContainer[float]
+    rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
+    angle_min_deg: _containers.RepeatedScalarFieldContainer[float]
+    angle_max_deg: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class DcLines(_message.Message):
+    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "loss_mw", "loss_fraction", "from_q_min_mvar", "from_q_max_mvar", "to_q_min_mvar", "to_q_max_mvar", "costs")
+    FROM_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    TO_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
+    P_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    LOSS_MW_FIELD_NUMBER: _ClassVar[int]
+    LOSS_FRACTION_FIELD_NUMBER: _ClassVar[int]
+    FROM_Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    FROM_Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    TO_Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    TO_Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    COSTS_FIELD_NUMBER: _ClassVar[int]
+    from_bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    to_bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    p_min_mw: _containers.RepeatedScalarFieldContainer[float]
+    p_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    loss_mw: _containers.RepeatedScalarFieldContainer[float]
+    loss_fraction: _containers.RepeatedScalarFieldContainer[float]
+    from_q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    from_q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    to_q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    to_q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    costs: _containers.RepeatedCompositeFieldContainer[Cost]
+    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., loss_fraction: _Optional[_Iterable[float]] = ..., from_q_min_mvar: _Optional[_Iterable[float]] = ..., from_q_max_mvar: _Optional[_Iterable[float]] = ..., to_q_min_mvar: _Optional[_Iterable[float]] = ..., to_q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ...) -> None: ...
+
+class Cost(_message.Message):
+    __slots__ = ("polynomial", "points")
+    POLYNOMIAL_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    polynomial: _containers.RepeatedScalarFieldContainer[float]
+    points: _containers.RepeatedCompositeFieldContainer[CostPoint]
+    def __init__(self, polynomial: _Optional[_Iterable[float]] = ..., points: _Optional[_Iterable[_Union[CostPoint, _Mapping]]] = ...) -> None: ...
+
+class CostPoint(_message.Message):
+    __slots__ = ("output_mw", "cost_per_hour")
+    OUTPUT_MW_FIELD_NUMBER: _ClassVar[int]
+    COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    output_mw: float
+    cost_per_hour: float
+    def __init__(self, output_mw: _Optional[float] = ..., cost_per_hour: _Optional[float] = ...) -> None: ...
+
+class CaseFile(_message.Message):
+    __slots__ = ("name", "content", "flow_limit", "costs")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_FIELD_NUMBER: _ClassVar[int]
+    FLOW_LIMIT_FIELD_NUMBER: _ClassVar[int]
+    COSTS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    content: bytes
+    flow_limit: FlowLimit
+    costs: CostTable
+    def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ..., flow_limit: _Optional[_Union[FlowLimit, str]] = ..., costs: _Optional[_Union[CostTable, _Mapping]] = ...) -> None: ...
+
+class CostTable(_message.Message):
+    __slots__ = ("name", "content")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    content: bytes
+    def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ...) -> None: ...
+
+class Regionalization(_message.Message):
+    __slots__ = ("region_count", "strategies", "max_size_ratio", "meters", "manual")
+    REGION_COUNT_FIELD_NUMBER: _ClassVar[int]
+    STRATEGIES_FIELD_NUMBER: _ClassVar[int]
+    MAX_SIZE_RATIO_FIELD_NUMBER: _ClassVar[int]
+    METERS_FIELD_NUMBER: _ClassVar[int]
+    MANUAL_FIELD_NUMBER: _ClassVar[int]
+    region_count: int
+    strategies: _containers.RepeatedScalarFieldContainer[str]
+    max_size_ratio: float
+    meters: _containers.RepeatedCompositeFieldContainer[Meter]
+    manual: _containers.RepeatedCompositeFieldContainer[Strategy]
+    def __init__(self, region_count: _Optional[int] = ..., strategies: _Optional[_Iterable[str]] = ..., max_size_ratio: _Optional[float] = ..., meters: _Optional[_Iterable[_Union[Meter, _Mapping]]] = ..., manual: _Optional[_Iterable[_Union[Strategy, _Mapping]]] = ...) -> None: ...
+
+class Meter(_message.Message):
+    __slots__ = ("kind", "id", "standard_deviation_mw")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    STANDARD_DEVIATION_MW_FIELD_NUMBER: _ClassVar[int]
+    kind: MeterKind
+    id: int
+    standard_deviation_mw: float
+    def __init__(self, kind: _Optional[_Union[MeterKind, str]] = ..., id: _Optional[int] = ..., standard_deviation_mw: _Optional[float] = ...) -> None: ...
+
+class Strategy(_message.Message):
+    __slots__ = ("name", "regions")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    REGIONS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    regions: _containers.RepeatedCompositeFieldContainer[Region]
+    def __init__(self, name: _Optional[str] = ..., regions: _Optional[_Iterable[_Union[Region, _Mapping]]] = ...) -> None: ...
+
+class Region(_message.Message):
+    __slots__ = ("bus_ids",)
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ...) -> None: ...

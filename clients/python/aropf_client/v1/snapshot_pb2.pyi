@@ -1,0 +1,131 @@
+import datetime
+
+from aropf_client.v1 import network_pb2 as _network_pb2
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Snapshot(_message.Message):
+    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    LOADS_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    GENERATORS_FIELD_NUMBER: _ClassVar[int]
+    BRANCHES_FIELD_NUMBER: _ClassVar[int]
+    DC_LINES_FIELD_NUMBER: _ClassVar[int]
+    FIXED_OUTPUTS_FIELD_NUMBER: _ClassVar[int]
+    RAMPS_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_MINUTES_FIELD_NUMBER: _ClassVar[int]
+    time: _timestamp_pb2.Timestamp
+    loads: Loads
+    buses: BusChanges
+    generators: GeneratorChanges
+    branches: BranchChanges
+    dc_lines: DcLineChanges
+    fixed_outputs: FixedOutputs
+    ramps: Ramps
+    interval_minutes: float
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ...) -> None: ...
+
+class Loads(_message.Message):
+    __slots__ = ("bus_ids", "p_mw", "q_mvar")
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class BusChanges(_message.Message):
+    __slots__ = ("ids", "in_service", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    SHUNT_P_MW_FIELD_NUMBER: _ClassVar[int]
+    SHUNT_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MIN_PU_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    shunt_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    shunt_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    voltage_min_pu: _containers.RepeatedScalarFieldContainer[float]
+    voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class GeneratorChanges(_message.Message):
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
+    P_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    COSTS_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_COSTS_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    p_min_mw: _containers.RepeatedScalarFieldContainer[float]
+    p_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    costs: _containers.RepeatedCompositeFieldContainer[_network_pb2.Cost]
+    reactive_costs: _containers.RepeatedCompositeFieldContainer[_network_pb2.Cost]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ...) -> None: ...
+
+class BranchChanges(_message.Message):
+    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    RATING_MVA_FIELD_NUMBER: _ClassVar[int]
+    RATING_MW_FIELD_NUMBER: _ClassVar[int]
+    RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
+    TAP_RATIO_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_DEG_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    rating_mva: _containers.RepeatedScalarFieldContainer[float]
+    rating_mw: _containers.RepeatedScalarFieldContainer[float]
+    rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
+    tap_ratio: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_deg: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class DcLineChanges(_message.Message):
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
+    P_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    p_min_mw: _containers.RepeatedScalarFieldContainer[float]
+    p_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class FixedOutputs(_message.Message):
+    __slots__ = ("ids", "p_mw", "q_mvar")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Ramps(_message.Message):
+    __slots__ = ("ids", "present_p_mw", "up_mw_per_minute", "down_mw_per_minute")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    PRESENT_P_MW_FIELD_NUMBER: _ClassVar[int]
+    UP_MW_PER_MINUTE_FIELD_NUMBER: _ClassVar[int]
+    DOWN_MW_PER_MINUTE_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    present_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    up_mw_per_minute: _containers.RepeatedScalarFieldContainer[float]
+    down_mw_per_minute: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., present_p_mw: _Optional[_Iterable[float]] = ..., up_mw_per_minute: _Optional[_Iterable[float]] = ..., down_mw_per_minute: _Optional[_Iterable[float]] = ...) -> None: ...

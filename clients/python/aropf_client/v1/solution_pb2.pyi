@@ -1,0 +1,346 @@
+import datetime
+
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Switching(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SWITCHING_UNSPECIFIED: _ClassVar[Switching]
+    SWITCHING_THRESHOLD: _ClassVar[Switching]
+    SWITCHING_STALL: _ClassVar[Switching]
+
+class Consensus(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CONSENSUS_UNSPECIFIED: _ClassVar[Consensus]
+    CONSENSUS_TIE_LINE: _ClassVar[Consensus]
+    CONSENSUS_PLAIN: _ClassVar[Consensus]
+
+class Objective(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    OBJECTIVE_UNSPECIFIED: _ClassVar[Objective]
+    OBJECTIVE_COST: _ClassVar[Objective]
+    OBJECTIVE_LOSSES: _ClassVar[Objective]
+
+class TerminationReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    TERMINATION_REASON_UNSPECIFIED: _ClassVar[TerminationReason]
+    TERMINATION_REASON_OPTIMAL: _ClassVar[TerminationReason]
+    TERMINATION_REASON_INFEASIBLE: _ClassVar[TerminationReason]
+    TERMINATION_REASON_TIME_LIMIT: _ClassVar[TerminationReason]
+    TERMINATION_REASON_ITERATION_LIMIT: _ClassVar[TerminationReason]
+    TERMINATION_REASON_NUMERICAL_FAILURE: _ClassVar[TerminationReason]
+
+class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    LIMIT_KIND_UNSPECIFIED: _ClassVar[LimitKind]
+    LIMIT_KIND_ACTIVE_SHORTFALL: _ClassVar[LimitKind]
+    LIMIT_KIND_ACTIVE_SURPLUS: _ClassVar[LimitKind]
+    LIMIT_KIND_REACTIVE_SHORTFALL: _ClassVar[LimitKind]
+    LIMIT_KIND_REACTIVE_SURPLUS: _ClassVar[LimitKind]
+    LIMIT_KIND_VOLTAGE_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_VOLTAGE_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_APPARENT_POWER: _ClassVar[LimitKind]
+    LIMIT_KIND_ACTIVE_POWER: _ClassVar[LimitKind]
+    LIMIT_KIND_CURRENT: _ClassVar[LimitKind]
+    LIMIT_KIND_ANGLE_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_ANGLE_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_P_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_P_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_Q_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_Q_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_CURVE_Q_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_CURVE_Q_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_POWER_FACTOR: _ClassVar[LimitKind]
+    LIMIT_KIND_DC_P_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_DC_P_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_DC_FROM_Q_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_DC_FROM_Q_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_DC_TO_Q_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_DC_TO_Q_MAX: _ClassVar[LimitKind]
+SWITCHING_UNSPECIFIED: Switching
+SWITCHING_THRESHOLD: Switching
+SWITCHING_STALL: Switching
+CONSENSUS_UNSPECIFIED: Consensus
+CONSENSUS_TIE_LINE: Consensus
+CONSENSUS_PLAIN: Consensus
+OBJECTIVE_UNSPECIFIED: Objective
+OBJECTIVE_COST: Objective
+OBJECTIVE_LOSSES: Objective
+TERMINATION_REASON_UNSPECIFIED: TerminationReason
+TERMINATION_REASON_OPTIMAL: TerminationReason
+TERMINATION_REASON_INFEASIBLE: TerminationReason
+TERMINATION_REASON_TIME_LIMIT: TerminationReason
+TERMINATION_REASON_ITERATION_LIMIT: TerminationReason
+TERMINATION_REASON_NUMERICAL_FAILURE: TerminationReason
+LIMIT_KIND_UNSPECIFIED: LimitKind
+LIMIT_KIND_ACTIVE_SHORTFALL: LimitKind
+LIMIT_KIND_ACTIVE_SURPLUS: LimitKind
+LIMIT_KIND_REACTIVE_SHORTFALL: LimitKind
+LIMIT_KIND_REACTIVE_SURPLUS: LimitKind
+LIMIT_KIND_VOLTAGE_MIN: LimitKind
+LIMIT_KIND_VOLTAGE_MAX: LimitKind
+LIMIT_KIND_APPARENT_POWER: LimitKind
+LIMIT_KIND_ACTIVE_POWER: LimitKind
+LIMIT_KIND_CURRENT: LimitKind
+LIMIT_KIND_ANGLE_MIN: LimitKind
+LIMIT_KIND_ANGLE_MAX: LimitKind
+LIMIT_KIND_P_MIN: LimitKind
+LIMIT_KIND_P_MAX: LimitKind
+LIMIT_KIND_Q_MIN: LimitKind
+LIMIT_KIND_Q_MAX: LimitKind
+LIMIT_KIND_CURVE_Q_MIN: LimitKind
+LIMIT_KIND_CURVE_Q_MAX: LimitKind
+LIMIT_KIND_POWER_FACTOR: LimitKind
+LIMIT_KIND_DC_P_MIN: LimitKind
+LIMIT_KIND_DC_P_MAX: LimitKind
+LIMIT_KIND_DC_FROM_Q_MIN: LimitKind
+LIMIT_KIND_DC_FROM_Q_MAX: LimitKind
+LIMIT_KIND_DC_TO_Q_MIN: LimitKind
+LIMIT_KIND_DC_TO_Q_MAX: LimitKind
+
+class Options(_message.Message):
+    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads")
+    COORDINATOR_FIELD_NUMBER: _ClassVar[int]
+    STRATEGIES_FIELD_NUMBER: _ClassVar[int]
+    SWITCHING_FIELD_NUMBER: _ClassVar[int]
+    LEARN_ORDER_FIELD_NUMBER: _ClassVar[int]
+    CONSENSUS_FIELD_NUMBER: _ClassVar[int]
+    ACCELERATE_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    PENALTIES_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    MAX_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    COLD_START_FIELD_NUMBER: _ClassVar[int]
+    FALLBACK_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    SPLIT_PRICES_FIELD_NUMBER: _ClassVar[int]
+    EXTRA_STARTS_FIELD_NUMBER: _ClassVar[int]
+    THREADS_FIELD_NUMBER: _ClassVar[int]
+    coordinator: str
+    strategies: _containers.RepeatedScalarFieldContainer[str]
+    switching: Switching
+    learn_order: bool
+    consensus: Consensus
+    accelerate: bool
+    objective: Objective
+    penalties: Penalties
+    time_limit_seconds: float
+    max_iterations: int
+    cold_start: bool
+    fallback: bool
+    trace: bool
+    split_prices: bool
+    extra_starts: int
+    threads: int
+    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ...) -> None: ...
+
+class Penalties(_message.Message):
+    __slots__ = ("active_balance_per_mwh", "reactive_balance_per_mvarh", "flow_per_mvah", "voltage_per_pu_hour", "angle_per_deg_hour")
+    ACTIVE_BALANCE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_BALANCE_PER_MVARH_FIELD_NUMBER: _ClassVar[int]
+    FLOW_PER_MVAH_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PER_PU_HOUR_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_PER_DEG_HOUR_FIELD_NUMBER: _ClassVar[int]
+    active_balance_per_mwh: float
+    reactive_balance_per_mvarh: float
+    flow_per_mvah: float
+    voltage_per_pu_hour: float
+    angle_per_deg_hour: float
+    def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
+
+class Solution(_message.Message):
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time")
+    TERMINATION_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    MAX_VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    LOSSES_MW_FIELD_NUMBER: _ClassVar[int]
+    ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    SOLVE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    WARM_STARTED_FIELD_NUMBER: _ClassVar[int]
+    COORDINATOR_FIELD_NUMBER: _ClassVar[int]
+    FELL_BACK_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    GENERATORS_FIELD_NUMBER: _ClassVar[int]
+    BRANCHES_FIELD_NUMBER: _ClassVar[int]
+    DC_LINES_FIELD_NUMBER: _ClassVar[int]
+    PHASES_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    BINDING_LIMITS_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
+    LAYER_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    START_OBJECTIVES_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_TIME_FIELD_NUMBER: _ClassVar[int]
+    FINISH_TIME_FIELD_NUMBER: _ClassVar[int]
+    termination: Termination
+    objective_per_hour: float
+    penalty_per_hour: float
+    max_violation_pu: float
+    losses_mw: float
+    iterations: int
+    solve_seconds: float
+    warm_started: bool
+    coordinator: str
+    fell_back: bool
+    buses: BusResults
+    generators: GeneratorResults
+    branches: BranchResults
+    dc_lines: BranchResults
+    phases: _containers.RepeatedCompositeFieldContainer[Phase]
+    violations: _containers.RepeatedCompositeFieldContainer[Violation]
+    binding_limits: BindingLimits
+    trace: Trace
+    layer_seconds: LayerSeconds
+    start_objectives_per_hour: _containers.RepeatedScalarFieldContainer[float]
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    snapshot_time: _timestamp_pb2.Timestamp
+    finish_time: _timestamp_pb2.Timestamp
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class Termination(_message.Message):
+    __slots__ = ("reason", "detail")
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    reason: TerminationReason
+    detail: str
+    def __init__(self, reason: _Optional[_Union[TerminationReason, str]] = ..., detail: _Optional[str] = ...) -> None: ...
+
+class BusResults(_message.Message):
+    __slots__ = ("ids", "voltage_pu", "angle_deg", "price_per_mwh", "reactive_price_per_mvarh", "energy_price_per_mwh", "loss_price_per_mwh", "congestion_price_per_mwh")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_DEG_FIELD_NUMBER: _ClassVar[int]
+    PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_PRICE_PER_MVARH_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    LOSS_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    CONGESTION_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    voltage_pu: _containers.RepeatedScalarFieldContainer[float]
+    angle_deg: _containers.RepeatedScalarFieldContainer[float]
+    price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    reactive_price_per_mvarh: _containers.RepeatedScalarFieldContainer[float]
+    energy_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    loss_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    congestion_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., price_per_mwh: _Optional[_Iterable[float]] = ..., reactive_price_per_mvarh: _Optional[_Iterable[float]] = ..., energy_price_per_mwh: _Optional[_Iterable[float]] = ..., loss_price_per_mwh: _Optional[_Iterable[float]] = ..., congestion_price_per_mwh: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class GeneratorResults(_message.Message):
+    __slots__ = ("ids", "p_mw", "q_mvar")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class BranchResults(_message.Message):
+    __slots__ = ("ids", "from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    FROM_P_MW_FIELD_NUMBER: _ClassVar[int]
+    FROM_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    TO_P_MW_FIELD_NUMBER: _ClassVar[int]
+    TO_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    from_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    from_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    to_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    to_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., from_p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_p_mw: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Phase(_message.Message):
+    __slots__ = ("strategy", "coordinator", "iterations", "seconds", "final_violation_pu", "warm_started", "with_slack")
+    STRATEGY_FIELD_NUMBER: _ClassVar[int]
+    COORDINATOR_FIELD_NUMBER: _ClassVar[int]
+    ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    FINAL_VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    WARM_STARTED_FIELD_NUMBER: _ClassVar[int]
+    WITH_SLACK_FIELD_NUMBER: _ClassVar[int]
+    strategy: str
+    coordinator: str
+    iterations: int
+    seconds: float
+    final_violation_pu: float
+    warm_started: bool
+    with_slack: bool
+    def __init__(self, strategy: _Optional[str] = ..., coordinator: _Optional[str] = ..., iterations: _Optional[int] = ..., seconds: _Optional[float] = ..., final_violation_pu: _Optional[float] = ..., warm_started: _Optional[bool] = ..., with_slack: _Optional[bool] = ...) -> None: ...
+
+class Violation(_message.Message):
+    __slots__ = ("element", "id", "kind", "amount")
+    ELEMENT_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    element: str
+    id: int
+    kind: LimitKind
+    amount: float
+    def __init__(self, element: _Optional[str] = ..., id: _Optional[int] = ..., kind: _Optional[_Union[LimitKind, str]] = ..., amount: _Optional[float] = ...) -> None: ...
+
+class BindingLimits(_message.Message):
+    __slots__ = ("kinds", "ids", "shadow_prices")
+    KINDS_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    SHADOW_PRICES_FIELD_NUMBER: _ClassVar[int]
+    kinds: _containers.RepeatedScalarFieldContainer[LimitKind]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    shadow_prices: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, kinds: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., ids: _Optional[_Iterable[int]] = ..., shadow_prices: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Trace(_message.Message):
+    __slots__ = ("objective_per_hour", "violation_pu", "elapsed_seconds")
+    OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    ELAPSED_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    objective_per_hour: _containers.RepeatedScalarFieldContainer[float]
+    violation_pu: _containers.RepeatedScalarFieldContainer[float]
+    elapsed_seconds: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, objective_per_hour: _Optional[_Iterable[float]] = ..., violation_pu: _Optional[_Iterable[float]] = ..., elapsed_seconds: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class LayerSeconds(_message.Message):
+    __slots__ = ("regions", "border", "driver")
+    REGIONS_FIELD_NUMBER: _ClassVar[int]
+    BORDER_FIELD_NUMBER: _ClassVar[int]
+    DRIVER_FIELD_NUMBER: _ClassVar[int]
+    regions: float
+    border: float
+    driver: float
+    def __init__(self, regions: _Optional[float] = ..., border: _Optional[float] = ..., driver: _Optional[float] = ...) -> None: ...
+
+class SolutionSummary(_message.Message):
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "snapshot_time", "finish_time")
+    TERMINATION_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    MAX_VIOLATION_PU_FIELD_NUMBER: _ClassVar[int]
+    LOSSES_MW_FIELD_NUMBER: _ClassVar[int]
+    ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    SOLVE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    WARM_STARTED_FIELD_NUMBER: _ClassVar[int]
+    COORDINATOR_FIELD_NUMBER: _ClassVar[int]
+    FELL_BACK_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_TIME_FIELD_NUMBER: _ClassVar[int]
+    FINISH_TIME_FIELD_NUMBER: _ClassVar[int]
+    termination: Termination
+    objective_per_hour: float
+    penalty_per_hour: float
+    max_violation_pu: float
+    losses_mw: float
+    iterations: int
+    solve_seconds: float
+    warm_started: bool
+    coordinator: str
+    fell_back: bool
+    snapshot_time: _timestamp_pb2.Timestamp
+    finish_time: _timestamp_pb2.Timestamp
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...

@@ -1,0 +1,37 @@
+"""Moves a numpy column into a protobuf message as wire bytes, with no loop over its values."""
+
+import numpy as np
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.message import Message
+from numpy.typing import ArrayLike
+
+_LENGTH_DELIMITED = 2
+
+
+def put_column(message: Message, field: FieldDescriptor, values: ArrayLike) -> None:
+    """Append to a repeated field of doubles, bools, enums or 32-bit integers."""
+    if field.type == FieldDescriptor.TYPE_DOUBLE:
+        packed = np.asarray(values, dtype="<f8").tobytes()
+    elif field.type == FieldDescriptor.TYPE_BOOL:
+        packed = np.asarray(values, dtype=bool).tobytes()
+    else:
+        integers = np.asarray(values, dtype=np.int32)
+        if not np.array_equal(integers, values):
+            raise ValueError(f"{field.full_name} takes 32-bit integers")
+        packed = _padded_varints(integers.view(np.uint32))
+    if packed:
+        header = _varint(field.number << 3 | _LENGTH_DELIMITED) + _varint(len(packed))
+        message.MergeFromString(header + packed)
+
+
+def _padded_varints(values: np.ndarray) -> bytes:
+    """Varints of one width, which numpy can write. The message serializes them in shortest form."""
+    width = max(1, -(-int(values.max(initial=0)).bit_length() // 7))
+    digits = np.empty((len(values), width), dtype=np.uint8)
+    for place in range(width):
+        digits[:, place] = values >> 7 * place | (0x80 if place < width - 1 else 0)
+    return digits.tobytes()
+
+
+def _varint(value: int) -> bytes:
+    return bytes([value]) if value < 0x80 else bytes([value & 0x7F | 0x80]) + _varint(value >> 7)
