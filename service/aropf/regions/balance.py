@@ -69,8 +69,9 @@ def _cut_along_a_tree(graph: csr_array, count: int, cap: int) -> Ints:
     random = np.random.default_rng(0)
     is_radial = graph.nnz == 2 * (graph.shape[0] - 1)
     trees = []
-    for _ in range(1 if is_radial else _SPANNING_TREES):
-        trees.append(_Tree.spanning(graph, random))
+    for attempt in range(1 if is_radial else _SPANNING_TREES):
+        # The weights count for less with each attempt.
+        trees.append(_Tree.spanning(graph.power(0.5**attempt), random))
         if (labels := trees[-1].parts(cap)).max() < count:
             return labels
     caps = range(graph.shape[0] + 1)

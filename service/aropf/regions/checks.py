@@ -14,20 +14,17 @@ from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionaliza
 
 MAX_REGIONS = 1000
 MAX_STRATEGIES = 32
-MAX_START = 20
 MAX_METERS = 1_000_000
 MAX_NAME_LENGTH = 64
 
 AREAS = "areas"
-_SPECTRAL_NAME = re.compile(r"(tbs|mbs|wmbs)(?:-([2-9]|[1-9][0-9]))?")
+_SPECTRAL_NAME = re.compile(r"(tbs|mbs|wmbs)(?:-([2-9]))?")
 
 
 def spectral_recipe(name: str) -> tuple[str, int] | None:
     """The similarity and the k-means start that a name such as `tbs` or `wmbs-2` stands for."""
     match = _SPECTRAL_NAME.fullmatch(name)
-    if match is None or int(match[2] or 1) > MAX_START:
-        return None
-    return match[1], int(match[2] or 1)
+    return (match[1], int(match[2] or 1)) if match else None
 
 
 def settings_faults(network: Network, settings: Regionalization) -> Iterator[Fault]:
@@ -49,7 +46,7 @@ def settings_faults(network: Network, settings: Regionalization) -> Iterator[Fau
         if name == AREAS and len(np.unique(network.buses.areas)) > MAX_REGIONS:
             yield _fault("strategies", f"the network has more than {MAX_REGIONS} areas")
         elif name != AREAS and spectral_recipe(name) is None:
-            known = f"tbs, mbs, wmbs, areas or a further start such as tbs-2 (up to -{MAX_START})"
+            known = "tbs, mbs, wmbs, areas or a further start such as tbs-2 (up to tbs-9)"
             yield _fault("strategies", f"{_quoted(name)} is not {known}")
     for manual in settings.manual:
         yield from _manual_faults(network, manual)

@@ -10,15 +10,14 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from aropf.network.arrays import Floats, Ints
-from aropf.regions.graph import renumbered
+from aropf.regions.graph import contracted, renumbered
 
 _MAX_DENSE_BUSES = 150
 # More coordinates than this cost time, and no longer change the clusters much.
 _MAX_EIGENVECTORS = 32
 # Centroids are fitted to a sample of the buses, and then every bus takes the nearest.
 _MAX_FITTED_BUSES = 4000
-_SPREAD_STARTS = 10
-_RANDOM_STARTS = 40
+_STARTS_OF_EACH_KIND = 10
 
 
 def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
@@ -40,21 +39,24 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
 def clusters(weights: csr_array, count: int, start: int) -> Ints:
     """At most `count` clusters of a connected graph.
 
-    Start 1 is the best from evenly spread centroids. Starts 2, 3 and so on are the other outcomes
-    of k-means, best first, as far as there are any.
+    K-means runs from evenly spread and from random centroids. Start 1 is its best outcome, and
+    starts 2, 3 and so on are the next best, as far as there are any.
     """
     points = eigenvectors(weights, weights.sum(axis=1), min(count, _MAX_EIGENVECTORS))
     points /= points.std()
     random = np.random.default_rng(0)
     sample = random.permutation(points)[: max(_MAX_FITTED_BUSES, count)]
-    guesses = [_spread(sample, count, first) for first in sample[:_SPREAD_STARTS]]
-    outcomes = _outcomes(sample, guesses)
-    if start > 1:
-        guesses += [random.choice(sample, count, replace=False) for _ in range(_RANDOM_STARTS)]
-        best = next(iter(outcomes))
-        outcomes = {best: outcomes[best]} | _outcomes(sample, guesses)
-    centroids = list(outcomes.values())[min(start, len(outcomes)) - 1]
-    return renumbered(vq(points, centroids)[0])
+    guesses = [_spread(sample, count, first) for first in sample[:_STARTS_OF_EACH_KIND]]
+    guesses += [random.choice(sample, count, replace=False) for _ in range(_STARTS_OF_EACH_KIND)]
+    outcomes = {}
+    for guess in guesses:
+        labels, distance = vq(points, kmeans(sample, guess)[0])
+        labels = renumbered(labels)
+        # Rounded, so that between equal cuts the tighter clusters win on any machine.
+        cut = round(_normalized_cut(weights, labels), 9)
+        outcomes[labels.tobytes()] = ((-labels.max(), cut, distance @ distance), labels)
+    ranked = sorted(outcomes.values(), key=lambda outcome: outcome[0])
+    return ranked[min(start, len(ranked)) - 1][1]
 
 
 def _spread(points: Floats, count: int, first: Floats) -> Floats:
@@ -67,12 +69,7 @@ def _spread(points: Floats, count: int, first: Floats) -> Floats:
     return np.array(centroids)
 
 
-def _outcomes(points: Floats, guesses: list[Floats]) -> dict[bytes, Floats]:
-    """The centroids of each distinct clustering that the guesses lead to, the tightest first."""
-    fits = []
-    for guess in guesses:
-        centroids = kmeans(points, guess, check_finite=False)[0]
-        labels, distance = vq(points, centroids, check_finite=False)
-        fits.append((distance @ distance, renumbered(labels).tobytes(), centroids))
-    fits.sort(key=lambda fit: fit[0])
-    return {clustering: centroids for _, clustering, centroids in fits}
+def _normalized_cut(weights: csr_array, labels: Ints) -> float:
+    """What spectral clustering sets out to minimise: each cluster's cut over its volume."""
+    cuts = contracted(weights, labels).sum(axis=1)
+    return float(np.sum(cuts / np.bincount(labels, weights.sum(axis=1))))
