@@ -1,0 +1,1 @@
+"""The `central` coordinator: Ipopt on the undivided problem."""

@@ -1,0 +1,63 @@
+"""Hands the undivided problem to Ipopt, in a worker process."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from time import perf_counter
+from typing import Any
+
+from aropf.regions.strategy import Strategy
+from aropf.solver.central import stepper
+from aropf.solver.coordinator import Breakdown, Memory, Observer, Progress
+from aropf.solver.problem import Point, Problem
+from aropf.solver.workers.host import HostLost, patience_seconds
+from aropf.solver.workers.local import shared_hosts
+
+
+class Central:
+    """A `Coordinator` with one region, so it ignores strategies."""
+
+    tolerance = 1e-6
+    iteration_limit = 600
+
+    def __init__(self, problem: Problem, start: Point, warm: bool) -> None:
+        self.region_seconds = self.border_seconds = 0.0
+        self._problem, self._point, self._warm = problem, start, warm
+        self._progress: Progress | None = None
+        self._running = False
+        [self._host] = shared_hosts().lease(1)
+
+    def run(self, strategy: Strategy, observe: Observer) -> None:
+        if self._progress is None:
+            self._progress = self._step(stepper.begin, self._problem, self._point, self._warm)
+        while observe(self._progress):
+            self._progress = self._step(stepper.advance)
+
+    def point(self) -> Point:
+        return self._point
+
+    def memory(self) -> Memory:
+        return {}
+
+    def close(self) -> None:
+        if self._running:
+            with suppress(Breakdown):
+                self._call(stepper.finish)
+        self._host.release()
+
+    def _step(self, function: Callable[..., stepper.Step | str], *arguments: Any) -> Progress:
+        self._running = False
+        step = self._call(function, *arguments)
+        if isinstance(step, str):
+            raise Breakdown(f"Ipopt stopped: {step}")
+        self._point, self._running = step.point, True
+        return step.progress
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        began = perf_counter()
+        try:
+            self._host.send(function, *arguments)
+            return self._host.receive(patience_seconds(len(self._problem.nodes.host)))
+        except HostLost as lost:
+            raise Breakdown(str(lost)) from lost
+        finally:
+            self.region_seconds += perf_counter() - began

@@ -1,0 +1,29 @@
+"""A place where functions run on state that stays there."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+# What stays on a host between calls, until it is released.
+Resident = dict[Any, Any]
+
+
+class HostLost(Exception):
+    """The host died or did not answer in time, and what stayed on it is gone."""
+
+
+class Host(Protocol):
+    """Runs one call at a time for one solve."""
+
+    def send(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """Begin `function(resident, *arguments)`, without waiting."""
+
+    def receive(self, timeout_seconds: float) -> Any:
+        """The result of the last call. Raises its exception, or `HostLost`."""
+
+    def release(self) -> None:
+        """Give the host back in whatever state it is, without waiting."""
+
+
+def patience_seconds(node_count: int) -> float:
+    """How long a host may be silent over a problem of this size: about 50 solves of it."""
+    return 30 + 0.1 * node_count
