@@ -3,10 +3,11 @@
 import dataclasses
 from pathlib import Path, PurePath
 
-from aropf.formats.files import FilePath, decode, read_file
+from aropf.formats.files import FilePath, read_file
 from aropf.formats.limits import check_file_size
-from aropf.formats.matpower.m_file import read_m_file
+from aropf.formats.matlab.mat_file import is_mat_file
 from aropf.formats.matpower.reader import to_network
+from aropf.formats.matpower.sources import read_m_file, read_mat_file
 from aropf.network.model import FlowLimit, Network
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
@@ -39,7 +40,9 @@ def parse(
 ) -> Network:
     """Read and check a file's content. Raises `InputError` with every fault."""
     check_file_size(len(content))
-    network = to_network(read_m_file(decode(content)), FlowLimit(flow_limit))
+    is_mat = is_mat_file(content) or name.lower().endswith(".mat")
+    case = read_mat_file(content) if is_mat else read_m_file(content)
+    network = to_network(case, FlowLimit(flow_limit))
     return dataclasses.replace(network, name=PurePath(name).stem)
 
 

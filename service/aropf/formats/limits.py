@@ -8,8 +8,13 @@ MAX_FILE_BYTES = 256 * MEBIBYTE
 MAX_UNPACKED_BYTES = 512 * MEBIBYTE
 MAX_NESTING = 32
 MAX_ARRAY_VALUES = 20_000_000
-MAX_COMPUTED_VALUES = 100_000_000
-MAX_CODE_TOKENS = 2_000_000
+# Rows of plain numbers and symbols of code, or the items of a .mat file.
+MAX_TOKENS = 2_000_000
+# What a file's code may compute in all: a free amount, more for each byte, up to the maximum.
+FREE_VALUES = 2_000_000
+VALUES_PER_BYTE = 10
+MAX_COMPUTED_VALUES = 200_000_000
+MAX_CODE_FAULTS = 1000
 
 
 def refusal(problem: str, line: int | None = None) -> InputError:
@@ -26,3 +31,13 @@ def check_unpacked_size(size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         limit = MAX_UNPACKED_BYTES // MEBIBYTE
         raise refusal(f"the file unpacks to more than the limit of {limit} MiB")
+
+
+def check_array_size(size: int, line: int | None = None) -> None:
+    if size > MAX_ARRAY_VALUES:
+        raise refusal(f"an array is larger than the limit of {MAX_ARRAY_VALUES:,} values", line)
+
+
+def check_nesting(depth: int, line: int | None = None) -> None:
+    if depth > MAX_NESTING:
+        raise refusal(f"the nesting is deeper than the limit of {MAX_NESTING} levels", line)

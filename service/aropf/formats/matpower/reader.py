@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from aropf.formats.matpower.case import Case, is_empty
+from aropf.formats.matlab.values import is_cell, is_empty
+from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.cost_rows import read_costs
 from aropf.formats.matpower.layout import (
     BRANCH,
@@ -61,8 +62,10 @@ def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
     """Stops at a missing or misshapen table, since every other fault would only follow from it."""
     earlier = len(case.faults)
     missing = [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]
+    refused = {fault.field.rpartition(".")[2] for fault in case.faults}
     for name in missing:
-        case.fault(name, "is missing from the case")
+        if name not in refused:
+            case.fault(name, "is missing from the case")
     base_mva = case.matrix("baseMVA", 1)
     if "baseMVA" not in missing and base_mva.size != 1:
         case.fault("baseMVA", "must be one number")
@@ -76,7 +79,7 @@ def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
                     f"{layout.required}th were left out: set its version to '2' to use them"
                 )
             matrices[layout.field] = matrices[layout.field][:, : layout.required]
-    if len(case.faults) > earlier:
+    if missing or len(case.faults) > earlier:
         refuse(case.faults)
     return base_mva.item(), matrices
 
@@ -84,8 +87,9 @@ def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
 def _version(case: Case, gen: Floats) -> str:
     version = case.take("version")
     if version is None:
+        # MATPOWER's own rule.
         return "2" if gen.shape[1] >= len(GEN.inputs.split()) else "1"
-    if isinstance(version, np.ndarray) and version.size == 1:
+    if isinstance(version, np.ndarray) and version.size == 1 and not is_cell(version):
         version = number_text(version.item())
     if not isinstance(version, str) or version.strip() not in ("1", "2"):
         case.fault("version", f"must be '1' or '2', not {quoted(version)}")

@@ -1,0 +1,121 @@
+"""Cuts MATLAB or Octave text into tokens, or into whole rows where a table has only numbers."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from aropf.formats import limits
+from aropf.formats.limits import refusal
+
+_TOKEN = re.compile(
+    r"""
+    (?P<gap>(?:[ \t\f\xa0]++ | \.\.\..*+\n?(?:[ \t]*+[%\#].*+\n)*+ | [%\#].*+)*+)
+    (?: (?P<number>(?:\d++(?:\.(?![*/^']|\.\.)\d*+)? | \.\d++)(?:[eEdD][-+]?\d++)?)
+      | (?P<name>[A-Za-z]\w*+)
+      | (?P<text>(?<![\w)\]}.'"])'(?:[^'\n]++|'')*+' | "(?:[^"\n]++|"")*+")
+      | (?P<symbol>\.[*/^'] | [=~!<>]= | && | \|\| | [\s\S])
+      | (?P<end>\Z) )
+    """,
+    re.VERBOSE | re.ASCII,
+)
+_PLAIN_ROW = re.compile(
+    r"([-+.\deEInfNa \t,]{0,100000}+)(?:;[ \t]*+(?:%.*+)?\n?|(?:%.*+)?\n|(?=]))", re.ASCII
+)
+_EMPTY_COLUMN = re.compile(r",\s*+,")
+_BLOCK_COMMENT_MARK = re.compile(r"[%#]([{}])[ \t]*+$", re.MULTILINE)
+_OCTAVE_SPELLINGS = {"!": "~", "!=": "~=", "endif": "end", "endfunction": "end"}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+    line: int
+    after_space: bool
+
+
+class Scanner:
+    """`token` is the next one to be taken."""
+
+    def __init__(self, text: str) -> None:
+        self._text = _without_block_comments(text)
+        self._position = 0
+        self._line = 1
+        self._count = 0
+        self.token = self._scan()
+
+    def take(self) -> Token:
+        taken, self.token = self.token, self._scan()
+        return taken
+
+    def accept(self, *texts: str) -> bool:
+        """Take the token if it is one of these."""
+        found = self.token.text in texts
+        if found:
+            self.take()
+        return found
+
+    def space_follows(self) -> bool:
+        return self._text[self._position : self._position + 1].isspace()
+
+    def take_plain_rows(self, add_row: Callable[[list[float], int], None]) -> None:
+        """From the start of a row, take all the rows that hold nothing but numbers."""
+        self._position, self._line = self.token.start, self.token.line
+        while (row := _PLAIN_ROW.match(self._text, self._position)) and row[0]:
+            values = _plain_numbers(row[1])
+            if values is None:
+                break
+            if values:
+                add_row(values, self._line)
+            self._advance(row)
+        self.token = self._scan()
+
+    def _scan(self) -> Token:
+        found = _TOKEN.match(self._text, self._position)
+        assert found is not None and found.lastgroup is not None
+        kind, gap = found.lastgroup, found["gap"]
+        text = _OCTAVE_SPELLINGS.get(found[kind], found[kind])
+        token = Token(kind, text, found.start(kind), self._line + gap.count("\n"), bool(gap))
+        self._advance(found)
+        return token
+
+    def _advance(self, found: re.Match[str]) -> None:
+        self._position = found.end()
+        self._line += found[0].count("\n")
+        self._count += 1
+        if self._count > limits.MAX_TOKENS:
+            problem = f"the file has more than the limit of {limits.MAX_TOKENS:,} rows and symbols"
+            raise refusal(problem, self._line)
+
+
+def _plain_numbers(row: str) -> list[float] | None:
+    """None for arithmetic such as `1 - 2`, whose words are not all numbers."""
+    if "," in row and _EMPTY_COLUMN.search(f",{row}"):
+        return None
+    try:
+        return list(map(float, row.replace(",", " ").split()))
+    except ValueError:
+        return None
+
+
+def _without_block_comments(text: str) -> str:
+    """Blocks nest, and their marks stand alone on a line. Each line stays, as a line comment."""
+    parts: list[str] = []
+    kept_from = opened_at = depth = 0
+    for mark in _BLOCK_COMMENT_MARK.finditer(text):
+        if text[text.rfind("\n", 0, mark.start()) + 1 : mark.start()].strip():
+            continue
+        if mark[1] == "{":
+            opened_at = opened_at if depth else mark.start()
+            depth += 1
+        elif depth:
+            depth -= 1
+            if not depth:
+                parts += [
+                    text[kept_from:opened_at],
+                    "%\n" * text.count("\n", opened_at, mark.end()),
+                ]
+                kept_from = mark.start()
+    if depth:
+        raise refusal("the block comment is never closed", text.count("\n", 0, opened_at) + 1)
+    return "".join([*parts, text[kept_from:]])

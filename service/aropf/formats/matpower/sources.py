@@ -1,0 +1,84 @@
+"""Finds the case among the variables of an `.m` or a `.mat` file."""
+
+from typing import Any
+
+from aropf.formats.files import decode
+from aropf.formats.limits import refusal
+from aropf.formats.matlab.interpreter import Interpreter
+from aropf.formats.matlab.mat_file import read_variables
+from aropf.formats.matpower.case import Case
+from aropf.formats.matpower.layout import (
+    BRANCH,
+    BUS,
+    COST_COLUMNS,
+    GEN,
+    NONE,
+    POLYNOMIAL,
+    PQ,
+    PV,
+    PW_LINEAR,
+    REF,
+    Layout,
+)
+from aropf.formats.wording import listed
+from aropf.network.faults import refuse
+
+_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+
+
+def _column_numbers(layout: Layout, results: int) -> dict[str, int]:
+    """In the order of MATPOWER's function, where version 1's `results` follow its columns."""
+    names, inputs = layout.names, len(layout.inputs.split())
+    ordered = names[: layout.required] + names[inputs : inputs + results] + names
+    return {name: names.index(name) + 1 for name in ordered}
+
+
+_INDEX_FUNCTIONS = {
+    "idx_bus": {"PQ": PQ, "PV": PV, "REF": REF, "NONE": NONE} | _column_numbers(BUS, 4),
+    "idx_gen": _column_numbers(GEN, 4),
+    "idx_brch": _column_numbers(BRANCH, 6),
+    "idx_cost": {"PW_LINEAR": PW_LINEAR, "POLYNOMIAL": POLYNOMIAL}
+    | {name: number for number, name in enumerate(COST_COLUMNS, 1)},
+}
+_CONSTANTS = _INDEX_FUNCTIONS | {
+    "define_constants": {k: v for each in _INDEX_FUNCTIONS.values() for k, v in each.items()}
+}
+
+
+def read_m_file(content: bytes) -> Case:
+    code = Interpreter(decode(content), _CONSTANTS)
+    code.run()
+    if len(code.outputs) > 1:
+        sources = dict(zip(_VERSION_1_OUTPUTS, code.outputs, strict=False))
+        paths = {field: (name,) for field, name in sources.items() if name in code.variables}
+        fields = {field: code.variables[name] for field, (name,) in paths.items()}
+    else:
+        struct = code.outputs[0] if code.outputs else _struct_name(code.variables)
+        fields = code.variables.get(struct) if struct else _loose(code.variables)
+        if not isinstance(fields, dict):
+            refuse(code.faults)
+            raise refusal(f"the function's output {struct} is not a struct that holds a case")
+        paths = {field: (struct, field) if struct else (field,) for field in fields}
+    lines = {field: code.lines.get(path, []) for field, path in paths.items()}
+    return Case(fields, lines, code.faults)
+
+
+def read_mat_file(content: bytes) -> Case:
+    variables: dict[str, Any] = read_variables(content)
+    struct = _struct_name(variables)
+    return Case(variables[struct] if struct else variables)
+
+
+def _struct_name(variables: dict[str, Any]) -> str:
+    """The struct that holds the case; none if the tables are variables of their own."""
+    names = [
+        name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
+    ]
+    if len(names) > 1 and "mpc" not in names:
+        raise refusal(f"the file has several cases ({listed(names)}): name the one to read mpc")
+    return "mpc" if "mpc" in names else "".join(names)
+
+
+def _loose(variables: dict[str, Any]) -> dict[str, Any]:
+    """A script's tables, without the column numbers that it defined."""
+    return {k: v for k, v in variables.items() if k not in _CONSTANTS["define_constants"]}
