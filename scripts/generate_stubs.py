@@ -1,4 +1,4 @@
-"""Generates the Python stubs in `aropf_client.v1` from the protos, or checks that they are fresh."""
+"""Generates the stubs in `aropf_client.v1` from the protos, or checks that they are fresh."""
 
 import argparse
 import re

@@ -20,8 +20,12 @@ def put_column(message: Message, field: FieldDescriptor, values: ArrayLike) -> N
             raise ValueError(f"{field.full_name} takes 32-bit integers")
         packed = _padded_varints(integers.view(np.uint32))
     if packed:
-        header = _varint(field.number << 3 | _LENGTH_DELIMITED) + _varint(len(packed))
-        message.MergeFromString(header + packed)
+        message.MergeFromString(as_field(field.number, packed))
+
+
+def as_field(number: int, content: bytes) -> bytes:
+    """A serialized message whose one field is this packed column or serialized message."""
+    return _varint(number << 3 | _LENGTH_DELIMITED) + _varint(len(content)) + content
 
 
 def _padded_varints(values: np.ndarray) -> bytes:

@@ -1,0 +1,44 @@
+"""The log on stderr: for people at a terminal, and otherwise one JSON object a line."""
+
+import contextlib
+import logging
+import os
+import sys
+from typing import Any
+
+import structlog
+
+from aropf.server.settings import LogLevel
+
+
+class _Stderr:
+    """A log that cannot be written, as on a full disk, must not fail the request."""
+
+    def write(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            os.write(2, line.encode(errors="backslashreplace"))
+
+    def flush(self) -> None: ...
+
+
+def configure(level: LogLevel) -> None:
+    for_people = structlog.dev.ConsoleRenderer(repr_native_str=True, sort_keys=False)
+    stderr: Any = _Stderr()
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper("iso"),
+            # As plain text: a richer traceback would show local variables, and so secrets.
+            structlog.processors.format_exc_info,
+            for_people if sys.stderr.isatty() else structlog.processors.JSONRenderer(),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.WriteLoggerFactory(stderr),
+        cache_logger_on_first_use=True,
+    )
+
+
+def announce(event: str, **fields: Any) -> None:
+    """A line that is written at any level, because whoever started the server waits for it."""
+    unfiltered = structlog.make_filtering_bound_logger(logging.NOTSET)
+    structlog.wrap_logger(None, wrapper_class=unfiltered).info(event, **fields)

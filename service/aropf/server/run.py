@@ -1,0 +1,181 @@
+"""Starts the server's parts, and stops them in the opposite order."""
+
+import contextlib
+import signal
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
+from threading import Thread
+from typing import Any
+
+import grpc
+import structlog
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection, reflection_pb2
+
+from aropf.server import logs, service
+from aropf.server.access import Role, Tokens
+from aropf.server.calls import Gate, Method
+from aropf.server.metrics import Metrics
+from aropf.server.settings import MEBIBYTE, Address, Settings, unusable
+from aropf.server.store.database import StoreError
+from aropf.server.store.queries import Store
+from aropf.server.tls import Tls
+from aropf.server.web import Route, Site, WebServer, metrics_page
+from aropf.solver.admm.hosts import open_hosts
+from aropf.solver.kernels import ensure_compiled
+
+ROUTES: dict[str, Route] = {
+    "/metrics": metrics_page,
+}
+
+_UPKEEP_SECONDS = 5
+# For calls that read or are refused, beyond the threads that solves and streams can hold.
+_SPARE_THREADS = 32
+_LAST_REPLIES_SECONDS = 0.5
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+log = structlog.get_logger()
+
+
+def serve(settings: Settings) -> None:
+    """Run on the main thread until SIGTERM or SIGINT. Raises `InputError` if it cannot start.
+
+    The log line "serving" gives the addresses, which matters with port 0.
+    """
+    logs.configure(settings.log_level)
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _interrupt)
+    with contextlib.suppress(KeyboardInterrupt), ExitStack() as running:
+        opf = _start(settings, running)
+        while True:
+            time.sleep(_UPKEEP_SECONDS)
+            _keep_up(opf)
+    log.info("stopped")
+
+
+def _start(settings: Settings, running: ExitStack) -> service.Service:
+    tokens, tls, metrics = Tokens(settings.tokens_file), Tls.of(settings), Metrics()
+    store = Store(settings, lambda operation: metrics.store_errors.labels(operation).inc())
+    running.callback(store.close)
+    hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
+    opf = service.Service(settings, store, metrics, hosts)
+
+    threads = opf.queue.workers + settings.queue_size + settings.max_streams + _SPARE_THREADS
+    pool = running.enter_context(ThreadPoolExecutor(threads, "call"))
+    server = grpc.server(pool, options=_grpc_options(settings))
+    gate = Gate(tokens, metrics, settings.max_streams)
+    server.add_registered_method_handlers(service.NAME, opf.handlers(gate))
+    _add_reflection(server, gate)
+    health_checks = _add_health(server)
+    listen = _bind_grpc(server, Address.parse(settings.listen), tls)
+    probes = {"/healthz": lambda: True, "/readyz": lambda: opf.queue.is_open}
+    site = Site(ROUTES, probes, tokens, tls, store, metrics)
+    http_listen = _start_web(Address.parse(settings.http_listen), site, running)
+
+    server.start()
+    running.callback(lambda: server.stop(_LAST_REPLIES_SECONDS).wait())
+    running.callback(opf.queue.close, settings.shutdown_grace_seconds)
+    running.callback(health_checks.enter_graceful_shutdown)
+    running.callback(log.info, "stopping")
+    ensure_compiled(
+        lambda: log.warning(
+            "compiling the solver's kernels: about a minute, on the first start only"
+        )
+    )
+    _keep_up(opf)
+    opf.queue.open()
+    _set_health(health_checks, health_pb2.HealthCheckResponse.SERVING)
+    logs.announce("serving", listen=str(listen), http_listen=str(http_listen), tls=bool(tls))
+    return opf
+
+
+def _interrupt(number: int, frame: object) -> None:
+    """The first signal stops the server cleanly, and a second at once."""
+    for each in _STOP_SIGNALS:
+        signal.signal(each, signal.SIG_DFL)
+    raise KeyboardInterrupt
+
+
+def _keep_up(opf: service.Service) -> None:
+    try:
+        opf.keep_up()
+    except StoreError as error:
+        log.warning("upkeep must wait", error=error.message)
+
+
+def _grpc_options(settings: Settings) -> list[tuple[str, int]]:
+    return [
+        ("grpc.max_receive_message_length", settings.max_message_mib * MEBIBYTE),
+        # By default a second server would silently share the port.
+        ("grpc.so_reuseport", 0),
+        # Frees the stream of a client that vanished, and lets clients check on the server.
+        ("grpc.keepalive_time_ms", 60_000),
+        ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
+    ]
+
+
+def _add_health(server: grpc.Server) -> health.HealthServicer:
+    checks = health.HealthServicer()
+    # Threads of its own, so that it answers whatever the calls are doing.
+    checks.Check = partial(checks.Check)
+    checks.Check.experimental_thread_pool = ThreadPoolExecutor(2, "health")
+    _set_health(checks, health_pb2.HealthCheckResponse.NOT_SERVING)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    return checks
+
+
+def _set_health(checks: health.HealthServicer, status: int) -> None:
+    for name in (health.OVERALL_HEALTH, service.NAME):
+        checks.set(name, status)
+
+
+def _add_reflection(server: grpc.Server, gate: Gate) -> None:
+    names = (service.NAME, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    servicer = reflection.ReflectionServicer(names)
+
+    def answer(request: Any, call: object) -> Any:
+        return next(servicer.ServerReflectionInfo([request], None))
+
+    method = Method(
+        "ServerReflectionInfo", Role.READ, reflection_pb2.ServerReflectionRequest, answer
+    )
+    handler = gate.stream(
+        method,
+        lambda error: reflection_pb2.ServerReflectionResponse(
+            error_response={"error_code": error.code.value[0], "error_message": error.message}
+        ),
+    )
+    # The two versions of the protocol differ only in name.
+    for name in (reflection.SERVICE_NAME, reflection.SERVICE_NAME.replace("v1alpha", "v1")):
+        server.add_registered_method_handlers(name, {method.name: handler})
+
+
+def _bind_grpc(server: grpc.Server, address: Address, tls: Tls | None) -> Address:
+    try:
+        # gRPC does not say why it could not bind, so the system is asked first.
+        socket.create_server(address, family=address.family).close()
+        if tls:
+            return address._replace(
+                port=server.add_secure_port(str(address), tls.grpc_credentials())
+            )
+        return address._replace(port=server.add_insecure_port(str(address)))
+    except (OSError, RuntimeError) as error:
+        raise _cannot_listen("listen", address, error) from None
+
+
+def _start_web(address: Address, site: Site, running: ExitStack) -> Address:
+    try:
+        web = running.enter_context(WebServer(address, site))
+    except OSError as error:
+        raise _cannot_listen("http_listen", address, error) from None
+    Thread(target=web.serve_forever, args=(0.1,), name="web", daemon=True).start()
+    running.callback(web.shutdown)
+    return address._replace(port=web.server_address[1])
+
+
+def _cannot_listen(setting: str, address: Address, error: Exception) -> Exception:
+    why = str(getattr(error, "strerror", error)).partition(" (while")[0]
+    return unusable(setting, f"cannot listen on {address}: {why}")

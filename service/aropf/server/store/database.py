@@ -1,0 +1,109 @@
+"""Transactions on a database that is brought to this version's format, and that may fail."""
+
+import sqlite3
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from grpc import StatusCode
+
+from aropf.server.errors import CallError
+from aropf.server.store import schema
+
+_DISK_FULL = {"SQLITE_FULL", "53100"}
+
+
+class StoreError(CallError):
+    """A transaction failed. The next one tries afresh."""
+
+    def __init__(self, problem: str, code: StatusCode = StatusCode.UNAVAILABLE) -> None:
+        super().__init__(code, f"the store failed: {problem}")
+        self.problem = problem
+
+
+class Database(ABC):
+    # The dialect's INSERT, which has ON CONFLICT.
+    insert: Callable[..., Any]
+
+    def __init__(self, engine: sa.Engine, on_error: Callable[[str], None]) -> None:
+        self._engine, self._on_error = engine, on_error
+        self._format_is_known = False
+
+    def reading(self) -> AbstractContextManager[sa.Connection]:
+        return self._transaction("read")
+
+    @contextmanager
+    def writing(self, *, alone: bool = False) -> Iterator[sa.Connection]:
+        """With `alone`, no other such transaction runs, on any replica."""
+        with self._transaction("write") as connection:
+            self._begin_writing(connection, alone)
+            yield connection
+
+    @abstractmethod
+    def flush(self) -> None:
+        """Make what was committed survive a power cut too."""
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @abstractmethod
+    def _begin_writing(self, connection: sa.Connection, alone: bool) -> None: ...
+
+    def _connect(self) -> AbstractContextManager[sa.Connection]:
+        return self._engine.connect()
+
+    @contextmanager
+    def _transaction(self, operation: str) -> Iterator[sa.Connection]:
+        try:
+            with self._connect() as connection:
+                if not self._format_is_known:
+                    self._migrate(connection)
+                with connection.begin():
+                    yield connection
+        except (sa.exc.SQLAlchemyError, sqlite3.Error, OSError, StoreError) as error:
+            # The database that comes back may be a new or a restored one.
+            self._format_is_known = False
+            self._on_error(operation)
+            raise _store_error(error) from None
+
+    def _migrate(self, connection: sa.Connection) -> None:
+        with connection.begin():
+            if _version(connection) != schema.VERSION:
+                self._begin_writing(connection, alone=True)
+                _upgrade(connection)
+        self._format_is_known = True
+
+
+def _version(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table(schema.VERSION_TABLE):
+        return None
+    return connection.scalar(sa.text(f"SELECT version_num FROM {schema.VERSION_TABLE}"))
+
+
+def _upgrade(connection: sa.Connection) -> None:
+    # Alembic is slow to import, and most starts do not need it.
+    from alembic import command, config, script
+
+    settings = config.Config(attributes={"connection": connection})
+    migrations = str(Path(__file__).parent / "migrations")
+    settings.set_main_option("script_location", migrations.replace("%", "%%"))
+    known = [step.revision for step in script.ScriptDirectory(migrations).walk_revisions()]
+    version = _version(connection)
+    if version is not None and version not in known:
+        raise StoreError(
+            f"its format is version {version}, from a newer aropf; "
+            f"this one reads up to version {schema.VERSION}"
+        )
+    command.upgrade(settings, "head")
+
+
+def _store_error(error: Exception) -> StoreError:
+    if isinstance(error, StoreError):
+        return error
+    cause = getattr(error, "orig", error)
+    name = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
+    code = StatusCode.RESOURCE_EXHAUSTED if name in _DISK_FULL else StatusCode.UNAVAILABLE
+    return StoreError(str(cause).partition("\n")[0], code)

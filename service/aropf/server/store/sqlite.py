@@ -1,0 +1,102 @@
+"""The store as an SQLite file."""
+
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+import structlog
+from sqlalchemy.dialects import sqlite
+
+from aropf.server.store.database import Database, StoreError
+
+log = structlog.get_logger()
+
+_PRAGMAS = (
+    # A solve writes a few large blobs, which large pages take in fewer system calls.
+    "page_size = 16384",
+    # A commit then survives the process without waiting for the disk; `flush` does that.
+    "journal_mode = WAL",
+    "synchronous = NORMAL",
+    "wal_autocheckpoint = 2048",
+    "foreign_keys = ON",
+    "secure_delete = FAST",
+)
+
+
+class Sqlite(Database):
+    """One connection that threads take in turn, which is quicker than waiting on file locks."""
+
+    insert = staticmethod(sqlite.insert)
+
+    def __init__(self, path: Path, on_error: Callable[[str], None]) -> None:
+        self._path = path.resolve()
+        self._lock = threading.Lock()
+        self._connection: sqlite3.Connection | None = None
+        self._inode = 0
+        engine = sa.create_engine(
+            "sqlite://", creator=self._open, poolclass=sa.StaticPool, hide_parameters=True
+        )
+        super().__init__(engine, on_error)
+
+    def flush(self) -> None:
+        with self._transaction("write") as connection:
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+
+    def close(self) -> None:
+        with self._lock:
+            self._disconnect()
+
+    def _begin_writing(self, connection: sa.Connection, alone: bool) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    @contextmanager
+    def _connect(self) -> Iterator[sa.Connection]:
+        with self._lock:
+            self._follow_file()
+            with self._engine.connect() as connection:
+                yield connection
+
+    def _open(self) -> Any:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        connection = sqlite3.connect(self._path, check_same_thread=False)
+        for pragma in _PRAGMAS:
+            connection.execute(f"PRAGMA {pragma}")
+        self._connection, self._inode = connection, self._path.stat().st_ino
+        return connection
+
+    def _disconnect(self) -> None:
+        self._engine.dispose()
+        self._connection = None
+
+    def _follow_file(self) -> None:
+        """SQLite would go on writing to a file that has been deleted, and lose it all at exit."""
+        if self._connection is None:
+            return
+        try:
+            inode = self._path.stat().st_ino
+        except FileNotFoundError:
+            self._write_back(self._connection)
+            return
+        if inode != self._inode:
+            self._leave_old_file()
+            raise StoreError(f"{self._path} was replaced; going on with the new file")
+
+    def _write_back(self, connection: sqlite3.Connection) -> None:
+        copy = self._path.with_name(f"{self._path.name}-copy")
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(copy)) as target:
+            connection.backup(target)
+        self._leave_old_file()
+        copy.rename(self._path)
+        self._on_error("write")
+        log.error("the store's file was deleted, and has been written back", path=str(self._path))
+
+    def _leave_old_file(self) -> None:
+        """Its log must not be played into another file."""
+        self._disconnect()
+        for ending in ("-wal", "-shm"):
+            self._path.with_name(self._path.name + ending).unlink(missing_ok=True)

@@ -1,0 +1,73 @@
+"""A real PostgreSQL cluster of the tests' own, on loopback in a temporary directory."""
+
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+
+import psycopg
+
+USER = "aropf"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def _program(name):
+    """Debian keeps the server's programs off the PATH."""
+    found = shutil.which(name) or max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default="")
+    assert found, f"{name} is missing: install PostgreSQL (apt-get install postgresql)"
+    return found
+
+
+class Postgres:
+    """`with Postgres() as cluster`, then `Server(directory, **cluster.new_store())`."""
+
+    def __enter__(self):
+        self._directory = Path(tempfile.mkdtemp(prefix="aropf-postgres-"))
+        # PostgreSQL will not run as root.
+        self._owner = "nobody" if os.geteuid() == 0 else None
+        if self._owner:
+            shutil.chown(self._directory, self._owner)
+        self.port, self.password = free_port(), secrets.token_hex()
+        self.password_file = self._directory / "password"
+        self.password_file.write_text(f"{self.password}\n")
+        access = ("--auth=scram-sha-256", f"--username={USER}", f"--pwfile={self.password_file}")
+        self._run("initdb", "--no-sync", "--no-locale", "--encoding=UTF8", *access)
+        self.start()
+        return self
+
+    def __exit__(self, *exception):
+        self.stop()
+        shutil.rmtree(self._directory)
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self.port} -c unix_socket_directories=''"
+        self._run("pg_ctl", "start", "--wait", "--log=log", f"--options={options}")
+
+    def stop(self):
+        """As in a crash: the next start recovers from the write-ahead log."""
+        if (self._directory / "data/postmaster.pid").exists():
+            self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
+
+    def new_store(self):
+        """A server's settings for a new, empty database."""
+        name = f"store_{secrets.token_hex(4)}"
+        with psycopg.connect(self._url("postgres"), password=self.password, autocommit=True) as db:
+            db.execute(f"CREATE DATABASE {name}")
+        return {"store": self._url(name), "store_password_file": self.password_file}
+
+    def _url(self, database):
+        return f"postgresql://{USER}@127.0.0.1:{self.port}/{database}"
+
+    def _run(self, program, *arguments):
+        command = [_program(program), *arguments, "--pgdata=data"]
+        done = subprocess.run(
+            command, cwd=self._directory, user=self._owner, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
