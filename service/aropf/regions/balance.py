@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from aropf.network.arrays import Ints
 from aropf.regions.bisection import bisect, divided
-from aropf.regions.graph import connected, contracted, subgraph
+from aropf.regions.graph import connected, contracted, renumbered, subgraph
 
+# A cluster below this share of the mean size is not worth a region.
+_SCRAP_SHARE = 0.2
 _SPANNING_TREES = 30
 
 
@@ -20,7 +22,7 @@ def balanced(graph: csr_array, labels: Ints, count: int, cap: int) -> Ints:
 
     A star, for one, has no such regions. They then stay connected, and are as even as was found.
     """
-    labels = _filled(graph, connected(graph, labels), count)
+    labels = _filled(graph, _without_scraps(graph, labels, count), count)
     while np.bincount(labels).max() > cap:
         relieved = _relieved(graph, labels, cap)
         if relieved is None:
@@ -28,6 +30,14 @@ def balanced(graph: csr_array, labels: Ints, count: int, cap: int) -> Ints:
             return min(labels, along_tree, key=lambda option: np.bincount(option).max())
         labels = relieved
     return labels
+
+
+def _without_scraps(graph: csr_array, labels: Ints, count: int) -> Ints:
+    """Connected regions, in which stray pieces and tiny clusters have joined a neighbour."""
+    labels = connected(graph, labels)
+    sizes = np.bincount(labels)
+    is_scrap = sizes < _SCRAP_SHARE * len(labels) / count
+    return renumbered(connected(graph, np.where(is_scrap[labels], sizes.argmax(), labels)))
 
 
 def _filled(graph: csr_array, labels: Ints, count: int) -> Ints:

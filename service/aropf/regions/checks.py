@@ -75,8 +75,6 @@ def _manual_faults(network: Network, manual: ManualStrategy) -> Iterator[Fault]:
     if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()) or "," in name:
         rule = f"must be 1 to {MAX_NAME_LENGTH} printable characters, with no comma"
         yield _fault("manual.name", f"{_quoted(name)} {rule}")
-    elif name == AREAS or spectral_recipe(name):
-        yield _fault("manual.name", f"{_quoted(name)} is the name of a built-in strategy")
     place = f"strategy {_quoted(name)}"
     if len(manual.regions) > MAX_REGIONS:
         yield _fault("manual.regions", f"{place} has more than {MAX_REGIONS} regions")
