@@ -1,0 +1,49 @@
+"""`aropf check`"""
+
+from collections.abc import Iterator
+
+from aropf.cli.command import Status
+from aropf.cli.flags import CaseFlags, SnapshotFlags
+from aropf.cli.report import counted, headline
+from aropf.cli.terminal import print_errors, print_line, print_warnings
+from aropf.network.faults import InputError
+from aropf.network.model import Network
+
+
+def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
+    """List every fault and warning of a case, without solving it."""
+    try:
+        network = case.network()
+        snapshots = table.read(network)
+    except InputError as error:
+        print_errors(error.faults)
+        print_line(f"{case.case}: refused, with {counted(len(error.faults), 'fault')}")
+        return Status.REFUSED
+    doubts = list(_doubts(network))
+    print_warnings(doubts)
+    print_line(
+        headline(network) + (f", {counted(len(snapshots), 'snapshot')}" if snapshots else "")
+    )
+    print_line(f"no faults, {counted(len(network.warnings) + len(doubts), 'warning')}")
+    return None
+
+
+def _doubts(network: Network) -> Iterator[str]:
+    """What is valid, but is likely to spoil a solve."""
+    import numpy as np
+    from scipy.sparse.csgraph import connected_components
+
+    from aropf.regions.graph import Edges
+
+    buses, generators, edges = network.buses, network.generators, Edges.of(network)
+    # A DC line lets one island supply another.
+    supplying = np.append(edges.live[: len(network.branches)], network.dc_lines.in_service)
+    count, island = connected_components(edges.adjacency(supplying), directed=False)
+    rows = network.bus_rows(generators.bus_ids)
+    running = generators.in_service & buses.in_service[rows]
+    capacity = np.bincount(island[rows[running]], generators.p_max_mw[running], count)
+    load = np.bincount(island, buses.load_p_mw * buses.in_service, count)
+    first_bus = buses.ids[np.unique(island, return_index=True)[1]]
+    for short in np.flatnonzero(load > capacity):
+        place = "the network" if count == 1 else f"the island of bus {first_bus[short]}"
+        yield f"{place} has {load[short]:g} MW of load, but {capacity[short]:g} MW of generation"

@@ -1,0 +1,112 @@
+"""Pictures of strategies and of convergence. The file's ending chooses the format."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from math import ceil
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from aropf.cli.terminal import plain
+from aropf.network.arrays import Floats
+from aropf.network.model import Network
+from aropf.regions.graph import Edges
+from aropf.regions.layout import positions
+from aropf.regions.quality import describe
+from aropf.regions.strategy import Strategy
+from aropf.solver.solution import Phase, Solution
+
+_PANELS_IN_A_ROW = 3
+_MAX_NUMBERED_BUSES = 60
+# A violation of exactly 0 has no place on a logarithmic axis.
+_LEAST_VIOLATION_PU = 1e-16
+
+
+def plot_regions(path: Path, network: Network, strategies: Sequence[Strategy]) -> None:
+    """A panel for each strategy, with a colour for each region and the tie lines in black."""
+    columns = min(len(strategies), _PANELS_IN_A_ROW)
+    rows = ceil(len(strategies) / columns)
+    figure = _figure(f"Regions of {network.name}", (5.5 * columns, 5 * rows))
+    places = positions(network)
+    for number, strategy in enumerate(strategies, start=1):
+        _draw_strategy(figure.add_subplot(rows, columns, number), network, strategy, places)
+    figure.savefig(path)
+
+
+def plot_trace(path: Path, title: str, runs: Mapping[str, Solution]) -> None:
+    """Violation and objective by iteration, for named solves with `trace` on, switches marked."""
+    figure = _figure(title, (8, 6))
+    violation, objective = figure.subplots(2, sharex=True)
+    for name, solution in runs.items():
+        trace = solution.trace
+        iterations = np.arange(1, len(trace.violation_pu) + 1)
+        shown = np.maximum(trace.violation_pu, _LEAST_VIOLATION_PU)
+        (line,) = violation.semilogy(iterations, shown, ".-", markersize=3, label=_literal(name))
+        objective.plot(iterations, trace.objective_per_hour, ".-", markersize=3)
+        done = 0
+        for before, phase in pairwise(solution.phases):
+            done += before.iterations
+            for axes in (violation, objective):
+                axes.axvline(done + 0.5, color=line.get_color(), linestyle=":")
+            _label_switch(violation, done + 0.5, phase, line.get_color())
+    violation.set_ylabel("violation, pu")
+    violation.legend(loc="lower left")
+    objective.set(xlabel="iteration", ylabel="objective per hour")
+    objective.ticklabel_format(axis="y", style="plain", useOffset=False)
+    objective.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes in (violation, objective):
+        axes.grid(alpha=0.3)
+    figure.savefig(path)
+
+
+def _label_switch(axes: Axes, iteration: float, phase: Phase, colour: object) -> None:
+    label = f"to {phase.strategy or phase.coordinator}{' with slack' * phase.with_slack}"
+    axes.annotate(
+        _literal(label),
+        (iteration, 1),
+        xycoords=("data", "axes fraction"),
+        xytext=(3, -4),
+        textcoords="offset points",
+        rotation=90,
+        verticalalignment="top",
+        color=colour,
+    )
+
+
+def _draw_strategy(axes: Axes, network: Network, strategy: Strategy, places: Floats) -> None:
+    edges, labels, count = Edges.of(network), strategy.labels, len(places)
+    # The ten strong colours of this map, then its ten pale ones.
+    colours = colormaps["tab20"](2 * labels % 20 + labels // 10 % 2)
+    lines = np.stack([places[edges.from_rows], places[edges.to_rows]], axis=1)
+    tie = labels[edges.from_rows] != labels[edges.to_rows]
+    width = np.clip(25 / np.sqrt(count), 0.2, 1.5)
+    axes.add_collection(
+        LineCollection(list(lines[~tie]), colors=colours[edges.from_rows[~tie]], linewidths=width)
+    )
+    axes.add_collection(LineCollection(list(lines[tie]), colors="black", linewidths=width + 0.5))
+    numbered = count <= _MAX_NUMBERED_BUSES
+    area = 220 if numbered else 5000 / count
+    axes.scatter(*places.T, s=area, c=colours, linewidths=0, zorder=3)
+    if numbered:
+        for bus, (x, y) in zip(network.buses.ids, places, strict=True):
+            axes.text(x, y, str(bus), ha="center", va="center_baseline", color="white", size=8)
+    quality = describe(network, strategy)
+    title = f"{strategy.name}: {len(quality.sizes)} regions, {quality.tie_lines} tie lines"
+    axes.set(title=_literal(title), aspect="equal")
+    axes.set_axis_off()
+
+
+def _figure(title: str, inches: tuple[float, float]) -> Figure:
+    figure = Figure(figsize=inches, dpi=130, layout="constrained")
+    figure.suptitle(_literal(title))
+    return figure
+
+
+def _literal(text: str) -> str:
+    """Between dollar signs, matplotlib would read a name as mathematics."""
+    return plain(text).replace("$", r"\$")
