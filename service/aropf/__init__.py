@@ -1,0 +1,114 @@
+"""AC optimal power flow, as a library and as a gRPC service.
+
+The names here are the public ones. Each is imported when first used, so that the command line
+starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+_MODULES = {
+    "formats": ["read"],
+    "network.costs": ["Cost"],
+    "network.faults": ["Fault", "InputError"],
+    "network.model": ["Branches", "Buses", "DcLines", "FlowLimit", "Generators", "Network"],
+    "network.snapshot": [
+        "BranchChanges",
+        "BusChanges",
+        "DcLineChanges",
+        "FixedOutputs",
+        "GeneratorChanges",
+        "Loads",
+        "Ramps",
+        "Snapshot",
+    ],
+    "regions.settings": ["ManualStrategy", "Meter", "MeterKind", "Regionalization"],
+    "solver.feed": ["Feed", "solve"],
+    "solver.options": [
+        "Consensus",
+        "CoordinatorName",
+        "Objective",
+        "Options",
+        "Penalties",
+        "Switching",
+    ],
+    "solver.prepared": ["PreparedNetwork"],
+    "solver.solution": ["LimitKind", "Reason", "Solution"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'aropf' has no attribute {name!r}")
+    return getattr(import_module(f"aropf.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)
+
+
+if TYPE_CHECKING:
+    from aropf.formats import read
+    from aropf.network.costs import Cost
+    from aropf.network.faults import Fault, InputError
+    from aropf.network.model import Branches, Buses, DcLines, FlowLimit, Generators, Network
+    from aropf.network.snapshot import (
+        BranchChanges,
+        BusChanges,
+        DcLineChanges,
+        FixedOutputs,
+        GeneratorChanges,
+        Loads,
+        Ramps,
+        Snapshot,
+    )
+    from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
+    from aropf.solver.feed import Feed, solve
+    from aropf.solver.options import (
+        Consensus,
+        CoordinatorName,
+        Objective,
+        Options,
+        Penalties,
+        Switching,
+    )
+    from aropf.solver.prepared import PreparedNetwork
+    from aropf.solver.solution import LimitKind, Reason, Solution
+
+__all__ = [
+    "BranchChanges",
+    "Branches",
+    "BusChanges",
+    "Buses",
+    "Consensus",
+    "CoordinatorName",
+    "Cost",
+    "DcLineChanges",
+    "DcLines",
+    "Fault",
+    "Feed",
+    "FixedOutputs",
+    "FlowLimit",
+    "GeneratorChanges",
+    "Generators",
+    "InputError",
+    "LimitKind",
+    "Loads",
+    "ManualStrategy",
+    "Meter",
+    "MeterKind",
+    "Network",
+    "Objective",
+    "Options",
+    "Penalties",
+    "PreparedNetwork",
+    "Ramps",
+    "Reason",
+    "Regionalization",
+    "Snapshot",
+    "Solution",
+    "Switching",
+    "read",
+    "solve",
+]

@@ -38,9 +38,14 @@ class Coordinator(Protocol):
     # The violation to reach, and how many iterations one attempt may take.
     tolerance: float
     iteration_limit: int
-    # Time spent so far in layer 1 and in layer 2.
-    region_seconds: float
-    border_seconds: float
+
+    @property
+    def region_seconds(self) -> float:
+        """Time spent so far in layer 1."""
+
+    @property
+    def border_seconds(self) -> float:
+        """Time spent so far in layer 2."""
 
     def run(self, strategy: Strategy, observe: Observer) -> None:
         """Iterate until `observe` says stop, or raise `Breakdown`.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aropf.network.arrays import Floats, Ints
+from aropf.network.arrays import Floats, Ints, sums
 from aropf.network.costs import Costs
 from aropf.network.model import Branches, Network
 from aropf.network.topology import Ends, Topology, find_topology, same_topology
@@ -44,7 +44,7 @@ class Formulation:
         outputs = {}
         for quantity in self.devices.quantities:
             span, element = span_of(quantity.name, self.problem.controls)
-            total = np.bincount(element, controls[span], len(quantity.live))
+            total = sums(element, controls[span], len(quantity.live))
             outputs[quantity.name] = total * self.network.base_mva
         return outputs
 

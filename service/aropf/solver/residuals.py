@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from aropf.network.arrays import Complexes, Floats, Ints
+from aropf.network.arrays import Complexes, Floats, Ints, sums
 from aropf.solver.problem import Controls, Point, Problem, Row, rating_scale
 
 
-class _Arcs(NamedTuple):
+class Arcs(NamedTuple):
     """The from ends of all branches, then their to ends. The power that enters is own + mutual."""
 
     near: Ints
@@ -38,7 +38,7 @@ def marginal_cost(controls: Controls, values: Floats) -> Floats:
 
 def violation(problem: Problem, point: Point) -> float:
     """The largest residual. A soft limit has none, since its excess is paid for."""
-    nodes, controls, arcs = problem.nodes, problem.controls, _arcs(problem, point)
+    nodes, controls, arcs = problem.nodes, problem.controls, arc_powers(problem, point)
     balance = nodes.demand + nodes.shunt * point.voltage[:, None] ** 2
     np.add.at(balance.view(complex)[:, 0], arcs.near, arcs.own + arcs.mutual)
     np.subtract.at(balance, controls.node, controls.weight * point.controls[:, None, None])
@@ -50,7 +50,7 @@ def violation(problem: Problem, point: Point) -> float:
 
 def limit_values(problem: Problem, point: Point) -> Floats:
     """h for each branch limit."""
-    (kind, branch, bound), arcs = problem.limits, _arcs(problem, point)
+    (kind, branch, bound), arcs = problem.limits, arc_powers(problem, point)
     arc = _limited_arc(problem)
     squared, _ = _limited_flow(kind, (arcs.own + arcs.mutual)[arc], point.voltage[arcs.near[arc]])
     across = (point.angle[problem.lines.from_node] - point.angle[problem.lines.to_node])[branch]
@@ -70,7 +70,7 @@ def stationarity(problem: Problem, point: Point) -> float:
         nodes.voltage_min < nodes.voltage_max, by_voltage + point.voltage_price, 0
     )
     ends = np.concatenate([problem.lines.from_node, problem.lines.to_node])
-    size = np.bincount(ends, np.tile(abs(problem.lines.admittance[:, 1]), 2), len(by_angle))
+    size = sums(ends, np.tile(abs(problem.lines.admittance[:, 1]), 2), len(by_angle))
     by_node = np.maximum(abs(by_angle), abs(by_voltage)) / np.maximum(size, 1.0)
     by_control = (point.control_price - worth(problem, point))[controls.lower < controls.upper]
     largest = np.max([by_node.max(), abs(by_control).max(initial=0.0)])
@@ -100,7 +100,7 @@ def worth(problem: Problem, point: Point) -> Floats:
 
 def network_gradient(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     """The gradient of Σ price · balance + Σ limit_price · h, by angle and by voltage."""
-    (kind, _, bound), arcs, voltage = problem.limits, _arcs(problem, point), point.voltage
+    (kind, _, bound), arcs, voltage = problem.limits, arc_powers(problem, point), point.voltage
     arc, on_flow = _limited_arc(problem), kind < Row.ANGLE_MIN
     squared, slope = _limited_flow(kind, (arcs.own + arcs.mutual)[arc], voltage[arcs.near[arc]])
     weight = on_flow * point.limit_price / rating_scale(bound)
@@ -114,18 +114,18 @@ def network_gradient(problem: Problem, point: Point) -> tuple[Floats, Floats]:
 
     def summed(at_near: Floats, at_far: Floats) -> Floats:
         count = len(voltage)
-        return np.bincount(arcs.near, at_near, count) + np.bincount(arcs.far, at_far, count) + 0.0
+        return sums(arcs.near, at_near, count) + sums(arcs.far, at_far, count)
 
     by_shunt = 2 * voltage * (problem.nodes.shunt * point.price).sum(axis=1)
     return summed(turning, -turning), summed(stretching, mutual.real) / voltage + by_shunt
 
 
-def _arcs(problem: Problem, point: Point) -> _Arcs:
+def arc_powers(problem: Problem, point: Point) -> Arcs:
     lines, phasor = problem.lines, point.voltage * np.exp(1j * point.angle)
     near = np.concatenate([lines.from_node, lines.to_node])
     far = np.concatenate([lines.to_node, lines.from_node])
     own, mutual = lines.admittance.T[[0, 3]].ravel(), lines.admittance.T[[1, 2]].ravel()
-    return _Arcs(
+    return Arcs(
         near,
         far,
         own.conj() * point.voltage[near] ** 2,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
+from functools import cached_property
 
 from aropf.network.arrays import Floats, Ints
 from aropf.network.results import OperatingPoint
@@ -60,7 +61,7 @@ class LimitKind(IntEnum):
             return "branch"
         return "generator" if self <= LimitKind.POWER_FACTOR else "dc_line"
 
-    @property
+    @cached_property
     def unit(self) -> str:
         words = set(self.name.split("_"))
         return next(unit for unit, marks in _UNITS.items() if words & marks)

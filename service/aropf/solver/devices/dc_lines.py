@@ -29,8 +29,8 @@ def model(network: Network, topology: Topology, first_node: int) -> Model:
         Name.DC_TO_Q: (*injection(to_bus, Q_ROW), free),
     }
     quantities = [
-        Quantity(name, live, *bounds, *effects[name], _KINDS[name])
-        for name, bounds in _bounds(network).items()
+        Quantity(name, live, lower, upper, *effects[name], _KINDS[name])
+        for name, (lower, upper) in _bounds(network).items()
     ]
     return Model(quantities, to_bus, np.column_stack([lines.loss_mw * live, np.zeros(len(lines))]))
 
@@ -51,7 +51,8 @@ def audit(network: Network, topology: Topology, outputs: Outputs) -> Audit:
         excess[_KINDS[name][0]] = np.where(live, lower - outputs[name], 0.0)
         excess[_KINDS[name][1]] = np.where(live, outputs[name] - upper, 0.0)
     cost = network.dc_lines.costs.at(flows.from_p_mw)[live].sum()
-    return Audit(np.concatenate([from_bus, to_bus]), -np.concatenate(drawn), float(cost), excess)
+    bus, injected = np.concatenate([from_bus, to_bus]), -np.concatenate(drawn)
+    return Audit(bus, injected, float(cost), excess, losses_mw=-float(injected.real.sum()))
 
 
 def _bounds(network: Network) -> dict[Name, tuple[Floats, Floats]]:

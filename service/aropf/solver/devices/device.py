@@ -35,3 +35,4 @@ class Audit(NamedTuple):
     cost_per_hour: float
     # By how much each element is past each kind of limit; 0 or less is within it.
     excess: dict[LimitKind, Floats]
+    losses_mw: float = 0.0

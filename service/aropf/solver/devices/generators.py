@@ -35,7 +35,7 @@ def model(network: Network, topology: Topology, first_node: int) -> Model:
         bounds = np.zeros(len(tied)), np.full(len(tied), np.inf)
         effect = injection(extra_node, row, sign)
         free = Costs.free(len(tied))
-        return Quantity(name, live[tied] & curved, *bounds, *effect, free, (kind, None), tied + 1)
+        return Quantity(name, live[tied] & curved, *bounds, *effect, free, (kind, None), tied)
 
     p_bounds = generators.p_min_mw, generators.p_max_mw
     q_bounds = generators.q_min_mvar, generators.q_max_mvar

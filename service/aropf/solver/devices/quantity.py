@@ -45,9 +45,9 @@ class Quantity:
     node: Ints
     weight: Floats
     costs: Costs
-    # How its two bounds are reported, and for which element ids (by default, row numbers from 1).
+    # How its two bounds are reported, and for which rows of its table, if not for all.
     limit_kinds: tuple[LimitKind | None, LimitKind | None] = (None, None)
-    ids: Ints | None = None
+    rows: Ints | None = None
 
 
 def injection(node: Ints, row: int, weight: float = 1.0) -> tuple[Ints, Floats]:

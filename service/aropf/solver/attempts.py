@@ -1,0 +1,163 @@
+"""The attempts at one snapshot: warm, cold, with slack, by the fallback, from further starts."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aropf.regions.strategy import Strategy
+from aropf.solver import residuals
+from aropf.solver.check import Findings, examine, is_optimal
+from aropf.solver.coordinator import Coordinator, Memory
+from aropf.solver.driver import Driver, Outcome
+from aropf.solver.formulate import Formulation
+from aropf.solver.interior_point.coordinator import InteriorPoint
+from aropf.solver.journal import Journal
+from aropf.solver.options import CoordinatorName, Options
+from aropf.solver.prepared import PreparedNetwork
+from aropf.solver.problem import Point, Problem
+from aropf.solver.slack import with_slack
+from aropf.solver.start import perturbed
+from aropf.solver.switching import Schedule
+from aropf.solver.warm_start import WarmStart
+
+if TYPE_CHECKING:
+    from aropf.solver.admm.hosts import RegionHosts
+
+# Multipliers this many times the typical price end a first attempt. Some feasible states come
+# near, so a state is called unservable only after a second attempt with the higher ceiling.
+FIRST_CEILING, LAST_CEILING = 1e5, 1e8
+_FINAL = Outcome.CONVERGED, Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """How one attempt ended. Its point is one of the problem without slack."""
+
+    outcome: Outcome
+    coordinator: CoordinatorName
+    warm: bool
+    with_slack: bool
+    point: Point
+    findings: Findings
+    memory: Memory
+
+
+@dataclass(frozen=True, eq=False)
+class Attempts:
+    prepared: PreparedNetwork
+    formulation: Formulation
+    strategies: list[Strategy]
+    options: Options
+    journal: Journal
+    hosts: "RegionHosts | None"
+
+    def best(self, warm_start: WarmStart | None) -> Attempt:
+        """The hard problem's optimum if one is found, and else the point of least violation."""
+        chosen, made = self.options.coordinator, []
+
+        def ends(attempt: Attempt) -> bool:
+            made.append(attempt)
+            return attempt.outcome in _FINAL
+
+        if warm_start and (start := warm_start.fitted(self.formulation)):
+            ends(self._attempt(chosen, start, memory=warm_start.memory))
+        if not (made and made[-1].outcome in _FINAL):
+            ends(self._attempt(chosen))
+        if made[-1].outcome in _FINAL:
+            return _preferred(made)
+        if ends(eased := self._attempt(chosen, slack=True)):
+            # From the point of least violation, an optimum that was missed is near.
+            if eased.outcome is Outcome.CONVERGED:
+                ends(self._attempt(chosen, eased.point, ceiling=LAST_CEILING))
+            if made[-1].outcome in _FINAL or any(a.outcome is Outcome.DIVERGED for a in made):
+                return _preferred(made)
+        if self.options.fallback and chosen == CoordinatorName.INTERIOR_POINT:
+            hard = self._attempt(CoordinatorName.CENTRAL, ceiling=LAST_CEILING)
+            if not ends(hard) and eased.outcome is not Outcome.CONVERGED:
+                ends(self._attempt(CoordinatorName.CENTRAL, slack=True))
+        return _preferred(made)
+
+    def from_further_starts(self, first: Attempt) -> tuple[Attempt, list[float]]:
+        """The cheapest of an optimum and those from perturbed starts, and the objective of each."""
+        problem, random = self.formulation.problem, np.random.default_rng(0)
+        best, objectives = first, [residuals.objective(problem, first.point)]
+        cold, strategies = self.prepared.cold_starts.of(problem), self.prepared.strategies
+        for turn in range(self.options.extra_starts):
+            if self.journal.is_out_of_time() or self.journal.is_out_of_iterations():
+                break
+            others = dataclasses.replace(self, strategies=[strategies[turn % len(strategies)]])
+            start = perturbed(problem, cold, random)
+            attempt = others._attempt(self.options.coordinator, start, warm=False)
+            if attempt.outcome is Outcome.CONVERGED:
+                objectives.append(residuals.objective(problem, attempt.point))
+                best = attempt if objectives[-1] < min(objectives[:-1]) else best
+        return best, objectives
+
+    def _attempt(
+        self,
+        name: CoordinatorName,
+        start: Point | None = None,
+        *,
+        warm: bool = True,
+        memory: Memory | None = None,
+        slack: bool = False,
+        ceiling: float = FIRST_CEILING,
+    ) -> Attempt:
+        hard = self.formulation
+        problem = with_slack(hard, self.options.penalties).problem if slack else hard.problem
+        warm = warm and start is not None
+        start = start or self.prepared.cold_starts.of(problem)
+        coordinator = self._coordinator(name, problem, start, warm, memory or {})
+        strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
+        schedule = Schedule(strategies, self.options.switching, name)
+        examined: list[tuple[Point, Findings]] = []
+
+        def passes_check() -> bool:
+            point = _without_slack(coordinator.point(), hard.problem)
+            examined[:] = [(point, examine(hard, point))]
+            return slack or is_optimal(hard, *examined[0])
+
+        with self.journal.attempt(coordinator, name, warm, slack):
+            driver = Driver(
+                coordinator, schedule, self.journal, warm, math.inf if slack else ceiling
+            )
+            outcome = driver.drive(passes_check)
+            if outcome is not Outcome.CONVERGED:
+                passes_check()
+            from_feed = memory is not None
+            return Attempt(outcome, name, from_feed, slack, *examined[0], coordinator.memory())
+
+    def _coordinator(
+        self, name: CoordinatorName, problem: Problem, start: Point, warm: bool, memory: Memory
+    ) -> Coordinator:
+        if name == CoordinatorName.INTERIOR_POINT:
+            return InteriorPoint(problem, start, warm, self.prepared.plans, self.options.threads)
+        # Loading Ipopt takes time that most solves need not spend.
+        from aropf.solver.admm.coordinator import Admm
+        from aropf.solver.central.coordinator import Central
+
+        if name == CoordinatorName.CENTRAL:
+            return Central(problem, start, warm)
+        return Admm(problem, start, warm, memory, self.options, self.hosts)
+
+
+def _preferred(made: list[Attempt]) -> Attempt:
+    """An optimum; else the answer with slack; else the least violated point, with how it ended."""
+    last = made[-1]
+    if last.outcome is Outcome.CONVERGED:
+        return last
+    least = min(made, key=lambda attempt: np.nan_to_num(attempt.findings.violation_pu, nan=np.inf))
+    eased = next((attempt for attempt in made if attempt.outcome is Outcome.CONVERGED), None)
+    if eased and (last.outcome not in _FINAL or any(a.outcome is Outcome.DIVERGED for a in made)):
+        return eased
+    return dataclasses.replace(eased or least, outcome=last.outcome)
+
+
+def _without_slack(point: Point, hard: Problem) -> Point:
+    kept = slice(len(hard.controls.keys))
+    return dataclasses.replace(
+        point, controls=point.controls[kept], control_price=point.control_price[kept]
+    )

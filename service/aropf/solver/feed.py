@@ -1,0 +1,85 @@
+"""A chain of snapshots on one network, each solved from the last good answer."""
+
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aropf.network.apply import apply_snapshot
+from aropf.network.faults import Fault, InputError
+from aropf.network.model import Network
+from aropf.network.snapshot import Snapshot
+from aropf.solver.answer import answer
+from aropf.solver.attempts import Attempts
+from aropf.solver.cores import solving
+from aropf.solver.driver import Outcome
+from aropf.solver.formulate import formulate
+from aropf.solver.journal import Journal
+from aropf.solver.options import Objective, Options
+from aropf.solver.prepared import PreparedNetwork
+from aropf.solver.solution import Reason, Solution
+from aropf.solver.warm_start import WarmStart
+
+if TYPE_CHECKING:
+    from aropf.solver.admm.hosts import RegionHosts
+
+_NO_COSTS = (
+    "the network has none; give a table of costs, or minimise losses with the objective 'losses'"
+)
+
+
+class Feed:
+    """Solves one snapshot at a time. Feeds that share a `PreparedNetwork` solve side by side."""
+
+    def __init__(
+        self, network: Network | PreparedNetwork, region_hosts: "RegionHosts | None" = None
+    ) -> None:
+        self._prepared = PreparedNetwork(network) if isinstance(network, Network) else network
+        self._hosts = region_hosts
+        self._lock = threading.Lock()
+        # Replaced only by an optimal answer.
+        self.warm_start: WarmStart | None = None
+
+    def solve(
+        self,
+        snapshot: Snapshot | None = None,
+        options: Options | None = None,
+        cancelled: Callable[[], bool] | None = None,
+    ) -> Solution:
+        """Raises `InputError` for a bad snapshot or bad options; any other ending is a `Solution`.
+
+        `cancelled` is asked at each iteration, and ends the solve as if its time had run out.
+        """
+        # Absurd but finite input may overflow on the way; the check then refuses the answer.
+        with self._lock, solving(), np.errstate(all="ignore"):
+            return self._solve(snapshot or Snapshot(), options or Options(), cancelled)
+
+    def _solve(
+        self, snapshot: Snapshot, options: Options, cancelled: Callable[[], bool] | None
+    ) -> Solution:
+        prepared, journal = self._prepared, Journal(options, cancelled)
+        network = apply_snapshot(prepared.network, snapshot)
+        if options.objective == Objective.COST and not network.has_costs():
+            raise InputError([Fault("generator", "costs", _NO_COSTS)])
+        formulation = formulate(network, options.objective, like=prepared.formulation)
+        strategies = prepared.strategies_for(options)
+        attempts = Attempts(prepared, formulation, strategies, options, journal, self._hosts)
+        best = attempts.best(None if options.cold_start else self.warm_start)
+        solved = best.outcome is Outcome.CONVERGED and not best.with_slack
+        prepared.experience.record(journal.phases, solved)
+        objectives: list[float] = []
+        if solved and options.extra_starts:
+            best, objectives = attempts.from_further_starts(best)
+        warm_start = WarmStart.of(formulation.problem, best.point, best.memory)
+        solution = answer(formulation, best, options, journal, objectives)
+        if solution.termination.reason == Reason.OPTIMAL:
+            self.warm_start = warm_start
+        return solution
+
+
+def solve(
+    network: Network, snapshot: Snapshot | None = None, options: Options | None = None
+) -> Solution:
+    """Solves once, from a cold start. For more than one snapshot, a `Feed` is much faster."""
+    return Feed(network).solve(snapshot, options)

@@ -1,0 +1,1 @@
+"""The compiled iteration. Nothing here allocates or holds the interpreter lock."""

@@ -1,0 +1,79 @@
+"""The arrays that one solve writes."""
+
+import numpy as np
+
+from aropf.network.arrays import Floats, Ints
+from aropf.solver.interior_point.kernels.arrays import (
+    STATE,
+    TALLY,
+    Grid,
+    Pairs,
+    Pattern,
+    System,
+    Team,
+    Work,
+)
+from aropf.solver.interior_point.layout import Layout
+
+CACHE_LINE_DOUBLES = 8
+
+
+def allocate(layout: Layout, grid: Grid, threads: int, seconds: Floats) -> Work:
+    pattern = layout.plan.pattern
+    slots, parts = len(layout.plan.slot_node), len(pattern.shared_start)
+    rows, entries = len(layout.row), len(grid.free)
+    pair_sizes = dict.fromkeys(Pairs._fields, rows) | {"gradient": 4 * rows}
+    system_sizes = dict.fromkeys(System._fields[:6], entries) | {
+        "phasor": 2 * slots,
+        "diagonal": 16 * slots,
+        "link": 16 * len(pattern.link_row),
+        "factor": 16 * len(pattern.row),
+        "transform": 16 * slots,
+        "inverse_pivot": 4 * slots,
+    }
+    arrays = _aligned(pair_sizes | system_sizes)
+    return Work(
+        pattern,
+        grid,
+        layout.inequalities,
+        Pairs(*(arrays[name] for name in pair_sizes)),
+        System._make([*(arrays[name] for name in system_sizes), np.empty(slots, np.uint32)]),
+        Team(
+            board=np.zeros(3, np.int64),
+            pending=np.zeros(parts, np.int64),
+            preference=_preferences(pattern, threads),
+            seconds=seconds,
+        ),
+        tally=np.zeros(parts, TALLY),
+        state=np.zeros(1, STATE),
+    )
+
+
+def _aligned(sizes: dict[str, int]) -> dict[str, Floats]:
+    """Arrays cut from one allocation, each on a cache line so that no load straddles two."""
+    memory = np.empty(sum(sizes.values()) + CACHE_LINE_DOUBLES * (len(sizes) + 1))
+    offset = -(memory.ctypes.data // 8) % CACHE_LINE_DOUBLES
+    arrays = {}
+    for name, size in sizes.items():
+        arrays[name] = memory[offset : offset + size]
+        offset += size + -size % CACHE_LINE_DOUBLES
+    return arrays
+
+
+def _preferences(pattern: Pattern, threads: int) -> Ints:
+    """Deals the parts to the threads by their work. Each then helps with the others' smallest."""
+    work = np.diff(pattern.column_start[pattern.part_start]) + 4 * np.diff(pattern.part_start)
+    # Most of the border's work is the leader's, between tasks.
+    work[-1] = 0
+    largest_first = np.argsort(work, kind="stable")[::-1].tolist()
+    hands: list[list[int]] = [[] for _ in range(threads)]
+    loads = np.zeros(threads)
+    for part in largest_first:
+        hands[loads.argmin()].append(part)
+        loads[loads.argmin()] += work[part]
+    return np.array(
+        [
+            hand + [part for part in largest_first[::-1] if part not in hand]
+            for hand in map(list, hands)
+        ]
+    )

@@ -1,0 +1,57 @@
+"""A network made ready to solve: validated, split into regions and ordered, once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aropf.network.faults import Fault, refuse
+from aropf.network.model import Network
+from aropf.network.validation import network_faults
+from aropf.regions.regionalize import regionalize
+from aropf.regions.settings import Regionalization
+from aropf.regions.strategy import Strategy
+from aropf.solver.formulate import formulate
+from aropf.solver.interior_point.plans import Plans
+from aropf.solver.options import Options
+from aropf.solver.start import ColdStarts
+from aropf.solver.switching import Experience
+
+
+class PreparedNetwork:
+    """Feeds on any thread may share one. Give `strategies` to skip the clustering."""
+
+    def __init__(
+        self,
+        network: Network,
+        regionalization: Regionalization | None = None,
+        strategies: Sequence[Strategy] | None = None,
+    ) -> None:
+        refuse(network_faults(network))
+        self.network = network
+        self.strategies = tuple(
+            strategies or regionalize(network, regionalization or Regionalization())
+        )
+        self.formulation = formulate(network)
+        self.plans = Plans(self.formulation.problem, self.strategies)
+        self.cold_starts = ColdStarts(self.formulation.problem)
+        self.experience = Experience()
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds."""
+        problem = self.formulation.problem
+        columns = [c for table in self.network.tables().values() for _, c in table.columns()]
+        arrays = [*columns, *problem.nodes, *problem.lines, *problem.limits, *problem.controls]
+        return self.plans.nbytes + sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
+
+    def strategies_for(self, options: Options) -> list[Strategy]:
+        by_name = {strategy.name: strategy for strategy in self.strategies}
+        refuse(
+            Fault("options", "strategies", f"{name!r} is not one of {', '.join(by_name)}")
+            for name in options.strategies
+            if name not in by_name
+        )
+        chosen = [by_name[name] for name in options.strategies]
+        if options.learn_order:
+            return self.experience.ordered(chosen or self.strategies, options.coordinator)
+        return chosen or [self.strategies[0]]
