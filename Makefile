@@ -1,0 +1,54 @@
+# Each target sets up what it needs in .venv. Only `test-system` needs system packages.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-system lint stubs bench paper clean
+
+demo: .venv/.product
+	$(BIN)/aropf replay case300 --steps 24
+
+test: .venv/.test kernels
+	$(BIN)/pytest -n 2 -m "not system"
+
+test-system: .venv/.test kernels
+	$(BIN)/pytest -n 2 -m system
+
+lint: .venv/.lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint proto
+	$(BIN)/python scripts/generate_stubs.py --check
+
+stubs: .venv/.test
+	$(BIN)/python scripts/generate_stubs.py
+
+bench: .venv/.bench kernels
+	$(BIN)/python -m benchmarks.speed
+
+paper: .venv/.test kernels
+	$(BIN)/python -m benchmarks.paper
+
+clean:
+	rm -rf .venv build dist
+
+# Once, rather than in every test process at the same time.
+.PHONY: kernels
+kernels: .venv/.product
+	@$(BIN)/python -c 'from aropf.solver.kernels import ensure_compiled; \
+		ensure_compiled(lambda: print("Compiling the kernels, once: about a minute", flush=True))'
+
+.venv/.product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet "pip>=25.1"
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.test: .venv/.product
+	$(BIN)/pip install --quiet --editable ".[formats,postgres,dask]" --group test
+	touch $@
+
+.venv/.lint .venv/.bench: .venv/.%: .venv/.test
+	$(BIN)/pip install --quiet --group $*
+	touch $@
