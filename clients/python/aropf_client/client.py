@@ -126,14 +126,14 @@ class Client:
         options: v1.Options | None = None,
         *,
         feed: str = "",
+        timeout: float | None = None,
     ) -> Iterator[v1.Solution | OpfError]:
         """One result for each snapshot; a refused one gives its error, and the rest go on.
 
         If the connection breaks, a new stream carries on from the snapshot that had no answer.
+        `timeout` is for the whole stream.
         """
-        stream = _Stream(
-            lambda requests: self._stub.SolveStream(requests, metadata=self._metadata(network_id))
-        )
+        stream = _Stream(self._bound(self._stub.SolveStream, network_id, timeout))
         try:
             for snapshot in snapshots:
                 request = v1.SolveStreamRequest(
@@ -173,14 +173,19 @@ class Client:
             request.page_token = page.next_page_token
 
     def _call(self, rpc: Callable[..., Any], request: Any, timeout: float | None = None) -> Any:
-        metadata = self._metadata(getattr(request, "network_id", ""))
+        return self._retried(self._bound(rpc, getattr(request, "network_id", ""), timeout), request)
+
+    def _bound(
+        self, rpc: Callable[..., Any], network_id: str, timeout: float | None
+    ) -> Callable[[Any], Any]:
+        """The call with its headers, and with one deadline for all its attempts."""
         deadline = None if timeout is None else time.monotonic() + timeout
 
         def attempt(request: Any) -> Any:
             left = None if deadline is None else deadline - time.monotonic()
-            return rpc(request, metadata=metadata, timeout=left)
+            return rpc(request, metadata=self._metadata(network_id), timeout=left)
 
-        return self._retried(attempt, request)
+        return attempt
 
     def _retried(self, attempt: Callable[[Any], T], request: Any) -> T:
         pause, give_up = 0.05, None

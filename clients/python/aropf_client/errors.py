@@ -51,7 +51,7 @@ class OpfError(Exception):
 
 def _violations(status: bytes) -> Iterable[v1.FieldViolation]:
     """Reads a google.rpc.Status by its wire format, to spare a dependency on Google's protos."""
-    for field in UnknownFieldSet(Empty.FromString(status)):
+    for field in UnknownFieldSet(Empty.FromString(status)):  # type: ignore[attr-defined]
         if field.field_number == _DETAILS_OF_STATUS:
             detail = Any.FromString(field.data)
             if detail.TypeName() == "google.rpc.BadRequest":

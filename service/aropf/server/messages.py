@@ -59,7 +59,9 @@ def regionalization_message(settings: Regionalization) -> v1.Regionalization:
 
 def strategy_messages(network: Network, strategies: Iterable[Strategy]) -> list[v1.Strategy]:
     ids = network.buses.ids
-    return [_strategy_message(s.name, (ids[rows] for rows in s.regions())) for s in strategies]
+    return [
+        _strategy_message(s.name, (ids[rows].tolist() for rows in s.regions())) for s in strategies
+    ]
 
 
 def snapshot_message(snapshot: Snapshot) -> v1.Snapshot:
@@ -152,10 +154,7 @@ def _add_messages(target: Any, values: Iterable[Any]) -> None:
 
 
 def _strategy_message(name: str, regions: Iterable[Any]) -> v1.Strategy:
-    message = v1.Strategy(name=name)
-    for bus_ids in regions:
-        put_column(message.regions.add(), v1.Region.DESCRIPTOR.fields_by_name["bus_ids"], bus_ids)
-    return message
+    return v1.Strategy(name=name, regions=[v1.Region(bus_ids=bus_ids) for bus_ids in regions])
 
 
 def _read(kind: Any, message: Any, element: str) -> Any:

@@ -24,7 +24,6 @@ from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
 from aropf.server.tls import Tls
 from aropf.server.web import Route, Site, WebServer, metrics_page
-from aropf.solver.admm.hosts import open_hosts
 from aropf.solver.kernels import ensure_compiled
 
 ROUTES: dict[str, Route] = {
@@ -60,7 +59,11 @@ def _start(settings: Settings, running: ExitStack) -> service.Service:
     tokens, tls, metrics = Tokens(settings.tokens_file), Tls.of(settings), Metrics()
     store = Store(settings, lambda operation: metrics.store_errors.labels(operation).inc())
     running.callback(store.close)
-    hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
+    hosts = None
+    if settings.dask_scheduler:
+        from aropf.solver.admm.hosts import open_hosts
+
+        hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
     opf = service.Service(settings, store, metrics, hosts)
 
     threads = opf.queue.workers + settings.queue_size + settings.max_streams + _SPARE_THREADS

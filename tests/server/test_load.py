@@ -1,0 +1,132 @@
+"""Limits, deadlines and cancellation, on a server with little room."""
+
+import signal
+import time
+from contextlib import contextmanager
+from queue import SimpleQueue
+
+import grpc
+import pytest
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthStub
+
+from aropf_client import v1
+from tests.server.calls import OPTIMAL, load, plain_stub, refused
+from tests.servers import Server, case_file, eventually
+
+LIMITS = {"workers": 2, "queue_size": 1, "max_streams": 1, "max_networks": 3, "max_feeds": 3}
+# Far more work than any test waits for.
+ENDLESS = v1.Options(extra_starts=1000, threads=1)
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("small")
+    with Server(directory, max_message_mib=1, cache_mib=0, **LIMITS) as server:
+        server.client().register_network("big", case_file("case300"))
+        yield server
+
+
+@contextmanager
+def busy(server, *feeds, options=ENDLESS):
+    """Endless solves, each of them running or waiting before the next is sent."""
+
+    def taken():
+        return server.metric("aropf_workers_busy") + server.metric("aropf_queue_depth")
+
+    calls = []
+    with plain_stub(server) as stub:
+        for feed in feeds:
+            request = v1.SolveRequest(network_id="big", feed=feed, options=options)
+            calls.append(stub.Solve.future(request))
+            eventually(lambda: taken() == len(calls))
+        yield calls
+    if server.process.poll() is None:
+        eventually(lambda: taken() == 0, seconds=10)
+
+
+def test_feeds_run_together_and_a_full_queue_refuses_at_once(server, client):
+    with busy(server, "a", "b", "c"), grpc.insecure_channel(server.address) as channel:
+        assert server.metric("aropf_workers_busy") == 2
+        assert server.metric("aropf_queue_depth") == server.metric("aropf_queue_capacity") == 1
+        with refused("RESOURCE_EXHAUSTED", match="queue"):
+            client.solve("big", timeout=10)
+        assert server.metric("aropf_rejected_calls_total", reason="queue_full") == 1
+        health = HealthStub(channel).Check(HealthCheckRequest(service="aropf.v1.OpfService"), 10)
+        assert health.status == HealthCheckResponse.SERVING
+        assert server.get("/readyz") == "ok\n"
+        assert client.get_network("big").summary.bus_count == 300
+
+
+def test_a_feed_waits_for_its_own_solve_and_holds_up_no_other(server, client):
+    with busy(server, "a", "a") as (first, second):
+        assert server.metric("aropf_workers_busy") == 1
+        assert client.solve("big", feed="b", timeout=60).termination.reason == OPTIMAL
+        first.cancel()
+        eventually(lambda: server.metric("aropf_queue_depth") == 0)
+        assert not second.done()
+
+
+def test_a_solve_ends_before_the_calls_deadline(client):
+    options = v1.Options(coordinator="admm", consensus=v1.CONSENSUS_PLAIN, threads=1)
+    client.solve("big", options=v1.Options(max_iterations=1, coordinator="admm", threads=1))
+    solution = client.solve("big", options=options, timeout=1.5)
+    assert solution.termination.reason == v1.TERMINATION_REASON_TIME_LIMIT
+    assert solution.max_violation_pu > 0
+
+
+def test_feeds_are_limited_and_a_refused_snapshot_makes_none(client):
+    client.register_network("feeds", case_file("case14"))
+    with refused("INVALID_ARGUMENT"):
+        client.solve("feeds", load(99, 1), feed="refused")
+    for feed in "abc":
+        client.solve("feeds", feed=feed)
+    with refused("RESOURCE_EXHAUSTED", match="3 feeds"):
+        client.solve("feeds", feed="d")
+    client.delete_feed("feeds", "a")
+    assert client.solve("feeds", feed="d").termination.reason == OPTIMAL
+    client.delete_network("feeds")
+
+
+def test_networks_are_limited_and_one_dropped_from_memory_comes_back_warm(server, client):
+    for name in ("first", "second"):
+        client.register_network(name, case_file("case14"))
+        client.solve(name)
+    with refused("RESOURCE_EXHAUSTED", match="3 networks"):
+        client.register_network("third", case_file("case14"))
+    misses = server.metric("aropf_cache_requests_total", cache="networks", result="miss")
+    assert client.solve("first").warm_started
+    assert (
+        server.metric("aropf_cache_requests_total", cache="networks", result="miss") == misses + 1
+    )
+    for name in ("first", "second"):
+        client.delete_network(name)
+
+
+def test_messages_are_limited(client):
+    with refused("RESOURCE_EXHAUSTED"):
+        client.register_network("large", v1.CaseFile(name="large.m", content=b" " * 2**21))
+
+
+def test_streams_are_limited(client):
+    snapshots = [load(9999, 1)] * 2
+    held = client.solve_stream("big", snapshots)
+    next(held)
+    with refused("RESOURCE_EXHAUSTED", match="streams"):
+        next(client.solve_stream("big", snapshots))
+    held.close()
+
+
+def test_sigterm_lets_a_solve_finish_and_does_not_wait_for_an_idle_stream(tmp_path):
+    with Server(tmp_path, shutdown_grace_seconds=200) as server, plain_stub(server) as stub:
+        server.client().register_network("big", case_file("case300"))
+        requests = SimpleQueue()
+        idle = stub.SolveStream(iter(requests.get, None))
+        brief = v1.Options(extra_starts=1000, time_limit_seconds=1.5)
+        with busy(server, "", "", options=brief) as (running, waiting):
+            started = time.time()
+            assert server.stop(signal.SIGTERM) == 0
+            assert running.result().solution.finish_time.ToNanoseconds() / 1e9 > started
+            assert waiting.code() == idle.code() == grpc.StatusCode.UNAVAILABLE
+        requests.put(None)
+        assert server.log()[-1]["event"] == "stopped"

@@ -1,0 +1,143 @@
+"""Servers that share a real PostgreSQL."""
+
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import pytest
+
+from aropf.server.settings import Settings
+from aropf.server.store.queries import Store
+from aropf_client import OpfError
+from tests.postgres import Postgres
+from tests.server.calls import CASE14_OBJECTIVE, load, refused
+from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
+from tests.servers import Server, case_file, eventually
+
+pytestmark = pytest.mark.system
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    with Postgres() as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def replicas(postgres, tmp_path_factory):
+    store = postgres.new_store()
+    launched = [Server(tmp_path_factory.mktemp("replica"), **store).launch() for _ in range(2)]
+    with launched[0] as first, launched[1] as second:
+        yield first, second
+
+
+@pytest.fixture
+def clients(replicas, network_id):
+    clients = [replica.client(retry_seconds=0) for replica in replicas]
+    clients[0].register_network(network_id, case_file("case14"))
+    return clients
+
+
+def together(*work):
+    barrier = Barrier(len(work))
+
+    def run(function):
+        barrier.wait()
+        return function()
+
+    with ThreadPoolExecutor(len(work)) as pool:
+        return [pool.submit(run, function) for function in work]
+
+
+def test_kill_9_loses_nothing_acknowledged(postgres, tmp_path):
+    with Server(tmp_path, **postgres.new_store()) as server:
+        kill_under_load_and_find_every_acknowledged_write(server)
+        assert postgres.password not in server.log_path.read_text()
+
+
+def test_several_may_start_at_once_on_an_empty_database(postgres):
+    settings = Settings(**postgres.new_store())
+    for opened in together(*[lambda: Store(settings, on_error=print)] * 6):
+        assert opened.result().network_revisions() == {}
+        opened.result().close()
+
+
+def test_any_replica_takes_up_a_feed_from_its_latest_point(clients, network_id):
+    first, second = clients
+    first.solve(network_id)
+    second.solve(network_id, load(14, 60))
+    again = second.solve(network_id, load(14, 60), feed="")
+    moved = first.solve(network_id, load(14, 60))
+    assert moved.warm_started
+    assert moved.iterations <= again.iterations
+    assert second.get_solution(network_id) == moved
+    assert list(second.list_solutions(network_id))[2].warm_started
+
+
+def test_a_replica_notices_replacement_and_deletion(replicas, clients, network_id):
+    first, second = clients
+    second.solve(network_id)
+    first.delete_feed(network_id, "")
+    assert not second.solve(network_id).warm_started
+    first.register_network(network_id, case_file("case30"), replace=True)
+    assert len(second.solve(network_id, load(30, 9)).buses.ids) == 30
+    first.delete_network(network_id)
+    with refused("NOT_FOUND"):
+        second.solve(network_id)
+    eventually(lambda: replicas[1].metric("aropf_solves_total", network=network_id) is None)
+
+
+def test_a_race_on_one_feed_leaves_a_consistent_state(clients, network_id):
+    for round in range(1, 21):
+        answers = together(*(lambda c=client: c.solve(network_id) for client in clients))
+        assert [answer.result().warnings for answer in answers] == [[], []]
+        history = list(clients[0].list_solutions(network_id))
+        assert len(history) == 2 * round
+        assert clients[1].get_solution(network_id).finish_time == history[0].finish_time
+
+
+def test_a_race_to_register_has_one_winner(clients):
+    first, second = together(
+        lambda: clients[0].register_network("race", case_file("case14")),
+        lambda: clients[1].register_network("race", case_file("case30")),
+    )
+    winner, loser = (second, first) if first.exception() else (first, second)
+    assert isinstance(loser.exception(), OpfError)
+    assert loser.exception().code.name == "ALREADY_EXISTS"
+    for client in clients:
+        assert len(client.solve("race").buses.ids) == winner.result().summary.bus_count
+
+
+def test_replacing_under_load_never_mixes_networks(clients, network_id):
+    def replace():
+        for case in ["case30", "case14"] * 5 + ["case30"]:
+            clients[0].register_network(network_id, case_file(case), replace=True)
+
+    def solve():
+        return [clients[1].solve(network_id) for _ in range(60)]
+
+    replaced, solved = together(replace, solve)
+    replaced.result()
+    objectives = {14: CASE14_OBJECTIVE, 30: pytest.approx(576.89, rel=1e-5)}
+    for solution in solved.result():
+        assert solution.objective_per_hour == objectives[len(solution.buses.ids)]
+        assert all("replaced" in warning for warning in solution.warnings)
+    assert clients[1].solve(network_id).objective_per_hour == objectives[30]
+
+
+def test_solving_goes_on_while_postgres_is_away(postgres, replicas, clients, network_id):
+    first, second = clients
+    stored = first.solve(network_id)
+    postgres.stop()
+    try:
+        solution = first.solve(network_id, load(14, 16))
+        assert solution.warm_started
+        assert "not stored" in solution.warnings[0]
+        assert replicas[0].metric("aropf_store_errors_total") > 0
+        with refused("UNAVAILABLE", match="store"):
+            second.solve(network_id)
+    finally:
+        postgres.start()
+    assert second.get_solution(network_id) == stored
+    solution = first.solve(network_id)
+    assert (solution.warm_started, solution.warnings) == (True, [])
+    assert second.get_solution(network_id) == solution
