@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from aropf.cli.command import Status
-from aropf.cli.flags import CaseFlags, SnapshotFlags
+from aropf.cli.flags import NO_COSTS, CaseFlags, SnapshotFlags
 from aropf.cli.report import counted, headline
 from aropf.cli.terminal import print_errors, print_line, print_warnings
 from aropf.network.faults import InputError
@@ -35,6 +35,8 @@ def _doubts(network: Network) -> Iterator[str]:
 
     from aropf.regions.graph import Edges
 
+    if not network.has_costs():
+        yield NO_COSTS
     buses, generators, edges = network.buses, network.generators, Edges.of(network)
     # A DC line lets one island supply another.
     supplying = np.append(edges.live[: len(network.branches)], network.dc_lines.in_service)

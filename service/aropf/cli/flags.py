@@ -1,5 +1,6 @@
 """The flags that commands share, in groups. Each group builds the library's own settings."""
 
+import dataclasses
 from dataclasses import dataclass, fields
 from math import inf
 from pathlib import Path
@@ -26,6 +27,8 @@ from aropf.solver.options import (
 _MAX_COUNT = 2**31 - 1
 _PENALTY_KINDS = [penalty.name for penalty in fields(Penalties)]
 
+NO_COSTS = "the case has no costs: give a table of them with --costs, or use --objective losses"
+
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a report.")]
 
 
@@ -39,11 +42,14 @@ class CaseFlags:
     )
     costs: Annotated[Path | None, Option(help="A table of generator costs, CSV or Excel.")] = None
 
-    def network(self) -> Network:
+    def network(self, objective: Objective | None = None) -> Network:
+        """Read the case, which must suit the `objective` if it is to be solved."""
         from aropf.formats import read
 
         network = read(self.case, flow_limit=self.flow_limit, costs=self.costs)
         print_warnings(network.warnings)
+        if objective == Objective.COST and not network.has_costs():
+            raise refusal(NO_COSTS)
         return network
 
 
@@ -114,6 +120,12 @@ class RegionFlags:
             manual=manual,
         )
         return settings, chosen
+
+
+def narrowed(settings: Regionalization, names: tuple[str, ...]) -> Regionalization:
+    """With only the named ones of its automatic strategies, to save the time of the others."""
+    kept = tuple(name for name in dict.fromkeys(names) if name in settings.strategies)
+    return dataclasses.replace(settings, strategies=kept)
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def _records(
 
 def _json_strategies(text: str) -> list[ManualStrategy]:
     try:
-        return [
+        strategies = [
             ManualStrategy(
                 str(strategy["name"]),
                 tuple(tuple(map(_id, region["bus_ids"])) for region in strategy["regions"]),
@@ -98,7 +98,10 @@ def _json_strategies(text: str) -> list[ManualStrategy]:
     except ValueError as error:
         raise refusal(str(error)) from None
     except (KeyError, TypeError, RecursionError):
-        raise refusal(f"must have the form {_JSON_SHAPE}") from None
+        strategies = []
+    if not strategies:
+        raise refusal(f"must have the form {_JSON_SHAPE}")
+    return strategies
 
 
 @contextmanager

@@ -1,14 +1,13 @@
 """`aropf regions`"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 from typer import Option
 
-from aropf.cli.flags import CaseFlags, Json, RegionFlags
+from aropf.cli.flags import CaseFlags, Json, RegionFlags, narrowed
 from aropf.cli.outputs import PLOT_ENDINGS, check_output_file
 from aropf.cli.report import headline
 from aropf.cli.terminal import print_json, print_line, print_table, print_warnings, progress
@@ -33,8 +32,7 @@ def regions(
     check_output_file("--plot", plot, PLOT_ENDINGS)
     settings, chosen = split.settings()
     if split.strategies is not None:
-        named = tuple(name for name in dict.fromkeys(chosen) if name in settings.strategies)
-        settings = replace(settings, strategies=named)
+        settings = narrowed(settings, chosen)
     network = case.network()
     with progress("Finding regions"):
         strategies = regionalize(network, settings)

@@ -55,7 +55,7 @@ def replay(
 
     settings, chosen = regions.settings()
     options = options_message(solver.options(chosen, trace=False, split_prices=as_json))
-    network = case.network()
+    network = case.network(solver.objective)
     listed = table.read(network)
     count = (steps or _DAY_STEPS) if listed is None else len(listed[:steps])
     snapshots = seeded_day(network, count, seed) if listed is None else listed[:count]

@@ -166,7 +166,7 @@ class Report:
 
     def _limits(self, limits: list[tuple[LimitKind, int]]) -> dict[str, list[str]]:
         return {
-            "element": [self._element(kind.element, id) for kind, id in limits],
+            "element": [self._element(kind.element, id).rstrip() for kind, id in limits],
             "kind": [kind.name.lower().replace("_", " ") for kind, _ in limits],
         }
 

@@ -1,20 +1,25 @@
 """`aropf solve`"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from aropf.cli.command import Status
-from aropf.cli.flags import CaseFlags, Json, RegionFlags, ServerFlags, SolverFlags
+from aropf.cli.flags import CaseFlags, Json, RegionFlags, ServerFlags, SolverFlags, narrowed
 from aropf.cli.outputs import PLOT_ENDINGS, check_output_directory, check_output_file
 from aropf.cli.report import Report, outcome, print_solution_json
 from aropf.cli.terminal import print_note, print_warnings, progress
 from aropf.network.model import Network
 from aropf.regions.settings import Regionalization
-from aropf.solver.options import CoordinatorName, Objective, Options
+from aropf.solver.options import Objective, Options
 from aropf.solver.solution import Reason, Solution
+
+if TYPE_CHECKING:
+    from aropf_client import v1
+
+_COMPILING = "compiling the solver's kernels: about a minute, the first time only"
 
 
 @dataclass(frozen=True)
@@ -66,44 +71,40 @@ def solve(
     """Solve one case and print a report."""
     settings, chosen = regions.settings()
     options = solver.options(chosen, trace=trace or bool(outputs.plot), split_prices=True)
-    network = case.network()
+    network = case.network(options.objective)
     if server.server is None:
-        solution = _solve_here(network, settings, options)
+        solution, message = _solve_here(network, settings, options), None
     else:
-        solution = _solve_there(network, settings, options, server)
+        solution, message = _solve_there(network, settings, options, server)
     print_warnings(warning for warning in solution.warnings if warning not in network.warnings)
     # The files come first, so that a reader who closes the pipe early does not cost them.
     outputs.write(network, solution)
     if as_json:
         from aropf.server.messages import solution_message
 
-        print_solution_json(solution_message(solution))
+        print_solution_json(message or solution_message(solution))
     else:
         Report(network, solution, options.objective == Objective.LOSSES, full).print()
     return Status.OPTIMAL if solution.termination.reason == Reason.OPTIMAL else Status.NOT_OPTIMAL
 
 
 def _solve_here(network: Network, settings: Regionalization, options: Options) -> Solution:
+    from aropf.regions.regionalize import regionalize
     from aropf.solver.feed import Feed
     from aropf.solver.kernels import ensure_compiled
     from aropf.solver.prepared import PreparedNetwork
 
     if not (options.learn_order or options.extra_starts):
-        used = options.strategies or settings.strategies[:1]
-        settings = replace(settings, strategies=tuple(n for n in settings.strategies if n in used))
+        settings = narrowed(settings, options.strategies or settings.strategies[:1])
     with progress("Solving"):
-        if options.coordinator == CoordinatorName.INTERIOR_POINT:
-            ensure_compiled(announce_compilation)
-        return Feed(PreparedNetwork(network, settings)).solve(options=options)
-
-
-def announce_compilation() -> None:
-    print_note("Compiling the solver's kernels. This takes about a minute, the first time only.")
+        strategies = regionalize(network, settings)
+        ensure_compiled(lambda: print_note(_COMPILING))
+        return Feed(PreparedNetwork(network, strategies=strategies)).solve(options=options)
 
 
 def _solve_there(
     network: Network, settings: Regionalization, options: Options, flags: ServerFlags
-) -> Solution:
+) -> "tuple[Solution, v1.Solution]":
     from aropf.cli.remote import connection, register
     from aropf.server.messages import options_message, read_solution
 
@@ -111,4 +112,4 @@ def _solve_there(
         network_id = register(client, flags, network, settings)
         with progress("Solving"):
             answer = client.solve(network_id, options=options_message(options), feed=flags.feed)
-    return read_solution(answer)
+    return read_solution(answer), answer
