@@ -6,7 +6,7 @@ import sys
 
 from typer.testing import CliRunner
 
-from aropf.cli import app
+from aropf.cli.app import app
 
 COMMAND = (sys.executable, "-m", "aropf")
 

@@ -1,51 +1,23 @@
-"""The `aropf` command. Commands import heavy modules late, so that `--help` answers at once."""
+"""The `aropf` command."""
 
+import atexit
+import gc
 import io
+import os
 import sys
-from typing import Annotated
-
-import typer
-
-from aropf.cli.check import check
-from aropf.cli.command import command
-from aropf.cli.regions import regions
-from aropf.cli.replay import replay
-from aropf.cli.serve import serve
-from aropf.cli.solve import solve
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for function in (solve, replay, regions, check, serve):
-    app.command()(command(function))
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"aropf {version('aropf')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _aropf(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    """AC optimal power flow, with automatic regionalization.
-
-    Exit status: 0 optimal, 1 any other termination, 2 refused input or usage.
-    """
 
 
 def main() -> None:
+    # The solver shares the cores out itself. This must be set before numpy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A last collection of numba's and scipy's objects would delay the exit by a quarter second.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A bus may have a name that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="aropf")
+    try:
+        from aropf.cli.app import app
+
+        app(prog_name="aropf")
+    except KeyboardInterrupt:
+        sys.exit(130)

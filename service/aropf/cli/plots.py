@@ -91,7 +91,7 @@ def _draw_strategy(axes: Axes, network: Network, strategy: Strategy, places: Flo
     axes.add_collection(LineCollection(list(lines[tie]), colors="black", linewidths=width + 0.5))
     numbered = count <= _MAX_NUMBERED_BUSES
     area = 220 if numbered else 5000 / count
-    axes.scatter(*places.T, s=area, c=colours, linewidths=0, zorder=3)
+    axes.scatter(places[:, 0], places[:, 1], s=area, c=colours, linewidths=0, zorder=3)
     if numbered:
         for bus, (x, y) in zip(network.buses.ids, places, strict=True):
             axes.text(x, y, str(bus), ha="center", va="center_baseline", color="white", size=8)

@@ -36,7 +36,12 @@ def strategies_fingerprint(network: Network, settings: Regionalization) -> str:
     meters = [(str(m.kind), int(m.id), float(m.standard_deviation_mw)) for m in settings.meters]
     names = [*settings.strategies, *(manual.name for manual in settings.manual)]
     scalars = (int(settings.region_count), float(settings.max_size_ratio), names, meters)
-    arrays = [network.buses.ids, edges.from_rows, edges.to_rows, edges.admittance_pu]
+    arrays: list[np.ndarray] = [
+        network.buses.ids,
+        edges.from_rows,
+        edges.to_rows,
+        edges.admittance_pu,
+    ]
     arrays += [_manual(network, manual).labels for manual in settings.manual]
     if AREAS in settings.strategies:
         arrays.append(network.buses.areas)

@@ -1,10 +1,9 @@
 """Spectral clustering after Shi and Malik, the same on each run.
 
-The k-means is scipy's: importing scikit-learn takes longer than a small case takes to solve.
+K-means is written out here, because importing scikit-learn's costs each command nearly a second.
 """
 
 import numpy as np
-from scipy.cluster.vq import kmeans, vq
 from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
@@ -18,6 +17,7 @@ _MAX_EIGENVECTORS = 32
 # Centroids are fitted to a sample of the buses, and then every bus takes the nearest.
 _MAX_FITTED_BUSES = 4000
 _STARTS_OF_EACH_KIND = 10
+_MAX_K_MEANS_STEPS = 50
 
 
 def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
@@ -50,13 +50,37 @@ def clusters(weights: csr_array, count: int, start: int) -> Ints:
     guesses += [random.choice(sample, count, replace=False) for _ in range(_STARTS_OF_EACH_KIND)]
     outcomes = {}
     for guess in guesses:
-        labels, distance = vq(points, kmeans(sample, guess)[0])
-        labels = renumbered(labels)
+        centroids = _k_means(sample, guess)
+        nearest = _nearest(points, centroids)
+        scatter = np.square(points - centroids[nearest]).sum()
+        labels = renumbered(nearest)
         # Rounded, so that between equal cuts the tighter clusters win on any machine.
         cut = round(_normalized_cut(weights, labels), 9)
-        outcomes[labels.tobytes()] = ((-labels.max(), cut, distance @ distance), labels)
+        outcomes[labels.tobytes()] = ((-labels.max(), cut, scatter), labels)
     ranked = sorted(outcomes.values(), key=lambda outcome: outcome[0])
     return ranked[min(start, len(ranked)) - 1][1]
+
+
+def _k_means(points: Floats, centroids: Floats) -> Floats:
+    """Lloyd's iteration. A centroid that is left with no point is dropped."""
+    labels = np.full(len(points), -1)
+    for _ in range(_MAX_K_MEANS_STEPS):
+        previous, labels = labels, _nearest(points, centroids)
+        if np.array_equal(previous, labels):
+            break
+        sizes = np.bincount(labels)
+        sums = np.column_stack([np.bincount(labels, coordinate) for coordinate in points.T])
+        centroids = sums[sizes > 0] / sizes[sizes > 0, None]
+    return centroids
+
+
+def _nearest(points: Floats, centroids: Floats) -> Ints:
+    lengths = np.square(centroids).sum(axis=1)
+    # In blocks, since every distance at once may not fit in memory.
+    blocks = np.split(points, range(_MAX_FITTED_BUSES, len(points), _MAX_FITTED_BUSES))
+    return np.concatenate(
+        [np.argmin(lengths - 2 * block @ centroids.T, axis=1) for block in blocks]
+    )
 
 
 def _spread(points: Floats, count: int, first: Floats) -> Floats:

@@ -1,0 +1,42 @@
+"""The commands. Each imports heavy modules late, so that `--help` answers at once."""
+
+from typing import Annotated
+
+import typer
+
+from aropf.cli.check import check
+from aropf.cli.command import command
+from aropf.cli.regions import regions
+from aropf.cli.replay import replay
+from aropf.cli.serve import serve
+from aropf.cli.solve import solve
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for function in (solve, replay, regions, check, serve):
+    app.command()(command(function))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"aropf {version('aropf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _aropf(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """AC optimal power flow, with automatic regionalization.
+
+    Exit status: 0 optimal, 1 any other termination, 2 refused input or usage.
+    """
