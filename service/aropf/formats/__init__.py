@@ -1,13 +1,21 @@
 """Files in and out. `read` takes a path; `parse` takes bytes, and never opens another file."""
 
 import dataclasses
+from collections.abc import Iterator
 from pathlib import Path, PurePath
 
-from aropf.formats.files import FilePath, read_file
-from aropf.formats.limits import check_file_size
+import numpy as np
+
+from aropf.formats.archives import is_zip, pack_folder
+from aropf.formats.conversion.sources import SUFFIXES, convert
+from aropf.formats.cost_table import cost_warnings, with_costs
+from aropf.formats.files import FilePath, decode, read_file
+from aropf.formats.limits import check_file_size, refusal
 from aropf.formats.matlab.mat_file import is_mat_file
 from aropf.formats.matpower.reader import to_network
 from aropf.formats.matpower.sources import read_m_file, read_mat_file
+from aropf.formats.wording import listed
+from aropf.network.costs import Cost
 from aropf.network.model import FlowLimit, Network
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
@@ -19,15 +27,19 @@ def read(
     flow_limit: FlowLimit = FlowLimit.APPARENT_POWER,
     costs: FilePath | None = None,
 ) -> Network:
-    """Read and check a file or a built-in case, with a table of generator costs if given."""
+    """Read and check a file, a folder or a built-in case, with a table of costs if one is given."""
     cost_file = None if costs is None else read_file(costs)
     return parse(*load(case), flow_limit=flow_limit, costs=cost_file)
 
 
 def load(case: FilePath) -> tuple[str, bytes]:
-    """The name and content of a file or a built-in case, as `parse` or a server takes them."""
-    if case in BUILT_IN_CASES:
-        return read_file(built_in_directory() / f"{case}.m")
+    """A case's name and content, as `parse` or a server takes them. A folder comes as a zip."""
+    if str(case) in BUILT_IN_CASES:
+        return read_file(_built_in_directory() / f"{case}.m")
+    if Path(case).is_dir():
+        return f"{Path(case).resolve().name}.zip", pack_folder(Path(case))
+    if not Path(case).suffix and not Path(case).exists():
+        raise refusal(f"{case} is neither a file nor a built-in case ({listed(BUILT_IN_CASES)})")
     return read_file(case)
 
 
@@ -40,13 +52,25 @@ def parse(
 ) -> Network:
     """Read and check a file's content. Raises `InputError` with every fault."""
     check_file_size(len(content))
-    is_mat = is_mat_file(content) or name.lower().endswith(".mat")
-    case = read_mat_file(content) if is_mat else read_m_file(content)
-    network = to_network(case, FlowLimit(flow_limit))
-    return dataclasses.replace(network, name=PurePath(name).stem)
+    suffix, flow_limit = PurePath(name).suffix.lower(), FlowLimit(flow_limit)
+    is_foreign = suffix in SUFFIXES or is_zip(content)
+    if is_foreign:
+        network = convert(suffix, content, flow_limit)
+    elif suffix == ".mat" or is_mat_file(content):
+        network = to_network(read_mat_file(content), flow_limit)
+    elif "baseMVA" in (text := decode(content)) or suffix == ".m":
+        network = to_network(read_m_file(text), flow_limit)
+    else:
+        raise refusal(
+            f"the format is not known: the name must end in .m, .mat, {', '.join(SUFFIXES)}"
+        )
+    if costs is not None:
+        network = with_costs(network, *costs)
+    warnings = (*network.warnings, *cost_warnings(network, is_foreign or costs is not None))
+    return dataclasses.replace(network, name=PurePath(name).stem, warnings=warnings)
 
 
-def built_in_directory() -> Path:
-    """Where the built-in cases are: inside the installed package, or at the top of a checkout."""
+def _built_in_directory() -> Path:
+    """Inside the installed package, or at the top of a checkout."""
     package = Path(__file__).parents[1]
     return package / "_cases" if (package / "_cases").is_dir() else package.parents[1] / "cases"

@@ -15,6 +15,8 @@ FREE_VALUES = 2_000_000
 VALUES_PER_BYTE = 10
 MAX_COMPUTED_VALUES = 200_000_000
 MAX_CODE_FAULTS = 1000
+MAX_TABLE_ROWS = 5_000_000
+MAX_TABLE_CELLS = 20_000_000
 
 
 def refusal(problem: str, line: int | None = None) -> InputError:

@@ -138,8 +138,16 @@ _OF_EACH_ELEMENT: dict[str, Callable[..., np.ndarray]] = {
     "isnan": np.isnan,
 }
 _FILLS: dict[str, float | bool | str] = {
-    "zeros": 0.0, "ones": 1.0, "pi": pi, "true": True, "false": False, "cell": "",
-    "Inf": inf, "inf": inf, "NaN": nan, "nan": nan,
+    "zeros": 0.0,
+    "ones": 1.0,
+    "pi": pi,
+    "true": True,
+    "false": False,
+    "cell": "",
+    "Inf": inf,
+    "inf": inf,
+    "NaN": nan,
+    "nan": nan,
 }
 # Each function, with the numbers of arguments that it takes.
 _FUNCTIONS: dict[str, tuple[Callable[..., Value], tuple[int, ...]]] = {

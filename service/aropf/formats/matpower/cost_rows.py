@@ -20,14 +20,15 @@ def read_costs(case: Case, field: str, element: str, count: int, blocks: int) ->
     costs = [Cost()] * (count * blocks)
     for position, row in enumerate(rows):
         try:
-            costs[position] = _cost(row)
+            costs[position] = cost_of_row(row)
         except ValueError as error:
             line = case.line(field, position)
             case.faults.append(Fault(element, field, str(error), position % count + 1, line))
     return [Costs.of(costs[count * block : count * (block + 1)]) for block in range(blocks)]
 
 
-def _cost(row: list[float]) -> Cost:
+def cost_of_row(row: list[float]) -> Cost:
+    """Raises `ValueError` for a row that is no cost."""
     model, _, _, count = row[:_HEAD]
     if model not in (PW_LINEAR, POLYNOMIAL):
         raise ValueError(f"the model must be 1 (piecewise linear) or 2 (polynomial), not {model:g}")

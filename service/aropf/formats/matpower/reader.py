@@ -147,15 +147,22 @@ def load_power_factors(gen: Columns) -> Floats:
 
 
 def _branches(case: Case, branch: Columns, flow_limit: FlowLimit) -> dict[str, Any]:
-    lowest, highest = branch["ANGMIN"], branch["ANGMAX"]
-    unset = (lowest == 0) & (highest == 0)
     ratings = zip(_flow_limits(case, flow_limit), RATING_COLUMNS, strict=False)
     return {
         "in_service": _status(case, BRANCH, branch["BR_STATUS"]) != 0,
         "tap_ratio": np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
+        **angle_limits(branch["ANGMIN"], branch["ANGMAX"]),
+        **{limit.column: branch[source] for limit, source in ratings},
+    }
+
+
+def angle_limits(lowest: Floats, highest: Floats) -> dict[str, Floats]:
+    """Two zeros are no limit, and neither is a full turn. One zero beside a number is a bound."""
+    unset = (lowest == 0) & (highest == 0)
+    return {
         "angle_min_deg": np.where(unset | (lowest <= -NO_ANGLE_LIMIT_DEG), -np.inf, lowest),
         "angle_max_deg": np.where(unset | (highest >= NO_ANGLE_LIMIT_DEG), np.inf, highest),
-    } | {limit.column: branch[source] for limit, source in ratings}
+    }
 
 
 def _flow_limits(case: Case, asked: FlowLimit) -> list[FlowLimit]:

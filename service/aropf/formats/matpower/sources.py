@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from aropf.formats.files import decode
 from aropf.formats.limits import refusal
 from aropf.formats.matlab.interpreter import Interpreter
 from aropf.formats.matlab.mat_file import read_variables
@@ -45,8 +44,8 @@ _CONSTANTS = _INDEX_FUNCTIONS | {
 }
 
 
-def read_m_file(content: bytes) -> Case:
-    code = Interpreter(decode(content), _CONSTANTS)
+def read_m_file(text: str) -> Case:
+    code = Interpreter(text, _CONSTANTS)
     code.run()
     if len(code.outputs) > 1:
         sources = dict(zip(_VERSION_1_OUTPUTS, code.outputs, strict=False))

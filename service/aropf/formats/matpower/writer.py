@@ -67,7 +67,8 @@ def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Colum
         layout.field: {target: getattr(table, name) for target, name in layout.plain.items()}
         for layout, table in zip(LAYOUTS, network.tables().values(), strict=True)
     }
-    regulated = np.isin(buses.ids, generators.bus_ids[generators.in_service])
+    regulating = generators.in_service & (generators.q_min_mvar < generators.q_max_mvar)
+    regulated = np.isin(buses.ids, generators.bus_ids[regulating])
     kinds = [~buses.in_service, buses.is_reference, regulated]
     tables[BUS.field]["BUS_TYPE"] = np.select(kinds, [NONE, REF, PV], PQ)
     tables[GEN.field] |= {

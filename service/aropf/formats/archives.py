@@ -1,0 +1,51 @@
+"""Zip archives, which are only ever unpacked in memory and within the limit."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+
+from aropf.formats.files import read_file
+from aropf.formats.limits import check_unpacked_size, refusal
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
+
+
+def is_zip(content: bytes) -> bool:
+    return content.startswith(b"PK\3\4")
+
+
+def unpack(content: bytes, already_unpacked: int = 0) -> dict[str, bytes]:
+    """Each file's content by its name."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except _DAMAGE:
+        raise refusal("the zip archive is damaged or cut short") from None
+    members = archive.infolist()
+    check_unpacked_size(already_unpacked + sum(member.file_size for member in members))
+    # Only these two methods can be stopped at the size that a member declares.
+    if any(
+        each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members
+    ):
+        raise refusal("the zip archive must be compressed with Deflate, the usual method")
+    try:
+        return {each.filename: archive.open(each).read(each.file_size) for each in members}
+    except _DAMAGE:
+        raise refusal("the zip archive is damaged, cut short or locked by a password") from None
+
+
+def pack_folder(folder: Path) -> bytes:
+    """The files at the top of a folder that can be part of a CGMES or a PyPSA case."""
+    paths = [path for path in folder.glob("*") if path.suffix.lower() in (".xml", ".zip", ".csv")]
+    check_unpacked_size(sum(path.stat().st_size for path in paths if path.is_file()))
+    return pack(dict(map(read_file, paths)), zipfile.ZIP_DEFLATED)
+
+
+def pack(files: Mapping[str, bytes], method: int = zipfile.ZIP_STORED) -> bytes:
+    """The same bytes for the same files, whenever they are packed."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name in sorted(files):
+            archive.writestr(zipfile.ZipInfo(name), files[name], method)
+    return packed.getvalue()

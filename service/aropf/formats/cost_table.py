@@ -1,0 +1,169 @@
+"""Generator costs from a CSV or Excel table, for a network whose file has none or other ones."""
+
+import dataclasses
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from aropf.formats.tables.names import Finder, words
+from aropf.formats.tables.numbers import Numbers
+from aropf.formats.tables.sheet import Row, Sheet, read_sheet
+from aropf.formats.wording import listed, quoted
+from aropf.network.arrays import Floats
+from aropf.network.costs import MAX_COST_DEGREE, Cost, Costs
+from aropf.network.faults import InputError, refuse
+from aropf.network.model import Network
+from aropf.network.validation import value_faults
+
+_HEADER_NEEDS = "a column named generator, and c2, c1 and c0 or else p_mw and cost_per_hour"
+_TERMS = [f"c{power}" for power in range(MAX_COST_DEGREE + 1)]
+_ROLES = {term: term for term in _TERMS} | {
+    spelling: role
+    for role, spellings in {
+        "generator": "generator gen id generatorid genid",
+        "name": "name generatorname genname",
+        "bus": "bus busid busnumber",
+        "c0": "constant fixed fixedcost noload noloadcost",
+        "c1": "linear linearcost marginalcost price costpermwh pricepermwh",
+        "c2": "quadratic quadraticcost marginalcostquadratic",
+        "p_mw": "pmw p mw output",
+        "cost_per_hour": "costperhour",
+    }.items()
+    for spelling in spellings.split()
+}
+# Real files have slopes that fall by this much only because their points are rounded.
+_SLOPE_ROUNDING = 1e-3
+_KEYS = ("generator", "name", "bus")
+_POINT = ("p_mw", "cost_per_hour")
+_UNIT = re.compile(r"[(\[].*", re.DOTALL)
+_OTHER_UNITS = {"kw", "kwh", "gw", "gwh", "pu", "ct", "cent", "cents", "k"}
+
+
+def with_costs(network: Network, name: str, content: bytes) -> Network:
+    """The network with the table's costs. Generators that it does not list keep their own."""
+    try:
+        return _CostTable(network, read_sheet(content, _is_header, _HEADER_NEEDS)).network()
+    except InputError as error:
+        # The lines are those of the table, and must not be taken for the case's.
+        faults = error.faults
+        raise InputError(
+            dataclasses.replace(fault, element=f"{name} {fault.element}".strip())
+            for fault in faults
+        ) from None
+
+
+def cost_warnings(network: Network, may_have_gaps: bool) -> Iterator[str]:
+    """A MATPOWER case has no gaps: it has a row for every generator, so a zero there is meant."""
+    if not network.has_costs():
+        yield (
+            "the case has no generator costs: give a table of them with --costs, "
+            "or find the least losses with --objective losses"
+        )
+        return
+    units = network.generators
+    movable = np.flatnonzero(may_have_gaps & units.in_service & (units.p_min_mw < units.p_max_mw))
+    if free := [row + 1 for row in movable.tolist() if units.costs[row] == Cost()]:
+        yield f"these generators have no cost, and so run for free: {listed(free)}"
+    curves = (units.costs.lines | units.reactive_costs.lines).items()
+    if bent := [row + 1 for row, (slopes, _) in curves if units.in_service[row] and _falls(slopes)]:
+        yield (
+            "these generators' piecewise-linear costs are not convex, "
+            f"and are taken as the highest of their segments' lines: {listed(bent)}"
+        )
+
+
+def _falls(slopes: Floats) -> bool:
+    return bool((np.diff(slopes) < -_SLOPE_ROUNDING * np.abs(slopes).max()).any())
+
+
+def _role(heading: str) -> str | None:
+    return _ROLES.get("".join(words(_UNIT.sub("", heading))))
+
+
+def _is_header(header: list[str]) -> bool:
+    roles = set(map(_role, header)) - {None}
+    return bool(roles & set(_KEYS)) and bool(roles - set(_KEYS))
+
+
+class _CostTable:
+    def __init__(self, network: Network, sheet: Sheet) -> None:
+        self._network, self._sheet = network, sheet
+        self._generators, self._buses = Finder(network.generators), Finder(network.buses)
+        self._at_bus: dict[int, list[int]] = defaultdict(list)
+        self._bus_rows = network.bus_rows(network.generators.bus_ids).tolist()
+        for generator, bus in enumerate(self._bus_rows):
+            self._at_bus[bus].append(generator)
+        self._columns = self._read_header()
+        self._amounts = [role for role in self._columns if role not in _KEYS]
+        cells = (row.cells[self._columns[role]] for row in sheet.rows for role in self._amounts)
+        self._numbers = Numbers(cells, sheet.delimiter)
+        self._polynomials: dict[int, tuple[float, ...]] = {}
+        self._points: dict[int, list[tuple[float, float]]] = defaultdict(list)
+
+    def network(self) -> Network:
+        for row in self._sheet.rows:
+            try:
+                self._add(self._generator(row), row)
+            except ValueError as error:
+                self._sheet.fault(row.line, None, error)
+        costs = {row: Cost(polynomial) for row, polynomial in self._polynomials.items()}
+        costs |= {row: Cost(points=tuple(sorted(points))) for row, points in self._points.items()}
+        old = self._network.generators
+        column = old.costs.replaced(np.array(list(costs), dtype=int), Costs.of([*costs.values()]))
+        generators = dataclasses.replace(old, costs=column)
+        refuse([*self._sheet.faults, *value_faults(generators, only={"costs"})])
+        warnings = list(self._network.warnings)
+        if unread := [quoted(each) for each in self._sheet.header if each and not _role(each)]:
+            warnings.append(f"these columns of the cost table were not read: {listed(unread)}")
+        return dataclasses.replace(self._network, generators=generators, warnings=tuple(warnings))
+
+    def _read_header(self) -> dict[str, int]:
+        sheet = self._sheet
+        columns: dict[str, int] = {}
+        for column, heading in enumerate(sheet.header):
+            if (role := _role(heading)) is None:
+                continue
+            if columns.setdefault(role, column) != column:
+                sheet.fault(sheet.header_line, column, f"is a second column for {role}")
+            if _OTHER_UNITS & set(words(heading)):
+                sheet.fault(sheet.header_line, column, "costs must be per hour, of output in MW")
+        return columns
+
+    def _generator(self, row: Row) -> int:
+        """By its id or name, or as the only one at its bus. A bus given beside an id must agree."""
+        keys = {role: row.cells[self._columns[role]] for role in _KEYS if role in self._columns}
+        key = next((keys[role] for role in _KEYS[:2] if keys.get(role, "") != ""), None)
+        if keys.get("bus", "") == "":
+            return self._generators.row("" if key is None else key)
+        bus = self._buses.row(keys["bus"])
+        there = self._at_bus[bus]
+        if key is None and len(there) != 1:
+            raise ValueError(
+                f"bus {keys['bus']} has {len(there)} generators: give a generator's id"
+            )
+        generator = there[0] if key is None else self._generators.row(key)
+        if self._bus_rows[generator] != bus:
+            raise ValueError(f"generator {generator + 1} is not at bus {keys['bus']}")
+        return generator
+
+    def _add(self, generator: int, row: Row) -> None:
+        filled = [role for role in self._amounts if row.cells[self._columns[role]] != ""]
+        is_point = sorted(filled) == sorted(_POINT)
+        if not is_point and (not filled or set(filled) & set(_POINT)):
+            raise ValueError("give either coefficients, or both p_mw and cost_per_hour")
+        if generator in self._polynomials or (generator in self._points and not is_point):
+            raise ValueError(f"duplicate: generator {generator + 1} already has a cost")
+        amounts = {role: self._amount(row, self._columns[role]) for role in filled}
+        if is_point:
+            self._points[generator].append((amounts["p_mw"], amounts["cost_per_hour"]))
+        else:
+            self._polynomials[generator] = tuple(amounts.get(term, 0.0) for term in _TERMS)
+
+    def _amount(self, row: Row, column: int) -> float:
+        try:
+            return self._numbers.number(row.cells[column])
+        except ValueError as error:
+            self._sheet.fault(row.line, column, error)
+            return 0.0

@@ -1,0 +1,159 @@
+"""Snapshots from a CSV or Excel table, wide or long."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from aropf.formats.files import FilePath, read_file
+from aropf.formats.tables.layouts import Layout, time_columns
+from aropf.formats.tables.names import PARTS, words
+from aropf.formats.tables.numbers import Numbers
+from aropf.formats.tables.sheet import Row, Sheet, read_sheet
+from aropf.formats.tables.times import Moment, Times, time_zone
+from aropf.formats.wording import quoted
+from aropf.network.apply import apply_snapshot
+from aropf.network.faults import refuse
+from aropf.network.model import Network
+from aropf.network.snapshot import Loads, Snapshot
+
+_HEADER_NEEDS = "a column named time, and either a column for each bus or element, id and value"
+
+# For each part of a snapshot and each of its fields, the value at each row of the network's table.
+Values = dict[str, dict[str, dict[int, float]]]
+
+
+def read_snapshots(
+    path: FilePath, network: Network, *, timezone: str | None = None, date_order: str | None = None
+) -> list[Snapshot]:
+    """The table's snapshots, oldest first. Raises `InputError` with every fault.
+
+    `timezone` is the zone of times that state none, such as "Europe/Paris". `date_order` is "dmy",
+    "mdy" or "ymd", for dates that do not show it.
+    """
+    layout = Layout(network)
+    sheet = read_sheet(read_file(path)[1], layout.is_header, _HEADER_NEEDS)
+    layout.read_header(sheet)
+    steps = _Steps(sheet, layout, timezone, date_order)
+    refuse(sorted(sheet.faults, key=lambda fault: fault.line or 0))
+    return [_snapshot(network, time, values) for time, values in steps.in_order()]
+
+
+class _Steps:
+    """The table's values, gathered by their time and by whether that time is a repeat."""
+
+    def __init__(self, sheet: Sheet, layout: Layout, zone: str | None, order: str | None) -> None:
+        self._sheet, self._layout = sheet, layout
+        self._clock = time_columns(sheet.header)
+        in_utc = any("utc" in words(sheet.header[column]) for column in self._clock)
+        stated = UTC if in_utc else time_zone(zone) if zone else None
+        self._times = Times((row.cells[self._clock[0]] for row in sheet.rows), stated, order)
+        cells = (row.cells[column] for row in sheet.rows for column in layout.value_columns)
+        self._numbers = Numbers(cells, sheet.delimiter)
+        self._values: dict[tuple[Moment, bool], Values] = {}
+        self._instants: dict[tuple[Moment, bool], datetime] = {}
+        self._has_zone = stated is not None
+        for moment, row in self._timed_rows():
+            try:
+                self._add(moment, row)
+            except (ValueError, OverflowError) as error:
+                sheet.fault(row.line, None, error)
+
+    def in_order(self) -> list[tuple[datetime | None, Values]]:
+        if not self._instants:
+            return [(None, values) for values in self._values.values()]
+
+        def position(step: tuple[Moment, bool]) -> tuple[Any, ...]:
+            # With no zone to tell them apart, the repeats come at the end of their hour.
+            instant = self._instants[step]
+            return instant.replace(minute=0, second=0, microsecond=0), step[1], instant
+
+        return [(self._instants[s], self._values[s]) for s in sorted(self._values, key=position)]
+
+    def _timed_rows(self) -> list[tuple[Moment, Row]]:
+        """Oldest first, since that decides which of two equal clock times is the repeat."""
+        known: dict[tuple[Any, ...], Moment | None] = {}
+        timed: list[tuple[Moment, Row]] = []
+        for row in self._sheet.rows:
+            cells = tuple(row.cells[column] for column in self._clock)
+            if cells not in known:
+                known[cells] = self._moment(cells, row.line, timed[0][0] if timed else None)
+            if (moment := known[cells]) is not None:
+                timed.append((moment, row))
+        ends = [moment for moment, _ in timed[:1] + timed[-1:] if isinstance(moment, datetime)]
+        is_newest_first = ends and ends[0].replace(tzinfo=None) > ends[1].replace(tzinfo=None)
+        return timed[::-1] if is_newest_first else timed
+
+    def _moment(self, cells: tuple[Any, ...], line: int, first: Moment | None) -> Moment | None:
+        try:
+            moment = self._times.moment(cells)
+            if first is not None and self._kind(moment) != self._kind(first):
+                kinds = f"{self._kind(moment)}, but the first row has {self._kind(first)}"
+                raise ValueError(f"{quoted(cells[0])} is {kinds}")
+        except ValueError as error:
+            self._sheet.fault(line, self._clock[0], error)
+            return None
+        return moment
+
+    def _kind(self, moment: Moment) -> str:
+        if not isinstance(moment, datetime):
+            return "a step with no date"
+        return "a time in a known zone" if moment.tzinfo or self._has_zone else "a time in no zone"
+
+    def _add(self, moment: Moment, row: Row) -> None:
+        changes = []
+        for column, quantity, element in self._layout.settings(self._sheet, row):
+            read = self._numbers.flag if "in_service" in quantity.fields else self._numbers.number
+            try:
+                value = read(row.cells[column]) * quantity.scale
+                changes += [(quantity.part, field, element, value) for field in quantity.fields]
+            except ValueError as error:
+                self._sheet.fault(row.line, column, error)
+        values = self._step(moment, is_repeat=False)
+        if _overlaps(values, changes) and self._times.comes_twice(moment):
+            values = self._step(moment, is_repeat=True)
+        if _overlaps(values, changes):
+            when = quoted(" ".join(str(row.cells[column]) for column in self._clock))
+            raise ValueError(
+                f"duplicate: the time {when} is repeated, and not by a change of clocks"
+            )
+        for part, field, element, value in changes:
+            values[part].setdefault(field, {})[element] = value
+
+    def _step(self, moment: Moment, is_repeat: bool) -> Values:
+        step = (moment, is_repeat)
+        if step not in self._values:
+            if isinstance(moment, datetime):
+                self._instants[step] = self._times.instant(moment, is_repeat)
+            self._values[step] = defaultdict(dict)
+        return self._values[step]
+
+
+def _overlaps(values: Values, changes: list[tuple[str, str, int, float]]) -> bool:
+    return any(row in values.get(part, {}).get(field, ()) for part, field, row, _ in changes)
+
+
+def _snapshot(network: Network, time: datetime | None, values: Values) -> Snapshot:
+    """A column covers every element that its part lists, so gaps take the values they keep."""
+    parts = {}
+    for part, fields in values.items():
+        _, kind, table_name = PARTS[part]
+        table = _with_active_loads(network, fields) if part == "loads" else network
+        kept = dict(table.tables()[table_name].columns())
+        rows = sorted(set().union(*fields.values()))
+        columns = {}
+        for field, given in fields.items():
+            columns[field] = kept[f"load_{field}" if part == "loads" else field][rows]
+            columns[field][np.searchsorted(rows, list(given))] = list(given.values())
+        parts[part] = kind(network.tables()[table_name].element_ids()[rows], **columns)
+    return Snapshot(time, **parts)
+
+
+def _with_active_loads(network: Network, fields: dict[str, dict[int, float]]) -> Network:
+    """Where only some buses have a reactive load, the others keep their power factor."""
+    if len(fields) == 1:
+        return network
+    active = fields["p_mw"]
+    loads = Loads(network.buses.ids[list(active)], p_mw=list(active.values()))
+    return apply_snapshot(network, Snapshot(loads=loads))

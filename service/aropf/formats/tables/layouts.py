@@ -1,0 +1,147 @@
+"""The two layouts of a table of snapshots. Each says which element and quantity a cell sets."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from aropf.formats.tables.names import PARTS, Finder, Quantity, names_a_part, quantity, words
+from aropf.formats.tables.sheet import Row, Sheet
+from aropf.formats.wording import quoted
+from aropf.network.model import Network
+
+_DATE_WORDS = {"date", "day", "datum", "fecha"}
+_TIME_WORDS = {"time", "timestamp", "datetime", "snapshot", "hour", "step", "timestep", "period"}
+_TIME_WORDS |= {"t", "interval", "zeit", "uhrzeit", "zeitstempel", "heure", "hora"}
+_ROLES = {
+    "element": ("element", "element type", "type", "kind", "component"),
+    "id": ("id", "element id", "number", "name"),
+    "field": ("field", "quantity", "attribute", "variable", "parameter"),
+    "unit": ("unit", "units"),
+    "note": ("note", "notes", "comment", "comments", "description"),
+}
+_ID_IN_HEADING = re.compile(r"(\D*+)(\d++(?:\.0$)?)(\D*+)")
+_UNIT_AT_END = re.compile(r"[(\[][^(\[]*+$")
+
+
+class Setting(NamedTuple):
+    """The cell in `column` sets a quantity of the element in this `row` of the network's table."""
+
+    column: int
+    quantity: Quantity
+    row: int
+
+
+def time_columns(header: list[str]) -> list[int]:
+    """One column, or a date and then a time. With neither, a first column with no name."""
+    said = [set(words(heading)) for heading in header]
+    plain = [column for column, each in enumerate(said) if not any(map(str.isdigit, each))]
+    dates = [column for column in plain if said[column] & _DATE_WORDS]
+    clocks = [column for column in plain if said[column] & _TIME_WORDS]
+    return list(dict.fromkeys(dates[:1] + clocks[:1])) or ([] if header[0] else [0])
+
+
+class Layout:
+    """Wide, with a column for each element and quantity; or long, with a column of ids."""
+
+    def __init__(self, network: Network) -> None:
+        self._finders = {name: Finder(table) for name, table in network.tables().items()}
+        self._roles: dict[str, int] = {}
+        self._wide: list[Setting] = []
+        self.value_columns: list[int] = []
+
+    def is_header(self, header: list[str]) -> bool:
+        times = time_columns(header)
+        others = [heading for column, heading in enumerate(header) if column not in times]
+        return bool(times) and any(
+            _role(heading) == "id" or self._element_in(heading) for heading in others
+        )
+
+    def read_header(self, sheet: Sheet) -> None:
+        times = time_columns(sheet.header)
+        for column, heading in enumerate(sheet.header):
+            is_blank = not heading and all(row.cells[column] == "" for row in sheet.rows)
+            if column in times or is_blank or (column == 0 and not heading):
+                continue
+            if not (role := _role(heading)):
+                self.value_columns.append(column)
+            elif role not in self._roles or _label(sheet.header[self._roles[role]]) == "name":
+                self._roles[role] = column
+            elif role != "note" and _label(heading) != "name":
+                self.value_columns.append(column)
+        if "id" not in self._roles:
+            self._wide = list(self._wide_settings(sheet))
+        elif not self.value_columns:
+            sheet.fault(sheet.header_line, None, "the table has ids, but no column named value")
+
+    def settings(self, sheet: Sheet, row: Row) -> list[Setting]:
+        """Raises `ValueError` for a row of a long table that names nothing in the network."""
+        if "id" not in self._roles:
+            # An empty cell is no change, except that a gap among loads is a missing measurement.
+            return [
+                each
+                for each in self._wide
+                if row.cells[each.column] != "" or each.quantity.part == "loads"
+            ]
+        said = [row.cells[self._roles[r]] for r in ("element", "field", "unit") if r in self._roles]
+        if names_a_part(id_heading := sheet.header[self._roles["id"]]):
+            said.append(id_heading)
+        filled = [column for column in self.value_columns if row.cells[column] != ""]
+        settings = []
+        for column in filled or self.value_columns[:1]:
+            what = quantity(" ".join(map(str, [*said, sheet.header[column]])))
+            settings.append(Setting(column, what, self._row(what, row.cells[self._roles["id"]])))
+        return settings
+
+    def _wide_settings(self, sheet: Sheet) -> Iterator[Setting]:
+        seen: dict[tuple[str, str, int], str] = {}
+        for role in self._roles.keys() - {"note"}:
+            sheet.fault(sheet.header_line, self._roles[role], "needs a column named id beside it")
+        for column in self.value_columns:
+            try:
+                if not (found := self._element_in(sheet.header[column])):
+                    raise ValueError("names no bus, and no other element by its id")
+                what = quantity(found[1])
+                row = self._row(what, found[0])
+                keys = [(what.part, field, row) for field in what.fields]
+                if twin := next((seen[key] for key in keys if key in seen), None):
+                    raise ValueError(f"is a duplicate of the column {quoted(twin)}")
+                seen |= dict.fromkeys(keys, sheet.header[column])
+                yield Setting(column, what, row)
+            except ValueError as error:
+                sheet.fault(sheet.header_line, column, error)
+
+    def _element_in(self, heading: str) -> tuple[str, str] | None:
+        """The id or the bus name in a heading, and the words about it."""
+        with_id = _ID_IN_HEADING.fullmatch(heading)
+        if with_id and _is_quantity(said := f"{with_id[1]} {with_id[3]}"):
+            return with_id[2], said
+        bare = _UNIT_AT_END.sub("", heading)
+        for name in (heading, bare, bare.rstrip().rpartition(" ")[0]):
+            if self._finders["buses"].has_name(name):
+                return name, heading[len(name) :]
+        return (with_id[2], said) if with_id else None
+
+    def _row(self, what: Quantity, cell: object) -> int:
+        return self._finders[PARTS[what.part][2]].row(cell)
+
+
+def _is_quantity(description: str) -> bool:
+    try:
+        return bool(quantity(description))
+    except ValueError:
+        return False
+
+
+def _label(heading: str) -> str:
+    return " ".join(words(heading))
+
+
+def _role(heading: str) -> str:
+    if names_a_part(heading) and not _is_value_heading(heading):
+        return "id"
+    return next((role for role, labels in _ROLES.items() if _label(heading) in labels), "")
+
+
+def _is_value_heading(heading: str) -> bool:
+    """A column headed `load` holds the load, where one headed `bus` or `load id` holds ids."""
+    return _label(heading) in ("load", "demand", "load value")

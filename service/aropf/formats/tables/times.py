@@ -1,0 +1,166 @@
+"""Dates and times in cells, with the order of day and month that the column as a whole shows."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from dateutil import parser, tz
+
+from aropf.formats.limits import refusal
+from aropf.formats.tables.sheet import Cell
+from aropf.formats.wording import listed, quoted
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+# A time, or with no date, whatever counts the steps: a number or a time of day.
+Moment = datetime | timedelta | float
+
+_SHORT_DATE = re.compile(r"(?<![\d:./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
+_PERIOD_END = re.compile(r"(?<=\d:\d\d) [-–] .*")
+_END_OF_DAY = re.compile(r"(?<![\d:])24(?=:00)")
+_DOTTED_CLOCK = re.compile(r"(?:^|(?<=\d\d ))(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
+_OFFSET_PREFIX = re.compile(r"(?:UTC|GMT) ?(?=[-+])")
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)?", re.ASCII)
+_COMPACT_DATE = re.compile(r"(20\d{6}|19\d{6}(?!\d\d$))((?:\d\d){0,3})")
+_ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
+_ZONE_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6}
+_ZONE_HOURS |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_EXCEL_DAYS = range(20_000, 80_000)
+_EXCEL_START = datetime(1899, 12, 30)
+_LONGEST_TEXT = 100
+
+
+def time_zone(name: str) -> tzinfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise refusal(f"{quoted(name)} is not a time zone such as Europe/Paris or UTC") from None
+
+
+class Times:
+    """Reads the times of one table. `moment` raises `ValueError` with the cause."""
+
+    def __init__(self, cells: Iterable[Cell], zone: tzinfo | None, order: str | None) -> None:
+        if order not in (None, *DATE_ORDERS):
+            raise refusal(f"the date order must be one of {listed(DATE_ORDERS)}")
+        dates = [found for cell in set(cells) if (found := _SHORT_DATE.search(str(cell)))]
+        self._orders = [order] if order else _possible_orders(dates)
+        self._zone = zone
+
+    def moment(self, cells: tuple[Cell, ...]) -> Moment:
+        """From one cell, or from a date and then a time of day or an hour."""
+        try:
+            first, *rest = map(self._parsed, cells)
+            if not rest:
+                return first
+            clock = timedelta(hours=rest[0]) if isinstance(rest[0], float) else rest[0]
+            if isinstance(first, datetime) and isinstance(clock, timedelta):
+                return first + clock
+        except (parser.ParserError, ArithmeticError):
+            pass
+        raise ValueError(f"{quoted(' '.join(map(str, cells)))} is not a date or a time")
+
+    def instant(self, moment: datetime, is_repeat: bool) -> datetime:
+        """In UTC. A clock time that comes twice is first summer time and then winter time."""
+        if moment.tzinfo is None:
+            moment = moment.replace(tzinfo=self._zone or UTC, fold=is_repeat)
+            if not tz.datetime_exists(moment):
+                raise ValueError(f"{moment:%F %R} is skipped when clocks change in {self._zone}")
+        return moment.astimezone(UTC)
+
+    def comes_twice(self, moment: Moment) -> bool:
+        """Whether clocks go back over this time: in the table's zone or, with none, in any."""
+        if not isinstance(moment, datetime) or moment.tzinfo is not None:
+            return False
+        zones = [self._zone] if self._zone else _all_zones()
+        return any(_offset(moment, zone, 0) > _offset(moment, zone, 1) for zone in zones)
+
+    def _parsed(self, cell: Cell) -> Moment:
+        if isinstance(cell, datetime):
+            # A workbook keeps a time as a fraction of a day, which can fall just short of it.
+            return (cell + timedelta(seconds=0.5)).replace(microsecond=0)
+        if isinstance(cell, timedelta):
+            return cell
+        text = cell.isoformat() if isinstance(cell, date | time) else str(cell)
+        if len(text) > _LONGEST_TEXT:
+            raise parser.ParserError(text)
+        if _NUMBER.fullmatch(text) and not _COMPACT_DATE.fullmatch(text):
+            return _from_number(float(text.replace(",", ".")))
+        return _from_text(_SHORT_DATE.sub(self._iso_date, _PERIOD_END.sub("", text)))
+
+    def _iso_date(self, found: re.Match[str]) -> str:
+        days = {_date_in_order(found, order) for order in self._orders} - {None}
+        if len(days) > 1:
+            raise ValueError(
+                f"the date {quoted(found[0])} is ambiguous, since the order of day and month is "
+                f"not known: give --date-order {' or '.join(self._orders)}"
+            )
+        if not days:
+            raise ValueError(f"{quoted(found[0])} is no date in the order {listed(self._orders)}")
+        return str(days.pop())
+
+
+def _possible_orders(dates: list[re.Match[str]]) -> list[str]:
+    """The orders under which most dates exist. With dots the day comes first, where it can."""
+    separators = {found[2] for found in dates}
+    orders = DATE_ORDERS if separators == {"-"} else DATE_ORDERS[:2]
+    fits = {order: sum(bool(_date_in_order(each, order)) for each in dates) for order in orders}
+    best = [order for order in orders if fits[order] == max(fits.values())]
+    return best[:1] if separators == {"."} else best
+
+
+def _date_in_order(found: re.Match[str], order: str) -> date | None:
+    parts = dict(zip(order, map(int, found.group(1, 3, 4)), strict=True))
+    try:
+        return date(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
+    except ValueError:
+        return None
+
+
+def _from_number(number: float) -> Moment:
+    """Excel's count of days, Unix seconds or milliseconds, or else the number of a step."""
+    if int(number) in _EXCEL_DAYS:
+        return _EXCEL_START + timedelta(minutes=round(number * 1440))
+    if number < 1e9:
+        return number
+    seconds = number if number < 1e12 else number / 1000
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+
+
+def _from_text(text: str) -> Moment:
+    if compact := _COMPACT_DATE.fullmatch(text):
+        text = f"{compact[1]}T{compact[2]:0<6}"
+    text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), text)
+    # dateutil reads UTC+1 as POSIX does, one hour behind.
+    text, ends_day = _END_OF_DAY.subn("00", _OFFSET_PREFIX.sub("", text.upper()))
+    # Two defaults show which parts the text leaves out.
+    one, other = (
+        parser.parse(text, default=default, tzinfos=_named_zone)
+        for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
+    )
+    if one == other:
+        return one + timedelta(days=ends_day)
+    if (one.month, other.month, one.day, other.day, other.year) != (1, 3, 1, 3, 2004) or one.tzinfo:
+        raise parser.ParserError(text)
+    return one - datetime(2000, 1, 1) + timedelta(days=ends_day)
+
+
+def _named_zone(name: str | None, offset: int | None) -> int | None:
+    if offset is not None and abs(offset) >= 86_400:
+        raise parser.ParserError("offset")
+    if offset is not None or name is None:
+        return offset
+    if name not in _ZONE_HOURS:
+        raise ValueError(f"the time zone {quoted(name)} is not known: write its offset, as +01:00")
+    return _ZONE_HOURS[name] * 3600
+
+
+def _offset(moment: datetime, zone: tzinfo, fold: int) -> timedelta:
+    return zone.utcoffset(moment.replace(fold=fold)) or timedelta()
+
+
+@cache
+def _all_zones() -> list[tzinfo]:
+    return [ZoneInfo(name) for name in available_timezones()]
