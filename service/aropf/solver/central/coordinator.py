@@ -9,7 +9,7 @@ from aropf.regions.strategy import Strategy
 from aropf.solver.central import stepper
 from aropf.solver.coordinator import Breakdown, Memory, Observer, Progress
 from aropf.solver.problem import Point, Problem
-from aropf.solver.workers.host import HostLost, patience_seconds
+from aropf.solver.workers.host import Host, HostLost, patience_seconds
 from aropf.solver.workers.local import shared_hosts
 
 
@@ -24,7 +24,7 @@ class Central:
         self._problem, self._point, self._warm = problem, start, warm
         self._progress: Progress | None = None
         self._running = False
-        [self._host] = shared_hosts().lease(1)
+        self._hosts: list[Host] = []
 
     def run(self, strategy: Strategy, observe: Observer) -> None:
         if self._progress is None:
@@ -39,10 +39,11 @@ class Central:
         return {}
 
     def close(self) -> None:
-        if self._running:
+        if self._running and self._hosts:
             with suppress(Breakdown):
                 self._call(stepper.finish)
-        self._host.release()
+        while self._hosts:
+            self._hosts.pop().release()
 
     def _step(self, function: Callable[..., stepper.Step | str], *arguments: Any) -> Progress:
         self._running = False
@@ -55,8 +56,9 @@ class Central:
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         began = perf_counter()
         try:
-            self._host.send(function, *arguments)
-            return self._host.receive(patience_seconds(len(self._problem.nodes.host)))
+            [host] = self._hosts = self._hosts or shared_hosts().lease(1)
+            host.send(function, *arguments)
+            return host.receive(patience_seconds(len(self._problem.nodes.host)))
         except HostLost as lost:
             raise Breakdown(str(lost)) from lost
         finally:

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from aropf.network.arrays import Floats, Ints
+from aropf.network.arrays import Flags, Floats, Ints
 from aropf.solver.nlp import arcs
 from aropf.solver.nlp.layout import Layout
 from aropf.solver.nlp.sparsity import add_up
 from aropf.solver.problem import Problem, Row
 
 Places = list[tuple[Ints, Ints]]
+
+
+def at_to_end(kind: Ints) -> Flags:
+    """Which branch limits bound the flow at the to-end."""
+    return np.isin(kind, (Row.TO_APPARENT, Row.TO_ACTIVE, Row.TO_CURRENT))
 
 
 class Equations:
@@ -25,9 +30,8 @@ class Equations:
         rated = problem.limits.kind < Row.ANGLE_MIN
         kind, branch, bound = (column[rated] for column in problem.limits)
         live_rank = np.cumsum(problem.lines.live) - 1
-        at_to_end = np.isin(kind, (Row.TO_APPARENT, Row.TO_ACTIVE, Row.TO_CURRENT))
         self._ratings = arcs.Ratings(
-            arc=live_rank[branch] + at_to_end * np.count_nonzero(problem.lines.live),
+            arc=live_rank[branch] + at_to_end(kind) * np.count_nonzero(problem.lines.live),
             bound=bound,
             counts_reactive=~np.isin(kind, (Row.FROM_ACTIVE, Row.TO_ACTIVE)),
             on_current=np.isin(kind, (Row.FROM_CURRENT, Row.TO_CURRENT)),

@@ -1,7 +1,7 @@
 """Where each value of a `Point` stands among a nonlinear program's variables and rows.
 
-    variables   angles, voltages, controls, then the excess of each inequality if limits are soft
-    rows        P and Q of each node in turn, branch limits, then soft voltage limits
+variables   angles, voltages, controls, then the excess of each inequality if limits are soft
+rows        P and Q of each node in turn, branch limits, then soft voltage limits
 """
 
 from typing import NamedTuple

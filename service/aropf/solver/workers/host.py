@@ -24,6 +24,15 @@ class Host(Protocol):
         """Give the host back in whatever state it is, without waiting."""
 
 
+class RegionHosts(Protocol):
+    """Where regions run. Solves on any threads may share it."""
+
+    def lease(self, count: int) -> list[Host]:
+        """From one to `count` hosts for the caller alone, or `HostLost` if there is none."""
+
+    def close(self) -> None: ...
+
+
 def patience_seconds(node_count: int) -> float:
     """How long a host may be silent over a problem of this size: about 50 solves of it."""
-    return 30 + 0.1 * node_count
+    return 20 + 0.1 * node_count

@@ -11,22 +11,22 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from aropf.solver.cores import available_cores
+from aropf.solver.cores import available_cores, fair_share
 from aropf.solver.workers.host import Host, HostLost
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class LocalHosts:
-    """Starts workers as they are needed. One solve gets up to `workers`, by default one a core."""
+    """Starts workers as they are needed. A solve gets up to `workers`, or its share of the cores."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self._size = workers or available_cores()
+        self._workers = workers
         self._idle: list[Worker] = []
         self._lock = threading.Lock()
 
     def lease(self, count: int) -> list[Host]:
-        return [self._take() for _ in range(min(count, self._size))]
+        return [self._take() for _ in range(min(count, self._workers or fair_share()))]
 
     def close(self) -> None:
         with self._lock:
@@ -40,11 +40,14 @@ class LocalHosts:
                 if (worker := self._idle.pop()).alive():
                     return worker
                 worker.kill()
-        return Worker(self._keep)
+        try:
+            return Worker(self._keep)
+        except OSError as error:
+            raise HostLost(f"a worker process could not start: {error}") from error
 
     def _keep(self, worker: "Worker") -> None:
         with self._lock:
-            if len(self._idle) < 2 * self._size:
+            if len(self._idle) < 2 * (self._workers or available_cores()):
                 self._idle.append(worker)
                 return
         worker.kill()
@@ -76,9 +79,9 @@ class Worker:
             reply = self._reply.get(timeout=timeout_seconds)
         except Empty:
             raise HostLost(f"a worker gave no answer in {timeout_seconds:.3g} s") from None
+        self._busy = isinstance(reply, HostLost)
         if isinstance(reply, Exception):
             raise reply
-        self._busy = False
         return reply
 
     def release(self) -> None:

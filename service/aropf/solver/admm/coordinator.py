@@ -1,0 +1,119 @@
+"""Runs ADMM's rounds for the driver, and carries the point and history across a switch."""
+
+import math
+from contextlib import suppress
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.regions.strategy import Strategy
+from aropf.solver import residuals
+from aropf.solver.admm.fleet import Fleet
+from aropf.solver.admm.rounds import Rounds
+from aropf.solver.admm.subproblem import Pull
+from aropf.solver.coordinator import Breakdown, Memory, Observer, Progress
+from aropf.solver.options import Options
+from aropf.solver.problem import Point, Problem
+from aropf.solver.workers.host import RegionHosts
+from aropf.solver.workers.local import shared_hosts
+
+ROUND_LIMIT = 600
+
+
+class _Phase(NamedTuple):
+    strategy: Strategy
+    rounds: Rounds
+    fleet: Fleet
+
+
+class Admm:
+    """A `Coordinator`. The whole point is gathered only at a switch and for the answer."""
+
+    tolerance = 5e-6
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Point,
+        warm: bool,
+        memory: Memory,
+        options: Options,
+        hosts: RegionHosts | None,
+    ) -> None:
+        self.iteration_limit = options.max_iterations or ROUND_LIMIT
+        self.region_seconds = self.border_seconds = 0.0
+        self._problem, self._warm, self._options = problem, warm, options
+        self._hosts = hosts or shared_hosts()
+        self._deadline = monotonic() + options.time_limit_seconds
+        self._memory = dict(memory)
+        self._phase: _Phase | None = None
+        # The best iterate is `_point`, unless a later round was better: then it is that round's.
+        self._point = start
+        self._better_pull: Pull | None = None
+        self._least_violation = math.inf
+        self._progress = self._measured(start)
+
+    def run(self, strategy: Strategy, observe: Observer) -> None:
+        if self._phase and self._phase.strategy is not strategy:
+            self._progress = self._measured(self.point())
+        while observe(self._progress):
+            if self._phase is None or self._phase.strategy is not strategy:
+                self._phase = self._begin(strategy)
+            self._round(self._phase)
+
+    def point(self) -> Point:
+        if self._phase and self._better_pull:
+            with suppress(Breakdown):
+                self._point = self._phase.fleet.point(self._better_pull)
+            self._better_pull = None
+        return self._point
+
+    def memory(self) -> Memory:
+        if self._phase is None:
+            return self._memory
+        prefix = self._prefix(self._phase.strategy)
+        others = {key: array for key, array in self._memory.items() if not key.startswith(prefix)}
+        return others | {prefix + key: array for key, array in self._phase.rounds.memory().items()}
+
+    def close(self) -> None:
+        if self._phase:
+            self._phase.fleet.close()
+
+    def _begin(self, strategy: Strategy) -> _Phase:
+        """Starts from this strategy's own history, or else from that of the one before."""
+        self._memory, prefix = self.memory(), self._prefix(strategy)
+        history = {
+            k.removeprefix(prefix): a for k, a in self._memory.items() if k.startswith(prefix)
+        }
+        if self._phase:
+            history = history or self._phase.rounds.memory()
+        self.close()
+        rounds = Rounds(self._problem, strategy, self._point, history, self._options)
+        self._least_violation = math.inf
+        fleet = Fleet(rounds.regions, self._point, self._warm, self._hosts, self._deadline)
+        fleet.load(self._options.threads)
+        return _Phase(strategy, rounds, fleet)
+
+    def _round(self, phase: _Phase) -> None:
+        began, pull = monotonic(), phase.rounds.pull
+        replies = phase.fleet.replies(pull)
+        replied = monotonic()
+        self._progress, self._warm = phase.rounds.take(replies), True
+        self.region_seconds += replied - began
+        self.border_seconds += monotonic() - replied
+        if self._progress.violation <= max(self._least_violation, self.tolerance):
+            self._better_pull, self._least_violation = pull, self._progress.violation
+
+    def _measured(self, point: Point) -> Progress:
+        """Only a round can tell how near to optimal a point is."""
+        problem = self._problem
+        return Progress(
+            objective=residuals.objective(problem, point),
+            violation=residuals.violation(problem, point),
+            optimality=math.inf,
+            largest_price=float(np.abs(point.price).max() / problem.price_scale),
+        )
+
+    def _prefix(self, strategy: Strategy) -> str:
+        return f"{self._options.consensus} {strategy.name!r} "
