@@ -1,10 +1,7 @@
 """Files in and out. `read` takes a path; `parse` takes bytes, and never opens another file."""
 
 import dataclasses
-from collections.abc import Iterator
 from pathlib import Path, PurePath
-
-import numpy as np
 
 from aropf.formats.archives import is_zip, pack_folder
 from aropf.formats.conversion.sources import SUFFIXES, convert
@@ -15,7 +12,6 @@ from aropf.formats.matlab.mat_file import is_mat_file
 from aropf.formats.matpower.reader import to_network
 from aropf.formats.matpower.sources import read_m_file, read_mat_file
 from aropf.formats.wording import listed
-from aropf.network.costs import Cost
 from aropf.network.model import FlowLimit, Network
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")

@@ -10,7 +10,7 @@ import numpy as np
 from aropf.formats.tables.names import Finder, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
-from aropf.formats.wording import listed, quoted
+from aropf.formats.wording import in_line_order, listed, quoted
 from aropf.network.arrays import Floats
 from aropf.network.costs import MAX_COST_DEGREE, Cost, Costs
 from aropf.network.faults import InputError, refuse
@@ -113,7 +113,7 @@ class _CostTable:
         old = self._network.generators
         column = old.costs.replaced(np.array(list(costs), dtype=int), Costs.of([*costs.values()]))
         generators = dataclasses.replace(old, costs=column)
-        refuse([*self._sheet.faults, *value_faults(generators, only={"costs"})])
+        refuse([*in_line_order(self._sheet.faults), *value_faults(generators, only={"costs"})])
         warnings = list(self._network.warnings)
         if unread := [quoted(each) for each in self._sheet.header if each and not _role(each)]:
             warnings.append(f"these columns of the cost table were not read: {listed(unread)}")

@@ -12,7 +12,7 @@ from aropf.formats.tables.names import PARTS, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
 from aropf.formats.tables.times import Moment, Times, time_zone
-from aropf.formats.wording import quoted
+from aropf.formats.wording import in_line_order, quoted
 from aropf.network.apply import apply_snapshot
 from aropf.network.faults import refuse
 from aropf.network.model import Network
@@ -36,7 +36,7 @@ def read_snapshots(
     sheet = read_sheet(read_file(path)[1], layout.is_header, _HEADER_NEEDS)
     layout.read_header(sheet)
     steps = _Steps(sheet, layout, timezone, date_order)
-    refuse(sorted(sheet.faults, key=lambda fault: fault.line or 0))
+    refuse(in_line_order(sheet.faults))
     return [_snapshot(network, time, values) for time, values in steps.in_order()]
 
 

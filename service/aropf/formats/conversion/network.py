@@ -9,6 +9,7 @@ import numpy as np
 
 from aropf.formats.conversion.lowering import USUAL_BASE_MVA, lower
 from aropf.formats.conversion.records import Grid, Record
+from aropf.formats.limits import refusal
 from aropf.formats.matpower.cost_rows import cost_of_row
 from aropf.formats.matpower.reader import angle_limits
 from aropf.network.arrays import Floats
@@ -32,6 +33,8 @@ _DC_LINE_KEYS |= {"to_q_min_mvar": "qmint", "to_q_max_mvar": "qmaxt"}
 
 def to_network(grid: Grid, flow_limit: FlowLimit) -> Network:
     lower(grid)
+    if len(grid["buses"]) > 1 and not grid["branches"] + grid["hvdc"]:
+        raise refusal("no branch was found between the file's buses: is it cut short?")
     buses = _buses(grid)
     # pandapower and PyPSA count in per unit of 1 MVA, which scales a large grid's problem badly.
     base_mva = grid.data["base_mva"]

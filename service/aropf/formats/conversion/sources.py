@@ -17,6 +17,8 @@ from aropf.network.model import FlowLimit, Network
 
 _TEXT_FORMATS = {".raw": "psse", ".rawx": "psse-rawx", ".aux": "powerworld"}
 _TEXT_FORMATS |= {".uct": "ucte", ".ucte": "ucte"}
+# Buses, loads, fixed shunts, generators, branches and transformers.
+_RAW_GRID_SECTIONS = 6
 SUFFIXES = (*_TEXT_FORMATS, ".pwb", ".xml", ".json", ".zip")
 
 
@@ -39,7 +41,11 @@ def convert(suffix: str, content: bytes, flow_limit: FlowLimit) -> Network:
 
 def _grid(suffix: str, content: bytes) -> Grid:
     if suffix in _TEXT_FORMATS:
-        return read_grid(decode(content).encode(), _TEXT_FORMATS[suffix], f"case{suffix}")
+        text = decode(content)
+        grid = read_grid(text.encode(), _TEXT_FORMATS[suffix], f"case{suffix}")
+        if suffix == ".raw" and not _is_whole_raw_file(text):
+            raise refusal("the file ends inside its data, with no closing Q: is it cut short?")
+        return grid
     if suffix == ".json":
         return read_pandapower(decode(content))
     if suffix == ".pwb":
@@ -53,6 +59,12 @@ def _grid(suffix: str, content: bytes) -> Grid:
     if not profiles:
         raise refusal("the folder or archive holds neither CGMES profiles nor PyPSA's buses.csv")
     return read_cgmes(profiles)
+
+
+def _is_whole_raw_file(text: str) -> bool:
+    """It has its Q, or it stops at the end of a section after those of the grid itself."""
+    records = [line.partition("/")[0].strip().upper() for line in text.strip().split("\n")[3:]]
+    return "Q" in records or (records[-1:] == ["0"] and records.count("0") >= _RAW_GRID_SECTIONS)
 
 
 def _members(content: bytes) -> dict[str, bytes]:

@@ -23,7 +23,7 @@ from aropf.formats.matpower.layout import (
     Columns,
     Layout,
 )
-from aropf.formats.wording import listed, quoted
+from aropf.formats.wording import in_line_order, listed, quoted
 from aropf.network.arrays import Flags, Floats
 from aropf.network.faults import Fault, refuse
 from aropf.network.model import FlowLimit, Network
@@ -49,7 +49,7 @@ def to_network(case: Case, flow_limit: FlowLimit) -> Network:
         _table(case, BRANCH, branch, _branches(case, branch, flow_limit)),
         _table(case, DCLINE, dcline, _dc_lines(case, dcline)),
     )
-    refuse(sorted(case.faults + _located_faults(case, network), key=lambda fault: fault.line or 0))
+    refuse(in_line_order(case.faults + _located_faults(case, network)))
     case.warnings += [
         f"the field {quoted(name)} is not modelled, and was left out"
         for name, value in case.fields.items()
@@ -80,7 +80,7 @@ def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
                 )
             matrices[layout.field] = matrices[layout.field][:, : layout.required]
     if missing or len(case.faults) > earlier:
-        refuse(case.faults)
+        refuse(in_line_order(case.faults))
     return base_mva.item(), matrices
 
 

@@ -19,7 +19,7 @@ from aropf.formats.matpower.layout import (
     REF,
     Layout,
 )
-from aropf.formats.wording import listed
+from aropf.formats.wording import in_line_order, listed
 from aropf.network.faults import refuse
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
@@ -47,17 +47,21 @@ _CONSTANTS = _INDEX_FUNCTIONS | {
 def read_m_file(text: str) -> Case:
     code = Interpreter(text, _CONSTANTS)
     code.run()
+    struct = code.outputs[0] if code.outputs else _struct_name(code.variables)
+    paths: dict[str, tuple[str, ...]]
     if len(code.outputs) > 1:
-        sources = dict(zip(_VERSION_1_OUTPUTS, code.outputs, strict=False))
-        paths = {field: (name,) for field, name in sources.items() if name in code.variables}
-        fields = {field: code.variables[name] for field, (name,) in paths.items()}
+        outputs = zip(_VERSION_1_OUTPUTS, code.outputs, strict=False)
+        holder, paths = code.variables, {field: (name,) for field, name in outputs}
+    elif not struct:
+        tables = [name for name in code.variables if name not in _CONSTANTS["define_constants"]]
+        holder, paths = code.variables, {name: (name,) for name in tables}
+    elif isinstance(code.variables.get(struct), dict):
+        holder = code.variables[struct]
+        paths = {field: (struct, field) for field in holder}
     else:
-        struct = code.outputs[0] if code.outputs else _struct_name(code.variables)
-        fields = code.variables.get(struct) if struct else _loose(code.variables)
-        if not isinstance(fields, dict):
-            refuse(code.faults)
-            raise refusal(f"the function's output {struct} is not a struct that holds a case")
-        paths = {field: (struct, field) if struct else (field,) for field in fields}
+        refuse(in_line_order(code.faults))
+        raise refusal(f"the function's output {struct} is not a struct that holds a case")
+    fields = {field: holder[path[-1]] for field, path in paths.items() if path[-1] in holder}
     lines = {field: code.lines.get(path, []) for field, path in paths.items()}
     return Case(fields, lines, code.faults)
 
@@ -76,8 +80,3 @@ def _struct_name(variables: dict[str, Any]) -> str:
     if len(names) > 1 and "mpc" not in names:
         raise refusal(f"the file has several cases ({listed(names)}): name the one to read mpc")
     return "mpc" if "mpc" in names else "".join(names)
-
-
-def _loose(variables: dict[str, Any]) -> dict[str, Any]:
-    """A script's tables, without the column numbers that it defined."""
-    return {k: v for k, v in variables.items() if k not in _CONSTANTS["define_constants"]}

@@ -1,0 +1,170 @@
+"""Other formats, each against another tool's power flow or the same grid in MATPOWER form."""
+
+import io
+import json
+import shutil
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+from pypower.api import ppoption, runpf
+
+import aropf
+from aropf.formats import archives, limits, load
+from aropf.formats.matpower.sources import read_m_file
+from aropf.formats.matpower.writer import case_text
+from tests.formats.samples import DATA, assert_same_network, message_of, parsed
+from tests.networks import SMALL_CASES, matpower_path
+
+GRIDS = DATA / "grids"
+POWER_FLOWS = json.loads((GRIDS / "power_flows.json").read_text())
+
+
+def voltages(network):
+    """PYPOWER's power flow, at the set points in the file."""
+    fields = read_m_file(case_text("case", network, None)[0]).fields
+    fields["gen"] = np.clip(fields["gen"], -1e6, 1e6)
+    result, converged = runpf(
+        fields | {"baseMVA": network.base_mva}, ppoption(VERBOSE=0, OUT_ALL=0)
+    )
+    assert converged
+    return phasors(result["bus"][:, 7:9])
+
+
+def phasors(rows):
+    magnitude, angle = np.transpose(rows)
+    return magnitude * np.exp(1j * np.radians(angle))
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize("name", POWER_FLOWS)
+def test_power_flow_is_that_of_an_independent_tool(name):
+    expected = phasors(POWER_FLOWS[name])
+    # A closed switch is given 1e-4 pu, which is what this allows for.
+    np.testing.assert_allclose(
+        voltages(aropf.read(GRIDS / name))[: len(expected)], expected, atol=3e-5
+    )
+
+
+@pytest.mark.parametrize("name", POWER_FLOWS)
+def test_converted_grid_solves(name):
+    solution = aropf.solve(aropf.read(GRIDS / name), options=aropf.Options(objective="losses"))
+    assert solution.termination.reason == "optimal"
+
+
+def test_powerworld_with_a_cost_table_is_the_matpower_case(tmp_path):
+    costs = tmp_path / "costs.csv"
+    costs.write_text("bus,c2,c1,c0\n12,0.016,14,100\n33,0.018,21,100\n50,0.033,28,100\n")
+    network = aropf.read(GRIDS / "opposed_transformers.aux", costs=costs)
+    assert_same_network(network, aropf.read(SMALL_CASES / "opposed_transformers.m"), ["names"])
+    assert network.warnings == ()
+
+
+def test_raw_file_agrees_with_matpowers_conversion():
+    folder = matpower_path("case9").parents[1] / "lib" / "t"
+    ours, theirs = (aropf.read(folder / f"t_case9_save2psse.{end}") for end in ("raw", "m"))
+    assert ours.buses.load_p_mw.tolist() == theirs.buses.load_p_mw.tolist()
+    assert sorted(ours.branches.reactance_pu) == sorted(theirs.branches.reactance_pu)
+    assert ours.generators.p_max_mw.tolist() == theirs.generators.p_max_mw.tolist()
+    assert len(ours.dc_lines) == len(theirs.dc_lines)
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("plant.raw", ["three-winding", "bus shunts", "taps", "switched shunts", "--costs"]),
+        ("town.json", ["index plus 1", "open switch", "no impedance"]),
+    ],
+)
+def test_approximations_are_named(name, named):
+    warnings = " ".join(aropf.read(GRIDS / name).warnings)
+    assert [word for word in named if word not in warnings] == []
+
+
+def test_pandapower_limits_are_those_of_its_own_opf():
+    network = aropf.read(GRIDS / "town.json")
+    generators = network.generators
+    assert generators.names.tolist() == ["Gas", "ext_grid 0", "Solar"]
+    assert generators.p_min_mw.tolist() == [10, -np.inf, 6]
+    assert generators.p_max_mw.tolist() == [120, np.inf, 6]
+    assert generators.costs[0].polynomial == (0, 20, 0.05)
+    assert network.branches.rating_mva[0] == pytest.approx(0.8 * 3**0.5 * 220 * 0.9)
+
+
+def test_pypsa_limits_series_and_unread_columns(tmp_path):
+    folder = shutil.copytree(GRIDS / "town_pypsa", tmp_path / "town")
+    assert aropf.read(folder).branches.rating_mva.tolist() == [210, 210, 210, 150]
+    (folder / "snapshots.csv").write_text(",snapshot\n0,0\n1,1\n")
+    (folder / "loads-p_set.csv").write_text(",Works\n0,55\n1,66\n")
+    network = aropf.read(folder)
+    assert network.buses.load_p_mw.tolist() == [0, 55, 0, 70]
+    assert "first of 2 snapshots" in " ".join(network.warnings)
+    (folder / "loads.csv").write_text("name,bus,p_set,sign\nWorks,East,50,1\n")
+    assert "'Works', sign" in message_of(aropf.read, folder)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_a_cgmes_line_may_join_two_nominal_voltages():
+    """Calling one substation 225 kV in place of 220 changes no voltage in kV."""
+    files = archives.unpack((GRIDS / "plant_cgmes.zip").read_bytes())
+    before = parsed(archives.pack(files), name="a.zip")
+    level = '<cim:BaseVoltage rdf:ID="_225"><cim:BaseVoltage.nominalVoltage>225'
+    level += "</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage></rdf:RDF>"
+    for name, marker in (("EQ", "VoltageLevel.BaseVoltage"), ("TP", "TopologicalNode.BaseVoltage")):
+        text = files[f"plant_{name}.xml"].decode()
+        start = text.index('"#', text.index(marker))
+        text = text[:start] + '"#_225' + text[text.index('"', start + 1) :]
+        files[f"plant_{name}.xml"] = text.replace("</rdf:RDF>", level, name == "EQ").encode()
+    after = parsed(archives.pack(files), name="a.zip")
+    assert after.buses.base_kv[0] == 225
+    np.testing.assert_allclose(*(voltages(each) * each.buses.base_kv for each in (before, after)))
+
+
+def test_cgmes_may_be_a_folder_or_zips_in_a_zip(tmp_path):
+    files = archives.unpack((GRIDS / "plant_cgmes.zip").read_bytes())
+    expected = aropf.read(GRIDS / "plant_cgmes.zip")
+    nested = {f"day/{name}.zip": archives.pack({name: files[name]}) for name in files}
+    assert_same_network(parsed(archives.pack(nested), name="a.zip"), expected)
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    assert_same_network(aropf.read(tmp_path), expected)
+
+
+def test_an_archive_cannot_write_outside_its_folder(tmp_path):
+    files = archives.unpack(load(GRIDS / "town_pypsa")[1])
+    outside = {str(tmp_path / "stores.csv"): b"name\n", f"../..{tmp_path}/links.csv": b"name\n"}
+    assert len(parsed(archives.pack(files | outside), name="a.zip").buses) == 4
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_file_cannot_have_another_one_read(tmp_path):
+    (tmp_path / "other.txt").write_text("private")
+    files = archives.unpack((GRIDS / "plant_cgmes.zip").read_bytes())
+    entity = f'?><!DOCTYPE a [<!ENTITY other SYSTEM "file://{tmp_path}/other.txt">]>'.encode()
+    files = {
+        name: text.replace(b"?>", entity, 1).replace(b"NORTH", b"&other;")
+        for name, text in files.items()
+    }
+    assert "private" not in message_of(parsed, archives.pack(files), name="a.zip")
+    assert message_of(parsed, b"", name=str(GRIDS / "plant.raw"))
+
+
+def test_unpacked_size_is_limited(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
+    inner = archives.pack({"a.xml": bytes(6000)}, zipfile.ZIP_DEFLATED)
+    assert "unpacks" in message_of(parsed, archives.pack({"a": inner, "b": inner}), name="a.zip")
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("a.xml", "a")
+    assert "Deflate" in message_of(parsed, content.getvalue(), name="a.zip")
+
+
+@pytest.mark.parametrize("name", ["plant.raw", "ring.uct", "town.json", "plant_cgmes.zip"])
+def test_a_file_cut_short_is_refused(name):
+    content = (GRIDS / name).read_bytes()
+    assert message_of(parsed, content[: len(content) // 3], name=name)
+
+
+def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "powerio", None)
+    assert "`formats` extra" in message_of(aropf.read, GRIDS / "plant.raw")

@@ -1,0 +1,156 @@
+"""The interpreted subset. GNU Octave 7 gives the same value for each row of `VALUES`."""
+
+import numpy as np
+import pytest
+
+from aropf.formats import limits
+from aropf.formats.matlab.interpreter import Interpreter
+from tests.formats.samples import BASE, NEXT_LINE, faults_of, message_of, parsed
+
+M = "m = [1 2 3; 4 5 6]; "
+VALUES = [
+    ("x = [1 -2]", [[1, -2]]),
+    ("x = [1 - 2]", [[-1]]),
+    ("x = [1-2, 1- 2]", [[-1, -1]]),
+    ("x = [1 -2^2 +3]", [[1, -4, 3]]),
+    ("x = [1 (2) (3 -4)]", [[1, 2, -1]]),
+    ("x = [6 /2 2* 3]", [[3, 6]]),
+    ("x = [1, 2,; 3, 4,]", [[1, 2], [3, 4]]),
+    ("x = [1 2 ... one row ]\n 3]", [[1, 2, 3]]),
+    ("x = [1 ...\n -2]", [[1, -2]]),
+    ("x = [1 2 % ];\n\n% 9 9\n 3 4;;]", [[1, 2], [3, 4]]),
+    ("x = [1 2\n%{\n9 9\n %{\n%}\n8 8\n%}\n3 4]", [[1, 2], [3, 4]]),
+    ("x = 1; %{\nx = 2;\n%}", [[2]]),
+    ("x = 1; # Octave's comment", [[1]]),
+    ("x = [1d2 1.e1 .5 5. 1E-1 -Inf]", [[100, 10, 0.5, 5, 0.1, -np.inf]]),
+    ("x = [2^3^2, 2^-1, -2^2, 2^-1*4, 1-2-3, 8/2/2, 2*-3]", [[64, 0.5, -4, 2, -4, 2, -6]]),
+    ("x = 1./[2 4] + 2.^[1 2]", [[2.5, 4.25]]),
+    ("x = [1 2]'", [[1], [2]]),
+    ("a = [1 2]; x = [a' a']", [[1, 1], [2, 2]]),
+    ("x = [1:3 5:-2:1 3:2]", [[1, 2, 3, 5, 3, 1]]),
+    ("x = 1:2+1 == [1 0 3]", [[1, 0, 1]]),
+    ("x = numel(0:0.1:0.3)", [[4]]),
+    ("x = [1 | 0 & 0, ~0 + 1, 3 > 2 > 1, 1 ~= 2, 1 ~0]", [[1, 2, 0, 1, 1, 1]]),
+    ("x = (0 && missing) + (1 || missing)", [[1]]),
+    ("x = (1 > 0) + (2 > 0)", [[2]]),
+    ("x = sin(acos(0.6)) * sqrt(4)", [[1.6]]),
+    ("x = ones(2, 1) * [2 3]", [[2, 3], [2, 3]]),
+    ("x = [repmat([1 2], 1, 2); zeros(1, 4)]", [[1, 2, 1, 2], [0, 0, 0, 0]]),
+    ("x = max([1 5], 3)", [[3, 5]]),
+    ("pi = 3; x = pi", [[3]]),
+    (M + "x = m(end, [1 end-1])", [[4, 5]]),
+    (M + "x = m(:)'", [[1, 4, 2, 5, 3, 6]]),
+    (M + "x = m([2 3])", [[4, 2]]),
+    (M + "x = m(m > 2)", [[4], [5], [3], [6]]),
+    (M + "x = m(m(:, 1) == 4, :)", [[4, 5, 6]]),
+    (M + "x = find(m(:, 2) > 0)", [[1], [2]]),
+    (M + "x = [size(m) size(m, 2) length(m) numel(m) isempty(m)]", [[2, 3, 3, 3, 6, 0]]),
+    (M + "x = m .* [10; 100]", [[10, 20, 30], [400, 500, 600]]),
+    (M + "x = m; x(1, 1) = 9; x = m", [[1, 2, 3], [4, 5, 6]]),
+    (M + "s.m = m; t = s; t.m(1) = 9; x = s.m(1)", [[1]]),
+    (M + "x = m; x(:, [1 2]) = x(:, [2 1])", [[2, 1, 3], [5, 4, 6]]),
+    (M + "x = m; x(:, 1) = [7 8]", [[7, 2, 3], [8, 5, 6]]),
+    (M + "x = m; x(x > 4) = 0", [[1, 2, 3], [4, 0, 0]]),
+    (M + "x = m; x(end+1, 2) = 7", [[1, 2, 3], [4, 5, 6], [0, 7, 0]]),
+    (M + "x = m; x(:, 2) = []", [[1, 3], [4, 6]]),
+    (M + "x = m; x([], 1) = 9; x(1, :) = []", [[4, 5, 6]]),
+    (M + "x = [m; 7 8 9; []]", [[1, 2, 3], [4, 5, 6], [7, 8, 9]]),
+    ("v = [1; 2; 3]; x = v([1 3])", [[1], [3]]),
+    ("x(2, :) = [1 2]", [[0, 0], [1, 2]]),
+    ("x = []; x(:, 1) = [1 2]", [[1], [2]]),
+    ("x = []; x(3) = 1", [[0, 0, 1]]),
+    ("x = [1 2] > 1; x(1) = 0.5", [[0.5, 1]]),
+    ("c = {'a', 2}; c{2} = 5; x = c{2}", [[5]]),
+    ("if 0, x = 1; elseif [1 1], x = 2; else x = 3; end", [[2]]),
+    ("x = 1;\nif [1 0]\n x = missing(2);\nelse\n if [], x = 5; end\nend", [[1]]),
+    ("x = 1; if x, return; end; x = 2", [[1]]),
+]
+
+
+@pytest.mark.parametrize(("code", "expected"), VALUES)
+def test_value(code, expected):
+    interpreter = Interpreter(code, {})
+    interpreter.run()
+    assert interpreter.faults == []
+    np.testing.assert_allclose(interpreter.variables["x"], np.array(expected, float), strict=False)
+    assert interpreter.variables["x"].shape == np.shape(expected)
+
+
+@pytest.mark.parametrize(
+    ("code", "named"),
+    [
+        ("system('date');", "system"),
+        ("!date", "not understood"),
+        ("eval('mpc.baseMVA = 1');", "eval"),
+        ("load other.mat", "load"),
+        ("mpc = loadcase('case9');", "loadcase"),
+        ("mpc = toggle_dcline(mpc, 'on');", "toggle_dcline"),
+        ("for k = 1:3\n if k, mpc.bus(end, 3) = 0; end\nend", "for"),
+        ("while 1\nend", "while"),
+        ("function y = sqrt(x)\ny = 1;", "function"),
+        ("if 1\nmpc.baseMVA = 1;", "no `end`"),
+        ("mpc.baseMVA += 1;", "mpc.baseMVA"),
+        ("mpc.bus(9, 3) = mpc.bus(8, 3);", "outside a 7×13"),
+        ("mpc.bus(0, 3) = 1;", "positive whole number"),
+        ("mpc.bus(:, 3) = [1 2];", "do not fit"),
+        ("mpc.bus(1, 3) = [];", "whole rows"),
+        ("x = 1 / mpc.bus(:, 3);", "./"),
+        ("x = sqrt(-1);", "not a real number"),
+        ("x = 3 + 4i;", "'i'"),
+        ("x = [1 2.3.4];", "'.4'"),
+        ("x = [1,,2];", "','"),
+        ("x = [1 −2];", "'−'"),
+        ("x = 'a' + 1;", "numbers are needed"),
+        ("x = 'open", "not understood"),
+        ("[a, b] = deal(1, 2);", "deal"),
+        ("%{\nnever closed", "never closed"),
+    ],
+)
+def test_other_code_is_refused_by_its_line(code, named):
+    [fault] = faults_of(parsed, BASE + code)
+    assert fault.line == NEXT_LINE
+    assert named in str(fault)
+
+
+def test_code_after_the_end_of_the_function_is_refused():
+    [fault] = faults_of(parsed, BASE + "end\nmpc.baseMVA = 1;")
+    assert fault.line == NEXT_LINE + 1
+
+
+@pytest.mark.parametrize(
+    ("code", "limit"),
+    [
+        ("x = " + "(" * 10_000, "nesting"),
+        ("x = " + "[" * 10_000, "nesting"),
+        ("x = " + "-" * 10_000 + "1", "nesting"),
+        ("if 1\n" * 10_000, "nesting"),
+        ("a" + ".a" * 10_000 + " = 1", "nesting"),
+        ("a.a = 1;" + "a.a = a;" * 100, "nesting"),
+        ("x = zeros(1e9, 1e9);", "20,000,000 values"),
+        ("x = zeros(0, 1e300);", "20,000,000 values"),
+        ("x = 1:1e15;", "20,000,000 values"),
+        ("x = (1:1e5)' + (1:1e5);", "20,000,000 values"),
+        ("mpc.bus(1e9, 1) = 1;", "20,000,000 values"),
+        ("k = ones(1, 1e5); x = mpc.bus(k, k);", "20,000,000 values"),
+        ("x = 1;" + "x = [x x];" * 100, "computes more"),
+        ("x = 'a';" + "x = [x x];" * 100, "computes more"),
+        ("a.a = 1;" + "a.b = a; a.c = a;" * 100, "computes more"),
+        ("x = ones(1000);" + "x = x + 1;" * 100, "computes more"),
+        ("?\n" * 5000, "reading stopped"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_limit(code, limit):
+    assert limit in message_of(parsed, BASE + code)
+
+
+@pytest.mark.parametrize("name", ["MAX_TOKENS", "MAX_FILE_BYTES", "MAX_ARRAY_VALUES"])
+def test_limit_holds_for_plain_tables(name, monkeypatch):
+    monkeypatch.setattr(limits, name, 50)
+    assert "limit" in message_of(parsed, BASE)
+
+
+def test_a_long_chain_and_many_edits_are_within_the_limits():
+    edits = "mpc.bus(2, 3) = mpc.bus(2, 3) + 1;\n" * 1000
+    network = parsed(BASE + edits + "mpc.baseMVA = 0" + " + 1" * 5000)
+    assert (network.base_mva, network.buses.load_p_mw[1]) == (5000, 1053)
