@@ -1,8 +1,8 @@
-# Each target sets up what it needs in .venv. Only `test-system` needs system packages.
+# Each target sets up what it needs in .venv. Only `test-system` and `test-image` need system packages.
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-system lint stubs bench paper clean
+.PHONY: demo test test-system test-image lint stubs dashboard bench paper clean
 
 demo: .venv/.product
 	$(BIN)/aropf replay case300 --steps 24
@@ -10,8 +10,11 @@ demo: .venv/.product
 test: .venv/.test kernels
 	$(BIN)/pytest -n 2 -m "not system"
 
-test-system: .venv/.test kernels
+test-system: .venv/.deploy kernels
 	$(BIN)/pytest -n 2 -m system
+
+test-image: .venv/.test
+	$(BIN)/pytest -rP tests/deploy/image_checks.py
 
 lint: .venv/.lint
 	$(BIN)/ruff check
@@ -23,6 +26,9 @@ lint: .venv/.lint
 
 stubs: .venv/.test
 	$(BIN)/python scripts/generate_stubs.py
+
+dashboard: .venv/.deploy
+	$(BIN)/python deploy/dashboard.py > helm/aropf/files/dashboard.json
 
 bench: .venv/.bench kernels
 	$(BIN)/python -m benchmarks.speed
@@ -49,6 +55,6 @@ kernels: .venv/.product
 	$(BIN)/pip install --quiet --editable ".[formats,postgres,dask]" --group test
 	touch $@
 
-.venv/.lint .venv/.bench: .venv/.%: .venv/.test
+.venv/.lint .venv/.bench .venv/.deploy: .venv/.%: .venv/.test
 	$(BIN)/pip install --quiet --group $*
 	touch $@
