@@ -13,6 +13,7 @@ from aropf_client import Client, OpfError, v1
 from aropf_client.v1 import service_pb2_grpc
 
 ROOT = Path(__file__).parents[2]
+RESET_BY_ENVOY = "INTERNAL: Stream removed (RST_STREAM (Received RST_STREAM with error code 2))"
 
 
 class Scripted(service_pb2_grpc.OpfServiceServicer):
@@ -24,7 +25,8 @@ class Scripted(service_pb2_grpc.OpfServiceServicer):
     def Solve(self, request, context):
         self.headers.append(dict(context.invocation_metadata()))
         if self.codes and (code := self.codes.pop(0)):
-            context.abort(grpc.StatusCode[code], "as scripted")
+            name, _, details = code.partition(": ")
+            context.abort(grpc.StatusCode[name], details or "as scripted")
         solution = v1.Solution(objective_per_hour=request.snapshot.interval_minutes)
         solution.warnings.append(" " * 5_000_000)
         return v1.SolveResponse(solution=solution)
@@ -51,9 +53,9 @@ def client(scripted):
 
 
 def test_only_unavailable_is_retried(scripted, client):
-    scripted.codes = ["UNAVAILABLE", "UNAVAILABLE", None, "RESOURCE_EXHAUSTED"]
+    scripted.codes = ["UNAVAILABLE", "UNAVAILABLE", None, "INTERNAL"]
     assert client.solve("grid", v1.Snapshot(interval_minutes=7)).objective_per_hour == 7
-    with pytest.raises(OpfError, match="RESOURCE_EXHAUSTED: as scripted"):
+    with pytest.raises(OpfError, match="INTERNAL: as scripted"):
         client.solve("grid")
     assert len(scripted.headers) == 4
 
@@ -68,7 +70,7 @@ def test_retries_end(scripted, client):
 
 
 def test_a_broken_stream_loses_and_repeats_no_answer(scripted, client):
-    scripted.codes = [None, "UNAVAILABLE", None, "UNAVAILABLE", "UNAVAILABLE"]
+    scripted.codes = [None, "UNAVAILABLE", None, RESET_BY_ENVOY, "UNAVAILABLE"]
     snapshots = (v1.Snapshot(interval_minutes=minutes) for minutes in (1, 2, 3, 4))
     answers = client.solve_stream("grid", snapshots)
     assert [answer.objective_per_hour for answer in answers] == [1, 2, 3, 4]

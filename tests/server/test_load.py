@@ -68,11 +68,14 @@ def test_a_feed_waits_for_its_own_solve_and_holds_up_no_other(server, client):
 
 
 def test_a_solve_ends_before_the_calls_deadline(client):
-    options = v1.Options(coordinator="admm", consensus=v1.CONSENSUS_PLAIN, threads=1)
-    client.solve("big", options=v1.Options(max_iterations=1, coordinator="admm", threads=1))
-    solution = client.solve("big", options=options, timeout=1.5)
+    solution = client.solve("big", options=ENDLESS, timeout=2)
+    assert len(solution.start_objectives_per_hour) < ENDLESS.extra_starts
+
+
+def test_a_time_limit_gives_a_point_and_its_violation(client):
+    solution = client.solve("big", options=v1.Options(time_limit_seconds=1e-6, cold_start=True))
     assert solution.termination.reason == v1.TERMINATION_REASON_TIME_LIMIT
-    assert solution.max_violation_pu > 0
+    assert (len(solution.buses.ids), solution.max_violation_pu > 0.01) == (300, True)
 
 
 def test_feeds_are_limited_and_a_refused_snapshot_makes_none(client):

@@ -194,7 +194,7 @@ class Client:
                 return attempt(request)
             except grpc.RpcError as error:
                 give_up = give_up or time.monotonic() + self._retry_seconds
-                if error.code() != grpc.StatusCode.UNAVAILABLE or time.monotonic() >= give_up:
+                if not _is_unavailable(error) or time.monotonic() >= give_up:
                     raise OpfError.from_call(error) from None
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, 1.0)
@@ -210,6 +210,13 @@ class Client:
                 raise ValueError("a token must be one line of ASCII text")
             metadata.append(("authorization", f"Bearer {token}"))
         return metadata
+
+
+def _is_unavailable(call: grpc.Call) -> bool:
+    """A proxy that loses its server in mid-call resets the stream, which gRPC calls INTERNAL."""
+    if call.code() in (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN):
+        return any(sign in (call.details() or "") for sign in ("RST_STREAM", "Stream removed"))
+    return call.code() == grpc.StatusCode.UNAVAILABLE
 
 
 class _Stream:

@@ -66,7 +66,7 @@ class Gate:
     def unary(self, method: Method) -> grpc.RpcMethodHandler:
         def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
             with _aborting(context), self._call(method, context) as call:
-                return _answer(method, next(requests, b""), call)
+                return _answer(method, next(requests), call)
 
         # On the wire this is a unary call, but a stranger is refused before the request is read.
         return grpc.stream_unary_rpc_method_handler(handle)
@@ -154,8 +154,8 @@ def _name_faults(names: dict[str, str]) -> Iterator[Fault]:
 def _call_error(error: Exception, call: Call) -> CallError:
     if isinstance(error, InputError):
         return CallError.refusing(error)
-    if isinstance(error, grpc.RpcError):
-        return CallError(StatusCode.CANCELLED, "the request did not arrive whole")
+    if isinstance(error, grpc.RpcError | StopIteration):
+        return CallError(StatusCode.CANCELLED, "the request was broken off, or too large")
     if isinstance(error, CallError):
         return error
     call.log["exc_info"] = error

@@ -1,12 +1,11 @@
 """Starts the server's parts, and stops them in the opposite order."""
 
-import contextlib
 import signal
 import socket
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any
 
@@ -24,6 +23,7 @@ from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
 from aropf.server.tls import Tls
 from aropf.server.web import Route, Site, WebServer, metrics_page
+from aropf.solver.admm.hosts import open_hosts
 from aropf.solver.kernels import ensure_compiled
 
 ROUTES: dict[str, Route] = {
@@ -45,12 +45,10 @@ def serve(settings: Settings) -> None:
     The log line "serving" gives the addresses, which matters with port 0.
     """
     logs.configure(settings.log_level)
-    for number in _STOP_SIGNALS:
-        signal.signal(number, _interrupt)
-    with contextlib.suppress(KeyboardInterrupt), ExitStack() as running:
+    stop = _StopSignal()
+    with suppress(KeyboardInterrupt), ExitStack() as running:
         opf = _start(settings, running)
-        while True:
-            time.sleep(_UPKEEP_SECONDS)
+        while not stop.wait(_UPKEEP_SECONDS):
             _keep_up(opf)
     log.info("stopped")
 
@@ -59,11 +57,7 @@ def _start(settings: Settings, running: ExitStack) -> service.Service:
     tokens, tls, metrics = Tokens(settings.tokens_file), Tls.of(settings), Metrics()
     store = Store(settings, lambda operation: metrics.store_errors.labels(operation).inc())
     running.callback(store.close)
-    hosts = None
-    if settings.dask_scheduler:
-        from aropf.solver.admm.hosts import open_hosts
-
-        hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
+    hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
     opf = service.Service(settings, store, metrics, hosts)
 
     threads = opf.queue.workers + settings.queue_size + settings.max_streams + _SPARE_THREADS
@@ -95,11 +89,29 @@ def _start(settings: Settings, running: ExitStack) -> service.Service:
     return opf
 
 
-def _interrupt(number: int, frame: object) -> None:
+class _StopSignal:
     """The first signal stops the server cleanly, and a second at once."""
-    for each in _STOP_SIGNALS:
-        signal.signal(each, signal.SIG_DFL)
-    raise KeyboardInterrupt
+
+    def __init__(self) -> None:
+        # Unlike an event, this queue is safe to use in a signal handler.
+        self._received: SimpleQueue[int] = SimpleQueue()
+        self._is_starting = True
+        for number in _STOP_SIGNALS:
+            signal.signal(number, self._receive)
+
+    def wait(self, seconds: float) -> bool:
+        self._is_starting = False
+        try:
+            return bool(self._received.get(timeout=seconds))
+        except Empty:
+            return False
+
+    def _receive(self, number: int, frame: object) -> None:
+        for each in _STOP_SIGNALS:
+            signal.signal(each, signal.SIG_DFL)
+        self._received.put(number)
+        if self._is_starting:
+            raise KeyboardInterrupt
 
 
 def _keep_up(opf: service.Service) -> None:

@@ -1,7 +1,7 @@
 """The calls of OpfService, and the upkeep between them."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import grpc
 from grpc import StatusCode
@@ -18,11 +18,9 @@ from aropf.server.settings import MEBIBYTE, Settings
 from aropf.server.solving import Solver
 from aropf.server.store.queries import Store
 from aropf.server.work_queue import WorkQueue
+from aropf.solver.admm.hosts import RegionHosts
 from aropf.solver.cores import available_cores
 from aropf_client import v1
-
-if TYPE_CHECKING:
-    from aropf.solver.admm.hosts import RegionHosts
 
 NAME = "aropf.v1.OpfService"
 _DEFAULT_PAGE_SIZE, _MAX_PAGE_SIZE = 100, 1000
@@ -33,7 +31,7 @@ _SOLUTION = v1.SolveResponse.SOLUTION_FIELD_NUMBER
 
 class Service:
     def __init__(
-        self, settings: Settings, store: Store, metrics: Metrics, hosts: "RegionHosts | None"
+        self, settings: Settings, store: Store, metrics: Metrics, hosts: RegionHosts
     ) -> None:
         self._settings, self._store, self._metrics = settings, store, metrics
         cores = available_cores()

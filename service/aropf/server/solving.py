@@ -4,7 +4,6 @@ import dataclasses
 import time
 import uuid
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from grpc import StatusCode
 
@@ -21,14 +20,12 @@ from aropf.server.settings import Settings
 from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Revisions, Store, Success
 from aropf.server.work_queue import WorkQueue
+from aropf.solver.admm.hosts import RegionHosts
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
 from aropf.solver.solution import Reason, Solution
 from aropf.solver.warm_start import WarmStart
 from aropf_client import v1
-
-if TYPE_CHECKING:
-    from aropf.solver.admm.hosts import RegionHosts
 
 # Kept back from a call's deadline, for the last iteration, the check, the store and the reply.
 _RESERVE_SHARE, _RESERVE_SHARE_MAX_SECONDS = 0.2, 10.0
@@ -43,7 +40,7 @@ class Solver:
     cache: NetworkCache
     queue: WorkQueue
     metrics: Metrics
-    hosts: "RegionHosts | None"
+    hosts: RegionHosts
     settings: Settings
     cores: int
 

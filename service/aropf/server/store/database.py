@@ -1,6 +1,7 @@
 """Transactions on a database that is brought to this version's format, and that may fail."""
 
 import sqlite3
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -14,10 +15,12 @@ from aropf.server.errors import CallError
 from aropf.server.store import schema
 
 _DISK_FULL = {"SQLITE_FULL", "53100"}
+# A database that was slow to fail is left alone for a while, so that each solve does not wait.
+_SLOW_FAILURE_SECONDS, _REST_SECONDS = 2.0, 5.0
 
 
 class StoreError(CallError):
-    """A transaction failed. The next one tries afresh."""
+    """A transaction failed. A later one tries afresh."""
 
     def __init__(self, problem: str, code: StatusCode = StatusCode.UNAVAILABLE) -> None:
         super().__init__(code, f"the store failed: {problem}")
@@ -31,6 +34,7 @@ class Database(ABC):
     def __init__(self, engine: sa.Engine, on_error: Callable[[str], None]) -> None:
         self._engine, self._on_error = engine, on_error
         self._format_is_known = False
+        self._resting_until = 0.0
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
         return self._transaction("read")
@@ -57,7 +61,10 @@ class Database(ABC):
 
     @contextmanager
     def _transaction(self, operation: str) -> Iterator[sa.Connection]:
+        started = time.monotonic()
         try:
+            if started < self._resting_until:
+                raise StoreError("it does not answer")
             with self._connect() as connection:
                 if not self._format_is_known:
                     self._migrate(connection)
@@ -66,6 +73,8 @@ class Database(ABC):
         except (sa.exc.SQLAlchemyError, sqlite3.Error, OSError, StoreError) as error:
             # The database that comes back may be a new or a restored one.
             self._format_is_known = False
+            if time.monotonic() - started > _SLOW_FAILURE_SECONDS:
+                self._resting_until = time.monotonic() + _REST_SECONDS
             self._on_error(operation)
             raise _store_error(error) from None
 

@@ -31,7 +31,7 @@ class NetworkRecord(NamedTuple):
 
 
 class Revisions(NamedTuple):
-    """What is current for a feed. `feed` is None until the feed has an answer."""
+    """What is current for a feed. `feed` is None until the feed has had an answer."""
 
     network: str
     feed: str | None
@@ -90,7 +90,8 @@ class Store:
             if not present and count.scalar_one() >= max_networks:
                 problem = f"the limit of {max_networks} networks is reached; delete one first"
                 raise CallError(StatusCode.RESOURCE_EXHAUSTED, problem)
-            connection.execute(feeds.delete().where(feeds.c.network_id == record.id))
+            cleared = feeds.update().values(warm_revision=None, warm_start=None, solution=None)
+            connection.execute(cleared.where(feeds.c.network_id == record.id))
             put = _upsert(self._database, networks, NetworkRecord._fields[1:])
             connection.execute(put, record._asdict())
         return record.description

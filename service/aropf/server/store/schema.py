@@ -61,7 +61,8 @@ feeds = Table(
     Column("warm_revision", Text),
     # In the versioned format of WarmStart.to_bytes.
     Column("warm_start", LargeBinary),
-    _required("solution", LargeBinary),
+    # The latest. Replacing the network clears it, and the warm start.
+    Column("solution", LargeBinary),
 )
 
 summaries = Table(

@@ -25,7 +25,7 @@ def upgrade() -> None:
         sa.Column("objective_per_hour", sa.Double),
         sa.Column("warm_revision", sa.Text),
         sa.Column("warm_start", sa.LargeBinary),
-        sa.Column("solution", sa.LargeBinary, nullable=False),
+        sa.Column("solution", sa.LargeBinary),
         sa.PrimaryKeyConstraint("network_id", "name"),
     )
     op.create_table(
