@@ -37,6 +37,13 @@ def test_another_network_with_the_same_name_is_left_alone(server):
     assert client.get_network("case14").fingerprint == read("case14").fingerprint()
 
 
+def test_the_servers_regions_are_used_unless_others_are_asked_for(server):
+    flags = ("case30", "--server", server.address, "--network-id", "grid")
+    aropf("solve", *flags, "--regions", 2)
+    assert solved(*flags)["warm_started"]
+    assert "ALREADY_EXISTS" in refused("solve", *flags, "--regions", 3)
+
+
 def test_a_table_is_replayed_past_a_step_that_cannot_be_served(server, tmp_path):
     rows = "2026-01-15 08:00,20\n2026-01-15 08:05,9000\n2026-01-15 08:10,21\n"
     table = written(tmp_path / "day.csv", f"time,7\n{rows}")

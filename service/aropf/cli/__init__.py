@@ -10,6 +10,8 @@ import sys
 def main() -> None:
     # The solver shares the cores out itself. This must be set before numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Otherwise gRPC logs each failed handshake, beside the error that says the same.
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")
     # A last collection of numba's and scipy's objects would delay the exit by a quarter second.
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -13,7 +13,7 @@ from aropf.cli.terminal import print_warnings
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshot import Snapshot
 from aropf.regions.settings import Regionalization
-from aropf.server.settings import flag
+from aropf.server.settings import Address, flag
 from aropf.solver.options import (
     Consensus,
     CoordinatorName,
@@ -216,12 +216,20 @@ class ServerFlags:
     token_file: Annotated[Path | None, Option(help="A file that holds your bearer token.")] = None
     retry_seconds: Annotated[
         float,
-        Option(
-            metavar="SECONDS", min=0, help="How long to keep trying a server that is unavailable."
-        ),
+        Option(metavar="SECONDS", help="How long to keep trying a server that is unavailable."),
     ] = 10.0
 
     def __post_init__(self) -> None:
         for name in ("tls", "ca_file", "cert_file", "key_file", "token_file"):
             if getattr(self, name) and self.server is None:
                 raise refusal("needs --server", flag(name))
+        for name in ("network_id", "feed"):
+            if not (getattr(self, name) or "").isprintable():
+                raise refusal("must be printable text", flag(name))
+        if not self.retry_seconds >= 0:
+            raise refusal("must not be negative", "--retry-seconds")
+        try:
+            if self.server is not None:
+                Address.parse(self.server)
+        except ValueError as error:
+            raise refusal(str(error), "--server") from None

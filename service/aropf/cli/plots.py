@@ -1,5 +1,6 @@
 """Pictures of strategies and of convergence. The file's ending chooses the format."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import ceil
@@ -35,7 +36,7 @@ def plot_regions(path: Path, network: Network, strategies: Sequence[Strategy]) -
     places = positions(network)
     for number, strategy in enumerate(strategies, start=1):
         _draw_strategy(figure.add_subplot(rows, columns, number), network, strategy, places)
-    figure.savefig(path)
+    _save(figure, path)
 
 
 def plot_trace(path: Path, title: str, runs: Mapping[str, Solution]) -> None:
@@ -61,7 +62,7 @@ def plot_trace(path: Path, title: str, runs: Mapping[str, Solution]) -> None:
     objective.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in (violation, objective):
         axes.grid(alpha=0.3)
-    figure.savefig(path)
+    _save(figure, path)
 
 
 def _label_switch(axes: Axes, iteration: float, phase: Phase, colour: object) -> None:
@@ -75,6 +76,7 @@ def _label_switch(axes: Axes, iteration: float, phase: Phase, colour: object) ->
         rotation=90,
         verticalalignment="top",
         color=colour,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
     )
 
 
@@ -105,6 +107,13 @@ def _figure(title: str, inches: tuple[float, float]) -> Figure:
     figure = Figure(figsize=inches, dpi=130, layout="constrained")
     figure.suptitle(_literal(title))
     return figure
+
+
+def _save(figure: Figure, path: Path) -> None:
+    with warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path)
 
 
 def _literal(text: str) -> str:

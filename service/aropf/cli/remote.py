@@ -1,9 +1,9 @@
 """Solving over gRPC: the connection, and the network's place on the server."""
 
+import dataclasses
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from grpc import StatusCode
 
@@ -55,50 +55,40 @@ def register(
 ) -> str:
     """Put the network on the server, and give its id. Only --replace displaces another."""
     refuse(settings_faults(network, settings))
-    registration = _Registration(client, network, settings)
-    network_id = flags.network_id
-    if network_id is None:
-        network_id = plain(network.name)[:_MAX_DEFAULT_ID_LENGTH] or "network"
+    # The name comes from a file's, which need not be valid text.
+    network = dataclasses.replace(network, name=plain(network.name))
+    network_id = flags.network_id or network.name[:_MAX_DEFAULT_ID_LENGTH] or "network"
     try:
-        registration.ensure(network_id, flags.replace)
+        _ensure(client, network_id, network, settings, flags.replace)
     except OpfError as error:
-        if error.code != StatusCode.ALREADY_EXISTS or flags.network_id is not None:
+        if error.code != StatusCode.ALREADY_EXISTS or flags.network_id:
             raise
-        taken, network_id = network_id, f"{network_id}-{registration.digest()}"
+        digest = hashlib.sha256(f"{network.fingerprint()}{settings!a}".encode()).hexdigest()
+        taken, network_id = network_id, f"{network_id}-{digest[:8]}"
         print_warnings([f"the server's {taken} is different, so this one is {network_id} there"])
-        registration.ensure(network_id, replace=False)
+        _ensure(client, network_id, network, settings, replace=False)
     return network_id
 
 
-@dataclass(frozen=True)
-class _Registration:
-    client: Client
-    network: Network
-    settings: Regionalization
+def _ensure(
+    client: Client, network_id: str, network: Network, settings: Regionalization, replace: bool
+) -> None:
+    regions = regionalization_message(settings)
+    try:
+        with progress("Registering"):
+            client.register_network(
+                network_id, network_message(network), regionalization=regions, replace=replace
+            )
+    except OpfError as error:
+        # If no particular regions are wanted, it is enough that the network is there already,
+        # with whichever regions, and even if this token may not register.
+        declined = error.code in (StatusCode.ALREADY_EXISTS, StatusCode.PERMISSION_DENIED)
+        if not (declined and settings == Regionalization() and _holds(client, network_id, network)):
+            raise
 
-    def digest(self) -> str:
-        return hashlib.sha256(
-            f"{self.network.fingerprint()}{self.settings!a}".encode()
-        ).hexdigest()[:8]
 
-    def ensure(self, network_id: str, replace: bool) -> None:
-        try:
-            with progress("Registering"):
-                self.client.register_network(
-                    network_id,
-                    network_message(self.network),
-                    regionalization=regionalization_message(self.settings),
-                    replace=replace,
-                )
-        except OpfError as error:
-            # A token that may solve but not register is enough, if the network is there already.
-            if error.code != StatusCode.PERMISSION_DENIED or not self._is_at(network_id):
-                raise
-            if self.settings != Regionalization():
-                print_warnings(["this token may not register, so the server's regions are used"])
-
-    def _is_at(self, network_id: str) -> bool:
-        try:
-            return self.client.get_network(network_id).fingerprint == self.network.fingerprint()
-        except OpfError:
-            return False
+def _holds(client: Client, network_id: str, network: Network) -> bool:
+    try:
+        return client.get_network(network_id).fingerprint == network.fingerprint()
+    except OpfError:
+        return False
