@@ -1,0 +1,52 @@
+"""A value over a feed's recent answers, in the unit square."""
+
+from collections.abc import Sequence
+from math import isfinite
+from typing import NamedTuple
+
+from aropf_client import v1
+
+
+class Point(NamedTuple):
+    x: float
+    # From the top, as in SVG.
+    y: float
+    value: float
+    answer: v1.SolutionSummary
+
+
+class Chart(NamedTuple):
+    # Oldest first.
+    points: list[Point]
+    low: float
+    high: float
+
+
+def objective_chart(history: Sequence[v1.SolutionSummary]) -> Chart | None:
+    """The cost of any answer that is not optimal would mislead, so those are left out."""
+    optimal = [a for a in history if a.termination.reason == v1.TERMINATION_REASON_OPTIMAL]
+    return _chart([(answer.objective_per_hour, answer) for answer in optimal], from_zero=False)
+
+
+def solve_time_chart(history: Sequence[v1.SolutionSummary]) -> Chart | None:
+    return _chart([(answer.solve_seconds, answer) for answer in history], from_zero=True)
+
+
+def _chart(newest_first: list[tuple[float, v1.SolutionSummary]], from_zero: bool) -> Chart | None:
+    shown = [(value, answer) for value, answer in reversed(newest_first) if isfinite(value)]
+    if not shown:
+        return None
+    values = [value for value, _ in shown]
+    low, high = 0.0 if from_zero else min(values), max(values)
+    # What the solver's tolerance leaves between equal answers is no trend.
+    is_flat = high - low <= 1e-6 * abs(high)
+    points = [
+        Point(
+            (step + 0.5) / len(shown),
+            0.5 if is_flat else (high - value) / (high - low),
+            value,
+            answer,
+        )
+        for step, (value, answer) in enumerate(shown)
+    ]
+    return Chart(points, min(values), high)
