@@ -1,0 +1,85 @@
+# Prometheus' rules for a job named aropf. The chart puts in its own job, feeds and thresholds.
+# A feed's counters first appear with its first answer, which `increase` misses and `unless` finds.
+groups:
+  - name: aropf
+    rules:
+      - alert: AropfFeedStale
+        expr: |
+          time() - max by (namespace, job, network, feed) (
+            aropf_last_success_timestamp_seconds{job="aropf", feed=~".*"}
+          ) > 900 # staleSeconds
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": no optimal answer for {{ humanizeDuration $value }}'
+          action: If no other alert fires, snapshots have stopped or are refused, so check the sender and the log. Delete a feed that is finished.
+
+      - alert: AropfSolveInfeasible
+        expr: |
+          count by (namespace, job, network, feed) (
+            increase(aropf_solves_total{job="aropf", feed=~".*", termination="infeasible"}[15m]) > 0
+            or aropf_solves_total{job="aropf", feed=~".*", termination="infeasible"} > 0
+              unless last_over_time(aropf_solves_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot could not be served within limits'
+          action: Read the violations on the status page, and check the snapshot's data there before acting on the grid.
+
+      - alert: AropfSolveFailed
+        expr: |
+          count by (namespace, job, network, feed, termination) (
+            increase(aropf_solves_total{job="aropf", feed=~".*", termination!~"optimal|infeasible"}[15m]) > 0
+            or aropf_solves_total{job="aropf", feed=~".*", termination!~"optimal|infeasible"} > 0
+              unless last_over_time(aropf_solves_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a solve ended with {{ $labels.termination }}'
+          action: Do not dispatch on that answer. For time_limit, raise the deadline or add CPU; otherwise keep the snapshot and try the coordinator central.
+
+      - alert: AropfFallback
+        expr: |
+          count by (namespace, job, network, feed) (
+            increase(aropf_fallbacks_total{job="aropf", feed=~".*"}[15m]) > 0
+            or aropf_fallbacks_total{job="aropf", feed=~".*"} > 0
+              unless last_over_time(aropf_fallbacks_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": the fallback had to answer'
+          action: The answer is checked as usual, but came slowly. If it repeats, look for extreme impedances or limits in the network.
+
+      - alert: AropfSolvesSlow
+        expr: |
+          sum by (namespace, job, network, feed) (rate(aropf_solve_duration_seconds_sum{job="aropf", feed=~".*"}[15m]))
+          / sum by (namespace, job, network, feed) (rate(aropf_solve_duration_seconds_count{job="aropf"}[15m]))
+          > 30 # slowSeconds
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": solves take {{ humanizeDuration $value }} on average'
+          action: On the dashboard, look for cold starts and more iterations. If those are as before, the replica is short of CPU.
+
+      - alert: AropfQueueFull
+        expr: |
+          increase(aropf_rejected_calls_total{job="aropf", reason="queue_full"}[10m]) > 0
+          or min_over_time(aropf_queue_depth{job="aropf"}[5m]) > 0.8 * aropf_queue_capacity{job="aropf"}
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }}: the queue has refused calls, or stays nearly full'
+          action: If the workers are always busy, add replicas or CPU. If calls come in bursts, raise --queue-size or stagger the senders.
+
+      - alert: AropfStoreFailing
+        expr: sum without (operation) (increase(aropf_store_errors_total{job="aropf"}[5m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }}: the store is failing, so answers are not kept'
+          action: The log has the cause. Free the disk or bring PostgreSQL back; the server recovers without a restart.
+
+      - alert: AropfDown
+        expr: absent(up{job="aropf"} == 1)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: No replica of aropf can be scraped, so no other alert can fire
+          action: Check the pods and their logs. If they are ready, check Prometheus' token, certificates and the network policy.
