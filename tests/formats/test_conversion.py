@@ -7,6 +7,7 @@ import sys
 import zipfile
 
 import numpy as np
+import powerio
 import pytest
 from pypower.api import ppoption, runpf
 
@@ -59,6 +60,11 @@ def test_powerworld_with_a_cost_table_is_the_matpower_case(tmp_path):
     network = aropf.read(GRIDS / "opposed_transformers.aux", costs=costs)
     assert_same_network(network, aropf.read(SMALL_CASES / "opposed_transformers.m"), ["names"])
     assert network.warnings == ()
+
+
+def test_rawx_is_the_same_grid_as_raw():
+    rawx = powerio.emit(powerio.parse(GRIDS / "plant.raw"), "psse-rawx").artifacts[0].text
+    assert_same_network(parsed(rawx, name="a.rawx"), aropf.read(GRIDS / "plant.raw"))
 
 
 def test_raw_file_agrees_with_matpowers_conversion():

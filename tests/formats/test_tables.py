@@ -52,6 +52,8 @@ def times_table(*times):
         WIDE.replace(",", "\t").encode("utf-16"),
         WIDE.replace("\n", "\r\n").encode("utf-8-sig"),
         "Loads, day 1\nDate:,2026-01-14\n\n" + WIDE.replace("\n", ",,\n,,,,\n\n"),
+        "Load by hour, case 7\n,Loads 2026\n"
+        + WIDE.replace("\n", ",x\n").replace("3,x", "3,Remarks"),
         WIDE.replace("time,22,33", "Timestamp, Bus 22 (MW), load_33"),
         WIDE.replace("time,22,33", ",Zürich [MW],bus 7 hv"),
         WIDE.replace("time,22,33", "Date,Time,P22,PD_33").replace("14 ", "14,"),
@@ -103,6 +105,12 @@ def test_the_same_table_saved_another_way(read, content):
 )
 def test_spellings_of_a_time(read, spelling):
     assert read(times_table(spelling))[0].time == datetime(2026, 1, 14, 13, 30, tzinfo=UTC)
+
+
+def test_a_heading_can_name_the_zone(read):
+    assert read("Time (CET/CEST);22\n2026-07-01 02:00;1")[0].time == datetime(
+        2026, 7, 1, tzinfo=UTC
+    )
 
 
 def test_order_of_day_and_month(read):
@@ -240,10 +248,10 @@ def test_cost_table(content):
 
 
 def test_cost_points_gaps_and_unread_columns():
-    network = priced("gen,c1,p_mw,cost_per_hour,fuel\n1,,100,1500,a\n1,,0,0,a\n2,20,,,b\n")
+    network = priced("gen,c1,p_mw,cost_per_hour,fuel,c2\n1,,100,1500,a,\n1,,0,0,a,\n2,20,,,b,\n")
     points = Cost(points=((0, 0), (100, 1500)))
     assert list(network.generators.costs) == [points, Cost((0, 20)), Cost()]
-    assert [warning.rpartition(": ")[2] for warning in network.warnings] == ["'fuel'", "3"]
+    assert [warning.rpartition(": ")[2] for warning in network.warnings] == ["'fuel'", "2", "3"]
 
 
 def test_faults_of_a_cost_table_name_the_table():

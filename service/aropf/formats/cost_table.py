@@ -99,6 +99,7 @@ class _CostTable:
         self._amounts = [role for role in self._columns if role not in _KEYS]
         cells = (row.cells[self._columns[role]] for row in sheet.rows for role in self._amounts)
         self._numbers = Numbers(cells, sheet.delimiter)
+        self._with_gaps: list[int] = []
         self._polynomials: dict[int, tuple[float, ...]] = {}
         self._points: dict[int, list[tuple[float, float]]] = defaultdict(list)
 
@@ -117,6 +118,8 @@ class _CostTable:
         warnings = list(self._network.warnings)
         if unread := [quoted(each) for each in self._sheet.header if each and not _role(each)]:
             warnings.append(f"these columns of the cost table were not read: {listed(unread)}")
+        if gaps := listed(self._with_gaps):
+            warnings.append(f"empty coefficients were read as 0, for these generators: {gaps}")
         return dataclasses.replace(self._network, generators=generators, warnings=tuple(warnings))
 
     def _read_header(self) -> dict[str, int]:
@@ -159,6 +162,8 @@ class _CostTable:
         if is_point:
             self._points[generator].append((amounts["p_mw"], amounts["cost_per_hour"]))
         else:
+            if set(self._amounts) - set(_POINT) - set(filled):
+                self._with_gaps.append(generator + 1)
             self._polynomials[generator] = tuple(amounts.get(term, 0.0) for term in _TERMS)
 
     def _amount(self, row: Row, column: int) -> float:

@@ -40,6 +40,12 @@ def check_array_size(size: int, line: int | None = None) -> None:
         raise refusal(f"an array is larger than the limit of {MAX_ARRAY_VALUES:,} values", line)
 
 
+def check_table_size(rows: int, cells: int) -> None:
+    if rows > MAX_TABLE_ROWS or cells > MAX_TABLE_CELLS:
+        most = f"{MAX_TABLE_ROWS:,} rows or {MAX_TABLE_CELLS:,} cells"
+        raise refusal(f"the table is larger than the limit of {most}")
+
+
 def check_nesting(depth: int, line: int | None = None) -> None:
     if depth > MAX_NESTING:
         raise refusal(f"the nesting is deeper than the limit of {MAX_NESTING} levels", line)

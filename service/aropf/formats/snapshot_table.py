@@ -1,13 +1,13 @@
 """Snapshots from a CSV or Excel table, wide or long."""
 
 from collections import defaultdict
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from aropf.formats.files import FilePath, read_file
-from aropf.formats.tables.layouts import Layout, time_columns
+from aropf.formats.tables.layouts import HEADING_ZONES, Layout, time_columns
 from aropf.formats.tables.names import PARTS, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
@@ -46,8 +46,9 @@ class _Steps:
     def __init__(self, sheet: Sheet, layout: Layout, zone: str | None, order: str | None) -> None:
         self._sheet, self._layout = sheet, layout
         self._clock = time_columns(sheet.header)
-        in_utc = any("utc" in words(sheet.header[column]) for column in self._clock)
-        stated = UTC if in_utc else time_zone(zone) if zone else None
+        said = {word for column in self._clock for word in words(sheet.header[column])}
+        zone = zone or min(said & HEADING_ZONES, default="").upper()
+        stated = time_zone(zone) if zone else None
         self._times = Times((row.cells[self._clock[0]] for row in sheet.rows), stated, order)
         cells = (row.cells[column] for row in sheet.rows for column in layout.value_columns)
         self._numbers = Numbers(cells, sheet.delimiter)

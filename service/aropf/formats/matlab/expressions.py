@@ -32,6 +32,7 @@ class ExpressionParser:
         self.scanner = Scanner(text)
         self.faults: list[Fault] = []
         self.subject = ""
+        self.refused_subjects: set[str] = set()
         self._open: list[str] = []
 
     def expression(self, lowest: int = 0) -> Expression:
@@ -75,6 +76,7 @@ class ExpressionParser:
 
     def report(self, problem: object, line: int) -> None:
         self.faults.append(Fault("", self.subject, str(problem), line=line))
+        self.refused_subjects.add(self.subject)
         if len(self.faults) >= limits.MAX_CODE_FAULTS:
             raise InputError([*self.faults, Fault("", "", "reading stopped here", line=line)])
 

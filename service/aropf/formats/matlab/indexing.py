@@ -41,7 +41,7 @@ def select(budget: Budget, array: np.ndarray, subscripts: Subscripts) -> np.ndar
 def assign(
     budget: Budget, array: np.ndarray, subscripts: Subscripts, new: np.ndarray
 ) -> np.ndarray:
-    """The array with `new` put in. It is changed in place unless it must grow or change type."""
+    """The array with `new` put in. It is changed in place unless it must grow."""
     if array.shape == (0, 0):
         array = array.astype(new.dtype)
         # On an empty array, a colon takes its extent from what is put in.
@@ -58,7 +58,7 @@ def assign(
     fits = new.size == shape[0] if len(shape) == 1 else _squeezed(shape) == _squeezed(new.shape)
     if not (fits or new.size == 1):
         raise CodeError(f"{size_text(new)} values do not fit {'×'.join(map(str, shape))} places")
-    array = _grown(budget, array, chosen, np.result_type(array, new))
+    array = _grown(budget, array, chosen)
     values = new.ravel(order="F") if new.size == 1 else new.reshape(shape, order="F")
     if len(chosen) == 2:
         array[np.ix_(*chosen)] = values
@@ -92,9 +92,7 @@ def _within(array: np.ndarray, chosen: list[np.ndarray]) -> list[np.ndarray]:
     return chosen
 
 
-def _grown(
-    budget: Budget, array: np.ndarray, chosen: list[np.ndarray], dtype: np.dtype
-) -> np.ndarray:
+def _grown(budget: Budget, array: np.ndarray, chosen: list[np.ndarray]) -> np.ndarray:
     reach = [_reach(each) for each in chosen]
     if len(chosen) == 1 and reach[0] > array.size and min(array.shape) <= 1:
         reach = [1, reach[0]] if len(array) <= 1 else [reach[0], 1]
@@ -102,10 +100,10 @@ def _grown(
         _within(array, chosen)
         reach = [0, 0]
     shape = (max(reach[0], array.shape[0]), max(reach[1], array.shape[1]))
-    if shape == array.shape and dtype == array.dtype:
+    if shape == array.shape:
         return array
     budget.spend(*shape)
-    grown = np.full(shape, "" if is_cell(array) else 0, dtype=dtype)
+    grown = np.full(shape, "" if is_cell(array) else 0, dtype=array.dtype)
     grown[: array.shape[0], : array.shape[1]] = array
     return grown
 

@@ -164,7 +164,7 @@ class Interpreter:
         value: Any = self.variables
         for part in node.path:
             if not isinstance(value, dict) or part not in value:
-                raise _Reported if any(f.field == name for f in self.faults) else _unknown(name)
+                raise _Reported if name in self._parser.refused_subjects else _unknown(name)
             value = value[part]
         if arguments is None:
             return value

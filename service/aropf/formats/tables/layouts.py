@@ -12,12 +12,15 @@ from aropf.network.model import Network
 _DATE_WORDS = {"date", "day", "datum", "fecha"}
 _TIME_WORDS = {"time", "timestamp", "datetime", "snapshot", "hour", "step", "timestep", "period"}
 _TIME_WORDS |= {"t", "interval", "zeit", "uhrzeit", "zeitstempel", "heure", "hora"}
+HEADING_ZONES = {"utc", "gmt", "wet", "cet", "eet"}
+_QUALIFIERS = {"local", "start", "begin", "beginning", "end", "ending", "stamp", "and", "of"}
+_QUALIFIERS |= HEADING_ZONES
 _ROLES = {
     "element": ("element", "element type", "type", "kind", "component"),
     "id": ("id", "element id", "number", "name"),
     "field": ("field", "quantity", "attribute", "variable", "parameter"),
     "unit": ("unit", "units"),
-    "note": ("note", "notes", "comment", "comments", "description"),
+    "note": ("note", "notes", "comment", "comments", "remark", "remarks", "description"),
 }
 _ID_IN_HEADING = re.compile(r"(\D*+)(\d++(?:\.0$)?)(\D*+)")
 _UNIT_AT_END = re.compile(r"[(\[][^(\[]*+$")
@@ -33,10 +36,10 @@ class Setting(NamedTuple):
 
 def time_columns(header: list[str]) -> list[int]:
     """One column, or a date and then a time. With neither, a first column with no name."""
-    said = [set(words(heading)) for heading in header]
-    plain = [column for column, each in enumerate(said) if not any(map(str.isdigit, each))]
-    dates = [column for column in plain if said[column] & _DATE_WORDS]
-    clocks = [column for column in plain if said[column] & _TIME_WORDS]
+    said = [set(words(_UNIT_AT_END.sub("", heading))) - _QUALIFIERS for heading in header]
+    timely = [column for column, each in enumerate(said) if each <= _DATE_WORDS | _TIME_WORDS]
+    dates = [column for column in timely if said[column] & _DATE_WORDS]
+    clocks = [column for column in timely if said[column] & _TIME_WORDS]
     return list(dict.fromkeys(dates[:1] + clocks[:1])) or ([] if header[0] else [0])
 
 

@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from aropf.formats import archives, limits
@@ -57,6 +57,7 @@ def read_sheet(content: bytes, is_header: HeaderTest, header_needs: str) -> Shee
 
 def _csv(content: bytes, is_header: HeaderTest) -> Sheet | None:
     text = decode(content)
+    limits.check_table_size(text.count("\n"), max(map(text.count, _DELIMITERS)))
     sheets = (_find_table(_csv_rows(text, each), is_header, each) for each in _DELIMITERS)
     return next((sheet for sheet in sheets if sheet is not None), None)
 
@@ -113,26 +114,30 @@ def _worksheet_rows(values: Any, formulas: Any) -> Iterator[Row]:
 
 
 def _find_table(rows: Iterable[Row], is_header: HeaderTest, delimiter: str) -> Sheet | None:
+    """A title can look like a header, so the fullest of the first rows that do is taken."""
     filled = _filled(rows)
-    for line, cells in islice(filled, _HEADER_SEARCH_ROWS):
-        header = [str(cell) for cell in cells]
-        header[0] = header[0].lstrip("# ")
-        if is_header(header):
-            sheet = Sheet(header[: _used_width(header)], line, [], delimiter, [])
-            for row in filled:
-                if row.cells != cells and not str(row.cells[0]).startswith("# "):
-                    _add_row(sheet, row)
-            return sheet
-    return None
+    top = list(islice(filled, _HEADER_SEARCH_ROWS))
+    candidates = [row for row in top if is_header(_headings(row))]
+    if not candidates:
+        return None
+    header = max(candidates, key=lambda row: len(row.cells) - row.cells.count(""))
+    sheet = Sheet(_headings(header), header.line, [], delimiter, [])
+    for row in chain(top[top.index(header) + 1 :], filled):
+        if row.cells != header.cells and not str(row.cells[0]).startswith("# "):
+            _add_row(sheet, row)
+    return sheet
+
+
+def _headings(row: Row) -> list[str]:
+    first, *rest = map(str, row.cells[: _used_width(row.cells)])
+    return [first.lstrip("# "), *rest]
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
     count = 0
     for line, cells in rows:
         count += len(cells)
-        if count > limits.MAX_TABLE_CELLS or line > limits.MAX_TABLE_ROWS:
-            most = f"{limits.MAX_TABLE_ROWS:,} rows or {limits.MAX_TABLE_CELLS:,} cells"
-            raise refusal(f"the table is larger than the limit of {most}", line)
+        limits.check_table_size(line, count)
         trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
         if _used_width(trimmed):
             yield Row(line, trimmed)
@@ -147,7 +152,7 @@ def _add_row(sheet: Sheet, row: Row) -> None:
     elif len(row.cells) < width and sheet.delimiter:
         sheet.fault(row.line, None, f"{counts}: is it cut short?")
     else:
-        limits.check_array_size(width * (len(sheet.rows) + 1), row.line)
+        limits.check_table_size(row.line, width * len(sheet.rows))
         sheet.rows.append(Row(row.line, (row.cells + [""] * width)[:width]))
 
 

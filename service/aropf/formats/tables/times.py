@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from dateutil import parser, tz
@@ -72,10 +72,8 @@ class Times:
 
     def comes_twice(self, moment: Moment) -> bool:
         """Whether clocks go back over this time: in the table's zone or, with none, in any."""
-        if not isinstance(moment, datetime) or moment.tzinfo is not None:
-            return False
-        zones = [self._zone] if self._zone else _all_zones()
-        return any(_offset(moment, zone, 0) > _offset(moment, zone, 1) for zone in zones)
+        is_local = isinstance(moment, datetime) and moment.tzinfo is None
+        return is_local and _clocks_go_back(moment, self._zone)
 
     def _parsed(self, cell: Cell) -> Moment:
         if isinstance(cell, datetime):
@@ -157,8 +155,12 @@ def _named_zone(name: str | None, offset: int | None) -> int | None:
     return _ZONE_HOURS[name] * 3600
 
 
-def _offset(moment: datetime, zone: tzinfo, fold: int) -> timedelta:
-    return zone.utcoffset(moment.replace(fold=fold)) or timedelta()
+@lru_cache(maxsize=1024)
+def _clocks_go_back(moment: datetime, zone: tzinfo | None) -> bool:
+    def offset(of: tzinfo, fold: int) -> timedelta:
+        return of.utcoffset(moment.replace(fold=fold)) or timedelta()
+
+    return any(offset(each, 0) > offset(each, 1) for each in ([zone] if zone else _all_zones()))
 
 
 @cache
