@@ -120,6 +120,16 @@ def test_streams_are_limited(client):
     held.close()
 
 
+def test_a_first_start_says_why_it_waits_and_can_be_stopped(tmp_path):
+    server = Server(tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "no kernels")}).launch()
+    try:
+        assert "compiling" in eventually(server.log, seconds=120)[0]["event"]
+        assert server.stop(signal.SIGTERM) == 0
+        assert not server.log("serving")
+    finally:
+        server.kill()
+
+
 def test_sigterm_lets_a_solve_finish_and_does_not_wait_for_an_idle_stream(tmp_path):
     with Server(tmp_path, shutdown_grace_seconds=200) as server, plain_stub(server) as stub:
         server.client().register_network("big", case_file("case300"))

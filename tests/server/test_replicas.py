@@ -1,11 +1,14 @@
 """Servers that share a real PostgreSQL."""
 
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
 import pytest
 
 from aropf.server.settings import Settings
+from aropf.server.store.database import StoreError
+from aropf.server.store.postgres import Postgres as PostgresDatabase
 from aropf.server.store.queries import Store
 from aropf_client import OpfError
 from tests.postgres import Postgres
@@ -61,11 +64,20 @@ def test_several_may_start_at_once_on_an_empty_database(postgres):
         opened.result().close()
 
 
+def test_a_database_that_does_not_answer_is_not_waited_for_twice():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"postgresql://aropf@127.0.0.1:{silent.getsockname()[1]}/aropf"
+        database = PostgresDatabase(url, None, on_error=print)
+        for problem in ("timeout", "does not answer"):
+            with pytest.raises(StoreError, match=problem), database.reading():
+                pass
+
+
 def test_any_replica_takes_up_a_feed_from_its_latest_point(clients, network_id):
     first, second = clients
     first.solve(network_id)
     second.solve(network_id, load(14, 60))
-    again = second.solve(network_id, load(14, 60), feed="")
+    again = second.solve(network_id, load(14, 60))
     moved = first.solve(network_id, load(14, 60))
     assert moved.warm_started
     assert moved.iterations <= again.iterations

@@ -15,7 +15,9 @@ from aropf.server.metrics import Metrics
 from aropf.server.service import Service
 from aropf.server.settings import Settings
 from aropf.server.store import schema
+from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
+from aropf.server.store.sqlite import Sqlite
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
 from tests.servers import Server, case_file
@@ -97,6 +99,23 @@ def test_an_unreadable_warm_start_means_a_cold_one(server, client, case14):
     assert solution.objective_per_hour == CASE14_OBJECTIVE
     assert "warm start" in solution.warnings[0]
     assert client.solve(case14).warnings == []
+
+
+def test_a_file_that_is_swapped_for_another_is_noticed(sample, tmp_path):
+    with open_store(sample) as store:
+        store.delete_network("grid")
+        shutil.copy(SAMPLE, tmp_path / "backup").replace(sample)
+        with pytest.raises(StoreError, match="replaced"):
+            store.feeds()
+        assert store.describe("grid").feeds == ["live"]
+
+
+def test_a_database_with_no_room_is_resource_exhausted(sample):
+    with closing(Sqlite(sample, on_error=lambda operation: None)) as database:
+        with pytest.raises(StoreError) as caught, database.writing() as connection:
+            connection.exec_driver_sql("PRAGMA max_page_count = 1")
+            connection.execute(schema.feeds.update().values(solution=bytes(100_000)))
+        assert caught.value.code.name == "RESOURCE_EXHAUSTED"
 
 
 @pytest.mark.parametrize(("days_later", "kept"), [(29, 2), (31, 0)])

@@ -2,12 +2,12 @@
 
 import signal
 import socket
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from functools import partial
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 import structlog
@@ -19,6 +19,7 @@ from aropf.server.access import Role, Tokens
 from aropf.server.calls import Gate, Method
 from aropf.server.metrics import Metrics
 from aropf.server.settings import MEBIBYTE, Address, Settings, unusable
+from aropf.server.status.page import status_page
 from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
 from aropf.server.tls import Tls
@@ -27,6 +28,7 @@ from aropf.solver.admm.hosts import open_hosts
 from aropf.solver.kernels import ensure_compiled
 
 ROUTES: dict[str, Route] = {
+    "/": status_page,
     "/metrics": metrics_page,
 }
 
@@ -35,6 +37,7 @@ _UPKEEP_SECONDS = 5
 _SPARE_THREADS = 32
 _LAST_REPLIES_SECONDS = 0.5
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+_COMPILING = "compiling the solver's kernels: about a minute, on the first start only"
 
 log = structlog.get_logger()
 
@@ -46,14 +49,25 @@ def serve(settings: Settings) -> None:
     """
     logs.configure(settings.log_level)
     stop = _StopSignal()
-    with suppress(KeyboardInterrupt), ExitStack() as running:
-        opf = _start(settings, running)
-        while not stop.wait(_UPKEEP_SECONDS):
-            _keep_up(opf)
+    with ExitStack() as running:
+        started = _start(settings, running)
+        if _load_kernels(stop):
+            _keep_up(started.opf)
+            started.opf.queue.open()
+            _set_health(started.health_checks, health_pb2.HealthCheckResponse.SERVING)
+            logs.announce("serving", **started.addresses)
+            while not stop.wait(_UPKEEP_SECONDS):
+                _keep_up(started.opf)
     log.info("stopped")
 
 
-def _start(settings: Settings, running: ExitStack) -> service.Service:
+class _Started(NamedTuple):
+    opf: service.Service
+    health_checks: health.HealthServicer
+    addresses: dict[str, str]
+
+
+def _start(settings: Settings, running: ExitStack) -> _Started:
     tokens, tls, metrics = Tokens(settings.tokens_file), Tls.of(settings), Metrics()
     store = Store(settings, lambda operation: metrics.store_errors.labels(operation).inc())
     running.callback(store.close)
@@ -77,16 +91,26 @@ def _start(settings: Settings, running: ExitStack) -> service.Service:
     running.callback(opf.queue.close, settings.shutdown_grace_seconds)
     running.callback(health_checks.enter_graceful_shutdown)
     running.callback(log.info, "stopping")
-    ensure_compiled(
-        lambda: log.warning(
-            "compiling the solver's kernels: about a minute, on the first start only"
-        )
-    )
-    _keep_up(opf)
-    opf.queue.open()
-    _set_health(health_checks, health_pb2.HealthCheckResponse.SERVING)
-    logs.announce("serving", listen=str(listen), http_listen=str(http_listen), tls=bool(tls))
-    return opf
+    return _Started(opf, health_checks, {"listen": str(listen), "http_listen": str(http_listen)})
+
+
+def _load_kernels(stop: "_StopSignal") -> bool:
+    """False if a signal came first. The compiler cannot be interrupted, so it is left behind."""
+    loaded: Future[None] = Future()
+
+    def load() -> None:
+        try:
+            ensure_compiled(lambda: log.warning(_COMPILING))
+            loaded.set_result(None)
+        except Exception as error:
+            loaded.set_exception(error)
+
+    Thread(target=load, name="kernels", daemon=True).start()
+    while not loaded.done():
+        if stop.wait(0.02):
+            return False
+    loaded.result()
+    return True
 
 
 class _StopSignal:
@@ -95,12 +119,10 @@ class _StopSignal:
     def __init__(self) -> None:
         # Unlike an event, this queue is safe to use in a signal handler.
         self._received: SimpleQueue[int] = SimpleQueue()
-        self._is_starting = True
         for number in _STOP_SIGNALS:
             signal.signal(number, self._receive)
 
     def wait(self, seconds: float) -> bool:
-        self._is_starting = False
         try:
             return bool(self._received.get(timeout=seconds))
         except Empty:
@@ -110,8 +132,6 @@ class _StopSignal:
         for each in _STOP_SIGNALS:
             signal.signal(each, signal.SIG_DFL)
         self._received.put(number)
-        if self._is_starting:
-            raise KeyboardInterrupt
 
 
 def _keep_up(opf: service.Service) -> None:
