@@ -109,6 +109,12 @@ def test_a_star_cannot_be_balanced_and_stays_connected(kind):
     assert all(is_connected(star, region) for region in regions)
 
 
+def test_a_star_whose_eigenvalues_are_too_close_to_tell_apart():
+    reactances = 10 ** np.random.default_rng(0).uniform(-8, 3, 299)
+    star = shaped(300, [(1, leaf) for leaf in range(2, 301)], reactance_pu=reactances)
+    assert sorted(map(len, regions_of(star, "wmbs"))) == [1, 1, 1, 297]
+
+
 def test_islands_are_split_separately():
     network = shaped(100, path(1, 70) + path(71, 98) + path(99, 100))
     assert_sound(network, regions_of(network), 4)

@@ -6,12 +6,13 @@ K-means is written out here, because importing scikit-learn's costs each command
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array, eye_array
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from aropf.network.arrays import Floats, Ints
 from aropf.regions.graph import contracted, renumbered
 
 _MAX_DENSE_BUSES = 150
+_EIGEN_STEPS = 50
 # More coordinates than this cost time, and no longer change the clusters much.
 _MAX_EIGENVECTORS = 32
 # Centroids are fitted to a sample of the buses, and then every bus takes the nearest.
@@ -32,8 +33,17 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
     shifted = (laplacian - shift * eye_array(len(mass))).tocsc()
     factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     inverse = LinearOperator(shifted.shape, factor.solve, dtype=float)
-    values, vectors = eigsh(laplacian, count, sigma=shift, OPinv=inverse, tol=1e-8, rng=0)
-    return scale @ vectors[:, np.argsort(values)]
+    try:
+        values, vectors = eigsh(
+            laplacian, count, sigma=shift, OPinv=inverse, tol=1e-8, maxiter=_EIGEN_STEPS, rng=0
+        )
+        return scale @ vectors[:, np.argsort(values)]
+    except ArpackError:
+        # Eigenvalues too close to tell apart, as in a star. Any mix of their vectors will do.
+        vectors = np.random.default_rng(0).normal(size=(len(mass), count))
+        for _ in range(_EIGEN_STEPS):
+            vectors = np.linalg.qr(factor.solve(vectors))[0]
+        return scale @ vectors
 
 
 def clusters(weights: csr_array, count: int, start: int) -> Ints:
