@@ -23,10 +23,10 @@ def residual(target: Floats, coordinates: Floats) -> Floats:
 
 
 class Update(Protocol):
-    def next_target(self, target: Floats, coordinates: Floats) -> Floats: ...
+    # The penalty that goes with the next target, over the price scale.
+    rho: float
 
-    def stiffen(self, factor: float) -> None:
-        """ρ has been multiplied by this factor."""
+    def next_target(self, target: Floats, coordinates: Floats) -> Floats: ...
 
     def memory(self) -> Memory:
         """What has been learnt, for another snapshot or another strategy."""
@@ -35,11 +35,10 @@ class Update(Protocol):
 class PlainUpdate:
     """Algorithm 1 as the paper gives it."""
 
+    rho = 1.0
+
     def next_target(self, target: Floats, coordinates: Floats) -> Floats:
         return target + residual(target, coordinates)
-
-    def stiffen(self, factor: float) -> None:
-        pass
 
     def memory(self) -> Memory:
         return {}
@@ -47,6 +46,8 @@ class PlainUpdate:
 
 class Anderson:
     """Mixes the last rounds so that their residuals cancel. Its cost is linear in the border."""
+
+    rho = 1.0
 
     def __init__(self, keys: Floats, memory: Memory) -> None:
         self._keys = keys
@@ -68,9 +69,6 @@ class Anderson:
         size = np.maximum(np.linalg.norm(effects, axis=0), np.finfo(float).tiny)
         mix = np.linalg.lstsq(effects / size, error, rcond=1e-8)[0] / size
         return (now[0] - moves @ mix).reshape(target.shape)
-
-    def stiffen(self, factor: float) -> None:
-        self._changes, self._last = self._changes[:0], None
 
     def memory(self) -> Memory:
         return {"keys": self._keys, "changes": self._changes}

@@ -20,8 +20,8 @@ from aropf.solver.nlp.sparsity import Entries
 from aropf.solver.options import Consensus
 from aropf.solver.problem import Controls, Limits, Lines, Nodes, Point, Problem
 
-# The weight of the sum of a tie line's two ends, where their difference has the weight |y|.
-SUM_WEIGHT = 2.0
+# The difference of a tie line's two ends has the weight |y|, and their sum √|y| or at least this.
+LEAST_SUM_WEIGHT = 2.0
 # The weight of each end in the plain consensus: a typical |y|.
 PLAIN_WEIGHT = 10.0
 
@@ -122,5 +122,5 @@ def _weights(admittance: Floats, consensus: Consensus) -> Floats:
     """(ties, 2, 2): from the values at a tie line's two ends to its two coordinates."""
     if consensus == Consensus.PLAIN:
         return np.tile(PLAIN_WEIGHT * np.eye(2), (len(admittance), 1, 1))
-    total = np.full(len(admittance), SUM_WEIGHT)
+    total = np.maximum(np.sqrt(admittance), LEAST_SUM_WEIGHT)
     return np.array([[admittance, -admittance], [total, total]]).transpose(2, 0, 1)

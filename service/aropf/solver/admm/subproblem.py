@@ -19,7 +19,7 @@ from aropf.solver.workers.host import Resident
 # The acceleration takes differences of replies, so they must be far more exact than the answer.
 _EXACT: Settings = {"tol": 1e-9, "acceptable_tol": 1e-7, "acceptable_iter": 3}
 _COLD: Settings = {**_EXACT, "warm_start_init_point": "no", "mu_init": 0.1, "max_iter": 500}
-_WARM: Settings = {**_EXACT, **warm_settings(barrier=1e-6, push=1e-6), "max_iter": 60}
+_WARM: Settings = {**_EXACT, **warm_settings(barrier=1e-10, push=1e-4), "max_iter": 40}
 
 
 class Task(NamedTuple):

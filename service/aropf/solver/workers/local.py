@@ -18,7 +18,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class LocalHosts:
-    """Starts workers as they are needed. A solve gets up to `workers`, or its share of the cores."""
+    """Starts workers when needed. A solve gets up to `workers`, or its share of the cores."""
 
     def __init__(self, workers: int | None = None) -> None:
         self._workers = workers
