@@ -21,9 +21,9 @@ def read_file(path: FilePath) -> tuple[str, bytes]:
     """A file's name and content."""
     try:
         with open(path, "rb") as file:
-            check_file_size(Path(path).stat().st_size)
-            # A pipe has no size, so the read is bounded too.
-            content = file.read(MAX_FILE_BYTES + 1)
+            check_file_size(size := Path(path).stat().st_size)
+            # A pipe has no size, so its read is bounded by the limit.
+            content = file.read(size or MAX_FILE_BYTES + 1)
     except OSError as error:
         raise refusal(f"cannot read {path}: {error.strerror}") from None
     check_file_size(len(content))

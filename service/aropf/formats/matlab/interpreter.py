@@ -17,6 +17,7 @@ from aropf.formats.matlab.values import (
     any_array,
     cell_array,
     is_cell,
+    is_empty,
     is_true,
     numbers,
     scalar,
@@ -85,17 +86,12 @@ class Interpreter:
         self.variables.update(zip(names or outputs, map(scalar, outputs.values()), strict=False))
 
     def _assign(self, target: tree.Reference, node: tree.Expression, line: int) -> None:
-        lines = self.lines.get(node.path, []) if isinstance(node, tree.Reference) else []
-        if isinstance(node, tree.Brackets):
-            value, lines = self._brackets(node)
-        else:
-            value = self._evaluate(node)
+        value, lines = self._with_lines(node, line)
         holder, name = self._holder(target.path), target.path[-1]
         if target.arguments is None:
             # Arrays are changed in place, so no two variables may share one.
             holder[name] = self._copy(value, len(target.path))
-            is_whole = isinstance(node, tree.Brackets) or getattr(node, "arguments", 0) is None
-            self.lines[target.path] = lines if is_whole else [line] * _is_single(value)
+            self.lines[target.path] = lines
             return
         array = any_array(holder.get(name, np.zeros((0, 0))))
         subscripts = self._subscripts(array, target.arguments)
@@ -107,11 +103,20 @@ class Interpreter:
             return
         holder[name] = indexing.assign(self._budget, array, subscripts, any_array(value))
 
+    def _with_lines(self, node: tree.Expression, line: int) -> tuple[Value, list[int]]:
+        """The value, and the lines of its rows if they were written out and not computed."""
+        if isinstance(node, tree.Brackets):
+            return self._brackets(node)
+        value = self._evaluate(node)
+        if isinstance(node, tree.Reference) and node.arguments is None:
+            return value, self.lines.get(node.path, [])
+        return value, [] if isinstance(value, np.ndarray) and len(value) > 1 else [line]
+
     def _holder(self, path: tuple[str, ...]) -> dict[str, Any]:
         """The struct that holds the last name of the path, made if need be."""
         holder = self.variables
         for name in path[:-1]:
-            if name not in holder or getattr(holder[name], "size", 1) == 0:
+            if name not in holder or is_empty(holder[name]):
                 holder[name] = {}
             if not isinstance(holder := holder[name], dict):
                 raise CodeError(f"{name} is not a struct")
@@ -234,10 +239,6 @@ class Interpreter:
             raise CodeError("the parts of the table differ in size or in kind")
         self._budget.spend(sum(array.size for array in arrays))
         return np.concatenate(arrays, axis=axis)
-
-
-def _is_single(value: Value) -> bool:
-    return getattr(value, "size", 1) == 1
 
 
 def _unknown(name: str) -> CodeError:
