@@ -16,6 +16,16 @@ from aropf.solver.coordinator import Memory
 ANDERSON_DEPTH = 40
 # The history misleads once the residual has grown by this factor in one round.
 ANDERSON_RESTART = 1.5
+MOST_RHO = 256.0
+
+
+def least_rho(duals: Floats) -> float:
+    """The price scale, doubled until it reaches half of the largest dual.
+
+    Congestion makes a region nonconvex: with less, it would slide away even from the optimum.
+    """
+    needed = np.clip(np.abs(duals).max(initial=0.0) / 2, 1.0, MOST_RHO)
+    return float(2 ** np.ceil(np.log2(needed)))
 
 
 def residual(target: Floats, coordinates: Floats) -> Floats:
@@ -35,7 +45,8 @@ class Update(Protocol):
 class PlainUpdate:
     """Algorithm 1 as the paper gives it."""
 
-    rho = 1.0
+    def __init__(self, rho: float) -> None:
+        self.rho = rho
 
     def next_target(self, target: Floats, coordinates: Floats) -> Floats:
         return target + residual(target, coordinates)
@@ -47,12 +58,10 @@ class PlainUpdate:
 class Anderson:
     """Mixes the last rounds so that their residuals cancel. Its cost is linear in the border."""
 
-    rho = 1.0
-
-    def __init__(self, keys: Floats, memory: Memory) -> None:
-        self._keys = keys
+    def __init__(self, rho: float, keys: Floats, memory: Memory) -> None:
+        self.rho, self._keys = rho, keys
         # (rounds, 2, places): how the plain update and the residual changed in each round.
-        self._changes = np.zeros((0, 2, len(keys)))
+        self._changes: Floats = np.zeros((0, 2, len(keys)))
         self._last: Floats | None = None
         if np.array_equal(memory.get("keys", []), keys):
             self._changes = memory["changes"]

@@ -7,7 +7,7 @@ of them. Coordinates come in arrays of shape (2, size): side 0 is the view of th
 from-end, and side 1 that of the region at the to-end.
 """
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +29,8 @@ Table = TypeVar("Table", Nodes, Lines, Limits, Controls)
 
 
 def take(table: Table, rows: Ints) -> Table:
-    return type(table)(*(column[rows] for column in table))
+    columns: list[Any] = [column[rows] for column in table]
+    return type(table)(*columns)
 
 
 class Border:
@@ -92,7 +93,7 @@ class Border:
         np.add.at(mismatch, self.ends, (rows - assumed)[:count].reshape(-1, 2))
         undelivered = self._shared.weight[:, 1] * (views[1] - views[0])[count:, None]
         np.add.at(mismatch, self._shared.node[:, 1], undelivered)
-        overload = rows[count:] if self._problem.soft is None else []
+        overload = rows[count:] if self._problem.soft is None else 0.0
         return float(np.append(np.abs(mismatch), overload).max())
 
     def _spread(self, weights: Floats) -> sparse.csr_array:

@@ -1,11 +1,14 @@
 """Runs ADMM's rounds for the driver, and carries the point and history across a switch."""
 
 import math
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from aropf.regions.strategy import Strategy
 from aropf.solver import residuals
@@ -19,6 +22,8 @@ from aropf.solver.workers.host import RegionHosts
 from aropf.solver.workers.local import shared_hosts
 
 ROUND_LIMIT = 600
+
+_thread_pools, _thread_pools_lock = ThreadpoolController(), threading.Lock()
 
 
 class _Phase(NamedTuple):
@@ -41,7 +46,7 @@ class Admm:
         options: Options,
         hosts: RegionHosts | None,
     ) -> None:
-        self.iteration_limit = options.max_iterations or ROUND_LIMIT
+        self.iteration_limit = max(ROUND_LIMIT, options.max_iterations or 0)
         self.region_seconds = self.border_seconds = 0.0
         self._problem, self._warm, self._options = problem, warm, options
         self._hosts = hosts or shared_hosts()
@@ -89,8 +94,9 @@ class Admm:
         if self._phase:
             history = history or self._phase.rounds.memory()
         self.close()
-        rounds = Rounds(self._problem, strategy, self._point, history, self._options)
-        self._least_violation = math.inf
+        with _dense_algebra():
+            rounds = Rounds(self._problem, strategy, self._point, history, self._options)
+        self._least_violation = self._progress.violation
         fleet = Fleet(rounds.regions, self._point, self._warm, self._hosts, self._deadline)
         fleet.load(self._options.threads)
         return _Phase(strategy, rounds, fleet)
@@ -99,7 +105,8 @@ class Admm:
         began, pull = monotonic(), phase.rounds.pull
         replies = phase.fleet.replies(pull)
         replied = monotonic()
-        self._progress, self._warm = phase.rounds.take(replies), True
+        with _dense_algebra():
+            self._progress, self._warm = phase.rounds.take(replies), True
         self.region_seconds += replied - began
         self.border_seconds += monotonic() - replied
         if self._progress.violation <= max(self._least_violation, self.tolerance):
@@ -117,3 +124,13 @@ class Admm:
 
     def _prefix(self, strategy: Strategy) -> str:
         return f"{self._options.consensus} {strategy.name!r} "
+
+
+@contextmanager
+def _dense_algebra() -> Iterator[None]:
+    """On one thread: idle BLAS threads spin on the workers' cores, and change the rounding."""
+    with _thread_pools_lock, _thread_pools.limit(limits=1, user_api="blas"):
+        try:
+            yield
+        except np.linalg.LinAlgError as error:
+            raise Breakdown(f"the consensus step failed: {error}") from error

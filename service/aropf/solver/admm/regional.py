@@ -12,7 +12,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from aropf.network.arrays import Floats, Ints
-from aropf.solver.admm.acceleration import residual
+from aropf.solver.admm.acceleration import MOST_RHO, residual
 from aropf.solver.admm.responses import Response, rescaled
 from aropf.solver.admm.split import Region
 from aropf.solver.coordinator import Memory
@@ -25,7 +25,7 @@ SETBACK, BLUNDER, MOST_RETREATS = 1.2, 3.0, 2
 PATIENCE, HEADWAY = 12, 0.7
 # Nonconvex regions can cycle at a small ρ, so a stall raises it. It lowers it instead where the
 # regions' disagreement is under `AGREED` of that of their duals.
-RHO_FACTOR, MOST_RHO, AGREED = 4.0, 256.0, 0.3
+RHO_FACTOR, AGREED = 4.0, 0.3
 
 
 class _Round(NamedTuple):
@@ -38,8 +38,8 @@ class _Round(NamedTuple):
 
 
 class RegionalAnderson:
-    def __init__(self, regions: list[Region], keys: Ints, memory: Memory) -> None:
-        self.rho = memory["rho"].item() if "rho" in memory else 1.0
+    def __init__(self, rho: float, regions: list[Region], keys: Ints, memory: Memory) -> None:
+        self.rho = max([rho, *memory.get("rho", [])])
         tables = [table for name, table in memory.items() if name.startswith("response")]
         self._responses = [Response(region, keys, tables) for region in regions]
         # The round that the last step was taken from, and the errors of all those at this ρ.

@@ -4,7 +4,7 @@ import numpy as np
 
 from aropf.network.arrays import Floats
 from aropf.regions.strategy import Strategy
-from aropf.solver.admm.acceleration import Anderson, PlainUpdate, Update
+from aropf.solver.admm.acceleration import Anderson, PlainUpdate, Update, least_rho
 from aropf.solver.admm.border import Border
 from aropf.solver.admm.regional import RegionalAnderson
 from aropf.solver.admm.split import Region
@@ -28,12 +28,13 @@ class Rounds:
         self._problem = problem
         self._border = border = Border(problem, strategy, options.consensus)
         self.regions = [Region(problem, border, label) for label in range(strategy.region_count)]
-        self._update: Update = PlainUpdate()
-        if options.accelerate and border.size <= WIDEST_FITTED_BORDER:
-            self._update = RegionalAnderson(self.regions, border.keys, memory)
-        elif options.accelerate:
-            self._update = Anderson(border.keys.astype(float), memory)
         agreed, duals = border.consensus_at(start)
+        rho = least_rho(duals)
+        self._update: Update = PlainUpdate(rho)
+        if options.accelerate and border.size <= WIDEST_FITTED_BORDER:
+            self._update = RegionalAnderson(rho, self.regions, border.keys, memory)
+        elif options.accelerate:
+            self._update = Anderson(rho, border.keys.astype(float), memory)
         self.pull = Pull(agreed - duals / self._update.rho, self._update.rho)
 
     def take(self, replies: list[Reply]) -> Progress:

@@ -50,7 +50,7 @@ class Reply(NamedTuple):
 
 def load(resident: Resident, tasks: dict[int, Task]) -> dict[int, None]:
     resident.update({label: _Subproblem(label, task) for label, task in tasks.items()})
-    return {}
+    return dict.fromkeys(tasks)
 
 
 def replies(resident: Resident, pulls: dict[int, Pull]) -> dict[int, Reply]:

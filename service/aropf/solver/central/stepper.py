@@ -18,7 +18,7 @@ GAP_TOLERANCE = 1e-6
 
 # The driver decides when to stop, so Ipopt's own rules are out of reach.
 _UNTIL_STOPPED: Settings = {"tol": 1e-11, "acceptable_iter": 0, "max_iter": 1_000_000}
-_WARM = warm_settings(barrier=1e-4, push=1e-3)
+_WARM = warm_settings(barrier=1e-7, push=1e-3)
 
 
 class Step(NamedTuple):

@@ -44,8 +44,8 @@ def live_arcs(lines: Lines) -> Arcs:
     """The from-ends of the live branches, then their to-ends."""
     start, end = lines.from_node[lines.live], lines.to_node[lines.live]
     from_from, from_to, to_from, to_to = lines.admittance[lines.live].T
-    pairs = (start, end), (end, start), (from_from, to_to), (from_to, to_from)
-    return Arcs(*map(np.concatenate, pairs))
+    own, mutual = np.append(from_from, to_to), np.append(from_to, to_from)
+    return Arcs(np.append(start, end), np.append(end, start), own, mutual)
 
 
 def flows(arcs: Arcs, ends: Floats) -> Flows:

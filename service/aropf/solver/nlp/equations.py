@@ -28,11 +28,11 @@ class Equations:
         self._arc_row = layout.balance_row[self._arcs.near].T
 
         rated = problem.limits.kind < Row.ANGLE_MIN
-        kind, branch, bound = (column[rated] for column in problem.limits)
+        kind, branch = problem.limits.kind[rated], problem.limits.branch[rated]
         live_rank = np.cumsum(problem.lines.live) - 1
         self._ratings = arcs.Ratings(
             arc=live_rank[branch] + at_to_end(kind) * np.count_nonzero(problem.lines.live),
-            bound=bound,
+            bound=problem.limits.bound[rated],
             counts_reactive=~np.isin(kind, (Row.FROM_ACTIVE, Row.TO_ACTIVE)),
             on_current=np.isin(kind, (Row.FROM_CURRENT, Row.TO_CURRENT)),
         )

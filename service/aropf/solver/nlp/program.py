@@ -41,7 +41,10 @@ class Program:
         return self.cost(x)
 
     def gradient(self, x: Floats) -> Floats:
-        return self._cost_gradient(x)
+        gradient = np.zeros(len(x))
+        gradient[self.layout.control] = polyval(x[self.layout.control], self._slope, tensor=False)
+        gradient[self.layout.excess] = self._penalty
+        return gradient
 
     def constraints(self, x: Floats) -> Floats:
         return self._equations.values(x)[self._kept]
@@ -71,9 +74,9 @@ class Program:
         return float(np.append(balances, rows[self.layout.inequality_row]).max(initial=0.0))
 
     def lagrangian_gradient(self, x: Floats, row_price: Floats) -> Floats:
-        """Of the problem's own objective and the rows, without the bounds."""
+        """Of the objective and the rows, without the bounds."""
         terms = self.jacobian(x) * row_price[self._jacobian.rows]
-        return self._cost_gradient(x) + add_up(self._jacobian.columns, terms, len(x))
+        return self.gradient(x) + add_up(self._jacobian.columns, terms, len(x))
 
     def iterate(self, point: Point) -> Iterate:
         layout, scale = self.layout, self.problem.price_scale
@@ -97,7 +100,7 @@ class Program:
         bound_price = scale * iterate.bound_price
         # A fixed variable's price is whatever makes the Lagrangian stationary.
         fixed = self.lower == self.upper
-        bound_price[fixed] = -scale * self._full_gradient(iterate)[fixed]
+        bound_price[fixed] = -scale * self.lagrangian_gradient(x, iterate.row_price)[fixed]
         soft_price = layout.soft_sign * row_price[layout.soft_row]
         np.add.at(bound_price, layout.voltage[layout.soft_node], soft_price)
         return Point(
@@ -109,16 +112,6 @@ class Program:
             control_price=bound_price[layout.control],
             limit_price=row_price[layout.limit_row],
         )
-
-    def _full_gradient(self, iterate: Iterate) -> Floats:
-        beyond_cost = self.gradient(iterate.x) - self._cost_gradient(iterate.x)
-        return self.lagrangian_gradient(iterate.x, iterate.row_price) + beyond_cost
-
-    def _cost_gradient(self, x: Floats) -> Floats:
-        gradient = np.zeros(len(x))
-        gradient[self.layout.control] = polyval(x[self.layout.control], self._slope, tensor=False)
-        gradient[self.layout.excess] = self._penalty
-        return gradient
 
     def _hessian_places(self) -> Places:
         return [(self.layout.control, self.layout.control), *self._equations.hessian_places()]

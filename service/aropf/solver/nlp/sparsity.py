@@ -44,7 +44,7 @@ class Pattern:
 
     def fill(self, blocks: Iterable[Floats]) -> Floats:
         """The matrix's values, from terms in the order and shape of the pattern's blocks."""
-        return np.bincount(self._place, flatten(blocks))[self._dropped :]
+        return add_up(self._place, flatten(blocks), 0)[self._dropped :]
 
 
 def flatten(arrays: Iterable[np.ndarray]) -> np.ndarray:
