@@ -54,6 +54,17 @@ def test_devices_and_islands(case):
     assert_same_optimum(solved(path), Feed(prepared(path)).solve())
 
 
+@pytest.mark.parametrize(
+    "path",
+    [SMALL_CASES / "cubic_costs.m", pglib_path("case3_lmbd__api"), pglib_path("case5_pjm")],
+    ids=["a step overshoots", "prices far above costs", "nonconvex regions"],
+)
+def test_hard_regions_converge(path):
+    solution, reference = solved(path, max_iterations=150), Feed(prepared(path)).solve()
+    assert solution.termination.reason == "optimal"
+    assert solution.objective_per_hour == pytest.approx(reference.objective_per_hour, rel=1e-4)
+
+
 def test_one_region_takes_one_round():
     network = prepared("case14", region_count=1)
     solution = Feed(network).solve(options=admm())

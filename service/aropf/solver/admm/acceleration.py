@@ -16,15 +16,16 @@ from aropf.solver.coordinator import Memory
 ANDERSON_DEPTH = 40
 # The history misleads once the residual has grown by this factor in one round.
 ANDERSON_RESTART = 1.5
-MOST_RHO = 256.0
+# Over the price scale.
+LEAST_RHO, MOST_RHO = 1 / 256, 256.0
 
 
-def least_rho(duals: Floats) -> float:
-    """The price scale, doubled until it reaches half of the largest dual.
+def needed_rho(duals: Floats) -> float:
+    """Half of the largest dual, up to a power of two.
 
     Congestion makes a region nonconvex: with less, it would slide away even from the optimum.
     """
-    needed = np.clip(np.abs(duals).max(initial=0.0) / 2, 1.0, MOST_RHO)
+    needed = np.clip(np.abs(duals).max(initial=0.0) / 2, LEAST_RHO, MOST_RHO)
     return float(2 ** np.ceil(np.log2(needed)))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from aropf.network.arrays import Floats, Ints
-from aropf.solver.admm.acceleration import MOST_RHO, residual
+from aropf.solver.admm.acceleration import LEAST_RHO, MOST_RHO, residual
 from aropf.solver.admm.responses import Response, rescaled
 from aropf.solver.admm.split import Region
 from aropf.solver.coordinator import Memory
@@ -24,7 +24,7 @@ SETBACK, BLUNDER, MOST_RETREATS = 1.2, 3.0, 2
 # A stall is `PATIENCE` rounds that have not cut the residual to `HEADWAY` of its best.
 PATIENCE, HEADWAY = 12, 0.7
 # Nonconvex regions can cycle at a small ρ, so a stall raises it. It lowers it instead where the
-# regions' disagreement is under `AGREED` of that of their duals.
+# regions' disagreement is under `AGREED` of the dual residual, relative to the largest dual.
 RHO_FACTOR, AGREED = 4.0, 0.3
 
 
@@ -39,7 +39,7 @@ class _Round(NamedTuple):
 
 class RegionalAnderson:
     def __init__(self, rho: float, regions: list[Region], keys: Ints, memory: Memory) -> None:
-        self.rho = max([rho, *memory.get("rho", [])])
+        self.rho = rho
         tables = [table for name, table in memory.items() if name.startswith("response")]
         self._responses = [Response(region, keys, tables) for region in regions]
         # The round that the last step was taken from, and the errors of all those at this ρ.
@@ -94,8 +94,10 @@ class RegionalAnderson:
 
     def _with_new_rho(self, base: _Round) -> _Round:
         target, coordinates = base
-        apart = norm(coordinates[0] - coordinates[1]) > AGREED * norm((coordinates - target).sum(0))
-        rho = min(self.rho * RHO_FACTOR, MOST_RHO) if apart else max(self.rho / RHO_FACTOR, 1.0)
+        duals = self.rho * (coordinates - target)
+        disagreement = norm(coordinates[0] - coordinates[1])
+        apart = disagreement * np.abs(duals).max() > AGREED * norm(duals.sum(axis=0))
+        rho = float(np.clip(self.rho * RHO_FACTOR ** (1 if apart else -1), LEAST_RHO, MOST_RHO))
         factor, self.rho, self._errors = rho / self.rho, rho, []
         for response in self._responses:
             response.rescale(factor)

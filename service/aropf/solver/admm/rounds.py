@@ -4,7 +4,7 @@ import numpy as np
 
 from aropf.network.arrays import Floats
 from aropf.regions.strategy import Strategy
-from aropf.solver.admm.acceleration import Anderson, PlainUpdate, Update, least_rho
+from aropf.solver.admm.acceleration import Anderson, PlainUpdate, Update, needed_rho
 from aropf.solver.admm.border import Border
 from aropf.solver.admm.regional import RegionalAnderson
 from aropf.solver.admm.split import Region
@@ -29,7 +29,7 @@ class Rounds:
         self._border = border = Border(problem, strategy, options.consensus)
         self.regions = [Region(problem, border, label) for label in range(strategy.region_count)]
         agreed, duals = border.consensus_at(start)
-        rho = least_rho(duals)
+        rho = max(needed_rho(duals), *memory.get("rho", [1.0]))
         self._update: Update = PlainUpdate(rho)
         if options.accelerate and border.size <= WIDEST_FITTED_BORDER:
             self._update = RegionalAnderson(rho, self.regions, border.keys, memory)
