@@ -41,6 +41,8 @@ store:
     # By default the cluster's. It must give a block device: SQLite is not safe on NFS.
     storageClassName: ""
     existingClaim: ""
+    # On the volume. Another name switches to a restored copy.
+    file: aropf.sqlite
   postgres:
     # postgresql://USER@HOST:PORT/DATABASE, without the password.
     url: ""

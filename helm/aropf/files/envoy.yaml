@@ -50,8 +50,7 @@ static_resources:
           - lb_endpoints:
               - endpoint: {address: {socket_address: {address: 127.0.0.1, port_value: 50051}}}
               - endpoint: {address: {socket_address: {address: 127.0.0.1, port_value: 50052}}}
-      lb_policy: RING_HASH
-      ring_hash_lb_config: {minimum_ring_size: 65536}
+      lb_policy: MAGLEV
       # However few replicas are healthy, the others get no calls.
       common_lb_config:
         healthy_panic_threshold: {value: 0}
@@ -74,3 +73,9 @@ static_resources:
             http2_protocol_options:
               # Ends the calls of a replica whose machine vanished.
               connection_keepalive: {interval: 30s, timeout: 20s}
+overload_manager:
+  resource_monitors:
+    - name: envoy.resource_monitors.global_downstream_max_connections
+      typed_config:
+        "@type": type.googleapis.com/envoy.extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig
+        max_active_downstream_connections: 10000

@@ -31,7 +31,7 @@ spec:
             - serve
             - --listen=0.0.0.0:50051
             - --http-listen=0.0.0.0:9464
-            - {{ print "--store=" ($postgres.url | default "/data/aropf.sqlite") | quote }}
+            - {{ print "--store=" ($postgres.url | default (print "/data/" .Values.store.sqlite.file)) | quote }}
             {{- if $postgres.passwordSecretName }}
             - --store-password-file=/etc/aropf/postgres/{{ $postgres.passwordKey }}
             {{- end }}

@@ -18,7 +18,7 @@ PRICE_COLOURS = [
 ]
 _NO_PRICE_COLOUR = "#8a94a3"
 # A few extreme prices must not leave all the others one colour, nor may rounding make a range.
-_PRICE_PERCENTILES = (2, 98)
+_PRICE_PERCENTILES = (10, 90)
 _LEAST_PRICE_RANGE = 0.02
 # Above this many buses in view, none has a tooltip.
 _MOST_DESCRIBED_BUSES = 3000

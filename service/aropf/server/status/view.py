@@ -14,7 +14,7 @@ from aropf_client import v1
 
 _LISTED_VIOLATIONS = 12
 # Of each element, because a price for each pu of voltage would crowd out those for each MW.
-_LISTED_BINDING_LIMITS = {"branch": 8, "dc_line": 2, "bus": 3, "generator": 3}
+_LISTED_BINDING_LIMITS = {"branch": 8, "dc_line": 2, "bus": 4, "generator": 5}
 
 
 class Limit(NamedTuple):
