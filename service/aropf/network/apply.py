@@ -150,7 +150,7 @@ def _kept(values: Any, rows: Ints) -> Any:
 
 
 def _with_values(table: AnyTable, rows: Ints, columns: Columns) -> AnyTable:
-    replaced = {}
+    replaced: Columns = {}
     for name, values in columns.items():
         registered = getattr(table, name)
         if isinstance(registered, Costs):

@@ -167,6 +167,8 @@ class Network:
         ids = self.buses.ids
         if len(ids) == 0:
             return np.full(len(bus_ids), -1)
+        if np.array_equal(bus_ids, ids):
+            return np.arange(len(ids))
         order, ordered = self._sorted_bus_ids
         rows = order[np.minimum(np.searchsorted(ordered, bus_ids), len(ids) - 1)]
         return np.where(ids[rows] == bus_ids, rows, -1)

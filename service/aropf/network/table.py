@@ -46,14 +46,14 @@ class Table:
         return cls(**columns)
 
     def columns(self) -> Iterator[tuple[str, Any]]:
-        return ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return iter(vars(self).items())
 
     def element_ids(self) -> Ints:
         """Row numbers from 1, unless the elements bring ids of their own."""
         return np.arange(1, len(self) + 1, dtype=np.int32)
 
     def __len__(self) -> int:
-        return len(next(self.columns())[1])
+        return len(next(iter(vars(self).values())))
 
 
 _DTYPES: dict[type, Any] = {float: np.float64, int: np.int32, bool: np.bool_, str: object}

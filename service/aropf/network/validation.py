@@ -5,7 +5,7 @@ from math import isfinite
 
 import numpy as np
 
-from aropf.network.arrays import Flags
+from aropf.network.arrays import Flags, Floats
 from aropf.network.costs import MAX_COST_DEGREE, Costs
 from aropf.network.faults import Fault
 from aropf.network.model import Branches, Buses, FlowLimit, Generators, Network
@@ -81,12 +81,12 @@ def _id_faults(network: Network) -> Iterator[Fault]:
 
 
 def _number_faults(table: Table, name: str) -> Iterator[Fault]:
-    values = getattr(table, name)
+    values: Floats = getattr(table, name)
     wrong = ~np.isfinite(values)
     if name in _MAY_BE_INFINITY:
-        wrong &= values != np.inf
+        wrong[values == np.inf] = False
     if name in _MAY_BE_MINUS_INFINITY:
-        wrong &= values != -np.inf
+        wrong[values == -np.inf] = False
     yield from _where(table, wrong, name, f"must be a finite number, not {{{name}}}")
     if name in _NOT_NEGATIVE:
         negative = (values < 0) & ~wrong
@@ -94,9 +94,9 @@ def _number_faults(table: Table, name: str) -> Iterator[Fault]:
 
 
 def _cost_faults(table: Table, name: str, costs: Costs) -> Iterator[Fault]:
-    unknown = ~np.isfinite(costs.polynomial).all(axis=1)
+    unknown = (~np.isfinite(costs.polynomial)).sum(axis=1) > 0
     yield from _where(table, unknown, name, "has a coefficient that is not a finite number")
-    steep = costs.polynomial[:, MAX_COST_DEGREE + 1 :].any(axis=1)
+    steep = np.count_nonzero(costs.polynomial[:, MAX_COST_DEGREE + 1 :], axis=1) > 0
     yield from _where(table, steep, name, f"has a degree above {MAX_COST_DEGREE}")
     for row, cost in costs.piecewise.items():
         points = np.array(cost.points, dtype=float)

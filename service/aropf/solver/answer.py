@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aropf.network.arrays import Floats
 from aropf.network.results import BusResults
 from aropf.solver import diagnosis, prices, residuals
 from aropf.solver.attempts import Attempt
@@ -88,7 +89,7 @@ def _termination(
 
 def _buses(formulation: Formulation, point: Point, split: bool, warnings: list[str]) -> BusResults:
     network, alive = formulation.network, formulation.topology.energised
-    parts = np.zeros(0), np.zeros(0), np.zeros(0)
+    parts: tuple[Floats, Floats, Floats] = np.zeros(0), np.zeros(0), np.zeros(0)
     if split:
         try:
             parts = prices.split_prices(formulation, point)

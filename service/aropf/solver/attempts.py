@@ -120,7 +120,11 @@ class Attempts:
             examined[:] = [(point, examine(hard, point))]
             return slack or is_optimal(hard, *examined[0])
 
-        with self.journal.attempt(coordinator, name, warm, slack):
+        def without_slack() -> tuple[float, float]:
+            point = _without_slack(coordinator.point(), hard.problem)
+            return residuals.objective(hard.problem, point), examine(hard, point).violation_pu
+
+        with self.journal.attempt(coordinator, name, warm, without_slack if slack else None):
             driver = Driver(
                 coordinator, schedule, self.journal, warm, math.inf if slack else ceiling
             )

@@ -42,11 +42,9 @@ def is_optimal(formulation: Formulation, point: Point, findings: Findings) -> bo
     """Whether the point meets the first-order conditions on all that is energised."""
     problem = formulation.problem
     size = max(abs(residuals.objective(problem, point)), problem.price_scale)
-    return (
-        findings.energised_violation_pu <= VIOLATION_PU
-        and residuals.stationarity(problem, point) <= STATIONARITY
-        and residuals.complementarity(problem, point) <= GAP * size
-    )
+    stationarity, gap = residuals.optimality(problem, point)
+    feasible = findings.energised_violation_pu <= VIOLATION_PU
+    return feasible and stationarity <= STATIONARITY and gap <= GAP * size
 
 
 def examine(formulation: Formulation, point: Point) -> Findings:
@@ -55,7 +53,9 @@ def examine(formulation: Formulation, point: Point) -> Findings:
     voltage, angle = point.voltage[: len(buses)], point.angle[: len(buses)]
     outputs = formulation.outputs(point.controls)
     audits = [kind.audit(network, topology, outputs) for kind in kinds_in(network)]
-    from_power, to_power = _branch_powers(network, topology, voltage * np.exp(1j * angle))
+    from_power, to_power = _branch_powers(
+        network, topology, voltage * (np.cos(angle) + 1j * np.sin(angle))
+    )
 
     load = (buses.load_p_mw + 1j * buses.load_q_mvar) * buses.in_service
     lacking = load + (buses.shunt_p_mw - 1j * buses.shunt_q_mvar) * (voltage**2 * alive)

@@ -12,6 +12,9 @@ from aropf.solver.coordinator import Coordinator, Progress
 from aropf.solver.options import CoordinatorName, Options
 from aropf.solver.solution import LayerSeconds, Phase, Trace
 
+# The cost per hour and the violation at a coordinator's point, with used slack as violation.
+Measure = Callable[[], tuple[float, float]]
+
 
 class Journal:
     def __init__(self, options: Options, cancelled: Callable[[], bool] | None) -> None:
@@ -19,7 +22,8 @@ class Journal:
         self._started = time.perf_counter()
         self._trace: list[tuple[float, float, float]] = []
         self._region_seconds = self._border_seconds = 0.0
-        self._attempt = options.coordinator, False, False
+        self._attempt = options.coordinator, False
+        self._without_slack: Measure | None = None
         self.iterations = 0
         self.phases: list[Phase] = []
         self.last_breakdown = ""
@@ -38,10 +42,17 @@ class Journal:
 
     @contextmanager
     def attempt(
-        self, coordinator: Coordinator, name: CoordinatorName, warm: bool, with_slack: bool
+        self,
+        coordinator: Coordinator,
+        name: CoordinatorName,
+        warm: bool,
+        without_slack: Measure | None,
     ) -> Iterator[None]:
-        """Labels the phases inside it, and closes the coordinator."""
-        self._attempt = name, warm, with_slack
+        """Labels the phases inside it, and closes the coordinator.
+
+        An attempt with slack gives `without_slack`, since its own progress hides what it misses.
+        """
+        self._attempt, self._without_slack = (name, warm), without_slack
         try:
             yield
         finally:
@@ -53,20 +64,25 @@ class Journal:
     def phase(self, strategy: Strategy) -> Iterator[list[Progress]]:
         """Gives the list that `note` fills: the phase's start, then each of its iterations."""
         progress: list[Progress] = []
-        started, (coordinator, warm, with_slack) = self.elapsed(), self._attempt
+        started, (coordinator, warm) = self.elapsed(), self._attempt
         yield progress
         if progress:
             name = "" if coordinator == CoordinatorName.CENTRAL else strategy.name
             effort = len(progress) - 1, self.elapsed() - started
-            phase = Phase(name, coordinator, *effort, progress[-1].violation, warm, with_slack)
-            self.phases.append(phase)
+            violation, with_slack = self._measured(progress[-1])[1], bool(self._without_slack)
+            self.phases.append(Phase(name, coordinator, *effort, violation, warm, with_slack))
+        # The next strategy goes on from this one's point.
+        self._attempt = coordinator, True
 
     def note(self, phase: list[Progress], progress: Progress) -> None:
         if phase:
             self.iterations += 1
             if self._options.trace:
-                self._trace.append((progress.objective, progress.violation, self.elapsed()))
+                self._trace.append((*self._measured(progress), self.elapsed()))
         phase.append(progress)
+
+    def _measured(self, progress: Progress) -> tuple[float, float]:
+        return self._without_slack() if self._without_slack else progress[:2]
 
     def trace(self) -> Trace:
         return Trace(*np.array(self._trace).reshape(-1, 3).T.copy())

@@ -95,19 +95,23 @@ def _shadow_prices(formulation: Formulation, point: Point) -> dict[LimitKind, tu
         LimitKind.VOLTAGE_MIN: (bus_rows, -voltage_price),
         LimitKind.VOLTAGE_MAX: (bus_rows, voltage_price),
     }
-    kind, branch, bound = problem.limits
+    priced = np.flatnonzero(
+        point.limit_price > LEAST_SHADOW_PRICE * formulation.devices.price_scale
+    )
+    kind, branch, bound, limit_price = (c[priced] for c in (*problem.limits, point.limit_price))
     for limit_kind, (first, last) in _ROW_KINDS.items():
-        span = slice(*np.searchsorted(kind, [first, last + 1]))
+        span = (kind == first) | (kind == last)
         slope = 2 * bound[span] / rating_scale(bound[span]) if first != last else 1.0
-        price = sums(branch[span], point.limit_price[span] * slope)
+        price = sums(branch[span], limit_price[span] * slope)
         shadows[limit_kind] = np.arange(len(price)), price
     worth = residuals.worth(problem, point)
     for quantity in formulation.devices.quantities:
         span, element = span_of(quantity.name, problem.controls)
         elements = np.arange(len(quantity.live))
         # A quantity's lower limit is that of its first control, and its upper that of its last.
-        first_worth = worth[span][np.searchsorted(element, elements)]
-        last_worth = worth[span][np.searchsorted(element, elements, side="right") - 1]
+        counts = np.bincount(element, minlength=len(elements))
+        ends = np.cumsum(counts)
+        first_worth, last_worth = worth[span][ends - counts], worth[span][ends - 1]
         for side, price in zip(quantity.limit_kinds, (-first_worth, last_worth), strict=True):
             if side is not None:
                 shadows[side] = elements if quantity.rows is None else quantity.rows, price

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from aropf.network.arrays import Complexes, Floats, Ints, sums
-from aropf.solver.problem import Controls, Point, Problem, Row, rating_scale
+from aropf.solver.problem import Controls, Limits, Point, Problem, Row, rating_scale
 
 
 class Arcs(NamedTuple):
@@ -19,6 +19,23 @@ class Arcs(NamedTuple):
     far: Ints
     own: Complexes
     mutual: Complexes
+
+
+class _LimitTerms(NamedTuple):
+    """Each limit's h, and its derivatives: by its arc's P + jQ, and directly by angle and log v."""
+
+    arc: Ints
+    value: Floats
+    by_power: Complexes
+    by_angle: Floats
+    by_log_voltage: Floats
+
+
+class Optimality(NamedTuple):
+    # The largest entry of the Lagrangian's gradient, relative to the largest price.
+    stationarity: float
+    # Σ |multiplier · distance to its limit|, in cost per hour: about how far from the optimum.
+    gap: float
 
 
 def objective(problem: Problem, point: Point) -> float:
@@ -42,7 +59,11 @@ def violation(problem: Problem, point: Point) -> float:
     balance = nodes.demand + nodes.shunt * point.voltage[:, None] ** 2
     np.add.at(balance.view(complex)[:, 0], arcs.near, arcs.own + arcs.mutual)
     np.subtract.at(balance, controls.node, controls.weight * point.controls[:, None, None])
-    residuals = [abs(balance), controls.lower - point.controls, point.controls - controls.upper]
+    residuals: list[Floats] = [
+        abs(balance),
+        controls.lower - point.controls,
+        point.controls - controls.upper,
+    ]
     if problem.soft is None:
         residuals += [_voltage_excess(problem, point), limit_values(problem, point)]
     return float(np.max([part.max(initial=0.0) for part in residuals]))
@@ -50,37 +71,23 @@ def violation(problem: Problem, point: Point) -> float:
 
 def limit_values(problem: Problem, point: Point) -> Floats:
     """h for each branch limit."""
-    (kind, branch, bound), arcs = problem.limits, arc_powers(problem, point)
-    arc = _limited_arc(problem)
-    squared, _ = _limited_flow(kind, (arcs.own + arcs.mutual)[arc], point.voltage[arcs.near[arc]])
-    across = (point.angle[problem.lines.from_node] - point.angle[problem.lines.to_node])[branch]
-    on_angle = np.where(kind == Row.ANGLE_MIN, bound - across, across - bound)
-    return np.where(kind < Row.ANGLE_MIN, (squared - bound**2) / rating_scale(bound), on_angle)
+    return _limit_terms(problem, point, arc_powers(problem, point), problem.limits).value
 
 
-def stationarity(problem: Problem, point: Point) -> float:
-    """The largest entry of the Lagrangian's gradient, relative to the largest multiplier.
-
-    A node's entries are also divided by its admittance: they are sums of terms that large.
-    """
-    nodes, controls = problem.nodes, problem.controls
-    by_angle, by_voltage = network_gradient(problem, point)
+def optimality(problem: Problem, point: Point) -> Optimality:
+    nodes, controls, arcs = problem.nodes, problem.controls, arc_powers(problem, point)
+    priced = _priced_limits(problem, point, arcs)
+    by_angle, by_voltage = _network_gradient(problem, point, arcs, *priced)
     by_angle[~np.isnan(nodes.reference_angle)] = 0.0
-    by_voltage = np.where(
-        nodes.voltage_min < nodes.voltage_max, by_voltage + point.voltage_price, 0
-    )
-    ends = np.concatenate([problem.lines.from_node, problem.lines.to_node])
-    size = sums(ends, np.tile(abs(problem.lines.admittance[:, 1]), 2), len(by_angle))
-    by_node = np.maximum(abs(by_angle), abs(by_voltage)) / np.maximum(size, 1.0)
+    by_voltage = (by_voltage + point.voltage_price) * (nodes.voltage_min < nodes.voltage_max)
+    # A node's entries are sums of terms as large as its branches' admittances.
+    size = np.maximum(sums(arcs.near, abs(arcs.mutual), len(by_angle)), 1.0)
+    by_node = np.maximum(abs(by_angle), abs(by_voltage)) / size
     by_control = (point.control_price - worth(problem, point))[controls.lower < controls.upper]
-    largest = np.max([by_node.max(), abs(by_control).max(initial=0.0)])
-    return float(largest / (problem.price_scale + abs(point.price).max()))
+    largest = np.maximum(by_node.max(), abs(by_control).max(initial=0.0))
 
-
-def complementarity(problem: Problem, point: Point) -> float:
-    """Σ |multiplier · distance to its limit|, in cost per hour: about how far from the optimum."""
-    nodes, controls = problem.nodes, problem.controls
-    gap = abs(point.limit_price * limit_values(problem, point)).sum()
+    terms, limit_price = priced
+    gap = abs(limit_price * terms.value).sum() - np.minimum(limit_price, 0).sum()
     for price, value, lower, upper in (
         (point.voltage_price, point.voltage, nodes.voltage_min, nodes.voltage_max),
         (point.control_price, point.controls, controls.lower, controls.upper),
@@ -88,65 +95,71 @@ def complementarity(problem: Problem, point: Point) -> float:
         distance = np.where(price > 0, upper - value, value - lower)
         # A price on a side with no bound is measured over one per unit.
         gap += abs(price * np.where(np.isinf(distance), 1.0, distance)).sum()
-    return float(gap - np.minimum(point.limit_price, 0).sum())
+    return Optimality(float(largest / (problem.price_scale + abs(point.price).max())), float(gap))
 
 
 def worth(problem: Problem, point: Point) -> Floats:
     """What one more unit of each control would save at these prices, net of its own cost."""
     controls = problem.controls
-    earned = (controls.weight * point.price[controls.node]).sum(axis=(1, 2))
+    earned = np.einsum("ijk,ijk->i", controls.weight, point.price.take(controls.node, axis=0))
     return earned - marginal_cost(controls, point.controls)
 
 
 def network_gradient(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     """The gradient of Σ price · balance + Σ limit_price · h, by angle and by voltage."""
-    (kind, _, bound), arcs, voltage = problem.limits, arc_powers(problem, point), point.voltage
-    arc, on_flow = _limited_arc(problem), kind < Row.ANGLE_MIN
-    squared, slope = _limited_flow(kind, (arcs.own + arcs.mutual)[arc], voltage[arcs.near[arc]])
-    weight = on_flow * point.limit_price / rating_scale(bound)
-    # The Lagrangian changes by Re(conj(arc_price) · dS) when an arc's power changes by dS.
-    arc_price = (point.price[:, 0] + 1j * point.price[:, 1])[arcs.near]
-    np.add.at(arc_price, arc, weight * slope)
-    own, mutual = (arc_price.conj() * arcs.own).real, arc_price.conj() * arcs.mutual
-    turning, stretching = -mutual.imag, 2 * own + mutual.real
-    np.add.at(turning, arc, ~on_flow * point.limit_price * np.where(kind == Row.ANGLE_MAX, 1, -1))
-    np.add.at(stretching, arc, -2 * weight * squared * _on_current(kind))
-
-    def summed(at_near: Floats, at_far: Floats) -> Floats:
-        count = len(voltage)
-        return sums(arcs.near, at_near, count) + sums(arcs.far, at_far, count)
-
-    by_shunt = 2 * voltage * (problem.nodes.shunt * point.price).sum(axis=1)
-    return summed(turning, -turning), summed(stretching, mutual.real) / voltage + by_shunt
+    arcs = arc_powers(problem, point)
+    return _network_gradient(problem, point, arcs, *_priced_limits(problem, point, arcs))
 
 
 def arc_powers(problem: Problem, point: Point) -> Arcs:
-    lines, phasor = problem.lines, point.voltage * np.exp(1j * point.angle)
+    lines, phasor = problem.lines, point.voltage * (np.cos(point.angle) + 1j * np.sin(point.angle))
     near = np.concatenate([lines.from_node, lines.to_node])
     far = np.concatenate([lines.to_node, lines.from_node])
-    own, mutual = lines.admittance.T[[0, 3]].ravel(), lines.admittance.T[[1, 2]].ravel()
-    return Arcs(
-        near,
-        far,
-        own.conj() * point.voltage[near] ** 2,
-        phasor[near] * (mutual * phasor[far]).conj(),
-    )
+    from_from, from_to, to_from, to_to = lines.admittance.conj().T
+    across = phasor[lines.from_node] * phasor[lines.to_node].conj()
+    own = np.concatenate([from_from, to_to]) * (point.voltage**2)[near]
+    return Arcs(near, far, own, np.concatenate([from_to * across, to_from * across.conj()]))
 
 
-def _limited_arc(problem: Problem) -> Ints:
-    kind, branch, _ = problem.limits
-    return branch + len(problem.lines.live) * ((kind % 2 == 1) & (kind < Row.ANGLE_MIN))
+def _network_gradient(
+    problem: Problem, point: Point, arcs: Arcs, limits: _LimitTerms, limit_price: Floats
+) -> tuple[Floats, Floats]:
+    # The Lagrangian changes by Re(conj(arc_price) · dS) when an arc's power changes by dS.
+    arc_price = (point.price[:, 0] + 1j * point.price[:, 1])[arcs.near]
+    np.add.at(arc_price, limits.arc, limit_price * limits.by_power)
+    own, mutual = (arc_price.conj() * arcs.own).real, arc_price.conj() * arcs.mutual
+    turning, stretching = -mutual.imag, 2 * own + mutual.real
+    np.add.at(turning, limits.arc, limit_price * limits.by_angle)
+    np.add.at(stretching, limits.arc, limit_price * limits.by_log_voltage)
+
+    def summed(at_near: Floats, at_far: Floats) -> Floats:
+        count = len(point.voltage)
+        return sums(arcs.near, at_near, count) + sums(arcs.far, at_far, count)
+
+    by_shunt = 2 * point.voltage * np.einsum("ij,ij->i", problem.nodes.shunt, point.price)
+    return summed(turning, -turning), summed(stretching, mutual.real) / point.voltage + by_shunt
 
 
-def _limited_flow(kind: Ints, power: Complexes, voltage: Floats) -> tuple[Floats, Complexes]:
-    """The square of what each flow limit bounds, and its gradient by P and Q as a complex."""
-    power = np.where((kind == Row.FROM_ACTIVE) | (kind == Row.TO_ACTIVE), power.real, power)
-    scale = np.where(_on_current(kind), voltage**-2.0, 1.0)
-    return (power.real**2 + power.imag**2) * scale, 2 * power * scale
+def _priced_limits(problem: Problem, point: Point, arcs: Arcs) -> tuple[_LimitTerms, Floats]:
+    """The limits whose multipliers are not zero, and those multipliers."""
+    priced = np.flatnonzero(point.limit_price != 0)
+    limits = Limits._make(column[priced] for column in problem.limits)
+    return _limit_terms(problem, point, arcs, limits), point.limit_price[priced]
 
 
-def _on_current(kind: Ints) -> np.ndarray:
-    return (kind == Row.FROM_CURRENT) | (kind == Row.TO_CURRENT)
+def _limit_terms(problem: Problem, point: Point, arcs: Arcs, limits: Limits) -> _LimitTerms:
+    kind, branch, bound = limits
+    on_flow, on_current = kind < Row.ANGLE_MIN, kind // 2 == Row.FROM_CURRENT // 2
+    arc = branch + len(problem.lines.live) * (on_flow & (kind % 2 == 1))
+    power = arcs.own[arc] + arcs.mutual[arc]
+    power.imag[kind // 2 == Row.FROM_ACTIVE // 2] = 0.0
+    scale = on_flow / rating_scale(bound)
+    weight = np.where(on_current, scale / point.voltage[arcs.near[arc]] ** 2, scale)
+    squared = weight * (power.real**2 + power.imag**2)
+    direction = np.where(on_flow, 0.0, np.where(kind == Row.ANGLE_MAX, 1.0, -1.0))
+    across = point.angle[arcs.near[arc]] - point.angle[arcs.far[arc]]
+    value = squared - scale * bound**2 + direction * (across - bound)
+    return _LimitTerms(arc, value, 2 * weight * power, direction, -2 * squared * on_current)
 
 
 def _voltage_excess(problem: Problem, point: Point) -> Floats:

@@ -60,6 +60,7 @@ def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Po
     """Another start, which may lead to another local optimum.
 
     Voltages move together, since noise from bus to bus would drive huge flows on short lines.
+    Prices move far, and may change sign: they decide which way the first steps lean.
     """
     nodes, controls = problem.nodes, problem.controls
     reach = np.minimum(controls.upper - controls.lower, WIDEST_RANGE_PU) / 2
@@ -69,7 +70,7 @@ def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Po
         start,
         voltage=start.voltage + swing * random.uniform(-1, 1),
         controls=np.clip(moved, controls.lower, controls.upper),
-        price=start.price + problem.price_scale * random.normal(size=2),
+        price=start.price + problem.price_scale * random.normal(0, 3, size=2),
     )
 
 

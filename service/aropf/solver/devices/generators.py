@@ -61,7 +61,7 @@ def results(network: Network, outputs: Outputs) -> GeneratorResults:
 def audit(network: Network, topology: Topology, outputs: Outputs) -> Audit:
     generators, live = network.generators, topology.generator_live
     p, q = outputs[Name.GENERATOR_P], outputs[Name.GENERATOR_Q]
-    excess = {
+    excess: dict[LimitKind, Floats] = {
         LimitKind.P_MIN: generators.p_min_mw - p,
         LimitKind.P_MAX: p - generators.p_max_mw,
         LimitKind.Q_MIN: generators.q_min_mvar - q,

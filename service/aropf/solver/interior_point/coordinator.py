@@ -4,21 +4,24 @@ import math
 
 import numpy as np
 
-from aropf.network.arrays import Floats
+from aropf.network.arrays import Floats, Ints
 from aropf.regions.strategy import Strategy
+from aropf.solver import residuals
 from aropf.solver.coordinator import Breakdown, Memory, Observer, Progress
 from aropf.solver.cores import available_cores, fair_share
 from aropf.solver.interior_point.assistants import assistants
 from aropf.solver.interior_point.kernels.arrays import Work
-from aropf.solver.interior_point.kernels.iteration import GAP_TOLERANCE, LEAST_COST, Command, run
+from aropf.solver.interior_point.kernels.iteration import LEAST_COST, Command, run
 from aropf.solver.interior_point.kernels.newton import BORDER_FACTOR
 from aropf.solver.interior_point.layout import Layout
 from aropf.solver.interior_point.plans import Plans
-from aropf.solver.interior_point.seeding import seed_cold, seed_warm
-from aropf.solver.interior_point.workspace import allocate
+from aropf.solver.interior_point.seeding import limits_in_reach, seed_cold, seed_warm
+from aropf.solver.interior_point.workspace import allocate, allocate_pairs
 from aropf.solver.problem import Point, Problem
 
-DUAL_TOLERANCE = 1e-5
+DUAL_TOLERANCE, GAP_TOLERANCE = 1e-5, 1e-6
+# Penalties dwarf the cost of generation, which must still come out right beside them.
+GAP_TOLERANCE_WITH_SLACK = 1e-8
 # Below this many nodes for each thread, starting a thread costs more than it saves.
 NODES_PER_THREAD = 500
 
@@ -34,6 +37,7 @@ class InteriorPoint:
     ) -> None:
         self._problem, self._start, self._warm, self._plans = problem, start, warm, plans
         self._threads = threads
+        self._gap_tolerance = GAP_TOLERANCE if problem.soft is None else GAP_TOLERANCE_WITH_SLACK
         self._layout: Layout | None = None
         self._work: Work
         self._violation = self._least_violation = math.inf
@@ -78,25 +82,39 @@ class InteriorPoint:
         threads = max(1, min(by_size, available_cores(), len(layout.plan.pattern.shared_start) - 1))
         work = allocate(layout, layout.grid_for(self._problem), threads, self.seconds)
         if self._layout is None:
-            self._seed(layout, work)
-        else:
-            before, old = self._layout, self._work
-            work.state[:] = old.state
-            work.system.x[:] = layout.vector(before.point(old.system.x, old.pairs.z))
-            work.pairs.s[layout.row] = old.pairs.s[before.row]
-            work.pairs.z[layout.row] = old.pairs.z[before.row]
+            self._seed(layout, work, self._start, screen=self._warm and self._problem.soft is None)
+            return
+        before, old = self._layout, self._work
+        point = before.point(old.system.x, old.pairs.z)
+        if len(before.limits) < len(layout.limits):
+            if residuals.limit_values(self._problem, point).max() > self.tolerance:
+                # A limit that was left out matters after all.
+                self._seed(layout, work, point, screen=False)
+                return
+            layout, work = _watching(layout, work, before.limits)
+        work.state[:] = old.state
+        work.system.x[:] = layout.vector(point)
+        work.pairs.s[layout.row] = old.pairs.s[before.row]
+        work.pairs.z[layout.row] = old.pairs.z[before.row]
         self._layout, self._work = layout, work
 
-    def _seed(self, layout: Layout, work: Work) -> None:
+    def _seed(self, layout: Layout, work: Work, start: Point, screen: bool) -> None:
+        """With `screen`, limits far from binding are left out; the driver's check covers them."""
         work.state["constant_cost"] = self._problem.constant_cost / self._problem.price_scale
-        work.state["warm"] = self._warm
-        work.system.x[:] = layout.vector(self._start)
+        work.state["gap_tolerance"], work.state["warm"] = self._gap_tolerance, self._warm
+        work.system.x[:] = layout.vector(start)
         work.pairs.s[:] = work.pairs.z[:] = 1.0
         run(work, Command.EVALUATE.value, 0)
+        if screen:
+            whole, h = layout, work.pairs.h
+            layout, work = _watching(whole, work, limits_in_reach(whole, work))
+            bounds = whole.row[: len(whole.bound_sign)]
+            work.pairs.h[layout.row] = h[np.concatenate([bounds, whole.limit_rows[layout.limits]])]
         if self._warm:
-            seed_warm(layout, work, layout.multipliers(self._start))
+            seed_warm(layout, work.pairs, layout.multipliers(start), work.state["violation"][0])
         else:
-            seed_cold(layout, work)
+            seed_cold(layout, work.pairs)
+        self._layout, self._work, self._least_violation = layout, work, math.inf
 
     def _progress(self) -> Progress:
         assert self._layout is not None
@@ -110,6 +128,11 @@ class InteriorPoint:
             self._least_violated = (self._layout, *copies)
         optimality = max(
             dual_residual / (1 + price) / DUAL_TOLERANCE,
-            gap / max(abs(cost), LEAST_COST) / GAP_TOLERANCE,
+            gap / max(abs(cost), LEAST_COST) / self._gap_tolerance,
         )
         return Progress(cost * self._problem.price_scale, violation, optimality, price)
+
+
+def _watching(layout: Layout, work: Work, limits: Ints) -> tuple[Layout, Work]:
+    layout = layout.watching(limits)
+    return layout, work._replace(inequalities=layout.inequalities, pairs=allocate_pairs(layout))

@@ -1,5 +1,6 @@
 """A problem laid out in a plan's slots, and points moved between the two."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,9 @@ from aropf.solver.problem import Point, Problem, Row, rating_scale
 
 # On the diagonal: of a fixed variable, of a control, and of a balance.
 HELD, CONTROL_FLOOR, BALANCE_SOFTNESS = 1e30, 1e-8, -1e-9
+# A binding flow limit adds weight · |y|² to the matrix. On a short line that must be capped too, or
+# the rounding of it swamps the true curvature and the last steps are noise.
+LARGEST_WEIGHT, LARGEST_FLOW_TERM = 1e8, 3e14
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +43,29 @@ class Layout:
     # Of each bound: its variable, counting the voltages and then the controls, and its sign.
     bound_variable: Ints
     bound_sign: Floats
+    # The problem's branch limits that it holds: all, unless `watching` left some out.
+    limits: Ints
+
+    @property
+    def limit_rows(self) -> Ints:
+        return self.row[len(self.bound_sign) : len(self.bound_sign) + len(self.limits)]
+
+    @property
+    def excess_rows(self) -> Ints:
+        return self.row[len(self.bound_sign) + len(self.limits) :]
+
+    def watching(self, limits: Ints) -> "Layout":
+        """The whole layout of a hard problem, less all its branch limits but these."""
+        row = np.concatenate([self.row[: len(self.bound_sign)], self.limit_rows[limits]])
+        is_kept = np.zeros(len(self.row) + 1, dtype=np.uint32)
+        is_kept[row + 1] = 1
+        kept, new_row = np.flatnonzero(is_kept[1:] == 1), np.cumsum(is_kept, dtype=np.uint32)
+        inequalities = Inequalities._make(
+            new_row.take(column) if name.endswith(("start", "end")) else column.take(kept)
+            for name, column in self.inequalities._asdict().items()
+        )
+        row = new_row.take(row).astype(np.intp)
+        return dataclasses.replace(self, inequalities=inequalities, row=row, limits=limits)
 
     def suits(self, problem: Problem) -> bool:
         """Whether `problem` differs from this one in its demand and shunts alone."""
@@ -66,7 +93,7 @@ class Layout:
         """z for each inequality, and 0 for each excess."""
         bound_price = np.concatenate([point.voltage_price, point.control_price])
         given = np.concatenate(
-            [bound_price[self.bound_variable] * self.bound_sign, point.limit_price]
+            [bound_price[self.bound_variable] * self.bound_sign, point.limit_price[self.limits]]
         )
         z = np.zeros(len(self.row))
         z[self.row[: len(given)]] = np.maximum(given / self.problem.price_scale, 0.0)
@@ -76,10 +103,10 @@ class Layout:
         nodes, controls, scale = self.problem.nodes, self.problem.controls, self.problem.price_scale
         by_node = x[: 4 * len(self.plan.slot_node)].reshape(-1, 4).take(self.plan.node_slot, axis=0)
         count, bounds = len(by_node), len(self.bound_sign)
-        price = z[self.row[: bounds + len(self.problem.limits.kind)]] * scale
-        bound_price = sums(
-            self.bound_variable, self.bound_sign * price[:bounds], count + len(controls.keys)
-        )
+        price = z[self.row[:bounds]] * scale
+        limit_price = np.zeros(len(self.problem.limits.kind))
+        limit_price[self.limits] = z[self.limit_rows] * scale
+        bound_price = sums(self.bound_variable, self.bound_sign * price, count + len(controls.keys))
         is_fixed = controls.lower == controls.upper
         return Point(
             angle=np.where(
@@ -90,7 +117,7 @@ class Layout:
             price=by_node[:, ACTIVE:] * scale,
             voltage_price=bound_price[:count],
             control_price=bound_price[count:],
-            limit_price=price[bounds:],
+            limit_price=limit_price,
         )
 
 
@@ -135,7 +162,8 @@ def lay_out(problem: Problem, plan: Plan) -> Layout:
     bound_part = np.concatenate([plan.slots.node_part, control_part])[variable]
     eased_bounds = np.flatnonzero(variable < len(nodes.host))
     inequalities, row = _inequalities(problem, plan, bounds, bound_part, eased_bounds)
-    return Layout(problem, plan, grid, inequalities, order, place, row, variable, sign)
+    limits = np.arange(len(problem.limits.kind))
+    return Layout(problem, plan, grid, inequalities, order, place, row, variable, sign, limits)
 
 
 def _in_own_slots(plan: Plan, by_node: Floats) -> Floats:
@@ -183,6 +211,9 @@ def _limit_columns(problem: Problem, plan: Plan) -> tuple[dict[str, np.ndarray],
     columns = {
         "sign": np.where(on_angle, 2.0 * (kind % 2) - 1, 2 / scale),
         "level": np.where(on_angle, bound, bound**2 / scale),
+        "compliance": ~on_angle
+        * abs(problem.lines.admittance[:, 1])[branch] ** 2
+        / LARGEST_FLOW_TERM,
         "shape": np.array([arcs.APPARENT, arcs.ACTIVE, arcs.CURRENT, arcs.ANGLE])[kind // 2],
         "near": ends[arc],
         "far": ends[arc ^ 1],
@@ -210,11 +241,14 @@ def _inequalities(
     bound_row, limit_row, excess_row = np.split(row, np.cumsum([len(bound_part), len(arc)]))
     excesses = {"subject": row[eased], "level": penalty / problem.price_scale}
 
-    columns: dict[str, np.ndarray] = {name: np.zeros(len(row)) for name in ("sign", "level")}
+    columns: dict[str, np.ndarray] = {
+        name: np.zeros(len(row)) for name in ("sign", "level", "compliance")
+    }
     columns |= {name: np.zeros(len(row), np.uint32) for name in ("subject", "shape", "near", "far")}
     for rows, given in ((bound_row, bounds), (limit_row, limits), (excess_row, excesses)):
         for name, values in given.items():
             columns[name][rows] = values
+    columns["compliance"] += 1 / LARGEST_WEIGHT
     arc_count = np.bincount(arc, minlength=2 * len(plan.link_edge))
     arc_end = np.zeros_like(arc_count)
     np.maximum.at(arc_end, arc, limit_row + 1)

@@ -21,9 +21,7 @@ CACHE_LINE_DOUBLES = 8
 def allocate(layout: Layout, grid: Grid, threads: int, seconds: Floats) -> Work:
     pattern = layout.plan.pattern
     slots, parts = len(layout.plan.slot_node), len(pattern.shared_start)
-    rows, entries = len(layout.row), len(grid.free)
-    pair_sizes = dict.fromkeys(Pairs._fields, rows) | {"gradient": 4 * rows}
-    system_sizes = dict.fromkeys(System._fields[:6], entries) | {
+    sizes = dict.fromkeys(System._fields[:6], len(grid.free)) | {
         "phasor": 2 * slots,
         "diagonal": 16 * slots,
         "link": 16 * len(pattern.link_row),
@@ -31,13 +29,12 @@ def allocate(layout: Layout, grid: Grid, threads: int, seconds: Floats) -> Work:
         "transform": 16 * slots,
         "inverse_pivot": 4 * slots,
     }
-    arrays = _aligned(pair_sizes | system_sizes)
     return Work(
         pattern,
         grid,
         layout.inequalities,
-        Pairs(*(arrays[name] for name in pair_sizes)),
-        System._make([*(arrays[name] for name in system_sizes), np.empty(slots, np.uint32)]),
+        allocate_pairs(layout),
+        System._make([*_aligned(sizes).values(), np.empty(slots, np.uint32)]),
         Team(
             board=np.zeros(3, np.int64),
             pending=np.zeros(parts, np.int64),
@@ -49,11 +46,16 @@ def allocate(layout: Layout, grid: Grid, threads: int, seconds: Floats) -> Work:
     )
 
 
+def allocate_pairs(layout: Layout) -> Pairs:
+    rows = len(layout.row)
+    return Pairs(**_aligned(dict.fromkeys(Pairs._fields, rows) | {"gradient": 4 * rows}))
+
+
 def _aligned(sizes: dict[str, int]) -> dict[str, Floats]:
     """Arrays cut from one allocation, each on a cache line so that no load straddles two."""
     memory = np.empty(sum(sizes.values()) + CACHE_LINE_DOUBLES * (len(sizes) + 1))
     offset = -(memory.ctypes.data // 8) % CACHE_LINE_DOUBLES
-    arrays = {}
+    arrays: dict[str, Floats] = {}
     for name, size in sizes.items():
         arrays[name] = memory[offset : offset + size]
         offset += size + -size % CACHE_LINE_DOUBLES

@@ -77,6 +77,8 @@ class Inequalities(NamedTuple):
     subject: Ints
     sign: Floats
     level: Floats
+    # 1 / the largest weight that it may have, so that it cannot drown the rest of its block.
+    compliance: Floats
     # A branch limit has a shape, and the slots of its arc's ends. For a flow, `sign` is a scale.
     shape: Ints
     near: Ints
@@ -132,7 +134,7 @@ TALLY = np.dtype(
         (name, np.float64)
         for name in (
             *("cost", "violation", "dual_residual", "largest_price", "gap"),
-            *("negative_pivots", "solve_error", "right_side_size"),
+            *("negative_pivots", "solve_error"),
             # The fastest relative fall of any s and any z, and the terms of (s + ds)·(z + dz).
             *("s_fall", "z_fall", "z_ds", "s_dz", "ds_dz"),
         )
@@ -145,7 +147,7 @@ STATE = np.dtype(
     [
         (name, np.float64)
         for name in (
-            *("constant_cost", "warm", "iteration"),
+            *("constant_cost", "gap_tolerance", "warm", "caution"),
             *("regularisation", "last_regularisation", "mu", "primal_length", "dual_length"),
             *("cost", "violation", "dual_residual", "largest_price", "gap"),
         )

@@ -103,17 +103,19 @@ def _pivot_column(pattern: Pattern, system: System, slot: int) -> float:
 
 @kernel
 def _diagonalise(blocks: Floats, at: int, transform: Floats, inverse: Floats, slot: int) -> float:
-    """Finds T and 1 / D for one block, which is worn down to zeros on the way."""
+    """Finds T and 1 / D for one block, which is used up on the way."""
     ones = lanes(1.0, 1.0, 1.0, 1.0)
     store_block(transform, slot, diagonal_block(ones))
     negatives, inverses = 0.0, zeros()
-    for _ in range(4):
+    for stage in range(4):
         p = _choose_pivot(blocks, at, transform, slot)
         pivot, column = blocks[16 * at + 5 * p], load(blocks, 4 * at + p)
         if not abs(pivot) > 0:
             return float("nan")
         negatives += pivot < 0
         inverses += unit(p) * (1 / pivot)
+        if stage == 3:
+            break
         others = ones - unit(p)
         ratio = column * others * (-1 / pivot)
         add_block(transform, slot, outer(load(transform, 4 * slot + p), ratio))

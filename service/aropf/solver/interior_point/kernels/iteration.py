@@ -1,4 +1,4 @@
-"""One primal-dual iteration: Mehrotra's predictor and corrector on one factorization."""
+"""One iteration: Mehrotra's predictor and corrector, then Gondzio's correctors."""
 
 from enum import IntEnum
 
@@ -6,12 +6,17 @@ from aropf.solver.interior_point.kernels.arrays import Work
 from aropf.solver.interior_point.kernels.newton import evaluate, factor, solve, step_error
 from aropf.solver.interior_point.kernels.tasks import Task
 from aropf.solver.interior_point.kernels.team import assist, share
-from aropf.solver.jit import entry, kernel
+from aropf.solver.jit import entry, expanded, kernel
 
-GAP_TOLERANCE = 1e-6
 # The gap is relative to the scaled cost, or to this if the cost is smaller.
 LEAST_COST = 1e-3
 FIRST_REGULARISATION, LARGEST_REGULARISATION = 1e-4, 1e12
+# For this many iterations after a regularised one, μ stays above a share of the residuals.
+CAUTIOUS_ITERATIONS, CAUTIOUS_MU = 5, 0.1
+# The most of μ that a warm iteration keeps.
+WARM_CENTRING = 0.1
+# Extra solves on one factorization, and how much longer a step each corrector aims for.
+COLD_CORRECTORS, WARM_CORRECTORS, REACH, REFINEMENTS = 2, 3, 0.5, 2
 
 
 class Command(IntEnum):
@@ -20,7 +25,7 @@ class Command(IntEnum):
     ASSIST = 2
 
 
-@entry
+@entry(allocates=False)
 def run(work: Work, command: int, thread: int) -> bool:
     """The one way in, so that everything is compiled once. False if no step could be taken."""
     if command == Command.ASSIST:
@@ -35,7 +40,7 @@ def run(work: Work, command: int, thread: int) -> bool:
     return True
 
 
-@kernel
+@expanded
 def _factor_with_right_inertia(work: Work) -> bool:
     """Adds to the primal diagonal until the step is one towards a minimum."""
     state = work.state[0]
@@ -50,28 +55,65 @@ def _factor_with_right_inertia(work: Work) -> bool:
             state.regularisation = 0.0
             return False
         evaluate(work)
+    state.caution -= 1
     if state.regularisation > 0:
         state.last_regularisation, state.regularisation = state.regularisation, 0.0
+        state.caution = CAUTIOUS_ITERATIONS
     return True
 
 
-@kernel
+@expanded
 def _find_step(work: Work) -> None:
-    state, count = work.state[0], max(len(work.pairs.s), 1)
+    state = work.state[0]
+    fraction = min(max(0.995, 1 - state.gap / max(len(work.pairs.s), 1)), 0.9999)
+    last_length = min(state.primal_length, state.dual_length)
     state.mu = state.primal_length = state.dual_length = 0.0
     solve(work, Task.AIM.value, Task.RECOVER.value)
-    primal, dual = _longest_step(work, 1.0)
-    mu = state.gap / count
-    centring = (_gap_after(work, primal, dual) / state.gap) ** 2 if mu > 0 else 0.0
-    least_mu = 0.1 * GAP_TOLERANCE * max(abs(state.cost), LEAST_COST) / count
-    state.mu = max(mu * min(centring, 1.0 if state.warm else 0.3), least_mu)
-    state.primal_length, state.dual_length = primal, dual
+    state.primal_length, state.dual_length = _longest_step(work, 1.0)
+    state.mu = _next_mu(work, last_length)
     solve(work, Task.AIM.value, Task.RECOVER.value)
-    for _ in range(2):
+    _lengthen(work, fraction)
+    for _ in range(REFINEMENTS):
         if step_error(work) <= 1e-8 + 1e-4 * state.violation:
             break
         solve(work, Task.FORWARD.value, Task.REFINE.value)
-    state.primal_length, state.dual_length = _longest_step(work, min(max(0.995, 1 - mu), 0.9999))
+    state.primal_length, state.dual_length = _longest_step(work, fraction)
+
+
+@kernel
+def _next_mu(work: Work, last_length: float) -> float:
+    """The target for each s · z, from how far the predictor could go."""
+    state, count = work.state[0], len(work.pairs.s)
+    if count == 0:
+        return 0.0
+    mu = state.gap / count
+    centring = (_gap_after(work, state.primal_length, state.dual_length) / state.gap) ** 3
+    target = mu * min(centring, WARM_CENTRING if state.warm else 1.0)
+    if state.caution > 0:
+        # Where the problem is not convex, a μ that outruns the residuals jams the iterate
+        # against its limits, and it then creeps for hundreds of iterations.
+        residual = max(state.violation, state.dual_residual / (1 + state.largest_price))
+        target = max(target, min(mu * (1 - last_length / 2), CAUTIOUS_MU * residual))
+    return max(target, 0.5 * state.gap_tolerance * max(abs(state.cost), LEAST_COST) / count)
+
+
+@expanded
+def _lengthen(work: Work, fraction: float) -> None:
+    """Gondzio's correctors: further solves that ease the pairs which block a longer step."""
+    state = work.state[0]
+    primal, dual = _longest_step(work, fraction)
+    for _ in range(WARM_CORRECTORS if state.warm else COLD_CORRECTORS):
+        if min(primal, dual) > (0.99 if state.warm else 0.9):
+            break
+        state.primal_length, state.dual_length = min(primal + REACH, 1.0), min(dual + REACH, 1.0)
+        solve(work, Task.RECENTRE.value, Task.RECOVER.value)
+        new_primal, new_dual = _longest_step(work, fraction)
+        if new_primal * new_dual < 0.9 * primal * dual:
+            solve(work, Task.RESTORE.value, Task.RECOVER.value)
+            break
+        if new_primal + new_dual < primal + dual + 0.1 * REACH:
+            break
+        primal, dual = new_primal, new_dual
 
 
 @kernel

@@ -6,13 +6,13 @@ from aropf.solver.interior_point.kernels.arrays import Work
 from aropf.solver.interior_point.kernels.factor import factor_border, gather_ghosts, solve_border
 from aropf.solver.interior_point.kernels.tasks import Task, largest_entry, measure_nodes
 from aropf.solver.interior_point.kernels.team import clock, share
-from aropf.solver.jit import kernel
+from aropf.solver.jit import expanded
 
 # The places in `Team.seconds`, after those of the tasks.
 BORDER_FACTOR, BORDER_SOLVE = len(Task), len(Task) + 1
 
 
-@kernel
+@expanded
 def evaluate(work: Work) -> None:
     """Assembles the system at the iterate, and measures that iterate into the state."""
     pattern, state = work.pattern, work.state[0]
@@ -31,7 +31,7 @@ def evaluate(work: Work) -> None:
         state.largest_price = max(state.largest_price, tally.largest_price)
 
 
-@kernel
+@expanded
 def factor(work: Work) -> bool:
     """Factors the system, and says whether it has two negative pivots for each node."""
     share(work, Task.FACTOR.value)
@@ -44,7 +44,7 @@ def factor(work: Work) -> bool:
     return not math.isnan(negatives) and negatives == 2 * nodes
 
 
-@kernel
+@expanded
 def solve(work: Work, start: int, finish: int) -> None:
     """One solve: forward through the regions, across the border, and back through the regions."""
     share(work, start)
@@ -54,7 +54,7 @@ def solve(work: Work, start: int, finish: int) -> None:
     share(work, finish)
 
 
-@kernel
+@expanded
 def step_error(work: Work) -> float:
     """The largest entry of right side − matrix · step, which is left in `work` for a solve."""
     pattern = work.pattern

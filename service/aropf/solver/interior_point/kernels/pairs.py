@@ -12,8 +12,6 @@ from aropf.solver.interior_point.kernels.blocks import add_lanes
 from aropf.solver.interior_point.kernels.lanes import lane, lanes, load
 from aropf.solver.jit import kernel, reduction
 
-# Caps each weight, so that a binding limit cannot drown the rest of its block.
-LEAST_COMPLIANCE = 1e-8
 # Gondzio's corrector moves each product s·z into this range around μ.
 CENTRAL_RANGE = 0.1, 10.0
 
@@ -21,9 +19,14 @@ CENTRAL_RANGE = 0.1, 10.0
 @kernel
 def weigh(rows: Inequalities, pairs: Pairs, part: int) -> None:
     span = slice(rows.start[part], rows.excess_start[part])
-    s, z, weight = pairs.s[span], pairs.z[span], pairs.weight[span]
+    s, z, weight, compliance = (
+        pairs.s[span],
+        pairs.z[span],
+        pairs.weight[span],
+        rows.compliance[span],
+    )
     for k in range(len(s)):
-        weight[k] = z[k] / (s[k] + LEAST_COMPLIANCE * z[k])
+        weight[k] = z[k] / (s[k] + compliance[k] * z[k])
     for k in range(rows.excess_start[part], rows.start[part + 1]):
         eased = rows.subject[k]
         pairs.weight[eased] = 1 / (1 / pairs.weight[eased] + pairs.s[k] / pairs.z[k])

@@ -13,7 +13,7 @@ from numba.core import cgutils
 
 from aropf.solver.interior_point.kernels.arrays import Work
 from aropf.solver.interior_point.kernels.tasks import Task, run_task
-from aropf.solver.jit import intrinsic, kernel
+from aropf.solver.jit import expanded, intrinsic, kernel
 
 # The places on the team's board.
 TASK, POSTED, FINISHED = range(3)
@@ -73,7 +73,7 @@ def share(work: Work, task: int) -> None:
     team.seconds[task] += clock() - started
 
 
-@kernel
+@expanded
 def assist(work: Work, thread: int) -> None:
     """Works on whatever the leader posts, until it posts `DISMISS`."""
     seen = 0
@@ -86,7 +86,7 @@ def assist(work: Work, thread: int) -> None:
             _take_parts(work, thread)
 
 
-@kernel
+@expanded
 def _take_parts(work: Work, thread: int) -> None:
     team = work.team
     for part in team.preference[thread]:

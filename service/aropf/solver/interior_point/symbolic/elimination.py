@@ -8,7 +8,7 @@ from aropf.network.arrays import Ints
 from aropf.solver.jit import entry, kernel
 
 
-@entry
+@entry(allocates=True)
 def minimum_degree(start: Ints, neighbour: Ints, stage: Ints) -> tuple[Ints, Ints, Ints]:
     """Eliminates the nodes of least degree first, but all of a stage before any of the next.
 
@@ -59,7 +59,7 @@ def _union(first: Ints, second: Ints, skipped: int, also_skipped: int, union: In
     return size
 
 
-@entry
+@entry(allocates=True)
 def postorder(parent: Ints) -> Ints:
     """A place for each node of a forest (parents after children) that keeps subtrees together."""
     count = len(parent)

@@ -105,7 +105,7 @@ def _analyse(edges: Ints, ordering: Ordering, part_count: int) -> Plan:
     part_start = starts(slot_part, part_count)
     pattern = Pattern(
         part_start=part_start,
-        shared_start=indices(slots.of(np.arange(part_count), np.searchsorted(rank_part, border))),
+        shared_start=indices(slots.of(np.arange(part_count), np.searchsorted(rank_part, [border]))),
         ghost=indices(ghost),
         ghost_owner=indices(owner),
         column_start=starts(block_column, size),
