@@ -2,10 +2,12 @@
 
 import platform
 import re
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from aropf.solver.cores import available_cores
+from aropf.solver.kernels import ensure_compiled
 
 
 def hardware() -> str:
@@ -13,6 +15,16 @@ def hardware() -> str:
     model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
     processor = model[1] if model else platform.processor()
     return f"{available_cores()} cores of {processor}, Python {platform.python_version()}"
+
+
+def run_parts(parts: Mapping[str, Callable[[], None]]) -> None:
+    """Runs the parts that the command line names, or all."""
+    if unknown := set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"unknown part {', '.join(unknown)}: choose from {', '.join(parts)}")
+    ensure_compiled()
+    print(f"On {hardware()}.\n")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
