@@ -54,7 +54,7 @@ def answer(
         losses_mw=findings.losses_mw,
         iterations=journal.iterations,
         solve_seconds=seconds,
-        warm_started=attempt.warm,
+        warm_started=attempt.from_feed,
         coordinator=attempt.coordinator,
         fell_back=attempt.coordinator != options.coordinator,
         phases=tuple(journal.phases),
@@ -72,7 +72,7 @@ def _termination(
 ) -> Termination:
     if attempt.outcome is Outcome.CONVERGED and found:
         return Termination(Reason.INFEASIBLE, diagnosis.sentence(formulation, found))
-    if attempt.outcome is Outcome.CONVERGED and not attempt.with_slack:
+    if attempt.is_optimum:
         return Termination(Reason.OPTIMAL, "A local optimum, checked against the whole network.")
     if attempt.outcome is Outcome.OUT_OF_TIME:
         reason = Reason.TIME_LIMIT

@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 # Multipliers this many times the typical price end a first attempt. Some feasible states come
 # near, so a state is called unservable only after a second attempt with the higher ceiling.
 FIRST_CEILING, LAST_CEILING = 1e5, 1e8
-_FINAL = Outcome.CONVERGED, Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS
+_SPENT = Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,10 @@ class Attempt:
     """How one attempt ended. Its point is one of the problem without slack."""
 
     outcome: Outcome
+    # It converged and passed the check. One with slack does so only if it used none.
+    is_optimum: bool
     coordinator: CoordinatorName
-    warm: bool
-    with_slack: bool
+    from_feed: bool
     point: Point
     findings: Findings
     memory: Memory
@@ -56,29 +59,28 @@ class Attempts:
 
     def best(self, warm_start: WarmStart | None) -> Attempt:
         """The hard problem's optimum if one is found, and else the point of least violation."""
-        chosen, made = self.options.coordinator, []
-
-        def ends(attempt: Attempt) -> bool:
+        made = []
+        for attempt in self._in_turn(warm_start):
             made.append(attempt)
-            return attempt.outcome in _FINAL
-
-        if warm_start and (start := warm_start.fitted(self.formulation)):
-            ends(self._attempt(chosen, start, memory=warm_start.memory))
-        if not (made and made[-1].outcome in _FINAL):
-            ends(self._attempt(chosen))
-        if made[-1].outcome in _FINAL:
-            return _preferred(made)
-        if ends(eased := self._attempt(chosen, slack=True)):
-            # From the point of least violation, an optimum that was missed is near.
-            if eased.outcome is Outcome.CONVERGED:
-                ends(self._attempt(chosen, eased.point, ceiling=LAST_CEILING))
-            if made[-1].outcome in _FINAL or any(a.outcome is Outcome.DIVERGED for a in made):
-                return _preferred(made)
-        if self.options.fallback and chosen == CoordinatorName.INTERIOR_POINT:
-            hard = self._attempt(CoordinatorName.CENTRAL, ceiling=LAST_CEILING)
-            if not ends(hard) and eased.outcome is not Outcome.CONVERGED:
-                ends(self._attempt(CoordinatorName.CENTRAL, slack=True))
+            if attempt.is_optimum or attempt.outcome in _SPENT:
+                break
         return _preferred(made)
+
+    def _in_turn(self, warm_start: WarmStart | None) -> Iterator[Attempt]:
+        chosen = self.options.coordinator
+        if warm_start and (start := warm_start.fitted(self.formulation)):
+            yield self._attempt(chosen, start, memory=warm_start.memory)
+        yield (cold := self._attempt(chosen))
+        yield (eased := self._attempt(chosen, slack=True))
+        if eased.outcome is Outcome.CONVERGED:
+            # From the point of least violation, an optimum that was missed is near.
+            yield (again := self._attempt(chosen, eased.point, ceiling=LAST_CEILING))
+            if Outcome.DIVERGED in (cold.outcome, again.outcome):
+                return
+        if self.options.fallback and chosen == CoordinatorName.INTERIOR_POINT:
+            yield self._attempt(CoordinatorName.CENTRAL, ceiling=LAST_CEILING)
+            if eased.outcome is not Outcome.CONVERGED:
+                yield self._attempt(CoordinatorName.CENTRAL, slack=True)
 
     def from_further_starts(self, first: Attempt) -> tuple[Attempt, list[float]]:
         """The cheapest of an optimum and those from perturbed starts, and the objective of each."""
@@ -91,7 +93,7 @@ class Attempts:
             others = dataclasses.replace(self, strategies=[strategies[turn % len(strategies)]])
             start = perturbed(problem, cold, random)
             attempt = others._attempt(self.options.coordinator, start, warm=False)
-            if attempt.outcome is Outcome.CONVERGED:
+            if attempt.is_optimum:
                 objectives.append(residuals.objective(problem, attempt.point))
                 best = attempt if objectives[-1] < min(objectives[:-1]) else best
         return best, objectives
@@ -113,26 +115,27 @@ class Attempts:
         coordinator = self._coordinator(name, problem, start, warm, memory or {})
         strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
         schedule = Schedule(strategies, self.options.switching, name)
-        examined: list[tuple[Point, Findings]] = []
+        driver = Driver(coordinator, schedule, self.journal, warm, math.inf if slack else ceiling)
+
+        # Kept for as long as no iteration is taken.
+        @lru_cache(maxsize=1)
+        def examined(_iterations: int) -> tuple[Point, Findings]:
+            point = _without_slack(coordinator.point(), hard.problem)
+            return point, examine(hard, point)
 
         def passes_check() -> bool:
-            point = _without_slack(coordinator.point(), hard.problem)
-            examined[:] = [(point, examine(hard, point))]
-            return slack or is_optimal(hard, *examined[0])
+            return is_optimal(hard, *examined(self.journal.iterations))
 
-        def without_slack() -> tuple[float, float]:
-            point = _without_slack(coordinator.point(), hard.problem)
-            return residuals.objective(hard.problem, point), examine(hard, point).violation_pu
+        def true_progress() -> tuple[float, float]:
+            point, findings = examined(self.journal.iterations)
+            return residuals.objective(hard.problem, point), findings.violation_pu
 
-        with self.journal.attempt(coordinator, name, warm, without_slack if slack else None):
-            driver = Driver(
-                coordinator, schedule, self.journal, warm, math.inf if slack else ceiling
-            )
-            outcome = driver.drive(passes_check)
-            if outcome is not Outcome.CONVERGED:
-                passes_check()
-            from_feed = memory is not None
-            return Attempt(outcome, name, from_feed, slack, *examined[0], coordinator.memory())
+        with self.journal.attempt(coordinator, name, warm, true_progress if slack else None):
+            outcome = driver.drive(lambda: slack or passes_check())
+            is_optimum = outcome is Outcome.CONVERGED and (not slack or passes_check())
+            point, findings = examined(self.journal.iterations)
+            from_feed, memory = memory is not None, coordinator.memory()
+        return Attempt(outcome, is_optimum, name, from_feed, point, findings, memory)
 
     def _coordinator(
         self, name: CoordinatorName, problem: Problem, start: Point, warm: bool, memory: Memory
@@ -151,12 +154,13 @@ class Attempts:
 def _preferred(made: list[Attempt]) -> Attempt:
     """An optimum; else the answer with slack; else the least violated point, with how it ended."""
     last = made[-1]
-    if last.outcome is Outcome.CONVERGED:
+    if last.is_optimum:
         return last
-    least = min(made, key=lambda attempt: np.nan_to_num(attempt.findings.violation_pu, nan=np.inf))
     eased = next((attempt for attempt in made if attempt.outcome is Outcome.CONVERGED), None)
-    if eased and (last.outcome not in _FINAL or any(a.outcome is Outcome.DIVERGED for a in made)):
+    # If the budget ran out before any attempt diverged, nothing shows that slack is needed.
+    if eased and (last.outcome not in _SPENT or any(a.outcome is Outcome.DIVERGED for a in made)):
         return eased
+    least = min(made, key=lambda attempt: np.nan_to_num(attempt.findings.violation_pu, nan=np.inf))
     return dataclasses.replace(eased or least, outcome=last.outcome)
 
 

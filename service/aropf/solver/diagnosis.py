@@ -63,7 +63,12 @@ def penalty_per_hour(formulation: Formulation, found: list[Violation], chosen: P
 
 def sentence(formulation: Formulation, found: list[Violation]) -> str:
     """What is wrong and what would mend it."""
-    clauses = [clause(formulation, violation) for violation in found[:NAMED_IN_SENTENCE]]
+    # What one element lacks of two kinds is said together.
+    alike: dict[tuple[str, int, str | None], list[Violation]] = {}
+    for violation in found[:NAMED_IN_SENTENCE]:
+        key = violation.element, violation.id, _PHRASES.get(violation.kind)
+        alike.setdefault(key, []).append(violation)
+    clauses = [clause(formulation, *violations) for violations in alike.values()]
     if len(found) > NAMED_IN_SENTENCE:
         short = sum(v.amount for v in found if v.kind == LimitKind.ACTIVE_SHORTFALL)
         total = f", with {_number(short)} MW unserved in all" if short else ""
@@ -75,7 +80,7 @@ def sentence(formulation: Formulation, found: list[Violation]) -> str:
     return f"The grid cannot be served: {', '.join(clauses)}; {remedy}."
 
 
-def clause(formulation: Formulation, violation: Violation) -> str:
+def clause(formulation: Formulation, violation: Violation, *alike: Violation) -> str:
     subject = f"{violation.element.replace('dc_line', 'DC line')} {violation.id}"
     if violation.element == "branch":
         branches, row = formulation.network.branches, violation.id - 1
@@ -83,7 +88,8 @@ def clause(formulation: Formulation, violation: Violation) -> str:
     elif _is_cut_off(formulation, violation):
         subject += " is cut off from all generation and"
     phrase = _PHRASES.get(violation.kind, "is {} past its limit")
-    return f"{subject} {phrase.format(f'{_number(violation.amount)} {violation.kind.unit}')}"
+    amounts = " and ".join(f"{_number(v.amount)} {v.kind.unit}" for v in (violation, *alike))
+    return f"{subject} {phrase.format(amounts)}"
 
 
 def _is_cut_off(formulation: Formulation, violation: Violation) -> bool:

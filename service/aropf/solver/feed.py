@@ -13,7 +13,6 @@ from aropf.network.snapshot import Snapshot
 from aropf.solver.answer import answer
 from aropf.solver.attempts import Attempts
 from aropf.solver.cores import solving
-from aropf.solver.driver import Outcome
 from aropf.solver.formulate import formulate
 from aropf.solver.journal import Journal
 from aropf.solver.options import Objective, Options
@@ -66,10 +65,9 @@ class Feed:
         strategies = prepared.strategies_for(options)
         attempts = Attempts(prepared, formulation, strategies, options, journal, self._hosts)
         best = attempts.best(None if options.cold_start else self.warm_start)
-        solved = best.outcome is Outcome.CONVERGED and not best.with_slack
-        prepared.experience.record(journal.phases, solved)
+        prepared.experience.record(journal.phases, best.is_optimum)
         objectives: list[float] = []
-        if solved and options.extra_starts:
+        if best.is_optimum and options.extra_starts:
             best, objectives = attempts.from_further_starts(best)
         warm_start = WarmStart.of(formulation.problem, best.point, best.memory)
         solution = answer(formulation, best, options, journal, objectives)

@@ -13,17 +13,20 @@ class Plans:
 
     def __init__(self, problem: Problem, strategies: Sequence[Strategy]) -> None:
         self._plans = {each.name: plan_for(problem, each.labels) for each in strategies}
-        self._last_layout = lay_out(problem, self._plans[strategies[0].name])
+        self._last_layouts: dict[str, Layout] = {}
+        self.layout(problem, strategies[0])
 
     @property
     def nbytes(self) -> int:
-        layout = self._last_layout
-        arrays = [*layout.grid, *layout.inequalities, layout.row]
-        return sum(plan.nbytes for plan in self._plans.values()) + sum(a.nbytes for a in arrays)
+        """With a layout for each strategy, which is the most that it comes to hold."""
+        layout = self._last_layouts[next(iter(self._plans))]
+        arrays = [*layout.grid, *layout.inequalities, layout.row, layout.limits]
+        return sum(plan.nbytes + sum(a.nbytes for a in arrays) for plan in self._plans.values())
 
     def layout(self, problem: Problem, strategy: Strategy) -> Layout:
         """Most snapshots change only loads, and reuse the layout before."""
-        layout, plan = self._last_layout, self._plans[strategy.name]
-        if layout.plan is not plan or not layout.suits(problem):
-            layout = self._last_layout = lay_out(problem, plan)
+        name = strategy.name
+        layout = self._last_layouts.get(name)
+        if layout is None or not layout.suits(problem):
+            layout = self._last_layouts[name] = lay_out(problem, self._plans[name])
         return layout
