@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from aropf.cli.day import seeded_day
-from aropf.network.snapshot import BranchChanges, Snapshot
+from aropf.network.snapshot import BranchChanges, Loads, Snapshot
 from aropf.regions.settings import ManualStrategy
 from aropf.solver import residuals
 from aropf.solver.admm import rounds, subproblem
@@ -93,11 +93,18 @@ def test_a_wide_border_takes_andersons_own_fit_and_keeps_its_history(monkeypatch
     assert warm.iterations < cold.iterations / 2 < 50
 
 
-def test_an_unservable_state_is_diagnosed_as_by_the_default_coordinator():
-    path = SMALL_CASES / "infeasible_load.m"
-    solution, reference = solved(path), Feed(prepared(path)).solve()
+@pytest.mark.parametrize(
+    ("path", "load_factor"),
+    [(SMALL_CASES / "infeasible_load.m", 1.0), (pglib_path("case14_ieee"), 1.6)],
+    ids=["a region has no answer", "the regions have none in common"],
+)
+def test_an_unservable_state_is_diagnosed_as_by_the_default_coordinator(path, load_factor):
+    buses = prepared(path).network.buses
+    snapshot = Snapshot(loads=Loads(buses.ids, load_factor * buses.load_p_mw))
+    solution = solved(path, snapshot=snapshot, max_iterations=400)
+    reference = Feed(prepared(path)).solve(snapshot)
     assert solution.termination.reason == "infeasible"
-    assert solution.violations[0].id == reference.violations[0].id == 44
+    assert solution.violations[0].id == reference.violations[0].id
     assert solution.penalty_per_hour == pytest.approx(reference.penalty_per_hour, rel=1e-3)
 
 

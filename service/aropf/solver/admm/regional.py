@@ -15,7 +15,7 @@ from aropf.network.arrays import Floats, Ints
 from aropf.solver.admm.acceleration import LEAST_RHO, MOST_RHO, residual
 from aropf.solver.admm.responses import Response, rescaled
 from aropf.solver.admm.split import Region
-from aropf.solver.coordinator import Memory
+from aropf.solver.coordinator import Breakdown, Memory
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-4, 1.0
 # A residual that grows by the first factor makes the next step more timid. One that grows by the
@@ -26,6 +26,8 @@ PATIENCE, HEADWAY = 12, 0.7
 # Nonconvex regions can cycle at a small ρ, so a stall raises it. It lowers it instead where the
 # regions' disagreement is under `AGREED` of the dual residual, relative to the largest dual.
 RHO_FACTOR, AGREED = 4.0, 0.3
+# Regions that each have an answer may have none in common. Then even the largest ρ stalls.
+MOST_FUTILE_STALLS = 3
 
 
 class _Round(NamedTuple):
@@ -38,14 +40,16 @@ class _Round(NamedTuple):
 
 
 class RegionalAnderson:
-    def __init__(self, rho: float, regions: list[Region], keys: Ints, memory: Memory) -> None:
-        self.rho = rho
+    def __init__(
+        self, rho: float, regions: list[Region], keys: Ints, memory: Memory, *, with_slack: bool
+    ) -> None:
+        self.rho, self._with_slack = rho, with_slack
         tables = [table for name, table in memory.items() if name.startswith("response")]
         self._responses = [Response(region, keys, tables) for region in regions]
         # The round that the last step was taken from, and the errors of all those at this ρ.
         self._base: _Round | None = None
         self._errors: list[float] = []
-        self._damping, self._retreats = FIRST_DAMPING, 0
+        self._damping, self._retreats, self._futile_stalls = FIRST_DAMPING, 0, 0
         self._reach = self._last_length = math.inf
 
     def next_target(self, target: Floats, coordinates: Floats) -> Floats:
@@ -97,7 +101,11 @@ class RegionalAnderson:
         duals = self.rho * (coordinates - target)
         disagreement = norm(coordinates[0] - coordinates[1])
         apart = disagreement * np.abs(duals).max() > AGREED * norm(duals.sum(axis=0))
-        rho = float(np.clip(self.rho * RHO_FACTOR ** (1 if apart else -1), LEAST_RHO, MOST_RHO))
+        change = RHO_FACTOR if apart or self._with_slack else 1 / RHO_FACTOR
+        rho = float(np.clip(self.rho * change, LEAST_RHO, MOST_RHO))
+        self._futile_stalls = self._futile_stalls + 1 if rho == self.rho == MOST_RHO else 0
+        if self._futile_stalls == MOST_FUTILE_STALLS and not self._with_slack:
+            raise Breakdown("the regions cannot agree on their borders")
         factor, self.rho, self._errors = rho / self.rho, rho, []
         for response in self._responses:
             response.rescale(factor)

@@ -13,8 +13,9 @@ from aropf.solver.coordinator import Memory, Progress
 from aropf.solver.options import Options
 from aropf.solver.problem import Point, Problem
 
-# Of the dual residual, relative to the largest price.
-DUAL_TOLERANCE = 1e-5
+# Of the dual residual, relative to the largest price. With slack that price is the penalty, and the
+# aim is the least violation: ρ only rises, and the far smaller costs are not waited for.
+DUAL_TOLERANCE, DUAL_TOLERANCE_WITH_SLACK = 1e-5, 1e-4
 # Responses take dense algebra. A border with more coordinates, 4 a tie line, gets plain Anderson.
 WIDEST_FITTED_BORDER = 600
 
@@ -32,7 +33,9 @@ class Rounds:
         rho = max(needed_rho(duals), *memory.get("rho", [1.0]))
         self._update: Update = PlainUpdate(rho)
         if options.accelerate and border.size <= WIDEST_FITTED_BORDER:
-            self._update = RegionalAnderson(rho, self.regions, border.keys, memory)
+            self._update = RegionalAnderson(
+                rho, self.regions, border.keys, memory, with_slack=problem.soft is not None
+            )
         elif options.accelerate:
             self._update = Anderson(rho, border.keys.astype(float), memory)
         self.pull = Pull(agreed - duals / self._update.rho, self._update.rho)
@@ -55,9 +58,10 @@ class Rounds:
         largest_price = max(reply.largest_price for reply in replies)
         # The two sides' duals cancel at an optimum.
         dual_residual = rho * np.abs((coordinates - target).sum(axis=0)).max(initial=0.0)
+        tolerance = DUAL_TOLERANCE if problem.soft is None else DUAL_TOLERANCE_WITH_SLACK
         return Progress(
             objective=problem.price_scale * sum(r.cost for r in replies) + problem.constant_cost,
             violation=self._border.violation(coordinates) + max(r.violation for r in replies),
-            optimality=float(dual_residual / (1 + largest_price) / DUAL_TOLERANCE),
+            optimality=float(dual_residual / (1 + largest_price) / tolerance),
             largest_price=largest_price,
         )
