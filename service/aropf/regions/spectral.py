@@ -1,9 +1,7 @@
-"""Spectral clustering after Shi and Malik, the same on each run.
-
-K-means is written out here, because importing scikit-learn's costs each command nearly a second.
-"""
+"""Spectral clustering after Shi and Malik, the same on each run."""
 
 import numpy as np
+from scipy.cluster.vq import kmeans, vq
 from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
@@ -18,7 +16,6 @@ _MAX_EIGENVECTORS = 32
 # Centroids are fitted to a sample of the buses, and then every bus takes the nearest.
 _MAX_FITTED_BUSES = 4000
 _STARTS_OF_EACH_KIND = 10
-_MAX_K_MEANS_STEPS = 50
 
 
 def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
@@ -60,7 +57,7 @@ def clusters(weights: csr_array, count: int, start: int) -> Ints:
     guesses += [random.choice(sample, count, replace=False) for _ in range(_STARTS_OF_EACH_KIND)]
     outcomes = {}
     for guess in guesses:
-        centroids = _k_means(sample, guess)
+        centroids, _ = kmeans(sample, guess)
         nearest = _nearest(points, centroids)
         scatter = np.square(points - centroids[nearest]).sum()
         labels = renumbered(nearest)
@@ -71,26 +68,10 @@ def clusters(weights: csr_array, count: int, start: int) -> Ints:
     return ranked[min(start, len(ranked)) - 1][1]
 
 
-def _k_means(points: Floats, centroids: Floats) -> Floats:
-    """Lloyd's iteration. A centroid that is left with no point is dropped."""
-    labels = np.full(len(points), -1)
-    for _ in range(_MAX_K_MEANS_STEPS):
-        previous, labels = labels, _nearest(points, centroids)
-        if np.array_equal(previous, labels):
-            break
-        sizes = np.bincount(labels)
-        sums = np.column_stack([np.bincount(labels, coordinate) for coordinate in points.T])
-        centroids = sums[sizes > 0] / sizes[sizes > 0, None]
-    return centroids
-
-
 def _nearest(points: Floats, centroids: Floats) -> Ints:
-    lengths = np.square(centroids).sum(axis=1)
     # In blocks, since every distance at once may not fit in memory.
     blocks = np.split(points, range(_MAX_FITTED_BUSES, len(points), _MAX_FITTED_BUSES))
-    return np.concatenate(
-        [np.argmin(lengths - 2 * block @ centroids.T, axis=1) for block in blocks]
-    )
+    return np.concatenate([vq(block, centroids)[0] for block in blocks])
 
 
 def _spread(points: Floats, count: int, first: Floats) -> Floats:
