@@ -1,0 +1,116 @@
+"""The alerts and the dashboard, on a real Prometheus."""
+
+import json
+import re
+import sys
+import urllib.request
+from math import isfinite
+from pathlib import Path
+from urllib.parse import urlencode
+
+import pytest
+
+from aropf_client import v1
+from tests.deploy.chart import render
+from tests.deploy.programs import CHART, ROOT, listening, load_yaml, run
+from tests.postgres import free_port
+from tests.server.calls import load
+from tests.servers import Server, eventually
+
+pytestmark = pytest.mark.system
+
+ALERTS, DASHBOARD = CHART / "files/alerts.yaml", CHART / "files/dashboard.json"
+ALERT_CASES = Path(__file__).with_name("alerts_test.yaml")
+
+
+def rules():
+    return {rule["alert"]: rule for rule in load_yaml(ALERTS.read_text())[0]["groups"][0]["rules"]}
+
+
+class Prometheus:
+    def __init__(self, address):
+        self._address = address
+
+    def get(self, path, **query):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://{self._address}/api/v1/{path}?{urlencode(query)}") as response:
+            return json.load(response)["data"]
+
+    def values(self, query):
+        # What Grafana puts in for "All".
+        query = re.sub(r"\$(network|feed)\b", ".*", query).replace("$job", "aropf")
+        return [float(each["value"][1]) for each in self.get("query", query=query)["result"]]
+
+
+@pytest.fixture(scope="module")
+def prometheus(tmp_path_factory):
+    """It has scraped a replay, and an unservable snapshot as a feed's first."""
+    directory, port = tmp_path_factory.mktemp("prometheus"), free_port()
+    with Server(directory) as server:
+        shipped = (ROOT / "deploy/prometheus.yaml").read_text().replace("../", f"{ROOT}/")
+        path = directory / "prometheus.yaml"
+        path.write_text(
+            shipped.replace("15s", "250ms").replace("127.0.0.1:9464", server.http_address)
+        )
+        flags = (f"--config.file={path}", f"--storage.tsdb.path={directory}/series")
+        flags += (f"--web.listen-address=127.0.0.1:{port}",)
+        with listening(port, directory / "prometheus.log", "prometheus", *flags) as address:
+            run("aropf", "replay", "case14", "--steps=4", f"--server={server.address}")
+            client, prometheus = server.client(), Prometheus(address)
+            client.solve("case14", load(14, 5000), feed="study")
+
+            def has_seen_solves_go_on():
+                client.solve("case14", v1.Snapshot())
+                return any(prometheus.values("rate(aropf_solves_total[1m])"))
+
+            eventually(lambda: "ready to receive" in (directory / "prometheus.log").read_text())
+            eventually(has_seen_solves_go_on)
+            yield prometheus
+
+
+def test_each_alert_passes_its_cases_and_says_what_to_do():
+    run("promtool", "check", "rules", ALERTS)
+    run("promtool", "test", "rules", ALERT_CASES)
+    [cases] = load_yaml(ALERT_CASES.read_text())
+    checks = [check for case in cases["tests"] for check in case["alert_rule_test"]]
+    assert {check["alertname"] for check in checks if "exp_alerts" in check} == rules().keys()
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    assert all(rule["annotations"]["action"] and name in manual for name, rule in rules().items())
+
+
+def test_the_charts_alerts_have_its_job_feeds_and_thresholds(tmp_path):
+    given = ("enabled=true", "feeds=live|", "staleSeconds=3000000", "slowSeconds=7")
+    objects = render(*(f"monitoring.alerts.{each}" for each in given), name="ops")
+    spec = objects["PrometheusRule/ops-aropf"]["spec"]
+    (tmp_path / "rules.json").write_text(json.dumps(spec))
+    run("promtool", "check", "rules", tmp_path / "rules.json")
+    rendered = {rule["alert"]: rule["expr"].strip() for rule in spec["groups"][0]["rules"]}
+    assert rendered.keys() == rules().keys()
+    assert all('{job="ops-aropf", namespace="grid"' in query for query in rendered.values())
+    assert 'feed=~"live|"' in rendered["AropfFeedStale"]
+    assert rendered["AropfFeedStale"].endswith("> 3000000")
+    assert rendered["AropfSolvesSlow"].endswith("> 7")
+
+
+def test_the_dashboard_is_what_its_code_builds():
+    assert run(sys.executable, ROOT / "deploy/dashboard.py") == DASHBOARD.read_text()
+
+
+def test_prometheus_has_data_for_every_query_and_alert(prometheus):
+    """One test, so that one process pays for the replay."""
+    dashboard = json.loads(DASHBOARD.read_text())
+    queries = [t["expr"] for panel in dashboard["panels"] for t in panel.get("targets", [])]
+    assert len(queries) > 20
+    for variable in dashboard["templating"]["list"][1:]:
+        series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
+        queries.append(f"count({series} and on ({label}) {{{label}=~'.+'}})")
+    for rule in rules().values():
+        queries += re.findall(r"\w+\{.*?\}", rule["expr"])
+    assert [query for query in queries if not any(map(isfinite, prometheus.values(query)))] == []
+
+    alerts = eventually(
+        lambda: [a for a in prometheus.get("alerts")["alerts"] if a["state"] == "firing"]
+    )
+    assert [(a["labels"]["alertname"], a["labels"]["feed"]) for a in alerts] == [
+        ("AropfSolveInfeasible", "study")
+    ]
