@@ -3,9 +3,11 @@
 import os
 import secrets
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
@@ -23,6 +25,12 @@ def _program(name):
     found = shutil.which(name) or max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default="")
     assert found, f"{name} is missing: install PostgreSQL (apt-get install postgresql)"
     return found
+
+
+def _signal_each(processes, number):
+    for process in processes:
+        with suppress(ProcessLookupError):
+            os.kill(process, number)
 
 
 class Postgres:
@@ -55,12 +63,30 @@ class Postgres:
         if (self._directory / "data/postmaster.pid").exists():
             self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
+    @contextmanager
+    def frozen(self):
+        """Its processes stand still, while the kernel goes on acknowledging their TCP."""
+        leader = int((self._directory / "data/postmaster.pid").read_text().split()[0])
+        with self._connect() as db:
+            processes = [
+                leader,
+                *(pid for (pid,) in db.execute("SELECT pid FROM pg_stat_activity")),
+            ]
+        try:
+            _signal_each(processes, signal.SIGSTOP)
+            yield
+        finally:
+            _signal_each(processes, signal.SIGCONT)
+
     def new_store(self):
         """A server's settings for a new, empty database."""
         name = f"store_{secrets.token_hex(4)}"
-        with psycopg.connect(self._url("postgres"), password=self.password, autocommit=True) as db:
+        with self._connect() as db:
             db.execute(f"CREATE DATABASE {name}")
         return {"store": self._url(name), "store_password_file": self.password_file}
+
+    def _connect(self):
+        return psycopg.connect(self._url("postgres"), password=self.password, autocommit=True)
 
     def _url(self, database):
         return f"postgresql://{USER}@127.0.0.1:{self.port}/{database}"

@@ -67,6 +67,14 @@ def test_a_feed_waits_for_its_own_solve_and_holds_up_no_other(server, client):
         assert not second.done()
 
 
+def test_a_cancelled_solve_leaves_nothing_even_after_an_optimum(server, client):
+    with busy(server, "left") as [call]:
+        time.sleep(0.5)  # Past its first start, which is optimal.
+        call.cancel()
+    with refused("NOT_FOUND"):
+        client.delete_feed("big", "left")
+
+
 def test_a_solve_ends_before_the_calls_deadline(client):
     solution = client.solve("big", options=ENDLESS, timeout=2)
     assert len(solution.start_objectives_per_hour) < ENDLESS.extra_starts

@@ -94,6 +94,17 @@ def test_a_bad_replacement_lists_its_faults_and_loses_nothing(client, case14):
     assert client.solve(case14).warm_started
 
 
+def test_a_column_of_the_wrong_length_hides_no_other_fault(client, network_id):
+    network = network_message(aropf.read("case14"))
+    network.buses.load_p_mw[2] = float("nan")
+    network.buses.voltage_min_pu.pop()
+    network.buses.voltage_max_pu[0] = 0.85  # Below the default of the column that is lost.
+    with refused("INVALID_ARGUMENT") as caught:
+        client.register_network(network_id, network)
+    places = {(fault.element, fault.id, fault.field) for fault in caught.value.faults}
+    assert places == {("bus", 3, "load_p_mw"), ("bus", None, "voltage_min_pu")}
+
+
 def test_a_manual_strategy_alone_is_the_one_used(client, network_id):
     regions = [v1.Region(bus_ids=range(1, 6)), v1.Region(bus_ids=range(6, 15))]
     settings = v1.Regionalization(manual=[v1.Strategy(name="mine", regions=regions)])

@@ -2,6 +2,7 @@
 
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
 from threading import Barrier
 
 import pytest
@@ -153,3 +154,37 @@ def test_solving_goes_on_while_postgres_is_away(postgres, replicas, clients, net
     solution = first.solve(network_id)
     assert (solution.warm_started, solution.warnings) == (True, [])
     assert second.get_solution(network_id) == solution
+
+
+def test_solving_goes_on_while_postgres_is_frozen(postgres, clients, network_id):
+    client = clients[0]
+    client.solve(network_id)
+    with postgres.frozen():
+        for _ in range(3):
+            solution = client.solve(network_id, load(14, 16), timeout=30)
+            assert solution.warm_started
+            assert "not stored" in solution.warnings[0]
+        with refused("UNAVAILABLE", match="does not answer"):
+            client.get_solution(network_id)
+    for each in clients:
+        eventually(lambda each=each: _is_stored(each, network_id))
+
+
+def _is_stored(client, network_id):
+    with suppress(OpfError):
+        return not client.solve(network_id).warnings
+
+
+def test_a_transaction_fails_when_postgres_freezes_in_it(postgres):
+    settings = postgres.new_store()
+    database = PostgresDatabase(settings["store"], postgres.password_file, on_error=print)
+    with closing(database), ExitStack() as later:
+        with database.reading():
+            pass  # The first transaction migrates, and is given longer.
+        with pytest.raises(StoreError, match="no answer"), database.writing() as connection:
+            later.enter_context(postgres.frozen())
+            connection.exec_driver_sql("SELECT 1")
+        later.close()
+        database.retry()
+        with database.reading() as connection:
+            assert connection.exec_driver_sql("SELECT 1").scalar() == 1

@@ -85,9 +85,10 @@ def test_faults_of_options_and_snapshot_come_together(client, case14):
         generators=v1.GeneratorChanges(ids=[1], p_max_mw=[1, 2]),
     )
     with refused("INVALID_ARGUMENT") as caught:
-        client.solve(case14, snapshot, v1.Options(coordinator="newton"))
+        client.solve(case14, snapshot, v1.Options(coordinator="newton", strategies=["none"]))
     assert {(fault.element, fault.id, fault.field) for fault in caught.value.faults} == {
         ("options", None, "coordinator"),
+        ("options", None, "strategies"),
         ("load", 2, "p_mw"),
         ("load", 99, "bus_ids"),
         ("generator", None, "p_max_mw"),

@@ -110,6 +110,14 @@ def test_a_file_that_is_swapped_for_another_is_noticed(sample, tmp_path):
         assert store.describe("grid").feeds == ["live"]
 
 
+def test_a_registration_waits_for_the_disk_and_a_solve_does_not(sample):
+    full, normal = 2, 1
+    with closing(Sqlite(sample, on_error=lambda operation: None)) as database:
+        for alone, level in [(True, full), (False, normal), (True, full)]:
+            with database.writing(alone=alone) as connection:
+                assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == level
+
+
 def test_a_database_with_no_room_is_resource_exhausted(sample):
     with closing(Sqlite(sample, on_error=lambda operation: None)) as database:
         with pytest.raises(StoreError) as caught, database.writing() as connection:

@@ -21,6 +21,15 @@ class _Stderr:
     def flush(self) -> None: ...
 
 
+class _Libraries(logging.Handler):
+    """Their warnings, and Python's, become lines of the same log."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        structlog.get_logger().warning(
+            record.getMessage(), logger=record.name, exc_info=record.exc_info
+        )
+
+
 def configure(level: LogLevel) -> None:
     for_people = structlog.dev.ConsoleRenderer(repr_native_str=True, sort_keys=False)
     stderr: Any = _Stderr()
@@ -36,6 +45,8 @@ def configure(level: LogLevel) -> None:
         logger_factory=structlog.WriteLoggerFactory(stderr),
         cache_logger_on_first_use=True,
     )
+    logging.basicConfig(handlers=[_Libraries()], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
 
 
 def announce(event: str, **fields: Any) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -24,6 +24,8 @@ from aropf.server.store.queries import NetworkRecord, Store
 from aropf.server.work_queue import WorkQueue
 from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
+
+_TABLES = {"bus": "buses", "generator": "generators", "branch": "branches", "dc_line": "dc_lines"}
 
 
 @dataclass(frozen=True)
@@ -102,9 +104,24 @@ def _read_source(request: v1.RegisterNetworkRequest) -> Network:
         return formats.parse(file.name, file.content, flow_limit=flow_limit, costs=costs)
     if not request.HasField("network"):
         raise InputError([Fault("request", "source", "needs a case_file or a network")])
-    network = messages.read_network(request.network)
+    try:
+        network = messages.read_network(request.network)
+    except InputError as error:
+        raise InputError([*error.faults, *_faults_beside(error.faults, request.network)]) from None
     refuse(network_faults(network))
     return network
+
+
+def _faults_beside(unreadable: Sequence[Fault], message: v1.Network) -> list[Fault]:
+    """Those of the rest of the network, once the columns that could not be read are cleared."""
+    for fault in unreadable:
+        if table := _TABLES.get(fault.element):
+            getattr(message, table).ClearField(fault.field)
+    try:
+        faults = network_faults(messages.read_network(message))
+    except InputError:
+        return []
+    return [f for f in faults if not any(cleared.field in str(f) for cleared in unreadable)]
 
 
 def _describe(

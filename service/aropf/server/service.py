@@ -68,6 +68,7 @@ class Service:
 
     def keep_up(self) -> None:
         """Follow what other replicas did, and drop old history. Raises `StoreError`."""
+        self._store.retry()
         # Memory is looked at before the store, so that nothing new is taken for deleted.
         labelled, networks = self._metrics.feeds(), self._cache.all()
         saved = {(id, name) for id, network in networks.items() for name in network.stored_feeds()}

@@ -9,7 +9,6 @@ from grpc import StatusCode
 
 from aropf.network.apply import apply_snapshot
 from aropf.network.faults import InputError
-from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
 from aropf.server import messages
 from aropf.server.cache import CachedFeed, CachedNetwork, NetworkCache
@@ -23,6 +22,7 @@ from aropf.server.work_queue import WorkQueue
 from aropf.solver.admm.hosts import RegionHosts
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
+from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Reason, Solution
 from aropf.solver.warm_start import WarmStart
 from aropf_client import v1
@@ -49,20 +49,16 @@ class Solver:
         key = (request.network_id, request.feed)
         with self.queue.turn(key, call.cancelled):
             network, revisions = self._network(key)
-            snapshot, options = _read(request, network.prepared.network)
+            snapshot, options = _read(request, network.prepared)
             cached = self._feed(network, key, revisions)
             try:
                 warnings = self._take_up(cached, key, network.revision, revisions)
                 options = self._limited(options, call, len(network.prepared.network.buses))
-                solution = cached.feed.solve(snapshot, options, call.cancelled)
-                if solution.termination.reason is Reason.TIME_LIMIT and call.cancelled():
-                    raise CallError(StatusCode.CANCELLED, "the caller left during the solve")
+                solution = _solve_for_caller(cached.feed, snapshot, options, call)
                 message = messages.solution_message(solution)
                 if request.snapshot.HasField("time"):
                     message.snapshot_time.CopyFrom(request.snapshot.time)
                 message.warnings.extend(warnings)
-                call.log.update({name: getattr(message, name) for name in _LOGGED})
-                call.log["termination"] = solution.termination.reason.value
                 return self._record(key, network.revision, cached, solution, message, call)
             finally:
                 # A feed that has nothing to remember does not count towards the limit.
@@ -152,19 +148,33 @@ class Solver:
 
 
 def _read(
-    request: v1.SolveRequest | v1.SolveStreamRequest, network: Network
+    request: v1.SolveRequest | v1.SolveStreamRequest, prepared: PreparedNetwork
 ) -> tuple[Snapshot, Options]:
     faults, snapshot = messages.Faults(), Snapshot()
     with faults:
         options = messages.read_options(request.options)
+    with faults:
+        prepared.strategies_for(Options(strategies=tuple(request.options.strategies)))
     with faults:
         snapshot = messages.read_snapshot(request.snapshot)
     if not faults:
         return snapshot, options
     # The solve would have found these.
     with faults:
-        apply_snapshot(network, snapshot)
+        apply_snapshot(prepared.network, snapshot)
     raise InputError(faults)
+
+
+def _solve_for_caller(feed: Feed, snapshot: Snapshot, options: Options, call: Call) -> Solution:
+    """A solve whose caller has left changes nothing, however it ended."""
+    warm_start = feed.warm_start
+    solution = feed.solve(snapshot, options, call.cancelled)
+    if call.cancelled():
+        feed.warm_start = warm_start
+        raise CallError(StatusCode.CANCELLED, "the caller left during the solve")
+    call.log.update({name: getattr(solution, name) for name in _LOGGED})
+    call.log["termination"] = solution.termination.reason.value
+    return solution
 
 
 def _summary(solution: v1.Solution) -> v1.SolutionSummary:

@@ -15,8 +15,8 @@ from aropf.server.errors import CallError
 from aropf.server.store import schema
 
 _DISK_FULL = {"SQLITE_FULL", "53100"}
-# A database that was slow to fail is left alone for a while, so that each solve does not wait.
-_SLOW_FAILURE_SECONDS, _REST_SECONDS = 2.0, 5.0
+# A database that was slow to fail is left alone until `retry` finds it well, so no solve waits.
+_SLOW_FAILURE_SECONDS = 2.0
 
 
 class StoreError(CallError):
@@ -34,17 +34,23 @@ class Database(ABC):
     def __init__(self, engine: sa.Engine, on_error: Callable[[str], None]) -> None:
         self._engine, self._on_error = engine, on_error
         self._format_is_known = False
-        self._resting_until = 0.0
+        self._is_silent = False
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
         return self._transaction("read")
 
     @contextmanager
     def writing(self, *, alone: bool = False) -> Iterator[sa.Connection]:
-        """With `alone`, no other such transaction runs, on any replica."""
+        """With `alone`, it survives a power cut, and no other such one runs on any replica."""
         with self._transaction("write") as connection:
             self._begin_writing(connection, alone)
             yield connection
+
+    def retry(self) -> None:
+        """Ask a database that fell silent whether it is back. Raises `StoreError`."""
+        if self._is_silent:
+            with self._transaction("read", is_retry=True):
+                self._is_silent = False
 
     @abstractmethod
     def flush(self) -> None:
@@ -60,10 +66,10 @@ class Database(ABC):
         return self._engine.connect()
 
     @contextmanager
-    def _transaction(self, operation: str) -> Iterator[sa.Connection]:
+    def _transaction(self, operation: str, is_retry: bool = False) -> Iterator[sa.Connection]:
         started = time.monotonic()
         try:
-            if started < self._resting_until:
+            if self._is_silent and not is_retry:
                 raise StoreError("it does not answer")
             with self._connect() as connection:
                 if not self._format_is_known:
@@ -74,7 +80,7 @@ class Database(ABC):
             # The database that comes back may be a new or a restored one.
             self._format_is_known = False
             if time.monotonic() - started > _SLOW_FAILURE_SECONDS:
-                self._resting_until = time.monotonic() + _REST_SECONDS
+                self._is_silent = True
             self._on_error(operation)
             raise _store_error(error) from None
 

@@ -1,9 +1,11 @@
 """The store in PostgreSQL, which replicas share."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any
 
+import psycopg
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql
 
@@ -22,6 +24,9 @@ _CONNECTION_DEFAULTS = {
 }
 # Nor may a replica that vanishes with a lock hold up the others for long.
 _SESSION = "SET lock_timeout = '20s'; SET idle_in_transaction_session_timeout = '15s'"
+# How long the database may be silent: at the pool's ping, whose failure only means a new
+# connection; in most transactions; and in those that may migrate or delete a long history.
+_PING_SECONDS, _USUAL_SECONDS, _ALONE_SECONDS = 1.0, 5.0, 60.0
 
 
 class Postgres(Database):
@@ -38,13 +43,12 @@ class Postgres(Database):
                 pool_timeout=5,
                 hide_parameters=True,
             )
-        except ImportError:
-            raise unusable("store", "PostgreSQL needs aropf's extra `postgres`") from None
         except (sa.exc.ArgumentError, ValueError):
             raise unusable("store", "is not postgresql://USER@HOST:PORT/DATABASE") from None
-        sa.event.listen(engine, "connect", _set_up_session)
-        if password_file:
-            _use_password(engine, password_file)
+        self._password = _watched_password(password_file) if password_file else None
+        sa.event.listen(engine, "do_connect", self._open)
+        sa.event.listen(engine, "checkout", lambda link, *_: _allow(link, _USUAL_SECONDS))
+        sa.event.listen(engine, "checkin", lambda link, *_: _allow(link, _PING_SECONDS))
         super().__init__(engine, on_error)
 
     def flush(self) -> None:
@@ -52,17 +56,45 @@ class Postgres(Database):
 
     def _begin_writing(self, connection: sa.Connection, alone: bool) -> None:
         if alone:
+            _allow(connection.connection.driver_connection, _ALONE_SECONDS)
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
 
+    def _open(self, dialect: object, record: object, arguments: list, parameters: dict) -> "_Link":
+        password: dict = {"password": self._password.current()} if self._password else {}
+        link = _Link.connect(*arguments, **parameters | password)
+        link.execute(_SESSION)
+        link.commit()
+        return link
 
-def _set_up_session(connection: Any, record: object) -> None:
-    connection.execute(_SESSION)
-    connection.commit()
+
+class _Link(psycopg.Connection):
+    """Gives up on a silent database. TCP's timeouts miss a frozen one, whose kernel still talks."""
+
+    silence_seconds = _USUAL_SECONDS
+
+    def wait(self, gen: Generator, *arguments: Any, **options: Any) -> Any:
+        return super().wait(self._watched(gen), *arguments, **options)
+
+    def _watched(self, exchange: Generator) -> Generator:
+        """psycopg resumes an exchange ten times a second, saying whether the socket is ready."""
+        heard = time.monotonic()
+        try:
+            wanted = next(exchange)
+            while True:
+                if ready := (yield wanted):
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > self.silence_seconds:
+                    self.close()
+                    raise psycopg.OperationalError(f"no answer in {self.silence_seconds:g} s")
+                wanted = exchange.send(ready)
+        except StopIteration as end:
+            return end.value
 
 
-def _use_password(engine: sa.Engine, path: Path) -> None:
-    password = Watched([path], lambda: read_secret("store_password_file", path).rstrip("\r\n"))
+def _allow(link: _Link | None, silence_seconds: float) -> None:
+    if link is not None:
+        link.silence_seconds = silence_seconds
 
-    @sa.event.listens_for(engine, "do_connect")
-    def add_password(dialect: object, record: object, args: object, parameters: dict) -> None:
-        parameters["password"] = password.current()
+
+def _watched_password(path: Path) -> Watched[str]:
+    return Watched([path], lambda: read_secret("store_password_file", path).rstrip("\r\n"))

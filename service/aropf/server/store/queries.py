@@ -10,7 +10,6 @@ from grpc import StatusCode
 from aropf.server.errors import CallError, not_registered
 from aropf.server.settings import Settings, unusable
 from aropf.server.store.database import Database, StoreError
-from aropf.server.store.postgres import Postgres
 from aropf.server.store.schema import feeds, networks, summaries
 from aropf.server.store.sqlite import Sqlite
 from aropf_client import v1
@@ -220,6 +219,9 @@ class Store:
                 batch = summaries.c.id.in_(old.limit(_EXPIRY_BATCH))
                 connection.execute(summaries.delete().where(batch))
 
+    def retry(self) -> None:
+        self._database.retry()
+
     def flush(self) -> None:
         self._database.flush()
 
@@ -234,6 +236,10 @@ class Store:
 def _database(settings: Settings, on_error: Callable[[str], None]) -> Database:
     scheme, is_url, rest = settings.store.partition("://")
     if is_url and scheme.partition("+")[0] in ("postgres", "postgresql"):
+        try:
+            from aropf.server.store.postgres import Postgres
+        except ImportError:
+            raise unusable("store", "PostgreSQL needs aropf's extra `postgres`") from None
         return Postgres(settings.store, settings.store_password_file, on_error)
     path = rest.removeprefix("/") if is_url else settings.store
     if (is_url and scheme != "sqlite") or path in ("", ":memory:"):

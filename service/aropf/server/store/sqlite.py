@@ -18,9 +18,7 @@ log = structlog.get_logger()
 _PRAGMAS = (
     # A solve writes a few large blobs, which large pages take in fewer system calls.
     "page_size = 16384",
-    # A commit then survives the process without waiting for the disk; `flush` does that.
     "journal_mode = WAL",
-    "synchronous = NORMAL",
     "wal_autocheckpoint = 2048",
     "foreign_keys = ON",
     "secure_delete = FAST",
@@ -51,7 +49,10 @@ class Sqlite(Database):
             self._disconnect()
 
     def _begin_writing(self, connection: sa.Connection, alone: bool) -> None:
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        """At NORMAL a commit survives the process at once, and a power cut after `flush`."""
+        assert self._connection is not None
+        self._connection.execute(f"PRAGMA synchronous = {'FULL' if alone else 'NORMAL'}")
+        self._connection.execute("BEGIN IMMEDIATE")
 
     @contextmanager
     def _connect(self) -> Iterator[sa.Connection]:
