@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from aropf.formats import limits
+from aropf.formats.matlab import scanner
 from aropf.formats.matlab.interpreter import Interpreter
+from aropf.formats.matlab.scanner import Token
 from tests.formats.samples import BASE, NEXT_LINE, faults_of, message_of, parsed
 
 M = "m = [1 2 3; 4 5 6]; "
@@ -143,10 +145,29 @@ def test_limit(code, limit):
     assert limit in message_of(parsed, BASE + code)
 
 
-@pytest.mark.parametrize("name", ["MAX_TOKENS", "MAX_FILE_BYTES", "MAX_ARRAY_VALUES"])
+@pytest.mark.parametrize("name", ["MAX_ITEMS", "MAX_FILE_BYTES", "MAX_ARRAY_VALUES"])
 def test_limit_holds_for_plain_tables(name, monkeypatch):
     monkeypatch.setattr(limits, name, 50)
     assert "limit" in message_of(parsed, BASE)
+
+
+@pytest.mark.parametrize(
+    ("opening", "piece"),
+    [("x = 0", "+1"), ("", "x=1,"), ("x = [", "1 "), ("x = [", "1-1 2+2\n"), ("x = {", "'a';\n")],
+)
+def test_too_many_symbols_are_refused_before_most_are_scanned(opening, piece, monkeypatch):
+    scanned = []
+    monkeypatch.setattr(limits, "MAX_ITEMS", 100_000)
+    monkeypatch.setattr(scanner, "Token", lambda *parts: scanned.append(1) or Token(*parts))
+    assert "100,000 symbols" in message_of(parsed, BASE + opening + piece * (250_000 // len(piece)))
+    assert len(scanned) <= 10_000
+
+
+@pytest.mark.parametrize("row", ["1 -2 3e-1 Inf;\n", "1, .2, 3, NaN % a\n", "1\t2\t3\t4 # a\n"])
+def test_plain_rows_do_not_count_as_symbols(row, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ITEMS", 20_000)
+    names = "names = {" + "'a';" * 6000 + "};"
+    assert len(parsed(f"{BASE}{names} x = [{row * 10_000}];").buses) == 7
 
 
 def test_a_long_chain_and_many_edits_are_within_the_limits():

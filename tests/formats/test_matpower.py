@@ -161,7 +161,9 @@ def test_a_file_cut_anywhere_in_a_table_is_refused():
         (BASE + "mpc.gencost(3, :) = [];", "2 rows for 3 generators"),
         (BASE + "mpc.baseMVA = [1 2];", "one number"),
         (BASE + "mpc.gen = 'none';", "matrix"),
-        ("", "baseMVA: is missing"),
+        (BASE + "mpc.branch(:, 13) = [];", "none for ANGMAX"),
+        (BASE.replace("mpc.baseMVA", "base"), "baseMVA: is missing"),
+        ("", "holds no MATPOWER case"),
         (b"\x89PNG\r\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
     ],
     ids=lambda value: str(value)[-20:],
@@ -170,8 +172,15 @@ def test_refusal_names_its_cause(text, named):
     assert named in message_of(parsed, text)
 
 
+@pytest.mark.parametrize("outputs", ["areas, gencost", "gencost", "gencost, areas"])
+def test_outputs_of_version_1_are_known_by_name(outputs):
+    text = BASE.replace("mpc =", f"[baseMVA, bus, gen, branch, {outputs}] =").replace("mpc.", "")
+    assert_same_network(parsed(text + "areas = [1 12];"), parsed(BASE))
+
+
 def test_unknown_names_and_formats_are_explained(tmp_path):
     assert "case300" in message_of(load, "case301")
+    assert "empty" in message_of(load, "")
     assert "No such file" in message_of(load, tmp_path / "gone.m")
     assert ".raw" in message_of(parsed, "a,b\n1,2\n", name="grid.csv")
 

@@ -32,6 +32,8 @@ def load(case: FilePath) -> tuple[str, bytes]:
     """A case's name and content, as `parse` or a server takes them. A folder comes as a zip."""
     if str(case) in BUILT_IN_CASES:
         return read_file(_built_in_directory() / f"{case}.m")
+    if not str(case):
+        raise refusal("the case's name is empty")
     if Path(case).is_dir():
         return f"{Path(case).resolve().name}.zip", pack_folder(Path(case))
     if not Path(case).suffix and not Path(case).exists():

@@ -8,8 +8,8 @@ MAX_FILE_BYTES = 256 * MEBIBYTE
 MAX_UNPACKED_BYTES = 512 * MEBIBYTE
 MAX_NESTING = 32
 MAX_ARRAY_VALUES = 20_000_000
-# Rows of plain numbers and symbols of code, or the items of a .mat file.
-MAX_TOKENS = 2_000_000
+# An .m file's lines and rows; its symbols outside rows of plain numbers; a .mat file's items.
+MAX_ITEMS = 2_000_000
 # What a file's code may compute in all: a free amount, more for each byte, up to the maximum.
 FREE_VALUES = 2_000_000
 VALUES_PER_BYTE = 10
@@ -38,6 +38,11 @@ def check_unpacked_size(size: int) -> None:
 def check_array_size(size: int, line: int | None = None) -> None:
     if size > MAX_ARRAY_VALUES:
         raise refusal(f"an array is larger than the limit of {MAX_ARRAY_VALUES:,} values", line)
+
+
+def check_count(count: int, items: str) -> None:
+    if count > MAX_ITEMS:
+        raise refusal(f"the file has more than the limit of {MAX_ITEMS:,} {items}")
 
 
 def check_table_size(rows: int, cells: int) -> None:

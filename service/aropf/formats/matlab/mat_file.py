@@ -6,6 +6,7 @@ scipy's reader trusts the sizes that a file declares, and a damaged file can cra
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from math import prod
 from typing import Any
 
@@ -25,6 +26,8 @@ _TEXT_BITS = {4: 16, 17: 16, 18: 32}
 _CELL, _STRUCT, _CHARACTERS, _OBJECT_HANDLE = 1, 2, 4, 17
 _NUMBER_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
+# The cell itself, and its flags, size, name and value.
+_ITEMS_IN_A_CELL = 5
 
 Element = tuple[int, memoryview]
 
@@ -74,8 +77,7 @@ class _Reader:
 
     def _count_items(self, count: int) -> None:
         self._items += count
-        if self._items > limits.MAX_TOKENS:
-            raise refusal(f"the file has more than the limit of {limits.MAX_TOKENS:,} items")
+        limits.check_count(self._items, "items")
 
     def _elements(self, data: memoryview) -> Iterator[Element]:
         position = 0
@@ -95,7 +97,8 @@ class _Reader:
         limits.check_nesting(depth)
         if not data:
             return "", np.zeros((0, 0))
-        head, *parts = self._elements(data)
+        elements = self._elements(data)
+        head, *parts = islice(elements, 3)
         (flags,) = struct.unpack_from(f"{self._order}I", head[1])
         kind = flags & 0xFF
         if kind == _OBJECT_HANDLE:
@@ -103,7 +106,10 @@ class _Reader:
         name, shape = self._text(parts[1]), self._shape(parts[0])
         if shape is None or flags & _COMPLEX_FLAG:
             return name, Opaque()
-        return name, self._value(kind, shape, parts[2:], depth + 1)
+        if kind == _CELL:
+            # By the declared size, so that a refusal needs no reading.
+            limits.check_count(self._items + _ITEMS_IN_A_CELL * prod(shape), "items")
+        return name, self._value(kind, shape, list(elements), depth + 1)
 
     def _shape(self, element: Element) -> tuple[int, int] | None:
         """None for an array of more than two dimensions."""

@@ -7,20 +7,22 @@ from typing import NamedTuple
 from aropf.formats import limits
 from aropf.formats.limits import refusal
 
-_TOKEN = re.compile(
-    r"""
-    (?P<gap>(?:[ \t\f\xa0]++ | \n(?=\n) | \.\.\..*+\n?(?:[ \t]*+[%\#].*+\n)*+ | [%\#].*+)*+)
-    (?: (?P<number>(?:\d++(?:\.(?![*/^']|\.\.)\d*+)? | \.\d++)(?:[eEdD][-+]?\d++)?)
-      | (?P<name>[A-Za-z]\w{0,254}+)
-      | (?P<text>(?<![\w)\]}.'"])'(?:[^'\n]++|'')*+' | "(?:[^"\n]++|"")*+")
-      | (?P<symbol>\.[*/^'] | [=~!<>]= | && | \|\| | [\s\S])
-      | (?P<end>\Z) )
-    """,
-    re.VERBOSE | re.ASCII,
-)
-_PLAIN_ROW = re.compile(
-    r"([-+.\deEInfNa \t,]{0,100000}+)(?:;[ \t]*+(?:%.*+)?\n?|(?:%.*+)?\n|(?=]))", re.ASCII
-)
+_GAP = r"(?:[ \t\f\xa0]++|\n(?=\n)|\.\.\..*+\n?(?:[ \t]*+[%#].*+\n)*+|[%#].*+)*+"
+_KINDS = {
+    "number": r"(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?",
+    "name": r"[A-Za-z]\w{0,254}+",
+    "text": r"""(?<![\w)\]}.'"])'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""",
+    "symbol": r"\.[*/^']|[=~!<>]=|&&|\|\||[\s\S]",
+}
+_NAMED_KINDS = "|".join(f"(?P<{kind}>{form})" for kind, form in _KINDS.items())
+_TOKEN = re.compile(rf"(?P<gap>{_GAP})(?:{_NAMED_KINDS}|(?P<end>\Z))", re.ASCII)
+_ROW_END = r"(?:;[ \t]*+(?:[%#].*+)?\n?|(?:[%#].*+)?\n|(?=]))"
+_PLAIN_ROW = re.compile(rf"([-+.\deEInfNa \t,]{{0,100000}}+){_ROW_END}", re.ASCII)
+_PLAIN_NUMBER = r"[ \t,]*+[-+]?+(?:[\d.]++(?:[eE][-+]?\d++)?+|[Ii]nf|NaN|nan)(?![-+])"
+_PLAIN_ROWS = rf"(?:(?<=[\[;\n])(?:{_PLAIN_NUMBER}){{1,1000}}+[ \t,]*+{_ROW_END})*+"
+_ROWS_AND_TOKEN = rf"{_PLAIN_ROWS}{_GAP}(?:{'|'.join(_KINDS.values())})"
+# Scanning is slow, so after this many tokens the rest are counted ahead in one match.
+_TOKENS_BEFORE_COUNTING = 10_000
 _EMPTY_COLUMN = re.compile(r",\s*+,")
 _BLOCK_COMMENT_MARK = re.compile(r"[%#]([{}])[ \t]*+$", re.MULTILINE)
 _OCTAVE_SPELLINGS = {"!": "~", "!=": "~=", "endif": "end", "endfunction": "end"}
@@ -38,6 +40,7 @@ class Scanner:
     """`token` is the next one to be taken."""
 
     def __init__(self, text: str) -> None:
+        limits.check_count(max(text.count("\n"), text.count(";")), "lines or rows")
         self._text = _without_block_comments(text)
         self._position = 0
         self._line = 1
@@ -77,15 +80,19 @@ class Scanner:
         text = _OCTAVE_SPELLINGS.get(found[kind], found[kind])
         token = Token(kind, text, found.start(kind), self._line + gap.count("\n"), bool(gap))
         self._advance(found)
+        self._count += 1
+        if self._count == _TOKENS_BEFORE_COUNTING and self._has_ahead(limits.MAX_ITEMS):
+            self._count += limits.MAX_ITEMS
+        limits.check_count(self._count, "symbols")
         return token
+
+    def _has_ahead(self, count: int) -> bool:
+        tokens = re.compile(rf"(?:{_ROWS_AND_TOKEN}){{{count}}}+", re.ASCII)
+        return len(self._text) > count and bool(tokens.match(self._text, self._position))
 
     def _advance(self, found: re.Match[str]) -> None:
         self._position = found.end()
         self._line += found[0].count("\n")
-        self._count += 1
-        if self._count > limits.MAX_TOKENS:
-            problem = f"the file has more than the limit of {limits.MAX_TOKENS:,} rows and symbols"
-            raise refusal(problem, self._line)
 
 
 def _plain_numbers(row: str) -> list[float] | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aropf.formats.limits import refusal
 from aropf.formats.matlab.values import is_cell, is_empty
 from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.cost_rows import read_costs
@@ -30,6 +31,7 @@ from aropf.network.model import FlowLimit, Network
 from aropf.network.table import MAX_ID
 from aropf.network.validation import network_faults, number_text
 
+_REQUIRED = ("baseMVA", "bus", "gen", "branch")
 # Labels, and what an earlier solve left: none of these changes the problem.
 _WITHOUT_EFFECT = {
     *("areas", "gentype", "genfuel", "name", "casename", "description", "source_type"),
@@ -61,7 +63,10 @@ def to_network(case: Case, flow_limit: FlowLimit) -> Network:
 def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
     """Stops at a missing or misshapen table, since every other fault would only follow from it."""
     earlier = len(case.faults)
-    missing = [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]
+    missing = [name for name in _REQUIRED if name not in case.fields]
+    if len(missing) == len(_REQUIRED):
+        refuse(in_line_order(case.faults))
+        raise refusal(f"the file holds no MATPOWER case: it has none of {listed(_REQUIRED)}")
     refused = {fault.field.rpartition(".")[2] for fault in case.faults}
     for name in missing:
         if name not in refused:
@@ -79,6 +84,8 @@ def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
                     f"{layout.required}th were left out: set its version to '2' to use them"
                 )
             matrices[layout.field] = matrices[layout.field][:, : layout.required]
+    elif matrices["branch"].shape[1] == BRANCH.required + 1:
+        case.fault("branch", "has a column for ANGMIN, but none for ANGMAX")
     if missing or len(case.faults) > earlier:
         refuse(in_line_order(case.faults))
     return base_mva.item(), matrices

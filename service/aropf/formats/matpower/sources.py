@@ -50,7 +50,9 @@ def read_m_file(text: str) -> Case:
     struct = code.outputs[0] if code.outputs else _struct_name(code.variables)
     paths: dict[str, tuple[str, ...]]
     if len(code.outputs) > 1:
-        outputs = zip(_VERSION_1_OUTPUTS, code.outputs, strict=False)
+        # Outputs count by their place, unless their names say which table each is.
+        is_named = set(code.outputs) <= set(_VERSION_1_OUTPUTS)
+        outputs = zip(code.outputs if is_named else _VERSION_1_OUTPUTS, code.outputs, strict=False)
         holder, paths = code.variables, {field: (name,) for field, name in outputs}
     elif not struct:
         tables = [name for name in code.variables if name not in _CONSTANTS["define_constants"]]
