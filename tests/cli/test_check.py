@@ -27,3 +27,20 @@ def test_a_table_of_snapshots_is_checked_too(tmp_path):
     bad = written(tmp_path / "bad.csv", "time,2,77\n2026-01-15 00:00,20,90\n")
     assert "1 snapshot" in aropf("check", "case14", "--snapshots", good).stdout
     assert "77" in aropf("check", "case14", "--snapshots", bad, status=2).stderr
+
+
+def test_snapshots_that_a_replay_would_refuse_are_faults(tmp_path):
+    crossed = written(tmp_path / "day.csv", "step,gen 2 Pmin\n1,10\n2,999\n")
+    result = aropf("check", "case14", "--snapshots", crossed, status=2)
+    assert result.stderr.startswith("error: step 2: generator 2, p_min_mw")
+
+
+def test_a_lack_of_costs_is_told_once_and_only_where_it_matters(tmp_path):
+    case = written(tmp_path / "c.m", (SMALL_CASES / "base.m").read_text() + "mpc.gencost = [];")
+    assert aropf("check", case).stderr.count("no costs") == 1
+    assert aropf("solve", case, status=2).stderr.count("no costs") == 1
+    assert aropf("solve", case, "--objective", "losses").stderr == ""
+
+
+def test_flags_for_a_table_need_the_table():
+    assert "needs --snapshots" in aropf("check", "case14", "--timezone", "UTC", status=2).stderr

@@ -74,3 +74,10 @@ def test_meters_come_from_a_table(tmp_path):
 )
 def test_a_bad_file_is_refused_with_its_place(flag, name, text, message, tmp_path):
     assert message in refused("regions", "case14", flag, written(tmp_path / name, text))
+
+
+def test_headings_of_a_table_of_regions_may_be_spelt_freely(tmp_path):
+    rows = "".join(f"{bus};{bus // 8}\n" for bus in range(1, 15))
+    table = written(tmp_path / "own.csv", f"Bus ID;Region_id\n{rows}")
+    [printed] = json_lines("regions", "case14", "--manual", table, "--strategies", "own")
+    assert printed["strategies"][0]["regions"][0]["bus_ids"] == [1, 2, 3, 4, 5, 6, 7]

@@ -161,3 +161,10 @@ def test_a_bad_flag_is_refused_by_name(flags, message, tmp_path, monkeypatch):
 def test_a_file_that_cannot_be_written_after_all_is_named(tmp_path):
     (tmp_path / "buses.csv").mkdir()
     assert "buses.csv: Is a directory" in refused("solve", "case14", "--csv", tmp_path)
+
+
+def test_the_report_gives_the_dispatch_of_dc_lines():
+    case = SMALL_CASES / "dc_line.m"
+    lines = solved(case)["dc_lines"]
+    row = aropf("solve", case).stdout.partition("received, MW\n")[2].splitlines()[0]
+    assert row.split()[-2:] == [f"{lines['from_p_mw'][0]:.2f}", f"{-lines['to_p_mw'][0]:.2f}"]

@@ -45,6 +45,16 @@ def times_table(*times):
         LONG.replace("element,id", "Type,Bus ID").replace("load", "bus"),
         LONG.replace("element,id,value", "bus,p_mw").replace("load,", ""),
         LONG.replace(",22,", ",ZÜRICH,").encode("cp1252"),
+        LONG.replace(",33,", ",Bus 33,"),
+        LONG.replace("element,id,value", "bus_i,Pd").replace("load,", ""),
+        WIDE.replace("time,", "step,date,").replace("\n2", "\n7,2"),
+        WIDE.replace("time,", "Start date,Hour,").replace(" 0", " 12:00 AM,").replace(":00,", ","),
+        WIDE.replace("time,", "step,time,").replace("\n2", "\n7,2"),
+        WIDE.replace("time,", "Start,End,").replace(":00,", ":00,2026-01-15 00:00,"),
+        WIDE.replace("time,", "date,timestamp,").replace("\n2", "\n2026-01-14,2"),
+        WIDE.replace("time,", "date,hour,").replace(" 0", ",").replace(":00", ""),
+        WIDE.replace("time,", "date,time,").replace(" ", ",").replace(":", ""),
+        WIDE.replace("33\n", "33\n,[MW],kW\n").replace("1200", "1.2e6").replace("31.25", "31250"),
         GERMAN,
         GERMAN.replace("1200", "1.200"),
         "sep=;\n" + GERMAN.replace("1200", "1 200,0"),
@@ -91,6 +101,8 @@ def test_the_same_table_saved_another_way(read, content):
         "2026/1/14 13:30",
         "14.01.2026 13:30",
         "14.1.26 13.30",
+        "14.01.2026 13:30 Uhr",
+        "2026-01-14 1:30 p.m.",
         "14/01/2026 13:30",
         "1/14/2026 1:30 pm",
         "14-Jan-2026 13:30:00",
@@ -107,10 +119,25 @@ def test_spellings_of_a_time(read, spelling):
     assert read(times_table(spelling))[0].time == datetime(2026, 1, 14, 13, 30, tzinfo=UTC)
 
 
-def test_a_heading_can_name_the_zone(read):
-    assert read("Time (CET/CEST);22\n2026-07-01 02:00;1")[0].time == datetime(
-        2026, 7, 1, tzinfo=UTC
-    )
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Time (CET/CEST)", "2026-07-01 02:00"),
+        ("time (UTC+1)", "2026-07-01 01:00"),
+        ("time [GMT-03:30]", "2026-06-30 20:30"),
+        ("time_est", "2026-06-30 19:00"),
+        ("Time (America/New_York)", "2026-06-30 20:00"),
+        ("Date (dd/mm/yyyy)", "01/07/2026"),
+        ("Date (MM/DD/YYYY)", "07/01/2026"),
+    ],
+)
+def test_a_heading_can_name_the_zone_or_the_order(read, heading, cell):
+    assert read(f"{heading};22\n{cell};1")[0].time == datetime(2026, 7, 1, tzinfo=UTC)
+
+
+def test_a_workbooks_end_of_day(read):
+    [snapshot] = read(workbook(day=[["date", "time", 22], [START, datetime(1900, 1, 1), 1]]))
+    assert snapshot.time == datetime(2026, 1, 15, tzinfo=UTC)
 
 
 def test_order_of_day_and_month(read):
@@ -121,7 +148,9 @@ def test_order_of_day_and_month(read):
     assert read(times_table("2026-01-31 24:00"))[0].time.month == 2
 
 
-@pytest.mark.parametrize("steps", [("1", "2", "3"), ("23:00", "00:00", "1:00 AM")])
+@pytest.mark.parametrize(
+    "steps", [("1", "2", "3"), ("0", "43200", "86400"), ("23:00", "00:00", "1:00 AM")]
+)
 def test_steps_without_a_date_keep_their_order(read, steps):
     snapshots = read(times_table(*steps))
     assert [(each.time, each.loads.p_mw[0]) for each in snapshots] == [(None, n) for n in range(3)]
@@ -183,6 +212,12 @@ def test_other_quantities_and_the_values_that_gaps_keep(read, content):
         (WIDE.replace("14 01", "32 01"), 3, "not a date"),
         (WIDE.replace("2026-01-14 01:00", "January"), 3, "not a date"),
         ("time;22\n1;1.234\n", 2, "thousands"),
+        ("time;22\n01 02 2026;1\n", 2, "--date-order"),
+        ("time (EST/EDT);22\n1;1\n", None, "--timezone"),
+        ("date;time;22\n2026-01-14;13.30;1\n", 2, "whole hour"),
+        ("date;period;22\n2026-01-14;48;1\n", 2, "whole hour"),
+        ("Loads in kW\n" + WIDE, 2, "title"),
+        (WIDE.replace("33", "33 (%)"), 1, "no quantity"),
         (LONG.replace("load,22,51", "generator,1,51"), 3, "p_max_mw"),
         (LONG.replace("load,22,51", "battery,22,51"), 3, "battery"),
         (workbook(day=[["time", 22], [START, "=1+1"]]), 2, "'=1+1'"),
@@ -195,7 +230,7 @@ def test_other_quantities_and_the_values_that_gaps_keep(read, content):
 )
 def test_a_fault_has_its_line_and_cause(read, content, line, named):
     [fault] = faults_of(read, content)
-    assert fault.line == line
+    assert (fault.element, fault.line) == ("table", line)
     assert named in str(fault)
 
 
@@ -228,6 +263,8 @@ def priced(content):
     [
         "generator,c2,c1,c0\n1,0.016,14,100\n2,0.018,21,100\n3,0.033,28,100\n",
         "Costs\n\nBUS;C0 (€/h);C1 (€/MWh);C2\n50;100;28;0,033\n12;100;14;0,016\n33;100;21;0,018\n",
+        "Gen No,Quadratic coefficient,Marginal cost €/MWh,cost_c0_per_hour\n"
+        "Gen 1,0.016,14,100\nGen 2,0.018,21,100\nGen 3,0.033,28,100\n",
         "name,bus,quadratic,marginal_cost,constant\ncoal,12,.016,$14,100\nGas,33,.018,21,100\n"
         "Oil,50,3.3E-2,28,100\n",
         workbook(
@@ -239,7 +276,7 @@ def priced(content):
             ]
         ),
     ],
-    ids=["ids", "buses", "names", "workbook"],
+    ids=["ids", "buses", "wordy", "names", "workbook"],
 )
 def test_cost_table(content):
     network = priced(content)

@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 
 from aropf.cli.command import Status
-from aropf.cli.flags import NO_COSTS, CaseFlags, SnapshotFlags
+from aropf.cli.flags import CaseFlags, SnapshotFlags
 from aropf.cli.report import counted, headline
 from aropf.cli.terminal import print_errors, print_line, print_warnings
-from aropf.network.faults import InputError
+from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
+from aropf.network.snapshot import Snapshot
 
 
 def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
     """List every fault and warning of a case, without solving it."""
     try:
         network = case.network()
-        snapshots = table.read(network)
+        snapshots = table.read(network) or []
+        refuse(_snapshot_faults(network, snapshots))
     except InputError as error:
         print_errors(error.faults)
         print_line(f"{case.case}: refused, with {counted(len(error.faults), 'fault')}")
@@ -28,6 +30,17 @@ def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
     return None
 
 
+def _snapshot_faults(network: Network, snapshots: list[Snapshot]) -> Iterator[Fault]:
+    """What a replay would refuse, such as limits that cross."""
+    from aropf.network.apply import apply_snapshot
+
+    for step, snapshot in enumerate(snapshots, start=1):
+        try:
+            apply_snapshot(network, snapshot)
+        except InputError as error:
+            yield from (Fault(f"step {step}", "", str(fault)) for fault in error.faults)
+
+
 def _doubts(network: Network) -> Iterator[str]:
     """What is valid, but is likely to spoil a solve."""
     import numpy as np
@@ -35,8 +48,6 @@ def _doubts(network: Network) -> Iterator[str]:
 
     from aropf.regions.graph import Edges
 
-    if not network.has_costs():
-        yield NO_COSTS
     buses, generators, edges = network.buses, network.generators, Edges.of(network)
     # A DC line lets one island supply another.
     supplying = np.append(edges.live[: len(network.branches)], network.dc_lines.in_service)

@@ -27,8 +27,6 @@ from aropf.solver.options import (
 _MAX_COUNT = 2**31 - 1
 _PENALTY_KINDS = [penalty.name for penalty in fields(Penalties)]
 
-NO_COSTS = "the case has no costs: give a table of them with --costs, or use --objective losses"
-
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a report.")]
 
 
@@ -45,9 +43,11 @@ class CaseFlags:
     def network(self, objective: Objective | None = None) -> Network:
         """Read the case, which must suit the `objective` if it is to be solved."""
         from aropf.formats import read
+        from aropf.formats.cost_table import NO_COSTS
 
         network = read(self.case, flow_limit=self.flow_limit, costs=self.costs)
-        print_warnings(network.warnings)
+        # In a solve, a lack of costs is either a fault or no matter.
+        print_warnings(each for each in network.warnings if not (objective and each == NO_COSTS))
         if objective == Objective.COST and not network.has_costs():
             raise refusal(NO_COSTS)
         return network
@@ -60,8 +60,13 @@ class SnapshotFlags:
         str | None, Option(help="The zone of that table's times, such as Europe/Berlin.")
     ] = None
     date_order: Annotated[
-        str | None, Option(help="How to read a date such as 01/02/2026: dmy or mdy.")
+        str | None, Option(help="How to read a date such as 01/02/2026: dmy, mdy or ymd.")
     ] = None
+
+    def __post_init__(self) -> None:
+        for name in ("timezone", "date_order"):
+            if getattr(self, name) and self.snapshots is None:
+                raise refusal("needs --snapshots", flag(name))
 
     def read(self, network: Network) -> list[Snapshot] | None:
         if self.snapshots is None:

@@ -1,20 +1,19 @@
 """Meters and manual regions from files. Whether they fit the network is checked later."""
 
-import dataclasses
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from aropf.cli.command import refusal
 from aropf.cli.terminal import print_warnings
 from aropf.formats.files import decode, read_file
+from aropf.formats.tables.names import words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Cell, read_sheet
-from aropf.formats.wording import listed, quoted
-from aropf.network.faults import InputError, refuse
+from aropf.formats.wording import faults_of, listed, quoted
+from aropf.network.faults import refuse
 from aropf.regions.settings import ManualStrategy, Meter, MeterKind
 
 Record = TypeVar("Record")
@@ -25,13 +24,13 @@ _JSON_SHAPE = '{"strategies": [{"name": "...", "regions": [{"bus_ids": [1, 2]}]}
 
 
 def read_meters(path: Path) -> tuple[Meter, ...]:
-    with _faults_of("--meters"):
+    with faults_of("--meters"):
         return tuple(_records(path, _meter, ("kind", "id"), optional=_DEVIATION))
 
 
 def read_manual(path: Path) -> list[ManualStrategy]:
     """A table holds one strategy, named after the file. JSON holds any number."""
-    with _faults_of(f"--manual {path.name}"):
+    with faults_of(f"--manual {path.name}"):
         if path.suffix.lower() == ".json":
             return _json_strategies(decode(read_file(path)[1]))
         regions = defaultdict(list)
@@ -69,10 +68,10 @@ def _records(
     """A record for each row of a CSV or Excel table. `record` raises `ValueError` on a bad one."""
     sheet = read_sheet(
         read_file(path)[1],
-        lambda header: set(needed) <= set(map(str.lower, header)),
+        lambda header: set(needed) <= set(map(_heading, header)),
         f"columns named {' and '.join(needed)}",
     )
-    headings = [heading.lower() for heading in sheet.header]
+    headings = list(map(_heading, sheet.header))
     if unread := [quoted(name) for name in headings if name not in (*needed, optional, "")]:
         print_warnings([f"these columns of {path.name} were not read: {listed(unread)}"])
     numbers = Numbers((cell for row in sheet.rows for cell in row.cells), sheet.delimiter)
@@ -84,6 +83,11 @@ def _records(
             sheet.fault(row.line, None, error)
     refuse(sheet.faults)
     return records
+
+
+def _heading(text: str) -> str:
+    """So that `Bus ID` is `bus`, and `Standard deviation (MW)` is `standard_deviation_mw`."""
+    return "_".join(words(text)).removesuffix("_id")
 
 
 def _json_strategies(text: str) -> list[ManualStrategy]:
@@ -102,12 +106,3 @@ def _json_strategies(text: str) -> list[ManualStrategy]:
     if not strategies:
         raise refusal(f"must have the form {_JSON_SHAPE}")
     return strategies
-
-
-@contextmanager
-def _faults_of(flag: str) -> Iterator[None]:
-    """A fault's line is one of this file, and must not be taken for the case's."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(dataclasses.replace(f, element=flag) for f in error.faults) from None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aropf.cli.terminal import print_json, print_line, print_table
-from aropf.network.arrays import Ints
+from aropf.network.arrays import Flags, Floats, Ints
 from aropf.network.model import Network
 from aropf.solver.solution import LimitKind, Solution
 
@@ -72,6 +72,7 @@ class Report:
         if self.solution.termination.reason == "optimal":
             self._buses()
             self._generators()
+            self._dc_lines()
             self._binding_limits()
 
     def _summary(self) -> None:
@@ -142,10 +143,7 @@ class Report:
 
     def _generators(self) -> None:
         generators, results = self.network.generators, self.solution.generators
-        rows: Ints = np.flatnonzero(generators.in_service)
-        title, count = self._cut("Generators", len(rows), "largest outputs")
-        if count < len(rows):
-            rows = rows[np.argsort(-results.p_mw[rows], kind="stable")[:count]]
+        title, rows = self._largest("Generators", generators.in_service, results.p_mw)
         columns = {
             ">generator": results.ids[rows].tolist(),
             "name": generators.names[rows].tolist(),
@@ -155,6 +153,17 @@ class Report:
             ">MVAr": _fixed(results.q_mvar[rows]),
         }
         print_table(title, columns)
+
+    def _dc_lines(self) -> None:
+        lines, results = self.network.dc_lines, self.solution.dc_lines
+        title, rows = self._largest("DC lines", lines.in_service, np.abs(results.from_p_mw))
+        if len(rows):
+            columns = {
+                "element": [self._element("dc_line", id) for id in results.ids[rows].tolist()],
+                ">sent, MW": _fixed(results.from_p_mw[rows]),
+                ">received, MW": _fixed(-results.to_p_mw[rows]),
+            }
+            print_table(title, columns)
 
     def _binding_limits(self) -> None:
         limits = self.solution.binding_limits
@@ -181,6 +190,14 @@ class Report:
         lines = network.branches if element == "branch" else network.dc_lines
         ends = f"{lines.from_bus_ids[row]} to {lines.to_bus_ids[row]}"
         return f"{element.replace('dc_line', 'DC line')} {id} ({ends}) {lines.names[row]}"
+
+    def _largest(self, title: str, in_service: Flags, p_mw: Floats) -> tuple[str, Ints]:
+        """A table's title, and the rows to show."""
+        rows = np.flatnonzero(in_service)
+        title, count = self._cut(title, len(rows), "largest outputs")
+        if count < len(rows):
+            rows = rows[np.argsort(-p_mw[rows], kind="stable")[:count]]
+        return title, rows
 
     def _cut(self, title: str, rows: int, which: str) -> tuple[str, int]:
         """A table's title, and how many of its rows to show."""

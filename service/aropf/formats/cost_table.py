@@ -10,21 +10,26 @@ import numpy as np
 from aropf.formats.tables.names import Finder, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
-from aropf.formats.wording import in_line_order, listed, quoted
+from aropf.formats.wording import faults_of, in_line_order, listed, quoted
 from aropf.network.arrays import Floats
 from aropf.network.costs import MAX_COST_DEGREE, Cost, Costs
-from aropf.network.faults import InputError, refuse
+from aropf.network.faults import refuse
 from aropf.network.model import Network
 from aropf.network.validation import value_faults
+
+NO_COSTS = (
+    "the case has no costs, or only zeros: give a table of them with --costs, "
+    "or find the least losses with --objective losses"
+)
 
 _HEADER_NEEDS = "a column named generator, and c2, c1 and c0 or else p_mw and cost_per_hour"
 _TERMS = [f"c{power}" for power in range(MAX_COST_DEGREE + 1)]
 _ROLES = {term: term for term in _TERMS} | {
     spelling: role
     for role, spellings in {
-        "generator": "generator gen id generatorid genid",
-        "name": "name generatorname genname",
-        "bus": "bus busid busnumber",
+        "generator": "generator gen id generatorid genid generatornumber gennumber genno",
+        "name": "name generatorname genname unitname",
+        "bus": "bus busid busnumber busno genbus",
         "c0": "constant fixed fixedcost noload noloadcost",
         "c1": "linear linearcost marginalcost price costpermwh pricepermwh",
         "c2": "quadratic quadraticcost marginalcostquadratic",
@@ -37,30 +42,21 @@ _ROLES = {term: term for term in _TERMS} | {
 _SLOPE_ROUNDING = 1e-3
 _KEYS = ("generator", "name", "bus")
 _POINT = ("p_mw", "cost_per_hour")
-_UNIT = re.compile(r"[(\[].*", re.DOTALL)
+_UNIT = re.compile(r"(?:[(\[$€£]|[ _](?:eur|usd|gbp)(?![a-z])).*", re.DOTALL | re.IGNORECASE)
+_TRIMMINGS = re.compile(r"^cost|coefficient$|per(?:mw2?h?|h|hour)$")
 _OTHER_UNITS = {"kw", "kwh", "gw", "gwh", "pu", "ct", "cent", "cents", "k"}
 
 
 def with_costs(network: Network, name: str, content: bytes) -> Network:
     """The network with the table's costs. Generators that it does not list keep their own."""
-    try:
+    with faults_of(name):
         return _CostTable(network, read_sheet(content, _is_header, _HEADER_NEEDS)).network()
-    except InputError as error:
-        # The lines are those of the table, and must not be taken for the case's.
-        faults = error.faults
-        raise InputError(
-            dataclasses.replace(fault, element=f"{name} {fault.element}".strip())
-            for fault in faults
-        ) from None
 
 
 def cost_warnings(network: Network, may_have_gaps: bool) -> Iterator[str]:
     """A MATPOWER case has no gaps: it has a row for every generator, so a zero there is meant."""
     if not network.has_costs():
-        yield (
-            "the case has no generator costs: give a table of them with --costs, "
-            "or find the least losses with --objective losses"
-        )
+        yield NO_COSTS
         return
     units = network.generators
     movable = np.flatnonzero(may_have_gaps & units.in_service & (units.p_min_mw < units.p_max_mw))
@@ -79,7 +75,8 @@ def _falls(slopes: Floats) -> bool:
 
 
 def _role(heading: str) -> str | None:
-    return _ROLES.get("".join(words(_UNIT.sub("", heading))))
+    said = "".join(words(_UNIT.sub("", heading)))
+    return _ROLES.get(said) or _ROLES.get(_TRIMMINGS.sub("", said))
 
 
 def _is_header(header: list[str]) -> bool:

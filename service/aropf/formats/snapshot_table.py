@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.files import FilePath, read_file
-from aropf.formats.tables.layouts import HEADING_ZONES, Layout, time_columns
-from aropf.formats.tables.names import PARTS, words
+from aropf.formats.tables.layouts import Layout, time_columns
+from aropf.formats.tables.names import PARTS
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
-from aropf.formats.tables.times import Moment, Times, time_zone
-from aropf.formats.wording import in_line_order, quoted
+from aropf.formats.tables.times import Moment, Times, date_order_in, time_zone, zone_in
+from aropf.formats.wording import faults_of, in_line_order, quoted
 from aropf.network.apply import apply_snapshot
 from aropf.network.faults import refuse
 from aropf.network.model import Network
@@ -33,10 +33,12 @@ def read_snapshots(
     "mdy" or "ymd", for dates that do not show it.
     """
     layout = Layout(network)
-    sheet = read_sheet(read_file(path)[1], layout.is_header, _HEADER_NEEDS)
-    layout.read_header(sheet)
-    steps = _Steps(sheet, layout, timezone, date_order)
-    refuse(in_line_order(sheet.faults))
+    name, content = read_file(path)
+    with faults_of(name):
+        sheet = read_sheet(content, layout.is_header, _HEADER_NEEDS)
+        layout.read_header(sheet)
+        steps = _Steps(sheet, layout, timezone, date_order)
+        refuse(in_line_order(sheet.faults))
     return [_snapshot(network, time, values) for time, values in steps.in_order()]
 
 
@@ -46,9 +48,9 @@ class _Steps:
     def __init__(self, sheet: Sheet, layout: Layout, zone: str | None, order: str | None) -> None:
         self._sheet, self._layout = sheet, layout
         self._clock = time_columns(sheet.header)
-        said = {word for column in self._clock for word in words(sheet.header[column])}
-        zone = zone or min(said & HEADING_ZONES, default="").upper()
-        stated = time_zone(zone) if zone else None
+        headings = " ".join(sheet.header[column] for column in self._clock)
+        stated = time_zone(zone) if zone else zone_in(headings)
+        order = order or date_order_in(headings)
         self._times = Times((row.cells[self._clock[0]] for row in sheet.rows), stated, order)
         cells = (row.cells[column] for row in sheet.rows for column in layout.value_columns)
         self._numbers = Numbers(cells, sheet.delimiter)
@@ -93,7 +95,7 @@ class _Steps:
                 kinds = f"{self._kind(moment)}, but the first row has {self._kind(first)}"
                 raise ValueError(f"{quoted(cells[0])} is {kinds}")
         except ValueError as error:
-            self._sheet.fault(line, self._clock[0], error)
+            self._sheet.fault(line, self._clock[0] if len(cells) == 1 else None, error)
             return None
         return moment
 

@@ -1,8 +1,10 @@
 """What messages about an input share: short, bounded quotations, and an order."""
 
-from collections.abc import Iterable
+import dataclasses
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
-from aropf.network.faults import Fault
+from aropf.network.faults import Fault, InputError
 
 _SHOWN_ITEMS = 8
 _SHOWN_CHARACTERS = 60
@@ -17,6 +19,18 @@ def listed(items: Iterable[object]) -> str:
 
 def in_line_order(faults: Iterable[Fault]) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.line or 0)
+
+
+@contextmanager
+def faults_of(source: str) -> Iterator[None]:
+    """Names the file that the block reads, so that its lines are not taken for the case's."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            dataclasses.replace(fault, element=f"{source} {fault.element}".strip())
+            for fault in error.faults
+        ) from None
 
 
 def quoted(text: object) -> str:

@@ -4,20 +4,31 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from aropf.formats.tables.names import PARTS, Finder, Quantity, names_a_part, quantity, words
+from aropf.formats.tables.names import (
+    PARTS,
+    Finder,
+    Quantity,
+    names_a_part,
+    quantity,
+    scales_in,
+    words,
+)
 from aropf.formats.tables.sheet import Row, Sheet
+from aropf.formats.tables.times import ZONE_WORDS
 from aropf.formats.wording import quoted
 from aropf.network.model import Network
 
-_DATE_WORDS = {"date", "day", "datum", "fecha"}
-_TIME_WORDS = {"time", "timestamp", "datetime", "snapshot", "hour", "step", "timestep", "period"}
-_TIME_WORDS |= {"t", "interval", "zeit", "uhrzeit", "zeitstempel", "heure", "hora"}
-HEADING_ZONES = {"utc", "gmt", "wet", "cet", "eet"}
-_QUALIFIERS = {"local", "start", "begin", "beginning", "end", "ending", "stamp", "and", "of"}
-_QUALIFIERS |= HEADING_ZONES
+# Of several such columns, the one whose word comes first here is read.
+_DATE_WORDS = "date datum fecha data dato day"
+_TIME_WORDS = (
+    "timestamp datetime zeitstempel zeitpunkt horodate time zeit uhrzeit tijd tid czas heure hora "
+    "ora snapshot start hour hours stunde mtu interval period timestep step ts t"
+)
+_QUALIFIERS = {"local", "begin", "beginning", "end", "ending", "stamp", "and", "of", "von", "bis"}
+_ABOUT_TIME = {*_DATE_WORDS.split(), *_TIME_WORDS.split(), *_QUALIFIERS, *ZONE_WORDS}
 _ROLES = {
     "element": ("element", "element type", "type", "kind", "component"),
-    "id": ("id", "element id", "number", "name"),
+    "id": ("id", "element id", "bus i", "number", "name"),
     "field": ("field", "quantity", "attribute", "variable", "parameter"),
     "unit": ("unit", "units"),
     "note": ("note", "notes", "comment", "comments", "remark", "remarks", "description"),
@@ -36,11 +47,21 @@ class Setting(NamedTuple):
 
 def time_columns(header: list[str]) -> list[int]:
     """One column, or a date and then a time. With neither, a first column with no name."""
-    said = [set(words(_UNIT_AT_END.sub("", heading))) - _QUALIFIERS for heading in header]
-    timely = [column for column, each in enumerate(said) if each <= _DATE_WORDS | _TIME_WORDS]
-    dates = [column for column in timely if said[column] & _DATE_WORDS]
-    clocks = [column for column in timely if said[column] & _TIME_WORDS]
+    said = enumerate(map(_time_words, header))
+    timely = {column: each for column, each in said if each}
+    dates, clocks = (
+        [column for word in kind.split() for column, each in timely.items() if word in each]
+        for kind in (_DATE_WORDS, _TIME_WORDS)
+    )
+    # A column such as "start date" is its own clock only if there is no other.
+    clocks.sort(key=lambda column: column in dates[:1])
     return list(dict.fromkeys(dates[:1] + clocks[:1])) or ([] if header[0] else [0])
+
+
+def _time_words(heading: str) -> set[str]:
+    """The heading's words, if they are all about time."""
+    said = set(words(_UNIT_AT_END.sub("", heading)))
+    return said if said <= _ABOUT_TIME else set()
 
 
 class Layout:
@@ -60,10 +81,13 @@ class Layout:
         )
 
     def read_header(self, sheet: Sheet) -> None:
+        _take_units(sheet)
         times = time_columns(sheet.header)
         for column, heading in enumerate(sheet.header):
             is_blank = not heading and all(row.cells[column] == "" for row in sheet.rows)
-            if column in times or is_blank or (column == 0 and not heading):
+            # Such as the end of each interval, or a count of the steps beside their times.
+            is_spare = _time_words(heading) and not self._element_in(heading)
+            if column in times or is_blank or is_spare or (column == 0 and not heading):
                 continue
             if not (role := _role(heading)):
                 self.value_columns.append(column)
@@ -71,6 +95,10 @@ class Layout:
                 self._roles[role] = column
             elif role != "note" and _label(heading) != "name":
                 self.value_columns.append(column)
+        has_units = "unit" in self._roles or any(map(scales_in, sheet.header))
+        if scales_in(sheet.title) - {1.0} and not has_units:
+            problem = "the unit is ambiguous: the title names one, and headings with none mean MW"
+            sheet.fault(sheet.header_line, None, f"{problem}. Put it in them, as in 2 (kW)")
         if "id" not in self._roles:
             self._wide = list(self._wide_settings(sheet))
         elif not self.value_columns:
@@ -126,6 +154,17 @@ class Layout:
 
     def _row(self, what: Quantity, cell: object) -> int:
         return self._finders[PARTS[what.part][2]].row(cell)
+
+
+def _take_units(sheet: Sheet) -> None:
+    """A row of units below the header becomes part of the headings."""
+    cells = [str(cell) for row in sheet.rows[:1] for cell in row.cells]
+    if len(sheet.rows) > 1 and any(map(scales_in, cells)) and not re.search(r"\d", "".join(cells)):
+        del sheet.rows[0]
+        sheet.header = [
+            f"{heading} ({unit.strip('()[]')})" if heading and words(unit) else heading
+            for heading, unit in zip(sheet.header, cells, strict=True)
+        ]
 
 
 def _is_quantity(description: str) -> bool:

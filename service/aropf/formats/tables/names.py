@@ -41,7 +41,7 @@ _SYNONYMS = {
         "q min": "qmin",
         "voltage max": "vmax",
         "voltage min": "vmin",
-        "": "value power id number no",
+        "": "value power id number no at of",
     }.items()
     for word in spellings.split()
 }
@@ -50,7 +50,7 @@ _UNITS = {unit: (unit, 1.0) for unit in ("mw", "mvar", "mva", "pu", "deg")} | {
     for prefix, scale in (("k", 1e-3), ("g", 1e3))
     for base in ("w", "var", "va")
 }
-_WHOLE_NUMBER = re.compile(r"(\d{1,10})(?:[.,]0+)?", re.ASCII)
+_ID = re.compile(r"(?:(?P<element>[A-Za-z]+)[ _]?)?(?P<id>\d{1,10})(?:[.,]0+)?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,16 @@ class Quantity:
 
 
 def words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", text.casefold())
+    return re.findall(r"[^\W\d_]+|\d+|%", text.casefold())
 
 
 def meanings(text: str) -> set[str]:
     return {meaning for word in words(text) for meaning in _SYNONYMS.get(word, [word])}
+
+
+def scales_in(text: str) -> set[float]:
+    """For each unit that the text names, what turns it into the snapshot's own."""
+    return {_UNITS[word][1] for word in words(text) if word in _UNITS}
 
 
 def names_a_part(text: str) -> bool:
@@ -120,13 +125,14 @@ class Finder:
         return _plain(text) in self._by_name
 
     def row(self, cell: Cell) -> int:
-        """A whole number is an id, and anything else a name. Raises `ValueError`."""
+        """From an id, as in `2` or `Bus 2`, or from a name. Raises `ValueError`."""
         text = str(cell)
-        if number := _WHOLE_NUMBER.fullmatch(text):
-            if int(number[1]) not in self._by_id:
-                raise ValueError(f"there is no {self._element} {int(number[1])}{self._hint}")
-            return self._by_id[int(number[1])]
-        rows = self._by_name.get(_plain(text), [])
+        rows, found = self._by_name.get(_plain(text), []), _ID.fullmatch(text)
+        word = found and found["element"]
+        if found and (not word or (not rows and meanings(word) == {self._element})):
+            if (number := int(found["id"])) not in self._by_id:
+                raise ValueError(f"there is no {self._element} {number}{self._hint}")
+            return self._by_id[number]
         if len(rows) != 1:
             count = "more than one" if rows else "no"
             raise ValueError(f"{count} {self._element} has the name {quoted(text)}: give its id")

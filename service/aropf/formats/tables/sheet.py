@@ -32,6 +32,7 @@ class Row(NamedTuple):
 class Sheet:
     """Every row is as wide as the header. A workbook has no `delimiter`."""
 
+    title: str
     header: list[str]
     header_line: int
     rows: list[Row]
@@ -121,8 +122,10 @@ def _find_table(rows: Iterable[Row], is_header: HeaderTest, delimiter: str) -> S
     if not candidates:
         return None
     header = max(candidates, key=lambda row: len(row.cells) - row.cells.count(""))
-    sheet = Sheet(_headings(header), header.line, [], delimiter, [])
-    for row in chain(top[top.index(header) + 1 :], filled):
+    position = top.index(header)
+    title = " ".join(str(cell) for row in top[:position] for cell in row.cells)
+    sheet = Sheet(title, _headings(header), header.line, [], delimiter, [])
+    for row in chain(top[position + 1 :], filled):
         if row.cells != header.cells and not str(row.cells[0]).startswith("# "):
             _add_row(sheet, row)
     return sheet
@@ -145,7 +148,7 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 def _add_row(sheet: Sheet, row: Row) -> None:
     width, used = len(sheet.header), _used_width(row.cells)
-    counts = f"the row has {max(used, min(len(row.cells), width))} cells and the header {width}"
+    counts = f"the header has {width} cells and the row {max(used, min(len(row.cells), width))}"
     if used > width:
         hint = ": is a decimal comma splitting a number?" if sheet.delimiter == "," else ""
         sheet.fault(row.line, None, counts + hint)

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from dateutil import parser, tz
 
 from aropf.formats.limits import refusal
+from aropf.formats.tables.names import words
 from aropf.formats.tables.sheet import Cell
 from aropf.formats.wording import listed, quoted
 
@@ -17,8 +18,13 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 # A time, or with no date, whatever counts the steps: a number or a time of day.
 Moment = datetime | timedelta | float
 
-_SHORT_DATE = re.compile(r"(?<![\d:./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
-_PERIOD_END = re.compile(r"(?<=\d:\d\d) [-–] .*")
+_SHORT_DATE = re.compile(
+    r"(?<![\d:./-])(\d\d?)([./-]| (?=\d\d? \d{4})) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII
+)
+_DATE_FORMAT = re.compile(r"\b([dmy])\1+\W([dmy])\2+\W([dmy])\3+\b")
+# The end of a period, the German word for o'clock, and the dots of a.m. and p.m.
+_NOISE = re.compile(r"(?<=\d:\d\d) [-–] .*| Uhr|(?<=[ap])\.(?=m)|(?<=[ap]\.m)\.", re.IGNORECASE)
+_AFTER_MIDNIGHT = re.compile(r"(?<![-+\d:])(?!0?0:00|12:00(?::00)? ?[aA])\d\d?:\d\d")
 _END_OF_DAY = re.compile(r"(?<![\d:])24(?=:00)")
 _DOTTED_CLOCK = re.compile(r"(?:^|(?<=\d\d ))(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
 _OFFSET_PREFIX = re.compile(r"(?:UTC|GMT) ?(?=[-+])")
@@ -27,8 +33,18 @@ _COMPACT_DATE = re.compile(r"(20\d{6}|19\d{6}(?!\d\d$))((?:\d\d){0,3})")
 _ZONE_HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
 _ZONE_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6}
 _ZONE_HOURS |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+ZONE_WORDS = {name.lower() for name in _ZONE_HOURS}
+# In a heading, these stand for the whole year of a zone that has summer time.
+_YEAR_ROUND_ZONES = {"wet": "WET", "cet": "CET", "mez": "CET", "eet": "EET"}
+_ZONE_NAME = re.compile(r"\w+(?:/[\w+-]+)+")
+_ZONE_OFFSET = re.compile(r"(?:UTC|GMT) ?([-+])([01]?\d)(?::?(\d\d))?", re.IGNORECASE)
+_HOURS_AND_MINUTES = re.compile(r"(\d\d)(\d\d)", re.ASCII)
+# The day on which clocks go back has 25.
+_HOURS_OF_A_DAY = range(26)
 _EXCEL_DAYS = range(20_000, 80_000)
 _EXCEL_START = datetime(1899, 12, 30)
+# What a workbook holds for the time 24:00.
+_EXCEL_END_OF_DAY = datetime(1900, 1, 1)
 _LONGEST_TEXT = 100
 
 
@@ -39,25 +55,59 @@ def time_zone(name: str) -> tzinfo:
         raise refusal(f"{quoted(name)} is not a time zone such as Europe/Paris or UTC") from None
 
 
+def zone_in(heading: str) -> tzinfo | None:
+    """The zone of a heading such as `time (CET)`, `time (UTC+1)` or `time (Europe/Paris)`."""
+    if offset := _ZONE_OFFSET.search(heading.replace("−", "-")):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-ahead if offset[1] == "-" else ahead)
+    for name in _ZONE_NAME.findall(heading):
+        if name in available_timezones():
+            return ZoneInfo(name)
+    said = set(words(heading)) & ZONE_WORDS
+    if year_round := said & _YEAR_ROUND_ZONES.keys():
+        return time_zone(_YEAR_ROUND_ZONES[min(year_round)])
+    hours = {_ZONE_HOURS[word.upper()] for word in said}
+    if len(hours) > 1:
+        raise refusal(f"the heading {quoted(heading)} names several zones: give --timezone")
+    return timezone(timedelta(hours=hours.pop())) if hours else None
+
+
+def date_order_in(heading: str) -> str | None:
+    """The order of a heading such as `date (dd/mm/yyyy)`."""
+    found = _DATE_FORMAT.search(heading.lower())
+    return order if found and (order := "".join(found.groups())) in DATE_ORDERS else None
+
+
 class Times:
     """Reads the times of one table. `moment` raises `ValueError` with the cause."""
 
     def __init__(self, cells: Iterable[Cell], zone: tzinfo | None, order: str | None) -> None:
         if order not in (None, *DATE_ORDERS):
             raise refusal(f"the date order must be one of {listed(DATE_ORDERS)}")
-        dates = [found for cell in set(cells) if (found := _SHORT_DATE.search(str(cell)))]
+        texts = set(map(str, cells))
+        dates = [found for text in texts if (found := _SHORT_DATE.search(text))]
+        # A count that starts low is one of steps, even where it reaches Excel's numbers for days.
+        numbers = (_number(text) for text in texts if _NUMBER.fullmatch(text))
+        self._counts_steps = any(number < _EXCEL_DAYS.start for number in numbers)
+        self._shows_clock = any(map(_AFTER_MIDNIGHT.search, texts))
         self._orders = [order] if order else _possible_orders(dates)
         self._zone = zone
 
     def moment(self, cells: tuple[Cell, ...]) -> Moment:
-        """From one cell, or from a date and then a time of day or an hour."""
+        """From one cell, or from a date and then, if the dates have none, a time of day."""
         try:
-            first, *rest = map(self._parsed, cells)
-            if not rest:
+            first = self._parsed(cells[0])
+            if len(cells) == 1 or self._shows_clock:
                 return first
-            clock = timedelta(hours=rest[0]) if isinstance(rest[0], float) else rest[0]
+            clock = self._clock(cells[1])
             if isinstance(first, datetime) and isinstance(clock, timedelta):
                 return first + clock
+            if (
+                isinstance(first, datetime)
+                and isinstance(clock, datetime)
+                and first.date() == clock.date()
+            ):
+                return clock
         except (parser.ParserError, ArithmeticError):
             pass
         raise ValueError(f"{quoted(' '.join(map(str, cells)))} is not a date or a time")
@@ -75,6 +125,22 @@ class Times:
         is_local = isinstance(moment, datetime) and moment.tzinfo is None
         return is_local and _clocks_go_back(moment, self._zone)
 
+    def _clock(self, cell: Cell) -> Moment:
+        """What stands beside a date: a time of day, an hour, or the date again with its time."""
+        if cell == _EXCEL_END_OF_DAY:
+            return timedelta(days=1)
+        text = str(cell)
+        if compact := _HOURS_AND_MINUTES.fullmatch(text):
+            return _from_text(":".join(compact.groups()))
+        if not _NUMBER.fullmatch(text):
+            return self._parsed(cell)
+        if _number(text) not in _HOURS_OF_A_DAY:
+            raise ValueError(
+                f"{quoted(text)} beside a date is ambiguous, since it is not a whole hour of the "
+                "day: write times as 13:30"
+            )
+        return timedelta(hours=_number(text))
+
     def _parsed(self, cell: Cell) -> Moment:
         if isinstance(cell, datetime):
             # A workbook keeps a time as a fraction of a day, which can fall just short of it.
@@ -85,8 +151,8 @@ class Times:
         if len(text) > _LONGEST_TEXT:
             raise parser.ParserError(text)
         if _NUMBER.fullmatch(text) and not _COMPACT_DATE.fullmatch(text):
-            return _from_number(float(text.replace(",", ".")))
-        return _from_text(_SHORT_DATE.sub(self._iso_date, _PERIOD_END.sub("", text)))
+            return _number(text) if self._counts_steps else _from_number(_number(text))
+        return _from_text(_SHORT_DATE.sub(self._iso_date, _NOISE.sub("", text)))
 
     def _iso_date(self, found: re.Match[str]) -> str:
         days = {_date_in_order(found, order) for order in self._orders} - {None}
@@ -115,6 +181,10 @@ def _date_in_order(found: re.Match[str], order: str) -> date | None:
         return date(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
     except ValueError:
         return None
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
 
 
 def _from_number(number: float) -> Moment:
