@@ -1,6 +1,6 @@
 """The server and Envoy, started with the arguments, variables and files that the chart renders."""
 
-import urllib.request
+import urllib.error
 from pathlib import Path
 
 import grpc
