@@ -98,6 +98,16 @@ def test_output_that_nothing_can_absorb_is_a_surplus():
     assert amounts(solution, LimitKind.ACTIVE_SURPLUS) == pytest.approx({8: 25}, abs=1e-3)
 
 
+def test_a_large_surplus_is_reported_rather_than_wasted_in_the_lines():
+    network = prepared("case1354_pegase").network
+    solution = Feed(prepared("case1354_pegase")).solve(scaled_load(network, 0.2))
+    least = network.generators.p_min_mw.sum() - 0.2 * network.buses.load_p_mw.sum()
+    surplus = sum(amounts(infeasible(solution), LimitKind.ACTIVE_SURPLUS).values())
+    assert not solution.fell_back
+    assert surplus == pytest.approx(least - solution.losses_mw, rel=1e-2)
+    assert solution.losses_mw < least / 10
+
+
 def test_an_island_with_no_generation_is_reported_with_its_load():
     feed, _ = warm_feed("case14")
     solution = infeasible(feed.solve(Snapshot(branches=tripped(17, 20))))

@@ -20,7 +20,7 @@ from aropf.solver.journal import Journal
 from aropf.solver.options import CoordinatorName, Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.problem import Point, Problem
-from aropf.solver.slack import with_slack
+from aropf.solver.slack import with_losses_charged, with_slack
 from aropf.solver.start import perturbed
 from aropf.solver.switching import Schedule
 from aropf.solver.warm_start import WarmStart
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 # Multipliers this many times the typical price end a first attempt. Some feasible states come
 # near, so a state is called unservable only after a second attempt with the higher ceiling.
 FIRST_CEILING, LAST_CEILING = 1e5, 1e8
+# A solve with slack takes 10 to 60, unless it is looking for ways to waste a surplus.
+FIRST_SLACK_ITERATIONS = 100
 _SPENT = Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS
 
 
@@ -71,7 +73,11 @@ class Attempts:
         if warm_start and (start := warm_start.fitted(self.formulation)):
             yield self._attempt(chosen, start, memory=warm_start.memory)
         yield (cold := self._attempt(chosen))
-        yield (eased := self._attempt(chosen, slack=True))
+        soft = with_slack(self.formulation, self.options.penalties).problem
+        limit = FIRST_SLACK_ITERATIONS if chosen == CoordinatorName.INTERIOR_POINT else None
+        yield (eased := self._attempt(chosen, soft=soft, iteration_limit=limit))
+        if eased.outcome is not Outcome.CONVERGED and limit:
+            yield (eased := self._attempt(chosen, soft=with_losses_charged(soft)))
         if eased.outcome is Outcome.CONVERGED:
             # From the point of least violation, an optimum that was missed is near.
             yield (again := self._attempt(chosen, eased.point, ceiling=LAST_CEILING))
@@ -80,7 +86,7 @@ class Attempts:
         if self.options.fallback and chosen == CoordinatorName.INTERIOR_POINT:
             yield self._attempt(CoordinatorName.CENTRAL, ceiling=LAST_CEILING)
             if eased.outcome is not Outcome.CONVERGED:
-                yield self._attempt(CoordinatorName.CENTRAL, slack=True)
+                yield self._attempt(CoordinatorName.CENTRAL, soft=soft)
 
     def from_further_starts(self, first: Attempt) -> tuple[Attempt, list[float]]:
         """The cheapest of an optimum and those from perturbed starts, and the objective of each."""
@@ -105,17 +111,19 @@ class Attempts:
         *,
         warm: bool = True,
         memory: Memory | None = None,
-        slack: bool = False,
+        soft: Problem | None = None,
+        iteration_limit: int | None = None,
         ceiling: float = FIRST_CEILING,
     ) -> Attempt:
         hard = self.formulation
-        problem = with_slack(hard, self.options.penalties).problem if slack else hard.problem
+        problem, slack = soft or hard.problem, soft is not None
         warm = warm and start is not None
         start = start or self.prepared.cold_starts.of(problem)
         coordinator = self._coordinator(name, problem, start, warm, memory or {})
         strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
         schedule = Schedule(strategies, self.options.switching, name)
-        driver = Driver(coordinator, schedule, self.journal, warm, math.inf if slack else ceiling)
+        limits = iteration_limit or coordinator.iteration_limit, math.inf if slack else ceiling
+        driver = Driver(coordinator, schedule, self.journal, warm, *limits)
 
         # Kept for as long as no iteration is taken.
         @lru_cache(maxsize=1)

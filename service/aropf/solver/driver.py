@@ -36,6 +36,7 @@ class Driver:
     schedule: Schedule
     journal: Journal
     warm: bool
+    iteration_limit: int
     # Scaled multipliers above this, with the violation still open, mean that there is no answer.
     price_ceiling: float
     _least_errors: list[float] = field(default_factory=list)
@@ -83,7 +84,7 @@ class Driver:
         return self._spent() or (Outcome.SWITCH if self.schedule.is_due(phase) else None)
 
     def _has_stalled(self) -> bool:
-        errors, patience = self._least_errors, int(WARM_PATIENCE * self.coordinator.iteration_limit)
+        errors, patience = self._least_errors, int(WARM_PATIENCE * self.iteration_limit)
         return len(errors) > patience and errors[-1] > errors[-1 - patience] / 2
 
     def _spent(self) -> Outcome | None:
@@ -91,5 +92,5 @@ class Driver:
             return Outcome.OUT_OF_TIME
         if self.journal.is_out_of_iterations():
             return Outcome.OUT_OF_ITERATIONS
-        exhausted = len(self._least_errors) >= self.coordinator.iteration_limit
+        exhausted = len(self._least_errors) >= self.iteration_limit
         return Outcome.EXHAUSTED if exhausted else None

@@ -17,12 +17,14 @@ from aropf.solver.devices.quantity import (
 )
 from aropf.solver.formulate import Formulation
 from aropf.solver.options import Penalties
-from aropf.solver.problem import Row, SoftLimits
+from aropf.solver.problem import Problem, Row, SoftLimits
 
 # The default penalty on power, as a multiple of the typical price.
 PENALTY_OVER_PRICE = 1e4
 # A per unit of voltage or a radian moves far more than a per unit of power, and so costs more.
 STIFFNESS = 100.0
+# On the scale where the penalty on active power is 2.
+LOSS_CHARGE = 2.2
 
 
 def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
@@ -44,6 +46,20 @@ def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
         price_scale=max(problem.price_scale, prices["active"] * base_mva / 2),
     )
     return dataclasses.replace(formulation, problem=soft)
+
+
+def with_losses_charged(soft: Problem) -> Problem:
+    """Charges losses a little above the penalty, by a price on all that is injected.
+
+    Where much generation cannot be absorbed, the least violation would waste it in the lines.
+    That is a concave problem, which converges very slowly, and nothing an operator would do.
+    """
+    controls, charge = soft.controls, LOSS_CHARGE * soft.price_scale
+    at_bus = (soft.nodes.host == np.arange(len(soft.nodes.host)))[controls.node]
+    cost = controls.cost.copy()
+    cost[:, 1] += charge * (controls.weight[:, :, P_ROW] * at_bus).sum(axis=1)
+    constant = soft.constant_cost - charge * float(soft.nodes.demand[:, P_ROW].sum())
+    return dataclasses.replace(soft, controls=controls._replace(cost=cost), constant_cost=constant)
 
 
 def filled(penalties: Penalties, formulation: Formulation) -> dict[str, float]:
