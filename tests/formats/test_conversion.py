@@ -15,7 +15,7 @@ import aropf
 from aropf.formats import archives, limits, load
 from aropf.formats.matpower.sources import read_m_file
 from aropf.formats.matpower.writer import case_text
-from tests.formats.samples import DATA, assert_same_network, message_of, parsed
+from tests.formats.samples import DATA, assert_same_network, message_of, parsed, workbook
 from tests.networks import SMALL_CASES, matpower_path
 
 GRIDS = DATA / "grids"
@@ -174,3 +174,12 @@ def test_a_file_cut_short_is_refused(name):
 def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "powerio", None)
     assert "`formats` extra" in message_of(aropf.read, GRIDS / "plant.raw")
+
+
+def test_a_raw_file_that_stops_after_a_section_is_warned_of():
+    text = (DATA / "grids" / "plant.raw").read_text()
+    assert "no closing Q" in "".join(parsed(text[: text.rindex("Q")], name="a.raw").warnings)
+
+
+def test_a_workbook_is_not_taken_for_cgmes():
+    assert "--costs" in message_of(parsed, workbook(a=[[1]]), name="grid.xlsx")

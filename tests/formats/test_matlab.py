@@ -61,6 +61,7 @@ VALUES = [
     ("x = []; x(:, 1) = [1 2]", [[1], [2]]),
     ("x = []; x(3) = 1", [[0, 0, 1]]),
     ("x = [1 2] > 1; x(1) = 0.5", [[1, 1]]),
+    ("c = {1 -2; 3 4}; x = c{1, 2}", [[-2]]),
     ("c = {'a', 2}; c{2} = 5; x = c{2}", [[5]]),
     ("if 0, x = 1; elseif [1 1], x = 2; else x = 3; end", [[2]]),
     ("x = 1;\nif [1 0]\n x = missing(2);\nelse\n if [], x = 5; end\nend", [[1]]),
@@ -153,7 +154,14 @@ def test_limit_holds_for_plain_tables(name, monkeypatch):
 
 @pytest.mark.parametrize(
     ("opening", "piece"),
-    [("x = 0", "+1"), ("", "x=1,"), ("x = [", "1 "), ("x = [", "1-1 2+2\n"), ("x = {", "'a';\n")],
+    [
+        ("x = {", "1 2 3 4 5 6 7 8 9 " * 5 + "\n"),
+        ("x = 0", "+1"),
+        ("", "x=1,"),
+        ("x = [", "1 "),
+        ("x = [", "1-1 2+2\n"),
+        ("x = {", "'a';\n"),
+    ],
 )
 def test_too_many_symbols_are_refused_before_most_are_scanned(opening, piece, monkeypatch):
     scanned = []

@@ -43,8 +43,8 @@ def _grid(suffix: str, content: bytes) -> Grid:
     if suffix in _TEXT_FORMATS:
         text = decode(content)
         grid = read_grid(text.encode(), _TEXT_FORMATS[suffix], f"case{suffix}")
-        if suffix == ".raw" and not _is_whole_raw_file(text):
-            raise refusal("the file ends inside its data, with no closing Q: is it cut short?")
+        if suffix == ".raw":
+            _check_end_of_raw_file(text, grid)
         return grid
     if suffix == ".json":
         return read_pandapower(decode(content))
@@ -53,6 +53,8 @@ def _grid(suffix: str, content: bytes) -> Grid:
     if suffix == ".xml":
         return read_cgmes({"case.xml": content})
     files = _members(content)
+    if "workbook.xml" in files:
+        raise refusal("a workbook is not a case: it can hold --costs or --snapshots")
     if "buses.csv" in files:
         return read_pypsa(files)
     profiles = {name: files[name] for name in files if name.lower().endswith(".xml")}
@@ -61,10 +63,14 @@ def _grid(suffix: str, content: bytes) -> Grid:
     return read_cgmes(profiles)
 
 
-def _is_whole_raw_file(text: str) -> bool:
-    """It has its Q, or it stops at the end of a section after those of the grid itself."""
+def _check_end_of_raw_file(text: str, grid: Grid) -> None:
+    """It must have its Q, or stop at the end of a section after those of the grid itself."""
     records = [line.partition("/")[0].strip().upper() for line in text.strip().split("\n")[3:]]
-    return "Q" in records or (records[-1:] == ["0"] and records.count("0") >= _RAW_GRID_SECTIONS)
+    if "Q" in records:
+        return
+    if records[-1:] != ["0"] or records.count("0") < _RAW_GRID_SECTIONS:
+        raise refusal("the file ends inside its data, with no closing Q: is it cut short?")
+    grid.warnings.append("the file has no closing Q: if it is cut short, later sections are lost")
 
 
 def _members(content: bytes) -> dict[str, bytes]:

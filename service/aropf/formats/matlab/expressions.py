@@ -137,8 +137,7 @@ class ExpressionParser:
         brackets = Brackets([], is_cell=opener == "{")
         ends = (";", "\n", _CLOSERS[opener])
         while True:
-            if not brackets.is_cell:
-                self.scanner.take_plain_rows(brackets.add_plain_row)
+            self.scanner.take_plain_rows(brackets.add_plain_row, as_symbols=brackets.is_cell)
             row = Row([], self.scanner.token.line)
             try:
                 self._fill(row, ends)

@@ -61,7 +61,9 @@ class Scanner:
     def space_follows(self) -> bool:
         return self._text[self._position : self._position + 1].isspace()
 
-    def take_plain_rows(self, add_row: Callable[[list[float], int], None]) -> None:
+    def take_plain_rows(
+        self, add_row: Callable[[list[float], int], None], as_symbols: bool
+    ) -> None:
         """From the start of a row, take all the rows that hold nothing but numbers."""
         self._position, self._line = self.token.start, self.token.line
         while (row := _PLAIN_ROW.match(self._text, self._position)) and row[0]:
@@ -70,6 +72,8 @@ class Scanner:
                 break
             if values:
                 add_row(values, self._line)
+            if as_symbols:
+                self._count_symbols(len(values))
             self._advance(row)
         self.token = self._scan()
 
@@ -80,11 +84,15 @@ class Scanner:
         text = _OCTAVE_SPELLINGS.get(found[kind], found[kind])
         token = Token(kind, text, found.start(kind), self._line + gap.count("\n"), bool(gap))
         self._advance(found)
-        self._count += 1
-        if self._count == _TOKENS_BEFORE_COUNTING and self._has_ahead(limits.MAX_ITEMS):
+        self._count_symbols(1)
+        return token
+
+    def _count_symbols(self, count: int) -> None:
+        looks_ahead = self._count < _TOKENS_BEFORE_COUNTING <= self._count + count
+        self._count += count
+        if looks_ahead and self._has_ahead(limits.MAX_ITEMS):
             self._count += limits.MAX_ITEMS
         limits.check_count(self._count, "symbols")
-        return token
 
     def _has_ahead(self, count: int) -> bool:
         tokens = re.compile(rf"(?:{_ROWS_AND_TOKEN}){{{count}}}+", re.ASCII)

@@ -51,6 +51,9 @@ class Brackets:
     is_cell: bool
 
     def add_plain_row(self, values: list[float], line: int) -> None:
+        if self.is_cell:
+            self.rows.append(Row([*values], line))
+            return
         last = self.rows[-1] if self.rows else None
         if not isinstance(last, PlainRows) or last.width != len(values):
             self.rows.append(last := PlainRows(len(values)))
