@@ -26,12 +26,13 @@ def solved(case, hosts=None, snapshot=None, **options):
 
 
 def loopback_cluster():
-    """Two Dask workers in processes of their own, with no dashboard."""
+    """Two Dask workers in processes of their own, with every port on loopback."""
     return LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
     )
 
