@@ -117,6 +117,13 @@ def test_any_number_of_faults_reaches_a_client_with_default_limits(server, clien
     assert [fault.id for fault in in_stream.faults] == list(unknown)
 
 
+def test_a_solve_has_one_log_line_with_plain_values(server, client, case14):
+    solution = client.solve(case14, feed="logged")
+    [line] = [line for line in server.log("request") if line.get("feed") == "logged"]
+    for name in ("objective_per_hour", "iterations", "warm_started", "coordinator"):
+        assert line[name] == getattr(solution, name)
+
+
 def test_bytes_that_are_no_request_are_refused(server):
     with grpc.insecure_channel(server.address) as channel:
         solve = channel.unary_unary("/aropf.v1.OpfService/Solve")

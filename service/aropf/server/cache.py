@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from aropf.server import messages
 from aropf.server.metrics import Metrics
@@ -34,7 +35,11 @@ class CachedNetwork:
 
     def measure(self) -> int:
         starts = (cached.feed.warm_start for cached in list(self.feeds.values()))
-        return self.prepared.nbytes + sum(start.nbytes for start in starts if start is not None)
+        return self._prepared_bytes + sum(start.nbytes for start in starts if start is not None)
+
+    @cached_property
+    def _prepared_bytes(self) -> int:
+        return self.prepared.nbytes
 
 
 class NetworkCache:

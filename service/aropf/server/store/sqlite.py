@@ -33,7 +33,7 @@ class Sqlite(Database):
     def __init__(self, path: Path, on_error: Callable[[str], None]) -> None:
         self._path = path.resolve()
         self._lock = threading.Lock()
-        self._connection: sqlite3.Connection | None = None
+        self._connection: sa.Connection | None = None
         self._inode = 0
         engine = sa.create_engine(
             "sqlite://", creator=self._open, poolclass=sa.StaticPool, hide_parameters=True
@@ -50,26 +50,33 @@ class Sqlite(Database):
 
     def _begin_writing(self, connection: sa.Connection, alone: bool) -> None:
         """At NORMAL a commit survives the process at once, and a power cut after `flush`."""
-        assert self._connection is not None
-        self._connection.execute(f"PRAGMA synchronous = {'FULL' if alone else 'NORMAL'}")
-        self._connection.execute("BEGIN IMMEDIATE")
+        driver = _driver(connection)
+        driver.execute(f"PRAGMA synchronous = {'FULL' if alone else 'NORMAL'}")
+        driver.execute("BEGIN IMMEDIATE")
 
     @contextmanager
     def _connect(self) -> Iterator[sa.Connection]:
         with self._lock:
             self._follow_file()
-            with self._engine.connect() as connection:
+            self._connection = connection = self._connection or self._engine.connect()
+            try:
                 yield connection
+            except Exception:
+                # A commit that failed may have left its transaction open.
+                _driver(connection).rollback()
+                raise
 
     def _open(self) -> Any:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(self._path, check_same_thread=False)
         for pragma in _PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
-        self._connection, self._inode = connection, self._path.stat().st_ino
+        self._inode = self._path.stat().st_ino
         return connection
 
     def _disconnect(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
         self._engine.dispose()
         self._connection = None
 
@@ -80,7 +87,7 @@ class Sqlite(Database):
         try:
             inode = self._path.stat().st_ino
         except FileNotFoundError:
-            self._write_back(self._connection)
+            self._write_back(_driver(self._connection))
             return
         if inode != self._inode:
             self._leave_old_file()
@@ -101,3 +108,7 @@ class Sqlite(Database):
         self._disconnect()
         for ending in ("-wal", "-shm"):
             self._path.with_name(self._path.name + ending).unlink(missing_ok=True)
+
+
+def _driver(connection: sa.Connection) -> Any:
+    return connection.connection.driver_connection
