@@ -128,16 +128,16 @@ def single_outages(network: Network) -> list[Snapshot]:
 
 
 def starts() -> None:
-    """Eight further starts on each case up to 11,000 buses."""
+    """Four further starts on each case up to 11,000 buses."""
     names, gains, spread = pglib_names(11000), {}, 0
     for name in names:
-        options = Options(fallback=False, extra_starts=8)
+        options = Options(fallback=False, extra_starts=4)
         first, *others = _feed(pglib(name)).solve(options=options).start_objectives_per_hour
         spread += max([first, *others]) > min([first, *others]) * (1 + 1e-5)
         if (gain := 1 - min([first, *others]) / first) > 1e-5:
             gains[name] = gain
     helped = ", ".join(f"{name} by {gain:.1e}" for name, gain in gains.items())
-    print("## Eight further starts")
+    print("## Four further starts")
     header = ["cases", "with optima over 1e-5 apart", "helped", "which"]
     print_table(header, [[len(names), spread, len(gains), helped]])
 

@@ -23,6 +23,7 @@ _MODULES = {
         "Snapshot",
     ],
     "regions.settings": ["ManualStrategy", "Meter", "MeterKind", "Regionalization"],
+    "solver.admm.hosts": ["open_hosts"],
     "solver.feed": ["Feed", "solve"],
     "solver.options": [
         "Consensus",
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
         Snapshot,
     )
     from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
+    from aropf.solver.admm.hosts import open_hosts
     from aropf.solver.feed import Feed, solve
     from aropf.solver.options import (
         Consensus,
@@ -109,6 +111,7 @@ __all__ = [
     "Snapshot",
     "Solution",
     "Switching",
+    "open_hosts",
     "read",
     "solve",
 ]

@@ -56,6 +56,7 @@ class InteriorPoint:
     def run(self, strategy: Strategy, observe: Observer) -> None:
         self._take_up(self._plans.layout(self._problem, strategy))
         with assistants(self._work) as set_team_size:
+            set_team_size(self._threads or fair_share())
             run(self._work, Command.EVALUATE.value, 0)
             while observe(self._progress()):
                 set_team_size(self._threads or fair_share())
