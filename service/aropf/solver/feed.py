@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from aropf.solver.admm.hosts import RegionHosts
 
 _NO_COSTS = (
-    "the network has none; give a table of costs, or minimise losses with the objective 'losses'"
+    "none is given, or all are zero; "
+    "give a table of costs, or minimise losses with the objective 'losses'"
 )
 
 
@@ -59,7 +60,8 @@ class Feed:
     ) -> Solution:
         prepared, journal = self._prepared, Journal(options, cancelled)
         network = apply_snapshot(prepared.network, snapshot)
-        if options.objective == Objective.COST and not network.has_costs():
+        has_costs = prepared.network.has_costs() or network.has_costs()
+        if options.objective == Objective.COST and not has_costs:
             raise InputError([Fault("generator", "costs", _NO_COSTS)])
         formulation = formulate(network, options.objective, like=prepared.formulation)
         strategies = prepared.strategies_for(options)
