@@ -12,9 +12,8 @@ from pathlib import Path
 from prometheus_client.parser import text_string_to_metric_families
 
 from aropf.formats import load
-from aropf.server.messages import case_file_message
 from aropf.server.settings import flag
-from aropf_client import Client
+from aropf_client import Client, v1
 
 # The first start compiles the kernels.
 START_SECONDS = 280
@@ -114,9 +113,10 @@ class Server:
         self.kill()
 
 
-def case_file(case):
+def case_file(case, **fields):
     """A built-in case or a path, as `register_network` takes it."""
-    return case_file_message(*load(case))
+    name, content = load(case)
+    return v1.CaseFile(name=name, content=content, **fields)
 
 
 def eventually(condition, seconds=30):

@@ -4,9 +4,7 @@ import grpc
 import pytest
 
 import aropf
-from aropf.formats import load as load_file
-from aropf.network.model import FlowLimit
-from aropf.server.messages import case_file_message, network_message
+from aropf.server.messages import network_message
 from aropf_client import v1
 from tests.networks import SMALL_CASES
 from tests.server.calls import CASE14_OBJECTIVE, load, plain_stub, refused
@@ -17,7 +15,9 @@ EXPECTED = list(csv.DictReader((SMALL_CASES / "expected.csv").read_text().splitl
 
 @pytest.mark.parametrize("row", EXPECTED, ids=lambda row: f"{row['file']}-{row['flow_limit']}")
 def test_small_cases_have_matpowers_answers(client, network_id, row):
-    file = case_file_message(*load_file(SMALL_CASES / row["file"]), FlowLimit(row["flow_limit"]))
+    file = case_file(
+        SMALL_CASES / row["file"], flow_limit=f"FLOW_LIMIT_{row['flow_limit'].upper()}"
+    )
     if row["outcome"] == "refused":
         with refused("INVALID_ARGUMENT", match=row["message_names"]):
             client.register_network(network_id, file)

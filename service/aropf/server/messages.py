@@ -42,17 +42,6 @@ def network_message(network: Network) -> v1.Network:
     return _filled(v1.Network(), network)
 
 
-def case_file_message(
-    name: str,
-    content: bytes,
-    flow_limit: FlowLimit = FlowLimit.APPARENT_POWER,
-    costs: tuple[str, bytes] | None = None,
-) -> v1.CaseFile:
-    table = v1.CostTable(name=costs[0], content=costs[1]) if costs else None
-    limit = f"FLOW_LIMIT_{flow_limit.name}"
-    return v1.CaseFile(name=name, content=content, flow_limit=limit, costs=table)
-
-
 def regionalization_message(settings: Regionalization) -> v1.Regionalization:
     return _filled(v1.Regionalization(), settings)
 
@@ -72,8 +61,8 @@ def options_message(options: Options) -> v1.Options:
     return _filled(v1.Options(), options)
 
 
-def solution_message(solution: Solution, snapshot_time: datetime | None = None) -> v1.Solution:
-    return _filled(v1.Solution(snapshot_time=snapshot_time), solution)
+def solution_message(solution: Solution) -> v1.Solution:
+    return _filled(v1.Solution(), solution)
 
 
 def read_network(message: v1.Network) -> Network:

@@ -1,12 +1,13 @@
 """The store in PostgreSQL, which replicas share."""
 
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import psycopg
 import sqlalchemy as sa
+from psycopg.abc import PQGen
 from sqlalchemy.dialects import postgresql
 
 from aropf.server.settings import unusable
@@ -72,10 +73,10 @@ class _Link(psycopg.Connection):
 
     silence_seconds = _USUAL_SECONDS
 
-    def wait(self, gen: Generator, *arguments: Any, **options: Any) -> Any:
+    def wait(self, gen: PQGen[Any], *arguments: Any, **options: Any) -> Any:
         return super().wait(self._watched(gen), *arguments, **options)
 
-    def _watched(self, exchange: Generator) -> Generator:
+    def _watched(self, exchange: PQGen[Any]) -> PQGen[Any]:
         """psycopg resumes an exchange ten times a second, saying whether the socket is ready."""
         heard = time.monotonic()
         try:
