@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 import psutil
 import pytest
 
+from aropf import Feed, Options, read
 from aropf.solver.admm import fleet
 from aropf.solver.admm.hosts import open_hosts
 from tests.admm.solving import Watched, solved
@@ -96,3 +97,12 @@ def is_running(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def test_a_cancelled_solve_does_not_wait_for_its_first_round(monkeypatch):
+    monkeypatch.setattr(fleet, "GRACE_SECONDS", 1e4)
+    monkeypatch.setattr(fleet, "patience_seconds", lambda _: 1e4)
+    hosts = Watched(before=signalling(signal.SIGSTOP, lambda count: count == 2))
+    options = Options("admm", threads=1)
+    solution = Feed(read("case14"), hosts).solve(None, options, lambda: len(hosts.calls) >= 2)
+    assert (solution.termination.reason, solution.iterations) == ("time_limit", 0)

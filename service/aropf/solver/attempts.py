@@ -156,7 +156,9 @@ class Attempts:
 
         if name == CoordinatorName.CENTRAL:
             return Central(problem, start, warm)
-        return Admm(problem, start, warm, memory, self.options, self.hosts)
+        return Admm(
+            problem, start, warm, memory, self.options, self.hosts, self.journal.is_out_of_time
+        )
 
 
 def _preferred(made: list[Attempt]) -> Attempt:

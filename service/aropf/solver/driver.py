@@ -67,7 +67,7 @@ class Driver:
             self.coordinator.run(self.schedule.strategy, observe)
         except Breakdown as error:
             self.journal.last_breakdown = str(error)
-            return Outcome.BROKE_DOWN
+            return Outcome.OUT_OF_TIME if self.journal.is_out_of_time() else Outcome.BROKE_DOWN
         return verdicts[-1] or Outcome.BROKE_DOWN
 
     def _verdict(self, phase: list[Progress]) -> Outcome | None:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import NamedTuple
@@ -45,12 +45,13 @@ class Admm:
         memory: Memory,
         options: Options,
         hosts: RegionHosts | None,
+        is_out_of_time: Callable[[], bool] = lambda: False,
     ) -> None:
         self.iteration_limit = max(ROUND_LIMIT, options.max_iterations or 0)
         self.region_seconds = self.border_seconds = 0.0
         self._problem, self._warm, self._options = problem, warm, options
         self._hosts = hosts or shared_hosts()
-        self._deadline = monotonic() + options.time_limit_seconds
+        self._is_out_of_time = is_out_of_time
         self._memory = dict(memory)
         self._phase: _Phase | None = None
         # The best iterate is `_point`, unless a later round was better: then it is that round's.
@@ -97,7 +98,7 @@ class Admm:
         with _dense_algebra():
             rounds = Rounds(self._problem, strategy, self._point, history, self._options)
         self._least_violation = self._progress.violation
-        fleet = Fleet(rounds.regions, self._point, self._warm, self._hosts, self._deadline)
+        fleet = Fleet(rounds.regions, self._point, self._warm, self._hosts, self._is_out_of_time)
         fleet.load(self._options.threads)
         return _Phase(strategy, rounds, fleet)
 

@@ -12,21 +12,29 @@ from aropf.solver.admm.split import Region
 from aropf.solver.admm.subproblem import Pull, Reply, Task
 from aropf.solver.coordinator import Breakdown
 from aropf.solver.problem import Point
-from aropf.solver.workers.host import Host, HostLost, RegionHosts, patience_seconds
+from aropf.solver.workers.host import Host, HostLost, HostSilent, RegionHosts, patience_seconds
 
 # Hosts that may be lost over one call before the attempt ends.
 RESTARTS = 3
-# A round that is under way at the deadline may take this much longer: giving it up loses the point.
-GRACE_SECONDS = 5.0
+# A call that is under way when time runs out may take this much longer, since giving it up loses
+# the point and the workers. The first round is by far the longest, and has no point to lose.
+GRACE_SECONDS, FIRST_ROUND_GRACE_SECONDS = 5.0, 0.1
+_POLL_SECONDS = 0.05
 
 
 class Fleet:
     """A region's answer depends on its pull alone, so a new host only has to repeat one call."""
 
     def __init__(
-        self, regions: list[Region], start: Point, warm: bool, hosts: RegionHosts, deadline: float
+        self,
+        regions: list[Region],
+        start: Point,
+        warm: bool,
+        hosts: RegionHosts,
+        is_out_of_time: Callable[[], bool],
     ) -> None:
-        self._regions, self._start, self._source, self._deadline = regions, start, hosts, deadline
+        self._regions, self._start, self._source = regions, start, hosts
+        self._is_out_of_time, self._grace_seconds = is_out_of_time, GRACE_SECONDS
         self._tasks = [
             Task(region.problem, region.nodes.owned, region.to_coordinates, region.cut(start), warm)
             for region in regions
@@ -43,9 +51,12 @@ class Fleet:
         sizes = [len(region.nodes.rows) for region in self._regions]
         self._shares = _even_shares(sizes, len(self._hosts))
         self._on_all(subproblem.load, self._tasks)
+        self._grace_seconds = FIRST_ROUND_GRACE_SECONDS
 
     def replies(self, pull: Pull) -> list[Reply]:
-        return self._on_all(subproblem.replies, self._split(pull))
+        replies = self._on_all(subproblem.replies, self._split(pull))
+        self._grace_seconds = GRACE_SECONDS
+        return replies
 
     def point(self, pull: Pull) -> Point:
         """The whole point that a pull leads to, with each value from the region that owns it."""
@@ -95,7 +106,7 @@ class Fleet:
                 return self._receive(place)
             except HostLost:
                 restarts += 1
-                if restarts > RESTARTS or monotonic() > self._deadline:
+                if restarts > RESTARTS or self._is_out_of_time():
                     raise
 
     def _replace(self, place: int) -> Host:
@@ -108,8 +119,15 @@ class Fleet:
 
     def _receive(self, place: int) -> Any:
         size = sum(len(self._regions[label].nodes.rows) for label in self._shares[place])
-        time_left = max(self._deadline - monotonic(), 0) + GRACE_SECONDS
-        return self._hosts[place].receive(min(patience_seconds(size), time_left))
+        give_up = monotonic() + patience_seconds(size)
+        while True:
+            try:
+                return self._hosts[place].receive(_POLL_SECONDS)
+            except HostSilent:
+                if self._is_out_of_time():
+                    give_up = min(give_up, monotonic() + self._grace_seconds)
+                if monotonic() > give_up:
+                    raise
 
 
 def _even_shares(sizes: list[int], count: int) -> list[list[int]]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Client, Future
 
-from aropf.solver.workers.host import Host, HostLost
+from aropf.solver.workers.host import Host, HostLost, HostSilent
 from aropf.solver.workers.local import shared_hosts
 
 CONNECT_SECONDS = 5.0
@@ -78,11 +78,13 @@ class _DaskHost:
         return self._client.submit(function, *arguments, workers=[self._address], pure=False)
 
     def _wait(self, deadline: float) -> Any:
-        while self._call is not None and monotonic() < deadline:
+        while self._call is not None:
             with suppress(TimeoutError):
                 return self._call.result(timeout=_POLL_SECONDS)
             if self._address not in _threads(self._client):
                 break
+            if monotonic() > deadline:
+                return HostSilent(f"the Dask worker at {self._address} gave no answer in time")
         raise TimeoutError("no answer")
 
 

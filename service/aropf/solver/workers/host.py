@@ -8,7 +8,11 @@ Resident = dict[Any, Any]
 
 
 class HostLost(Exception):
-    """The host died or did not answer in time, and what stayed on it is gone."""
+    """The host died or was given up, and what stayed on it is gone."""
+
+
+class HostSilent(HostLost):
+    """The host has not answered yet. A caller with more patience may ask again."""
 
 
 class Host(Protocol):

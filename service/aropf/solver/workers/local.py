@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from aropf.solver.cores import available_cores, fair_share
-from aropf.solver.workers.host import Host, HostLost
+from aropf.solver.workers.host import Host, HostLost, HostSilent
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -78,7 +78,7 @@ class Worker:
         try:
             reply = self._reply.get(timeout=timeout_seconds)
         except Empty:
-            raise HostLost(f"a worker gave no answer in {timeout_seconds:.3g} s") from None
+            raise HostSilent("a worker gave no answer in time") from None
         self._busy = isinstance(reply, HostLost)
         if isinstance(reply, Exception):
             raise reply

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from contextlib import suppress
 
 from aropf.solver.workers.host import Resident
@@ -25,6 +26,8 @@ def serve(parent_id: int) -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     resident: Resident = {}
+    # Overflows show in the answer. As warnings they would only break up the parent's log.
+    warnings.simplefilter("ignore", RuntimeWarning)
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)
