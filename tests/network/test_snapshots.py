@@ -74,7 +74,7 @@ def test_a_fixed_output_sets_both_limits():
 def test_every_fault_is_listed():
     with pytest.raises(InputError) as refusal:
         applied(
-            loads=Loads([3, 3, 99, 4], p_mw=[1, 2, 3, nan], q_mvar=[1]),
+            loads=Loads([3, 3, 99, 4, 5], p_mw=[1, 2, 3, nan, 1e300], q_mvar=[1]),
             generators=GeneratorChanges([0, 2], p_min_mw=[0, 500], costs=[Cost(), Cost((nan,))]),
             branches=BranchChanges([21, 1], tap_ratio=[1, 0], in_service=[1, nan]),
             ramps=Ramps([1], up_mw_per_minute=[-1]),
@@ -85,6 +85,7 @@ def test_every_fault_is_listed():
         ("load", "bus_ids", 3),
         ("load", "bus_ids", 99),
         ("load", "p_mw", 4),
+        ("load", "p_mw", 5),
         ("load", "q_mvar", None),
         ("generator", "ids", 0),
         ("generator", "p_min_mw", 2),

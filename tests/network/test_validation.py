@@ -3,7 +3,7 @@ from math import inf, nan
 
 import pytest
 
-from aropf import Branches, Buses, Cost, DcLines, Generators, InputError, Network, solve
+from aropf import Branches, Buses, Cost, DcLines, Generators, InputError, Network, Options, solve
 from aropf.network.validation import network_faults
 
 
@@ -47,6 +47,9 @@ def test_a_network_of_defaults_solves():
         ({"branches": {"reactance_pu": [0.0]}}, ("branch", "reactance_pu", 1)),
         ({"branches": {"to_bus_ids": [5]}}, ("branch", "to_bus_ids", 1)),
         ({"branches": {"tap_ratio": [-1]}}, ("branch", "tap_ratio", 1)),
+        ({"branches": {"tap_ratio": [1e-300]}}, ("branch", "tap_ratio", 1)),
+        ({"branches": {"reactance_pu": [1e-300]}}, ("branch", "reactance_pu", 1)),
+        ({"buses": {"shunt_p_mw": [0, 1e300]}}, ("bus", "shunt_p_mw", 9)),
         ({"branches": {"rating_mva": [-1]}}, ("branch", "rating_mva", 1)),
         (
             {"dc_lines": DcLines.from_columns(from_bus_ids=[5], to_bus_ids=[8], p_max_mw=[1])},
@@ -56,6 +59,17 @@ def test_a_network_of_defaults_solves():
 )
 def test_a_fault_is_named_by_element_field_and_id(changes, place):
     assert places(network_faults(network(**changes))) == {place}
+
+
+@pytest.mark.parametrize("extreme", [{"tap_ratio": [1e-12]}, {"reactance_pu": [1e12]}])
+def test_an_extreme_but_valid_branch_gets_an_answer_and_not_an_exception(extreme):
+    solution = solve(network(branches=extreme), options=Options(fallback=False))
+    assert solution.termination.reason != "optimal" and solution.violations
+
+
+def test_a_huge_limit_is_no_limit():
+    huge = {"p_max_mw": [1e300], "q_min_mvar": [-1e30]}
+    assert solve(network(generators=huge)).objective_per_hour == pytest.approx(500, rel=1e-5)
 
 
 def test_every_fault_is_reported_at_once():

@@ -1,5 +1,6 @@
 """Outages, islands, and states that cannot be served."""
 
+import dataclasses
 from statistics import median
 
 import numpy as np
@@ -11,6 +12,7 @@ from aropf import (
     Feed,
     FixedOutputs,
     GeneratorChanges,
+    Generators,
     LimitKind,
     Loads,
     Options,
@@ -136,13 +138,15 @@ def test_a_short_island_leaves_the_others_at_their_optimum():
     assert mainland == pytest.approx(alone, rel=1e-4)
 
 
-def test_with_every_generator_off_all_load_is_unserved():
-    snapshot = Snapshot(generators=GeneratorChanges(range(1, 6), in_service=[False] * 5))
-    solution = infeasible(Feed(prepared("case14")).solve(snapshot))
-    assert sum(amounts(solution, LimitKind.ACTIVE_SHORTFALL).values()) == pytest.approx(259)
+def test_with_no_generator_on_all_load_is_unserved():
+    network = prepared("case14").network
+    all_off = Snapshot(generators=GeneratorChanges(range(1, 6), in_service=[False] * 5))
+    none_at_all = dataclasses.replace(network, generators=Generators.from_columns())
+    for solution in map(infeasible, (solve(network, all_off), solve(none_at_all))):
+        assert sum(amounts(solution, LimitKind.ACTIVE_SHORTFALL).values()) == pytest.approx(259)
 
 
-@pytest.mark.parametrize("load_mw", [1e5, -1e5, 1e9, 1e30, 1e300])
+@pytest.mark.parametrize("load_mw", [1e5, -1e5, 1e9, 1e12])
 def test_wild_telemetry_is_never_optimal_and_names_its_bus(load_mw):
     feed, _ = warm_feed("case30")
     solution = feed.solve(Snapshot(loads=Loads([7], [load_mw])), Options(fallback=False))

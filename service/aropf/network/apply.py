@@ -12,7 +12,7 @@ from aropf.network.faults import Fault, refuse
 from aropf.network.model import Buses, Generators, Network
 from aropf.network.snapshot import FixedOutputs, Loads, Ramps, Snapshot
 from aropf.network.table import Table, read_columns
-from aropf.network.validation import number_text, value_faults
+from aropf.network.validation import TOO_LARGE, number_text, out_of_range, value_faults
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 Columns = dict[str, Any]
@@ -101,17 +101,14 @@ class _Application:
 
     def _measured(self, element: str, table: Table, given: object) -> tuple[Ints, Columns]:
         """As `_listed`, for columns that are not the table's own: finite values, and rates."""
-        rows, columns = self._listed(element, table, given)
+        (rows, columns), ids = self._listed(element, table, given), table.element_ids()
         for name, values in columns.items():
             is_rate = name.endswith("_per_minute")
-            wrong = ~(values >= 0) if is_rate else ~np.isfinite(values)
-            rule = "must be 0 or more" if is_rate else "must be a finite number"
-            self.faults += [
-                Fault(element, name, f"{rule}, not {number_text(value)}", int(element_id))
-                for element_id, value in zip(
-                    table.element_ids()[rows[wrong]], values[wrong], strict=True
-                )
-            ]
+            for place in np.flatnonzero(~(values >= 0) if is_rate else out_of_range(values)):
+                value, element_id = values[place], int(ids[rows[place]])
+                rule = TOO_LARGE if isfinite(value) else "must be a finite number"
+                problem = f"{'must be 0 or more' if is_rate else rule}, not {number_text(value)}"
+                self.faults.append(Fault(element, name, problem, element_id))
         return rows, columns
 
     def _listed(self, element: str, table: Table, given: object) -> tuple[Ints, Columns]:

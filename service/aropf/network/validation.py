@@ -1,7 +1,6 @@
 """Finds every fault of a network. Limits and impedances are judged on elements in service."""
 
 from collections.abc import Iterator
-from math import isfinite
 
 import numpy as np
 
@@ -10,6 +9,10 @@ from aropf.network.costs import MAX_COST_DEGREE, Costs
 from aropf.network.faults import Fault
 from aropf.network.model import Branches, Buses, FlowLimit, Generators, Network
 from aropf.network.table import Table
+
+# No quantity of a grid comes near these, and past them the arithmetic overflows.
+LARGEST_VALUE, SMALLEST_DIVISOR = 1e12, 1e-12
+TOO_LARGE = f"must be at most {LARGEST_VALUE:g} in size"
 
 _RANGES = (
     ("voltage_min_pu", "voltage_max_pu"),
@@ -26,8 +29,9 @@ _MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _NOT_NEGATIVE
 
 def network_faults(network: Network) -> list[Fault]:
     faults = []
-    if not (isfinite(network.base_mva) and network.base_mva > 0):
-        faults.append(Fault("network", "base_mva", f"must be positive, not {network.base_mva:g}"))
+    if not SMALLEST_DIVISOR <= network.base_mva <= LARGEST_VALUE:
+        problem = f"must be a positive number, not {network.base_mva:g}"
+        faults.append(Fault("network", "base_mva", problem))
     if len(network.buses) == 0:
         faults.append(Fault("network", "buses", "there are none"))
     faults += _id_faults(network)
@@ -51,16 +55,18 @@ def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
             crossed = columns["in_service"] & (columns[lower] > columns[upper])
             yield from _where(table, crossed, lower, f"{{{lower}}} is above {upper} {{{upper}}}")
     if isinstance(table, Buses):
-        dead = table.in_service & (table.voltage_max_pu <= 0)
+        dead = table.in_service & (table.voltage_max_pu < SMALLEST_DIVISOR)
         yield from _where(table, dead, "voltage_max_pu", "must be positive, not {voltage_max_pu}")
     elif isinstance(table, Generators):
         both = table.has_curve() & (table.q_per_p != 0)
         yield from _where(table, both, "q_per_p", "cannot be held beside a capability curve")
     elif isinstance(table, Branches):
-        shorted = table.in_service & (table.resistance_pu == 0) & (table.reactance_pu == 0)
+        shorted = table.in_service & (
+            np.hypot(table.resistance_pu, table.reactance_pu) < SMALLEST_DIVISOR
+        )
         problem = "the impedance from bus {from_bus_ids} to bus {to_bus_ids} is zero"
         yield from _where(table, shorted, "reactance_pu", problem)
-        inverted = table.tap_ratio <= 0
+        inverted = table.tap_ratio < SMALLEST_DIVISOR
         yield from _where(table, inverted, "tap_ratio", "must be positive, not {tap_ratio}")
 
 
@@ -82,12 +88,14 @@ def _id_faults(network: Network) -> Iterator[Fault]:
 
 def _number_faults(table: Table, name: str) -> Iterator[Fault]:
     values: Floats = getattr(table, name)
-    wrong = ~np.isfinite(values)
+    wrong = out_of_range(values)
     if name in _MAY_BE_INFINITY:
-        wrong[values == np.inf] = False
+        wrong[values > 0] = False
     if name in _MAY_BE_MINUS_INFINITY:
-        wrong[values == -np.inf] = False
-    yield from _where(table, wrong, name, f"must be a finite number, not {{{name}}}")
+        wrong[values < 0] = False
+    finite = np.isfinite(values)
+    yield from _where(table, wrong & ~finite, name, f"must be a finite number, not {{{name}}}")
+    yield from _where(table, wrong & finite, name, f"{TOO_LARGE}, not {{{name}}}")
     if name in _NOT_NEGATIVE:
         negative = (values < 0) & ~wrong
         yield from _where(table, negative, name, f"must not be negative, and is {{{name}}}")
@@ -122,6 +130,11 @@ def _where(table: Table, wrong: Flags, field: str, problem: str) -> Iterator[Fau
     for row in np.flatnonzero(wrong):
         shown = {name: number_text(values[row]) for name, values in quoted.items()}
         yield Fault(table.ELEMENT, field, problem.format(**shown), int(ids[row]))
+
+
+def out_of_range(values: Floats) -> Flags:
+    """NaN, infinite or absurdly large."""
+    return ~(abs(values) <= LARGEST_VALUE)
 
 
 def number_text(value: float) -> str:

@@ -83,7 +83,7 @@ def _termination(
         reason = Reason.NUMERICAL_FAILURE
         cause = f"No optimum was found ({journal.last_breakdown or 'the iteration diverged'})"
     state = diagnosis.clause(formulation, found[0]) if found else "no limit is violated"
-    detail = f"{cause} after {journal.iterations} iterations; at the best point, {state}."
+    detail = f"{cause} at iteration {journal.iterations}; at the best point, {state}."
     return Termination(reason, detail)
 
 

@@ -61,7 +61,7 @@ class Feed:
         prepared, journal = self._prepared, Journal(options, cancelled)
         network = apply_snapshot(prepared.network, snapshot)
         has_costs = prepared.network.has_costs() or network.has_costs()
-        if options.objective == Objective.COST and not has_costs:
+        if options.objective == Objective.COST and len(network.generators) and not has_costs:
             raise InputError([Fault("generator", "costs", _NO_COSTS)])
         formulation = formulate(network, options.objective, like=prepared.formulation)
         strategies = prepared.strategies_for(options)

@@ -90,5 +90,9 @@ def _fitted(lines: Lines, difference: Floats, anchor: Floats, pull: Floats) -> F
     incidence = coo_array((signs, (np.tile(rows, 2), ends)), shape=(len(rows), len(anchor)))
     weighted = incidence.T @ diags_array(abs(lines.admittance[lines.live, 1]))
     normal = (weighted @ incidence + diags_array(pull)).tocsc()
-    factors = splu(normal, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    try:
+        factors = splu(normal, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    except RuntimeError:
+        # Admittances so unequal that the system is singular in rounding: start flat.
+        return anchor
     return factors.solve(weighted @ difference + pull * anchor)
