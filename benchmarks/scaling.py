@@ -31,7 +31,9 @@ def measure(case: str) -> dict[str, float]:
     network, started = pglib(case), time.perf_counter()
     prepared = PreparedNetwork(network)
     registration = time.perf_counter() - started
-    solution = Feed(prepared).solve()
+    _, solution, _ = sorted(
+        (Feed(prepared).solve() for _ in range(3)), key=lambda s: s.solve_seconds
+    )
     peak_kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
 
     problem, strategy = prepared.formulation.problem, prepared.strategies[0]

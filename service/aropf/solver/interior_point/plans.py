@@ -18,10 +18,9 @@ class Plans:
 
     @property
     def nbytes(self) -> int:
-        """With a layout for each strategy, which is the most that it comes to hold."""
-        layout = self._last_layouts[next(iter(self._plans))]
-        arrays = [*layout.grid, *layout.inequalities, layout.row, layout.limits]
-        return sum(plan.nbytes + sum(a.nbytes for a in arrays) for plan in self._plans.values())
+        layouts = list(self._last_layouts.values())
+        arrays = [a for each in layouts for a in (*each.grid, *each.inequalities, each.row)]
+        return sum(plan.nbytes for plan in self._plans.values()) + sum(a.nbytes for a in arrays)
 
     def layout(self, problem: Problem, strategy: Strategy) -> Layout:
         """Most snapshots change only loads, and reuse the layout before."""
