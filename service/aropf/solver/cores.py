@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -33,6 +33,17 @@ def cpu_quota(cgroup: Path) -> float:
 def fair_share() -> int:
     """How many cores each running solve may use just now."""
     return max(1, available_cores() // max(1, _running_solves))
+
+
+def even_shares(sizes: Sequence[int], count: int) -> list[list[int]]:
+    """Deals out the places of `sizes`, largest first, each to the share that holds the least."""
+    shares: list[list[int]] = [[] for _ in range(count)]
+    loads = [0] * count
+    for place in sorted(range(len(sizes)), key=sizes.__getitem__)[::-1]:
+        lightest = loads.index(min(loads))
+        shares[lightest].append(place)
+        loads[lightest] += sizes[place]
+    return shares
 
 
 @contextmanager

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
 from aropf.solver.admm import subproblem
 from aropf.solver.admm.split import Region
 from aropf.solver.admm.subproblem import Pull, Reply, Task
 from aropf.solver.coordinator import Breakdown
+from aropf.solver.cores import even_shares
 from aropf.solver.problem import Point
 from aropf.solver.workers.host import Host, HostLost, HostSilent, RegionHosts, patience_seconds
 
@@ -49,7 +48,7 @@ class Fleet:
         except HostLost as error:
             raise Breakdown(str(error)) from error
         sizes = [len(region.nodes.rows) for region in self._regions]
-        self._shares = _even_shares(sizes, len(self._hosts))
+        self._shares = even_shares(sizes, len(self._hosts))
         self._on_all(subproblem.load, self._tasks)
         self._grace_seconds = FIRST_ROUND_GRACE_SECONDS
 
@@ -128,11 +127,3 @@ class Fleet:
                     give_up = min(give_up, monotonic() + self._grace_seconds)
                 if monotonic() > give_up:
                     raise
-
-
-def _even_shares(sizes: list[int], count: int) -> list[list[int]]:
-    """Deals the regions out, the largest first, each to the share that holds the least."""
-    shares: list[list[int]] = [[] for _ in range(count)]
-    for label in np.argsort(sizes, kind="stable")[::-1].tolist():
-        min(shares, key=lambda share: sum(sizes[other] for other in share)).append(label)
-    return shares

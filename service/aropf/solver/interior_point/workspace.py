@@ -3,6 +3,7 @@
 import numpy as np
 
 from aropf.network.arrays import Floats, Ints
+from aropf.solver.cores import even_shares
 from aropf.solver.interior_point.kernels.arrays import (
     STATE,
     TALLY,
@@ -67,15 +68,5 @@ def _preferences(pattern: Pattern, threads: int) -> Ints:
     work = np.diff(pattern.column_start[pattern.part_start]) + 4 * np.diff(pattern.part_start)
     # Most of the border's work is the leader's, between tasks.
     work[-1] = 0
-    largest_first = np.argsort(work, kind="stable")[::-1].tolist()
-    hands: list[list[int]] = [[] for _ in range(threads)]
-    loads = np.zeros(threads)
-    for part in largest_first:
-        hands[loads.argmin()].append(part)
-        loads[loads.argmin()] += work[part]
-    return np.array(
-        [
-            hand + [part for part in largest_first[::-1] if part not in hand]
-            for hand in map(list, hands)
-        ]
-    )
+    hands, smallest_first = even_shares(work.tolist(), threads), np.argsort(work).tolist()
+    return np.array([list(dict.fromkeys(hand + smallest_first)) for hand in hands])
