@@ -57,6 +57,7 @@ class Driver:
 
         def observe(progress: Progress) -> bool:
             if phase and not verdicts:
+                # A resumed run starts at the point that just failed the check.
                 verdicts.append(self._spent())
             else:
                 self.journal.note(phase, progress)
