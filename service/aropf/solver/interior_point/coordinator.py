@@ -12,7 +12,7 @@ from aropf.solver.cores import available_cores, fair_share
 from aropf.solver.interior_point.assistants import assistants
 from aropf.solver.interior_point.kernels.arrays import Work
 from aropf.solver.interior_point.kernels.iteration import LEAST_COST, Command, run
-from aropf.solver.interior_point.kernels.newton import BORDER_FACTOR
+from aropf.solver.interior_point.kernels.newton import BORDER_FACTOR, BORDER_SOLVE
 from aropf.solver.interior_point.layout import Layout
 from aropf.solver.interior_point.plans import Plans
 from aropf.solver.interior_point.seeding import limits_in_reach, seed_cold, seed_warm
@@ -43,7 +43,7 @@ class InteriorPoint:
         self._violation = self._least_violation = math.inf
         self._least_violated: tuple[Layout, Floats, Floats] | None = None
         # By `Task`, then the border's factorization and solves.
-        self.seconds: Floats = np.zeros(BORDER_FACTOR + 2)
+        self.seconds: Floats = np.zeros(BORDER_SOLVE + 1)
 
     @property
     def region_seconds(self) -> float:

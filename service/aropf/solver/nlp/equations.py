@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from aropf.network.arrays import Flags, Floats, Ints
+from aropf.network.arrays import Flags, Floats, Ints, sums
 from aropf.solver.nlp import arcs
 from aropf.solver.nlp.layout import Layout
-from aropf.solver.nlp.sparsity import add_up
 from aropf.solver.problem import Problem, Row
 
 Places = list[tuple[Ints, Ints]]
@@ -44,7 +43,7 @@ class Equations:
         rows = layout.constant + layout.linear.times(x, layout.row_count)
         rows[layout.balance_row] += self._shunt * x[layout.voltage, None] ** 2
         for row, power in zip(self._arc_row, (flow.power.real, flow.power.imag), strict=True):
-            rows += add_up(row, power, layout.row_count)
+            rows += sums(row, power, layout.row_count)
         rows[self._rating_row] += arcs.overload(self._ratings, flow)
         return rows
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from aropf.network.arrays import Flags, Floats, Ints
+from aropf.network.arrays import Flags, Floats, Ints, sums
 from aropf.solver.nlp.equations import Equations, Places
 from aropf.solver.nlp.layout import Iterate, Layout
-from aropf.solver.nlp.sparsity import Pattern, add_up
+from aropf.solver.nlp.sparsity import Pattern
 from aropf.solver.problem import Point, Problem
 
 
@@ -76,7 +76,7 @@ class Program:
     def lagrangian_gradient(self, x: Floats, row_price: Floats) -> Floats:
         """Of the objective and the rows, without the bounds."""
         terms = self.jacobian(x) * row_price[self._jacobian.rows]
-        return self.gradient(x) + add_up(self._jacobian.columns, terms, len(x))
+        return self.gradient(x) + sums(self._jacobian.columns, terms, len(x))
 
     def iterate(self, point: Point) -> Iterate:
         layout, scale = self.layout, self.problem.price_scale

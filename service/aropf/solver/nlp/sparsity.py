@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aropf.network.arrays import Floats, Ints
+from aropf.network.arrays import Floats, Ints, sums
 
 
 class Entries(NamedTuple):
@@ -24,7 +24,7 @@ class Entries(NamedTuple):
         return cls(rows[values != 0], columns[values != 0], values[values != 0])
 
     def times(self, x: Floats, row_count: int) -> Floats:
-        return add_up(self.rows, self.values * x[self.columns], row_count)
+        return sums(self.rows, self.values * x[self.columns], row_count)
 
     def transposed(self) -> "Entries":
         return Entries(self.columns, self.rows, self.values)
@@ -44,12 +44,8 @@ class Pattern:
 
     def fill(self, blocks: Iterable[Floats]) -> Floats:
         """The matrix's values, from terms in the order and shape of the pattern's blocks."""
-        return add_up(self._place, flatten(blocks), 0)[self._dropped :]
+        return sums(self._place, flatten(blocks), 0)[self._dropped :]
 
 
 def flatten(arrays: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([array.ravel() for array in arrays])
-
-
-def add_up(places: Ints, values: Floats, size: int) -> Floats:
-    return np.bincount(places, values, size).astype(float, copy=False)
