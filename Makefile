@@ -42,7 +42,7 @@ clean:
 # Once, rather than in every test process at the same time.
 .PHONY: kernels
 kernels: .venv/.product
-	@$(BIN)/python -c 'from aropf.solver.kernels import ensure_compiled; \
+	@$(BIN)/python -c 'from aropf.solver.warm_up import ensure_compiled; \
 		ensure_compiled(lambda: print("Compiling the kernels, once: about a minute", flush=True))'
 
 .venv/.product: pyproject.toml

@@ -11,14 +11,14 @@ from statistics import fmean, median
 
 from aropf.cli.day import seeded_day
 from aropf.formats import read
-from aropf.solver.admm.hosts import open_hosts
+from aropf.solver.coordinators.admm.hosts import open_hosts
 from aropf.solver.feed import Feed
 from aropf.solver.options import CoordinatorName, Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Reason
 from benchmarks.report import hardware, print_table
-from tests.admm.solving import loopback_cluster
 from tests.networks import pglib, pglib_baseline, pglib_names
+from tests.solver.coordinators.admm.solving import loopback_cluster
 
 ADMM = Options(coordinator=CoordinatorName.ADMM)
 IEEE = ("case14", "case30", "case118", "case300")

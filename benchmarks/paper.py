@@ -14,7 +14,7 @@ from pypower import api as pypower
 from aropf.cli.plots import plot_trace
 from aropf.formats import read
 from aropf.regions.settings import ManualStrategy, Regionalization
-from aropf.solver.admm import rounds
+from aropf.solver.coordinators.admm import rounds
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork

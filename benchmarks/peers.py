@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.network.model import Network
-from aropf.solver.formulate import formulate
-from aropf.solver.nlp.ipopt import SETTINGS, warm_settings
-from aropf.solver.nlp.layout import Iterate
-from aropf.solver.nlp.program import Program
-from aropf.solver.start import cold_start
+from aropf.solver.coordinators.nlp.ipopt import SETTINGS, warm_settings
+from aropf.solver.coordinators.nlp.numbering import Iterate
+from aropf.solver.coordinators.nlp.program import Program
+from aropf.solver.model.formulate import formulate
+from aropf.solver.model.start import cold_start
 
 TOLERANCES = {"tol": 1e-6, "constr_viol_tol": 1e-6, "max_iter": 300}
 # Cold, a peer is credited with the faster rule for the barrier. Warm, the first is always faster.

@@ -18,7 +18,7 @@ import psycopg
 
 import aropf
 from aropf.cli.day import seeded_day
-from aropf.server.messages import snapshot_message
+from aropf.server.rpc.messages import snapshot_message
 from aropf_client import Client, v1
 from benchmarks.report import hardware, print_table
 from tests.deploy.programs import envoy

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from aropf.solver.cores import available_cores
-from aropf.solver.kernels import ensure_compiled
+from aropf.compute.cores import available_cores
+from aropf.solver.warm_up import ensure_compiled
 
 
 def hardware() -> str:

@@ -7,10 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from aropf import Feed, Options, PreparedNetwork
-from aropf.solver.interior_point.coordinator import InteriorPoint
-from aropf.solver.interior_point.kernels.newton import BORDER_FACTOR
-from aropf.solver.interior_point.kernels.tasks import Task
-from aropf.solver.kernels import ensure_compiled
+from aropf.solver.coordinators.interior_point.coordinator import InteriorPoint
+from aropf.solver.coordinators.interior_point.kernels.newton import BORDER_FACTOR
+from aropf.solver.coordinators.interior_point.kernels.tasks import Task
+from aropf.solver.warm_up import ensure_compiled
 from benchmarks.report import print_table
 from tests.networks import pglib
 

@@ -19,7 +19,7 @@ from grpc import StatusCode
 
 import aropf
 from aropf.cli.day import seeded_day
-from aropf.server.messages import snapshot_message
+from aropf.server.rpc.messages import snapshot_message
 from aropf_client import Client, OpfError, v1
 from benchmarks.report import hardware, print_table
 from tests.servers import Server, case_file

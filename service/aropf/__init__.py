@@ -23,7 +23,7 @@ _MODULES = {
         "Snapshot",
     ],
     "regions.settings": ["ManualStrategy", "Meter", "MeterKind", "Regionalization"],
-    "solver.admm.hosts": ["open_hosts"],
+    "solver.coordinators.admm.hosts": ["open_hosts"],
     "solver.feed": ["Feed", "solve"],
     "solver.options": [
         "Consensus",
@@ -65,7 +65,7 @@ if TYPE_CHECKING:
         Snapshot,
     )
     from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
-    from aropf.solver.admm.hosts import open_hosts
+    from aropf.solver.coordinators.admm.hosts import open_hosts
     from aropf.solver.feed import Feed, solve
     from aropf.solver.options import (
         Consensus,

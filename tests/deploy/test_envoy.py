@@ -10,7 +10,7 @@ import pytest
 
 import aropf
 from aropf.cli.day import seeded_day
-from aropf.server.messages import snapshot_message
+from aropf.server.rpc.messages import snapshot_message
 from aropf_client import Client, v1
 from tests.deploy.programs import envoy
 from tests.postgres import Postgres, free_port

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from aropf.formats import read
 from aropf.network.model import DcLines
-from aropf.regions.layout import positions
+from aropf.regions.coordinates import positions
 from aropf.regions.quality import describe
 from aropf.regions.regionalize import regionalize
 from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization

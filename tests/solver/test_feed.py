@@ -20,12 +20,11 @@ from aropf import (
     Reason,
     Snapshot,
 )
+from aropf.compute.cores import cpu_quota
 from aropf.solver import prepared as preparation
-from aropf.solver.coordinator import Breakdown
-from aropf.solver.cores import cpu_quota
-from aropf.solver.interior_point import coordinator
-from aropf.solver.interior_point.symbolic import plan
-from aropf.solver.warm_start import WarmStart
+from aropf.solver.coordinators.interior_point import coordinator, plan
+from aropf.solver.coordinators.protocol import Breakdown
+from aropf.solver.driver.warm_start import WarmStart
 from tests.solver.support import changed, optimal, prepared, scaled_load, warm_feed
 
 COLD = Options(cold_start=True)

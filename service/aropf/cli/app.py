@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from aropf.cli.check import check
 from aropf.cli.command import command
-from aropf.cli.regions import regions
-from aropf.cli.replay import replay
-from aropf.cli.serve import serve
-from aropf.cli.solve import solve
+from aropf.cli.commands.check import check
+from aropf.cli.commands.regions import regions
+from aropf.cli.commands.replay import replay
+from aropf.cli.commands.serve import serve
+from aropf.cli.commands.solve import solve
 
 app = typer.Typer(
     add_completion=False,

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aropf.cli.terminal import plain
-from aropf.network.arrays import Floats
+from aropf.compute.arrays import Floats
 from aropf.network.model import Network
+from aropf.regions.coordinates import positions
 from aropf.regions.graph import Edges
-from aropf.regions.layout import positions
 from aropf.regions.quality import describe
 from aropf.regions.strategy import Strategy
 from aropf.solver.solution import Phase, Solution

@@ -14,7 +14,7 @@ from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
 from aropf.regions.checks import settings_faults
 from aropf.regions.settings import Regionalization
-from aropf.server.messages import network_message, regionalization_message
+from aropf.server.rpc.messages import network_message, regionalization_message
 from aropf_client import Client, OpfError
 
 _MAX_DEFAULT_ID_LENGTH = 100

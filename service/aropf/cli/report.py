@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aropf.cli.terminal import print_json, print_line, print_table
-from aropf.network.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.model import Network
+from aropf.network.naming import element_text, noun
 from aropf.solver.solution import LimitKind, Solution
 
 if TYPE_CHECKING:
@@ -29,14 +30,14 @@ def print_solution_json(message: "v1.Solution") -> None:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    plural = "es" if noun.endswith(("s", "ch")) else "s"
-    return f"{count:,} {noun}{plural * (count != 1)}"
+def counted(count: int, thing: str) -> str:
+    plural = "es" if thing.endswith(("s", "ch")) else "s"
+    return f"{count:,} {thing}{plural * (count != 1)}"
 
 
 def headline(network: Network) -> str:
     sizes = [
-        counted(len(table), table.ELEMENT.replace("dc_line", "DC line"))
+        counted(len(table), noun(table.ELEMENT))
         for table in network.tables().values()
         if len(table)
     ]
@@ -159,7 +160,9 @@ class Report:
         title, rows = self._largest("DC lines", lines.in_service, np.abs(results.from_p_mw))
         if len(rows):
             columns = {
-                "element": [self._element("dc_line", id) for id in results.ids[rows].tolist()],
+                "element": [
+                    element_text(self.network, "dc_line", id) for id in results.ids[rows].tolist()
+                ],
                 ">sent, MW": _fixed(results.from_p_mw[rows]),
                 ">received, MW": _fixed(-results.to_p_mw[rows]),
             }
@@ -175,21 +178,9 @@ class Report:
 
     def _limits(self, limits: list[tuple[LimitKind, int]]) -> dict[str, list[str]]:
         return {
-            "element": [self._element(kind.element, id).rstrip() for kind, id in limits],
+            "element": [element_text(self.network, kind.element, id) for kind, id in limits],
             "kind": [kind.name.lower().replace("_", " ") for kind, _ in limits],
         }
-
-    def _element(self, element: str, id: int) -> str:
-        """Such as "branch 7 (4 to 5)", and its name if it has one."""
-        network, row = self.network, id - 1
-        if element == "bus":
-            return f"bus {id} {network.buses.names[network.bus_rows(np.array([id]))[0]]}"
-        if element == "generator":
-            generators = network.generators
-            return f"generator {id} (bus {generators.bus_ids[row]}) {generators.names[row]}"
-        lines = network.branches if element == "branch" else network.dc_lines
-        ends = f"{lines.from_bus_ids[row]} to {lines.to_bus_ids[row]}"
-        return f"{element.replace('dc_line', 'DC line')} {id} ({ends}) {lines.names[row]}"
 
     def _largest(self, title: str, in_service: Flags, p_mw: Floats) -> tuple[str, Ints]:
         """A table's title, and the rows to show."""

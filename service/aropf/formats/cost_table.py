@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from aropf.compute.arrays import Floats
 from aropf.formats.tables.names import Finder, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
 from aropf.formats.wording import faults_of, in_line_order, listed, quoted
-from aropf.network.arrays import Floats
 from aropf.network.costs import MAX_COST_DEGREE, Cost, Costs
 from aropf.network.faults import refuse
 from aropf.network.model import Network

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 from aropf.network.costs import Costs
 from aropf.network.faults import Fault, refuse
 from aropf.network.model import Buses, Generators, Network

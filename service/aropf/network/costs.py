@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aropf.network.arrays import Floats, Ints
+from aropf.compute.arrays import Floats, Ints
 
 MAX_COST_DEGREE = 100
 

@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from aropf.network.arrays import Flags, Floats, Ints, Texts
+from aropf.compute.arrays import Flags, Floats, Ints, Texts
 from aropf.network.costs import Costs
 from aropf.network.table import Table, column
 
@@ -157,6 +157,9 @@ class Network:
             "branches": self.branches,
             "dc_lines": self.dc_lines,
         }
+
+    def table_of(self, element: str) -> Table:
+        return next(table for table in self.tables().values() if element == table.ELEMENT)
 
     def has_costs(self) -> bool:
         costs = (self.generators.costs, self.generators.reactive_costs, self.dc_lines.costs)

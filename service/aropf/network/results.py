@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from aropf.network.arrays import Floats, Ints
+from aropf.compute.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

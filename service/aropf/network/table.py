@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 from aropf.network.costs import Costs
 from aropf.network.faults import Fault, InputError, refuse
 

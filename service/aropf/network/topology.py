@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from aropf.network.arrays import Flags, Ints
+from aropf.compute.arrays import Flags, Ints
 from aropf.network.model import Branches, DcLines, Network
 
 
@@ -23,6 +23,8 @@ class Ends(NamedTuple):
 class Topology:
     # Buses joined by branches in service share an island's number.
     island: Ints
+    # The same with DC lines, which let one island supply another.
+    supply_area: Ints
     # In service, on an island that has a generator or a DC line to feed it.
     energised: Flags
     # Buses whose angle is held: at least one on each energised island.
@@ -48,6 +50,7 @@ def find_topology(network: Network) -> Topology:
     )
     return Topology(
         island=island,
+        supply_area=supply_area,
         energised=energised,
         is_reference=_references(buses.is_reference, island, capacity) & energised,
         generator_bus=generator_bus,

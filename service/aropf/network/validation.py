@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.network.arrays import Flags, Floats
+from aropf.compute.arrays import Flags, Floats
 from aropf.network.costs import MAX_COST_DEGREE, Costs
 from aropf.network.faults import Fault
 from aropf.network.model import Branches, Buses, FlowLimit, Generators, Network

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 from aropf.regions.bisection import bisect, divided
 from aropf.regions.graph import connected, contracted, renumbered, subgraph
 

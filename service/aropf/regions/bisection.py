@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, tril
 
-from aropf.network.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.regions.graph import connected, pieces, subgraph
 from aropf.regions.spectral import eigenvectors
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, maximum_flow
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 from aropf.regions.graph import connected, contracted, pattern, subgraph
 
 # The most of a region that may change sides, in each pass.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from aropf.network.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.model import Network
 
 # Keeps the admittance of a branch finite; one out of service may have no impedance.

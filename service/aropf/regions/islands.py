@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 from aropf.regions.graph import Edges
 from aropf.regions.strategy import Strategy
 

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 from scipy.sparse import csr_array
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 from aropf.network.faults import refuse
 from aropf.network.model import Network
 from aropf.regions.balance import balanced

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from aropf.network.arrays import Flags, Floats
+from aropf.compute.arrays import Flags, Floats
 from aropf.network.model import Network
 from aropf.regions.graph import Edges, pattern
 from aropf.regions.settings import Meter, MeterKind

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
-from aropf.network.arrays import Floats, Ints
+from aropf.compute.arrays import Floats, Ints
 from aropf.regions.graph import contracted, renumbered
 
 _MAX_DENSE_BUSES = 150

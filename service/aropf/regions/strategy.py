@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aropf.network.arrays import Ints
+from aropf.compute.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,18 +14,19 @@ import structlog
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
-from aropf.server import logs, service
-from aropf.server.access import Role, Tokens
-from aropf.server.calls import Gate, Method
-from aropf.server.metrics import Metrics
+from aropf.server.access.tls import Tls
+from aropf.server.access.tokens import Role, Tokens
+from aropf.server.observe import logs
+from aropf.server.observe.metrics import Metrics
+from aropf.server.observe.status.page import status_page
+from aropf.server.observe.web import Route, Site, WebServer, metrics_page
+from aropf.server.rpc.calls import Gate, Method
+from aropf.server.rpc.servicer import NAME, Service
 from aropf.server.settings import MEBIBYTE, Address, Settings, unusable
-from aropf.server.status.page import status_page
 from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
-from aropf.server.tls import Tls
-from aropf.server.web import Route, Site, WebServer, metrics_page
-from aropf.solver.admm.hosts import open_hosts
-from aropf.solver.kernels import ensure_compiled
+from aropf.solver.coordinators.admm.hosts import open_hosts
+from aropf.solver.warm_up import ensure_compiled
 
 ROUTES: dict[str, Route] = {
     "/": status_page,
@@ -62,7 +63,7 @@ def serve(settings: Settings) -> None:
 
 
 class _Started(NamedTuple):
-    opf: service.Service
+    opf: Service
     health_checks: health.HealthServicer
     addresses: dict[str, str]
 
@@ -72,13 +73,13 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     store = Store(settings, lambda operation: metrics.store_errors.labels(operation).inc())
     running.callback(store.close)
     hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
-    opf = service.Service(settings, store, metrics, hosts)
+    opf = Service(settings, store, metrics, hosts)
 
     threads = opf.queue.workers + settings.queue_size + settings.max_streams + _SPARE_THREADS
     pool = running.enter_context(ThreadPoolExecutor(threads, "call"))
     server = grpc.server(pool, options=_grpc_options(settings))
     gate = Gate(tokens, metrics, settings.max_streams)
-    server.add_registered_method_handlers(service.NAME, opf.handlers(gate))
+    server.add_registered_method_handlers(NAME, opf.handlers(gate))
     _add_reflection(server, gate)
     health_checks = _add_health(server)
     listen = _bind_grpc(server, Address.parse(settings.listen), tls)
@@ -134,7 +135,7 @@ class _StopSignal:
         self._received.put(number)
 
 
-def _keep_up(opf: service.Service) -> None:
+def _keep_up(opf: Service) -> None:
     try:
         opf.keep_up()
     except StoreError as error:
@@ -163,12 +164,12 @@ def _add_health(server: grpc.Server) -> health.HealthServicer:
 
 
 def _set_health(checks: health.HealthServicer, status: int) -> None:
-    for name in (health.OVERALL_HEALTH, service.NAME):
+    for name in (health.OVERALL_HEALTH, NAME):
         checks.set(name, status)
 
 
 def _add_reflection(server: grpc.Server, gate: Gate) -> None:
-    names = (service.NAME, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    names = (NAME, health.SERVICE_NAME, reflection.SERVICE_NAME)
     servicer = reflection.ReflectionServicer(names)
 
     def answer(request: Any, call: object) -> Any:

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aropf.compute.cores import solving
 from aropf.network.apply import apply_snapshot
 from aropf.network.faults import Fault, InputError
 from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
-from aropf.solver.answer import answer
-from aropf.solver.attempts import Attempts
-from aropf.solver.cores import solving
-from aropf.solver.formulate import formulate
-from aropf.solver.journal import Journal
+from aropf.solver.answer.build import answer
+from aropf.solver.driver.attempts import Attempts
+from aropf.solver.driver.journal import Journal
+from aropf.solver.driver.warm_start import WarmStart
+from aropf.solver.model.formulate import formulate
 from aropf.solver.options import Objective, Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Reason, Solution
-from aropf.solver.warm_start import WarmStart
 
 if TYPE_CHECKING:
-    from aropf.solver.admm.hosts import RegionHosts
+    from aropf.solver.coordinators.admm.hosts import RegionHosts
 
 _NO_COSTS = (
     "none is given, or all are zero; "

@@ -10,11 +10,11 @@ from aropf.network.validation import network_faults
 from aropf.regions.regionalize import regionalize
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
-from aropf.solver.formulate import formulate
-from aropf.solver.interior_point.plans import Plans
+from aropf.solver.coordinators.interior_point.plans import Plans
+from aropf.solver.driver.switching import Experience
+from aropf.solver.model.formulate import formulate
+from aropf.solver.model.start import ColdStarts
 from aropf.solver.options import Options
-from aropf.solver.start import ColdStarts
-from aropf.solver.switching import Experience
 
 
 class PreparedNetwork:

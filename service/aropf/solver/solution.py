@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from functools import cached_property
 
-from aropf.network.arrays import Floats, Ints
+from aropf.compute.arrays import Floats, Ints
 from aropf.network.results import OperatingPoint
 from aropf.solver.options import CoordinatorName
 

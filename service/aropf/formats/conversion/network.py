@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from aropf.compute.arrays import Floats
 from aropf.formats.conversion.lowering import USUAL_BASE_MVA, lower
 from aropf.formats.conversion.records import Grid, Record
 from aropf.formats.limits import refusal
 from aropf.formats.matpower.cost_rows import cost_of_row
 from aropf.formats.matpower.reader import angle_limits
-from aropf.network.arrays import Floats
 from aropf.network.costs import Cost
 from aropf.network.faults import refuse
 from aropf.network.model import Branches, Buses, DcLines, FlowLimit, Generators, Network

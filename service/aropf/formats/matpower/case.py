@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aropf.compute.arrays import Floats
 from aropf.formats.matlab.values import Value, is_cell, is_empty
-from aropf.network.arrays import Floats
 from aropf.network.faults import Fault
 
 

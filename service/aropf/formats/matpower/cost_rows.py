@@ -3,7 +3,7 @@
 import numpy as np
 
 from aropf.formats.matpower.case import Case
-from aropf.formats.matpower.layout import POLYNOMIAL, PW_LINEAR
+from aropf.formats.matpower.columns import POLYNOMIAL, PW_LINEAR
 from aropf.network.costs import Cost, Costs
 from aropf.network.faults import Fault
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from aropf.compute.arrays import Flags, Floats
 from aropf.formats.limits import refusal
 from aropf.formats.matlab.values import is_cell, is_empty
 from aropf.formats.matpower.case import Case
-from aropf.formats.matpower.cost_rows import read_costs
-from aropf.formats.matpower.layout import (
+from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
     DCLINE,
@@ -24,8 +24,8 @@ from aropf.formats.matpower.layout import (
     Columns,
     Layout,
 )
+from aropf.formats.matpower.cost_rows import read_costs
 from aropf.formats.wording import in_line_order, listed, quoted
-from aropf.network.arrays import Flags, Floats
 from aropf.network.faults import Fault, refuse
 from aropf.network.model import FlowLimit, Network
 from aropf.network.table import MAX_ID

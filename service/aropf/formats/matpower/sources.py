@@ -6,7 +6,7 @@ from aropf.formats.limits import refusal
 from aropf.formats.matlab.interpreter import Interpreter
 from aropf.formats.matlab.mat_file import read_variables
 from aropf.formats.matpower.case import Case
-from aropf.formats.matpower.layout import (
+from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
     COST_COLUMNS,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.formats.matpower.cost_rows import cost_matrix
-from aropf.formats.matpower.layout import (
+from aropf.compute.arrays import Floats
+from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
     DCLINE,
@@ -21,9 +21,9 @@ from aropf.formats.matpower.layout import (
     Columns,
     Layout,
 )
+from aropf.formats.matpower.cost_rows import cost_matrix
 from aropf.formats.matpower.reader import load_power_factors
 from aropf.formats.wording import listed
-from aropf.network.arrays import Floats
 from aropf.network.costs import Cost
 from aropf.network.model import Branches, FlowLimit, Network
 from aropf.network.results import OperatingPoint

@@ -11,7 +11,7 @@ from typing import Any
 import sqlalchemy as sa
 from grpc import StatusCode
 
-from aropf.server.errors import CallError
+from aropf.server.rpc.errors import CallError
 from aropf.server.store import schema
 
 _DISK_FULL = {"SQLITE_FULL", "53100"}

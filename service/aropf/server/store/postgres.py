@@ -10,9 +10,9 @@ import sqlalchemy as sa
 from psycopg.abc import PQGen
 from sqlalchemy.dialects import postgresql
 
+from aropf.server.access.watched import Watched, read_secret
 from aropf.server.settings import unusable
 from aropf.server.store.database import Database
-from aropf.server.watched import Watched, read_secret
 
 _ADVISORY_LOCK = int.from_bytes(b"aropf")
 # A database that vanishes must fail a call in seconds. The URL's own parameters come first.

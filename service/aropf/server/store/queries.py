@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from grpc import StatusCode
 
-from aropf.server.errors import CallError, not_registered
+from aropf.server.rpc.errors import CallError, not_registered
 from aropf.server.settings import Settings, unusable
 from aropf.server.store.database import Database, StoreError
 from aropf.server.store.schema import feeds, networks, summaries

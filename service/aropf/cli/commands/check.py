@@ -1,0 +1,58 @@
+"""`aropf check`"""
+
+from collections.abc import Iterator
+
+from aropf.cli.command import Status
+from aropf.cli.flags import CaseFlags, SnapshotFlags
+from aropf.cli.report import counted, headline
+from aropf.cli.terminal import print_errors, print_line, print_warnings
+from aropf.network.faults import Fault, InputError, refuse
+from aropf.network.model import Network
+from aropf.network.snapshot import Snapshot
+
+
+def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
+    """List every fault and warning of a case, without solving it."""
+    try:
+        network = case.network()
+        snapshots = table.read(network) or []
+        refuse(_snapshot_faults(network, snapshots))
+    except InputError as error:
+        print_errors(error.faults)
+        print_line(f"{case.case}: refused, with {counted(len(error.faults), 'fault')}")
+        return Status.REFUSED
+    doubts = list(_doubts(network))
+    print_warnings(doubts)
+    print_line(
+        headline(network) + (f", {counted(len(snapshots), 'snapshot')}" if snapshots else "")
+    )
+    print_line(f"no faults, {counted(len(network.warnings) + len(doubts), 'warning')}")
+    return None
+
+
+def _snapshot_faults(network: Network, snapshots: list[Snapshot]) -> Iterator[Fault]:
+    """What a replay would refuse, such as limits that cross."""
+    from aropf.network.apply import apply_snapshot
+
+    for step, snapshot in enumerate(snapshots, start=1):
+        try:
+            apply_snapshot(network, snapshot)
+        except InputError as error:
+            yield from (Fault(f"step {step}", "", str(fault)) for fault in error.faults)
+
+
+def _doubts(network: Network) -> Iterator[str]:
+    """What is valid, but is likely to spoil a solve."""
+    import numpy as np
+
+    from aropf.network.topology import find_topology
+
+    buses, generators, topology = network.buses, network.generators, find_topology(network)
+    island, rows, running = topology.supply_area, topology.generator_bus, topology.generator_live
+    count = island.max() + 1
+    capacity = np.bincount(island[rows[running]], generators.p_max_mw[running], count)
+    load = np.bincount(island, buses.load_p_mw * buses.in_service, count)
+    first_bus = buses.ids[np.unique(island, return_index=True)[1]]
+    for short in np.flatnonzero(load > capacity):
+        place = "the network" if count == 1 else f"the island of bus {first_bus[short]}"
+        yield f"{place} has {load[short]:g} MW of load, but {capacity[short]:g} MW of generation"

@@ -1,0 +1,1 @@
+"""What knows no grid: compiling, vector lanes, thread teams, cores and sparse orderings."""

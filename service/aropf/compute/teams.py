@@ -1,0 +1,140 @@
+"""Sharing a task's parts among threads, without the interpreter.
+
+The leader posts a task and works on it too. Assistants are optional, and each part is done the
+same way whoever takes it, so the answer does not depend on their number or their timing.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.compute.jit import inlined, intrinsic
+
+# The places on a team's board, and the task that sends the assistants home.
+TASK, POSTED, FINISHED = range(3)
+DISMISS = -1
+
+_yield_core = types.ExternalFunction("sched_yield", types.intc())
+
+
+class Team(NamedTuple):
+    # The task at hand, a count of the tasks given out, and the parts finished.
+    board: Ints
+    # 1 for each part that nobody has taken yet.
+    pending: Ints
+    # (threads, parts): the order in which each thread looks for work.
+    preference: Ints
+    # By task. The leader may keep its own times after those.
+    seconds: Floats
+
+
+def new_team(preference: Ints, seconds: Floats) -> Team:
+    return Team(np.zeros(3, np.int64), np.zeros(preference.shape[1], np.int64), preference, seconds)
+
+
+@contextmanager
+def assistants(team: Team, assist: Callable[[int], object]) -> Iterator[Callable[[int], None]]:
+    """Gives a function that sets how many threads work, the leader included, between tasks.
+
+    `assist` takes a thread's number, and works until the team is dismissed.
+    """
+    threads: list[threading.Thread] = []
+
+    def resize(size: int) -> None:
+        wanted = min(size, len(team.preference)) - 1
+        if wanted < len(threads):
+            team.board[TASK] = DISMISS
+            while threads:
+                threads.pop().join()
+            team.board[TASK] = 0
+        while len(threads) < wanted:
+            number = len(threads) + 1
+            thread = threading.Thread(target=assist, args=[number], name="aropf-team", daemon=True)
+            thread.start()
+            threads.append(thread)
+
+    try:
+        yield resize
+    finally:
+        resize(1)
+
+
+def _atomic(operation: str) -> Any:
+    """(array, index, value): changes an int64 at once for all threads, and returns the old one."""
+
+    @intrinsic
+    def apply(_: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            address = builder.gep(data, [arguments[1]])
+            return builder.atomic_rmw(operation, address, arguments[2], "seq_cst")
+
+        return types.int64(array, types.intp, types.int64), generate
+
+    return apply
+
+
+atomic_add, _exchange = _atomic("add"), _atomic("xchg")
+
+
+@intrinsic
+def clock(_: Any) -> Any:
+    """Monotonic seconds."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word, whole = ir.IntType(32), ir.IntType(64)
+        reading = cgutils.alloca_once(builder, ir.LiteralStructType([whole, whole]))
+        function_type = ir.FunctionType(word, [word, reading.type])
+        read = cgutils.get_or_insert_function(builder.module, function_type, "clock_gettime")
+        builder.call(read, [word(time.CLOCK_MONOTONIC), reading])
+        seconds, nanoseconds = (
+            builder.sitofp(builder.extract_value(builder.load(reading), field), ir.DoubleType())
+            for field in range(2)
+        )
+        return builder.fadd(seconds, builder.fmul(nanoseconds, ir.DoubleType()(1e-9)))
+
+    return types.float64(), generate
+
+
+@inlined
+def post(team: Team, task: int) -> None:
+    team.board[TASK] = task
+    _exchange(team.board, FINISHED, 0)
+    for part in range(len(team.pending)):
+        _exchange(team.pending, part, 1)
+    atomic_add(team.board, POSTED, 1)
+
+
+@inlined
+def await_post(team: Team, seen: int) -> int:
+    """The count of posts once it passes `seen`, or `DISMISS`."""
+    while atomic_add(team.board, TASK, 0) != DISMISS:
+        posted = atomic_add(team.board, POSTED, 0)
+        if posted != seen:
+            return posted
+        _yield_core()
+    return DISMISS
+
+
+@inlined
+def claim(team: Team, part: int) -> bool:
+    return _exchange(team.pending, part, 0) == 1
+
+
+@inlined
+def finish(team: Team) -> None:
+    atomic_add(team.board, FINISHED, 1)
+
+
+@inlined
+def await_parts(team: Team) -> None:
+    while atomic_add(team.board, FINISHED, 0) < len(team.pending):
+        _yield_core()

@@ -1,0 +1,1 @@
+"""The gRPC side: the servicer, its messages and its errors."""

@@ -1,0 +1,177 @@
+"""What every request goes through: access, parsing, errors, one log line and the RPC metrics."""
+
+import threading
+import time
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import grpc
+import structlog
+from google.protobuf.message import DecodeError, Message
+from grpc import StatusCode
+
+from aropf.network.faults import Fault, InputError, refuse
+from aropf.server.access.tokens import Caller, Role, Tokens, bearer_token
+from aropf.server.observe.metrics import Metrics
+from aropf.server.rpc.errors import DEFAULT_ERROR_BYTES, CallError, Overloaded
+from aropf_client.client import ERROR_SIZE_HEADER
+
+MAX_NAME_LENGTH = 200
+# These concern the stream itself; the client should reconnect, or give up.
+_ENDS_STREAM = {
+    StatusCode.UNAUTHENTICATED,
+    StatusCode.PERMISSION_DENIED,
+    StatusCode.UNAVAILABLE,
+    StatusCode.CANCELLED,
+}
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Call:
+    """One request, alone or in a stream."""
+
+    context: grpc.ServicerContext
+    # The fields of its log line.
+    log: dict[str, Any] = field(default_factory=dict)
+    caller: Caller = field(init=False)
+
+    def cancelled(self) -> bool:
+        return not self.context.is_active()
+
+    def seconds_left(self) -> float:
+        return self.context.time_remaining()
+
+
+class Method(NamedTuple):
+    name: str
+    role: Role
+    request: type[Message]
+    # Gives the response, which may be serialized already.
+    answer: Callable[[Any, Call], Message | bytes]
+
+
+class Gate:
+    """Makes gRPC handlers of methods."""
+
+    def __init__(self, tokens: Tokens, metrics: Metrics, max_streams: int) -> None:
+        self._tokens, self._metrics, self._max_streams = tokens, metrics, max_streams
+        self._streams = threading.Semaphore(max_streams)
+
+    def unary(self, method: Method) -> grpc.RpcMethodHandler:
+        def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
+            with _aborting(context), self._call(method, context) as call:
+                return _answer(method, next(requests), call)
+
+        # On the wire this is a unary call, but a stranger is refused before the request is read.
+        return grpc.stream_unary_rpc_method_handler(handle)
+
+    def stream(
+        self, method: Method, failure: Callable[[CallError], Message]
+    ) -> grpc.RpcMethodHandler:
+        def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
+            with _aborting(context):
+                with self._call(method, context, record_success=False):
+                    self._open_stream(context)
+                for request in requests:
+                    # Each request is a call of its own, so a token that is withdrawn stops working.
+                    try:
+                        with self._call(method, context) as call:
+                            response = _answer(method, request, call)
+                    except CallError as error:
+                        if error.code in _ENDS_STREAM:
+                            raise
+                        response = failure(error).SerializeToString()
+                    yield response
+
+        return grpc.stream_stream_rpc_method_handler(handle)
+
+    def _open_stream(self, context: grpc.ServicerContext) -> None:
+        if not self._streams.acquire(blocking=False):
+            raise Overloaded("too_many_streams", f"all {self._max_streams} streams are in use")
+        if not context.add_callback(self._streams.release):
+            self._streams.release()
+
+    @contextmanager
+    def _call(
+        self, method: Method, context: grpc.ServicerContext, record_success: bool = True
+    ) -> Iterator[Call]:
+        """Any failure inside comes out as a `CallError`."""
+        call, started = Call(context), time.perf_counter()
+        try:
+            call.caller = self._tokens.caller(bearer_token(_header(context, "authorization")))
+            if call.caller.name:
+                call.log["caller"] = call.caller.name
+            call.caller.require_role(method.role)
+            yield call
+        except Exception as error:
+            failure = _call_error(error, call)
+            if isinstance(failure, Overloaded):
+                self._metrics.rejected_calls.labels(failure.reason).inc()
+            call.log["error"] = failure.message
+            self._record(method, call, failure.code, started)
+            raise failure from None
+        if record_success:
+            self._record(method, call, StatusCode.OK, started)
+
+    def _record(self, method: Method, call: Call, code: StatusCode, started: float) -> None:
+        seconds = time.perf_counter() - started
+        self._metrics.count_rpc(method.name, code, seconds)
+        write = log.error if "exc_info" in call.log else log.info
+        write = log.warning if "warning" in call.log else write
+        write("request", method=method.name, code=code.name, seconds=round(seconds, 6), **call.log)
+
+
+def _answer(method: Method, content: bytes, call: Call) -> bytes:
+    try:
+        request = method.request.FromString(content)
+    except DecodeError:
+        raise InputError([Fault("request", "", f"is not a {method.request.__name__}")]) from None
+    names = {key: getattr(request, key) for key in ("network_id", "feed") if hasattr(request, key)}
+    refuse(_name_faults(names))
+    call.log.update(names)
+    if "network_id" in names:
+        call.caller.require_network(names["network_id"])
+    response = method.answer(request, call)
+    return response if isinstance(response, bytes) else response.SerializeToString()
+
+
+def _name_faults(names: dict[str, str]) -> Iterator[Fault]:
+    if names.get("network_id") == "":
+        yield Fault("request", "network_id", "is required")
+    for key, name in names.items():
+        if len(name) > MAX_NAME_LENGTH:
+            yield Fault("request", key, f"is longer than {MAX_NAME_LENGTH} characters")
+        elif any(unicodedata.category(character) == "Cc" for character in name):
+            yield Fault("request", key, "holds a control character")
+
+
+def _call_error(error: Exception, call: Call) -> CallError:
+    if isinstance(error, InputError):
+        return CallError.refusing(error)
+    if isinstance(error, grpc.RpcError | StopIteration):
+        return CallError(StatusCode.CANCELLED, "the request was broken off, or too large")
+    if isinstance(error, CallError):
+        return error
+    call.log["exc_info"] = error
+    if isinstance(error, MemoryError):
+        return CallError(StatusCode.RESOURCE_EXHAUSTED, "the server ran out of memory")
+    return CallError(StatusCode.INTERNAL, f"{type(error).__name__}; the server's log has more")
+
+
+@contextmanager
+def _aborting(context: grpc.ServicerContext) -> Iterator[None]:
+    try:
+        yield
+    except CallError as error:
+        asked = _header(context, ERROR_SIZE_HEADER)[:9]
+        size = max(int(asked) if asked.isdecimal() else 0, DEFAULT_ERROR_BYTES)
+        context.abort_with_status(error.as_status(size))
+
+
+def _header(context: grpc.ServicerContext, name: str) -> str:
+    return dict(context.invocation_metadata()).get(name, "")

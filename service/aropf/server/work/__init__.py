@@ -1,0 +1,1 @@
+"""What calls set going: the registry, the cache, the queue and solving."""

@@ -1,0 +1,113 @@
+"""Prepared networks and their feeds, in bounded memory. The store can rebuild any of them."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from aropf.server.observe.metrics import Metrics
+from aropf.server.rpc import messages
+from aropf.server.store.queries import Store
+from aropf.solver.feed import Feed
+from aropf.solver.prepared import PreparedNetwork
+from aropf_client import v1
+
+
+@dataclass(eq=False)
+class CachedFeed:
+    feed: Feed
+    # The store's warm start when this process last read or wrote it.
+    warm_revision: str | None = None
+    is_stored: bool = False
+
+
+@dataclass(eq=False)
+class CachedNetwork:
+    revision: str
+    prepared: PreparedNetwork
+    feeds: dict[str, CachedFeed] = field(default_factory=dict)
+    # Held to add a feed.
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    counted_bytes: int = 0
+
+    def stored_feeds(self) -> list[str]:
+        return [name for name, cached in list(self.feeds.items()) if cached.is_stored]
+
+    def measure(self) -> int:
+        starts = (cached.feed.warm_start for cached in list(self.feeds.values()))
+        return self._prepared_bytes + sum(start.nbytes for start in starts if start is not None)
+
+    @cached_property
+    def _prepared_bytes(self) -> int:
+        return self.prepared.nbytes
+
+
+class NetworkCache:
+    """Drops the least recently used network, but never the only one."""
+
+    def __init__(self, store: Store, metrics: Metrics, max_bytes: int) -> None:
+        self._store, self._metrics, self._max_bytes = store, metrics, max_bytes
+        self._networks: OrderedDict[str, CachedNetwork] = OrderedDict()
+        self._lock = threading.RLock()
+        # Feeds that miss the same network wait for one of them to prepare it.
+        self._loading = [threading.Lock() for _ in range(64)]
+        self.nbytes = 0
+
+    def get(self, network_id: str, revision: str) -> CachedNetwork:
+        """The network at this revision, or at a later one if it has just been replaced."""
+        network = self.peek(network_id)
+        hit = network is not None and network.revision == revision
+        self._metrics.count_lookup("networks", hit)
+        return network if network and hit else self._load(network_id, revision)
+
+    def peek(self, network_id: str) -> CachedNetwork | None:
+        return self._networks.get(network_id)
+
+    def has_feed(self, network_id: str, name: str) -> bool:
+        network = self.peek(network_id)
+        return network is not None and name in network.feeds
+
+    def all(self) -> dict[str, CachedNetwork]:
+        with self._lock:
+            return dict(self._networks)
+
+    def put(self, network_id: str, network: CachedNetwork) -> None:
+        with self._lock:
+            self.drop(network_id)
+            self._networks[network_id] = network
+            self.touch(network_id)
+
+    def touch(self, network_id: str) -> None:
+        """Note that the network was used, and may have grown."""
+        with self._lock:
+            if network := self._networks.get(network_id):
+                self._networks.move_to_end(network_id)
+                self.nbytes -= network.counted_bytes
+                network.counted_bytes = network.measure()
+                self.nbytes += network.counted_bytes
+            while self.nbytes > self._max_bytes and len(self._networks) > 1:
+                self.drop(next(iter(self._networks)))
+
+    def drop(self, network_id: str, only: CachedNetwork | None = None) -> None:
+        with self._lock:
+            network = self._networks.get(network_id)
+            if network and only in (None, network):
+                del self._networks[network_id]
+                self.nbytes -= network.counted_bytes
+
+    def _load(self, network_id: str, revision: str) -> CachedNetwork:
+        with self._loading[hash(network_id) % len(self._loading)]:
+            cached = self.peek(network_id)
+            if cached is None or cached.revision != revision:
+                record = self._store.network(network_id)
+                network = messages.read_network(v1.Network.FromString(record.network))
+                settings = v1.Regionalization.FromString(record.regionalization)
+                strategies = v1.RegisterNetworkResponse.FromString(record.description).strategies
+                prepared = PreparedNetwork(
+                    network,
+                    messages.read_regionalization(settings),
+                    messages.read_strategies(network, strategies),
+                )
+                cached = CachedNetwork(record.revision, prepared)
+                self.put(network_id, cached)
+            return cached

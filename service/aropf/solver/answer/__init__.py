@@ -1,0 +1,1 @@
+"""From a point to a `Solution`: the independent check, prices and diagnosis."""

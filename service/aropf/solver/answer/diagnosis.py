@@ -1,0 +1,101 @@
+"""Where and by how much an answer misses, as data and in one sentence."""
+
+import numpy as np
+
+from aropf.network.naming import element_text
+from aropf.solver.answer.check import VIOLATION_PU, Findings, per_unit
+from aropf.solver.model.formulate import Formulation
+from aropf.solver.model.slack import filled
+from aropf.solver.options import Penalties
+from aropf.solver.solution import LimitKind, Violation
+
+NAMED_IN_SENTENCE = 3
+
+_PHRASES = {
+    LimitKind.ACTIVE_SHORTFALL: "is short of {}",
+    LimitKind.REACTIVE_SHORTFALL: "is short of {}",
+    LimitKind.ACTIVE_SURPLUS: "has {} too much",
+    LimitKind.REACTIVE_SURPLUS: "has {} too much",
+    LimitKind.VOLTAGE_MIN: "is {} under its voltage limit",
+    LimitKind.VOLTAGE_MAX: "is {} over its voltage limit",
+    LimitKind.APPARENT_POWER: "is {} over its rating",
+    LimitKind.ACTIVE_POWER: "is {} over its rating",
+    LimitKind.CURRENT: "is {} over its current rating",
+    LimitKind.ANGLE_MIN: "is {} past its angle limit",
+    LimitKind.ANGLE_MAX: "is {} past its angle limit",
+    LimitKind.CURVE_Q_MIN: "is {} outside its capability curve",
+    LimitKind.CURVE_Q_MAX: "is {} outside its capability curve",
+    LimitKind.POWER_FACTOR: "is {} off its power factor",
+}
+_REMEDIES = {
+    LimitKind.ACTIVE_SHORTFALL: "shed load or add supply there",
+    LimitKind.ACTIVE_SURPLUS: "lower or stop generation there",
+    LimitKind.REACTIVE_SHORTFALL: "add reactive support or shed load there",
+    LimitKind.REACTIVE_SURPLUS: "absorb reactive power there",
+}
+
+
+def violations(formulation: Formulation, findings: Findings, most: int | None) -> list[Violation]:
+    """The `most` largest, in per unit, of those above the promised tolerance."""
+    if findings.violation_pu <= VIOLATION_PU:
+        return []
+    network, found = formulation.network, []
+    for kind, excess in findings.excess.items():
+        size = excess / per_unit(kind, network)
+        rows = np.flatnonzero(size > VIOLATION_PU)
+        for row in rows[np.argsort(-size[rows], kind="stable")][:most].tolist():
+            element_id = int(network.buses.ids[row]) if kind.element == "bus" else row + 1
+            found.append((size[row], Violation(kind.element, element_id, kind, float(excess[row]))))
+    return [violation for _, violation in sorted(found, key=lambda item: -item[0])[:most]]
+
+
+def penalty_per_hour(formulation: Formulation, found: list[Violation], chosen: Penalties) -> float:
+    prices = filled(chosen, formulation)
+
+    def price(kind: LimitKind) -> float:
+        if kind.element == "branch" and kind.unit != "deg":
+            return prices["flow"]
+        return prices[
+            {"MW": "active", "MVAr": "reactive", "pu": "voltage", "deg": "angle"}[kind.unit]
+        ]
+
+    return sum(price(violation.kind) * violation.amount for violation in found)
+
+
+def sentence(formulation: Formulation, found: list[Violation]) -> str:
+    """What is wrong and what would mend it."""
+    # What one element lacks of two kinds is said together.
+    alike: dict[tuple[str, int, str | None], list[Violation]] = {}
+    for violation in found[:NAMED_IN_SENTENCE]:
+        key = violation.element, violation.id, _PHRASES.get(violation.kind)
+        alike.setdefault(key, []).append(violation)
+    clauses = [clause(formulation, *violations) for violations in alike.values()]
+    if len(found) > NAMED_IN_SENTENCE:
+        short = sum(v.amount for v in found if v.kind == LimitKind.ACTIVE_SHORTFALL)
+        total = f", with {_number(short)} MW unserved in all" if short else ""
+        clauses.append(f"and {len(found) - NAMED_IN_SENTENCE} more{total}")
+    if _is_cut_off(formulation, found[0]):
+        remedy = "reconnect it or start a generator there"
+    else:
+        remedy = _REMEDIES.get(found[0].kind, "ease that limit or shed the load behind it")
+    return f"The grid cannot be served: {', '.join(clauses)}; {remedy}."
+
+
+def clause(formulation: Formulation, violation: Violation, *alike: Violation) -> str:
+    subject = element_text(formulation.network, violation.element, violation.id)
+    if _is_cut_off(formulation, violation):
+        subject += " is cut off from all generation and"
+    phrase = _PHRASES.get(violation.kind, "is {} past its limit")
+    amounts = " and ".join(f"{_number(v.amount)} {v.kind.unit}" for v in (violation, *alike))
+    return f"{subject} {phrase.format(amounts)}"
+
+
+def _is_cut_off(formulation: Formulation, violation: Violation) -> bool:
+    if violation.element != "bus":
+        return False
+    row = formulation.network.bus_rows(np.array([violation.id]))[0]
+    return not formulation.topology.energised[row]
+
+
+def _number(amount: float) -> str:
+    return f"{amount:.1f}" if 10 <= amount < 1e9 else f"{amount:.3g}"

@@ -1,0 +1,1 @@
+"""The methods that take steps, inside the regions and among them."""

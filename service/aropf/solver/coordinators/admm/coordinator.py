@@ -1,0 +1,137 @@
+"""Runs ADMM's rounds for the driver, and carries the point and history across a switch."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from aropf.regions.strategy import Strategy
+from aropf.solver.coordinators.admm.fleet import Fleet
+from aropf.solver.coordinators.admm.rounds import Rounds
+from aropf.solver.coordinators.admm.subproblem import Pull
+from aropf.solver.coordinators.protocol import Breakdown, Memory, Observer, Progress
+from aropf.solver.coordinators.workers.host import RegionHosts
+from aropf.solver.coordinators.workers.local import shared_hosts
+from aropf.solver.model import residuals
+from aropf.solver.model.problem import Point, Problem
+from aropf.solver.options import Options
+
+ROUND_LIMIT = 600
+
+_thread_pools, _thread_pools_lock = ThreadpoolController(), threading.Lock()
+
+
+class _Phase(NamedTuple):
+    strategy: Strategy
+    rounds: Rounds
+    fleet: Fleet
+
+
+class Admm:
+    """A `Coordinator`. The whole point is gathered only at a switch and for the answer."""
+
+    tolerance = 5e-6
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Point,
+        warm: bool,
+        memory: Memory,
+        options: Options,
+        hosts: RegionHosts | None,
+        is_out_of_time: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self.iteration_limit = max(ROUND_LIMIT, options.max_iterations or 0)
+        self.region_seconds = self.border_seconds = 0.0
+        self._problem, self._warm, self._options = problem, warm, options
+        self._hosts = hosts or shared_hosts()
+        self._is_out_of_time = is_out_of_time
+        self._memory = dict(memory)
+        self._phase: _Phase | None = None
+        # The best iterate is `_point`, unless a later round was better: then it is that round's.
+        self._point = start
+        self._better_pull: Pull | None = None
+        self._least_violation = math.inf
+        self._progress = self._measured(start)
+
+    def run(self, strategy: Strategy, observe: Observer) -> None:
+        if self._phase and self._phase.strategy is not strategy:
+            self._progress = self._measured(self.point())
+        while observe(self._progress):
+            if self._phase is None or self._phase.strategy is not strategy:
+                self._phase = self._begin(strategy)
+            self._round(self._phase)
+
+    def point(self) -> Point:
+        if self._phase and self._better_pull:
+            with suppress(Breakdown):
+                self._point = self._phase.fleet.point(self._better_pull)
+            self._better_pull = None
+        return self._point
+
+    def memory(self) -> Memory:
+        if self._phase is None:
+            return self._memory
+        prefix = self._prefix(self._phase.strategy)
+        others = {key: array for key, array in self._memory.items() if not key.startswith(prefix)}
+        return others | {prefix + key: array for key, array in self._phase.rounds.memory().items()}
+
+    def close(self) -> None:
+        if self._phase:
+            self._phase.fleet.close()
+
+    def _begin(self, strategy: Strategy) -> _Phase:
+        """Starts from this strategy's own history, or else from that of the one before."""
+        self._memory, prefix = self.memory(), self._prefix(strategy)
+        history = {
+            k.removeprefix(prefix): a for k, a in self._memory.items() if k.startswith(prefix)
+        }
+        if self._phase:
+            history = history or self._phase.rounds.memory()
+        self.close()
+        with _dense_algebra():
+            rounds = Rounds(self._problem, strategy, self._point, history, self._options)
+        self._least_violation = self._progress.violation
+        fleet = Fleet(rounds.regions, self._point, self._warm, self._hosts, self._is_out_of_time)
+        fleet.load(self._options.threads)
+        return _Phase(strategy, rounds, fleet)
+
+    def _round(self, phase: _Phase) -> None:
+        began, pull = monotonic(), phase.rounds.pull
+        replies = phase.fleet.replies(pull)
+        replied = monotonic()
+        with _dense_algebra():
+            self._progress, self._warm = phase.rounds.take(replies), True
+        self.region_seconds += replied - began
+        self.border_seconds += monotonic() - replied
+        if self._progress.violation <= max(self._least_violation, self.tolerance):
+            self._better_pull, self._least_violation = pull, self._progress.violation
+
+    def _measured(self, point: Point) -> Progress:
+        """Only a round can tell how near to optimal a point is."""
+        problem = self._problem
+        return Progress(
+            objective=residuals.objective(problem, point),
+            violation=residuals.violation(problem, point),
+            optimality=math.inf,
+            largest_price=float(np.abs(point.price).max() / problem.price_scale),
+        )
+
+    def _prefix(self, strategy: Strategy) -> str:
+        return f"{self._options.consensus} {strategy.name!r} "
+
+
+@contextmanager
+def _dense_algebra() -> Iterator[None]:
+    """On one thread: idle BLAS threads spin on the workers' cores, and change the rounding."""
+    with _thread_pools_lock, _thread_pools.limit(limits=1, user_api="blas"):
+        try:
+            yield
+        except np.linalg.LinAlgError as error:
+            raise Breakdown(f"the consensus step failed: {error}") from error

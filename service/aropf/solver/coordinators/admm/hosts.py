@@ -1,0 +1,22 @@
+"""The choice of where ADMM's regions run."""
+
+from aropf.network.faults import Fault, InputError
+from aropf.solver.coordinators.workers.host import RegionHosts
+from aropf.solver.coordinators.workers.local import LocalHosts
+
+__all__ = ["RegionHosts", "open_hosts"]
+
+
+def open_hosts(dask_scheduler: str | None = None, workers: int | None = None) -> RegionHosts:
+    """Local processes, or a Dask cluster. One solve uses at most `workers` of them.
+
+    Nothing starts or connects before the first solve. Close the result when done.
+    """
+    if not dask_scheduler:
+        return LocalHosts(workers)
+    try:
+        from aropf.solver.coordinators.workers.cluster import DaskHosts
+    except ModuleNotFoundError as error:
+        problem = f"needs the extra `dask` of this package ({error})"
+        raise InputError([Fault("settings", "dask_scheduler", problem)]) from error
+    return DaskHosts(dask_scheduler, workers)

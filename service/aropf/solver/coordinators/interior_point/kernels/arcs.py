@@ -1,0 +1,160 @@
+"""The flow into one end of a branch, its limits, and their derivatives.
+
+Derivatives are by (d, v, u): the angle of the near end less that of the far end, and the voltages
+at the near and the far end.
+"""
+
+from typing import NamedTuple
+
+from aropf.compute.arrays import Floats
+from aropf.compute.jit import inlined
+from aropf.compute.lanes import Lanes, lane, lanes, load, store
+from aropf.solver.coordinators.interior_point.kernels.arrays import Inequalities, Pairs
+from aropf.solver.coordinators.interior_point.kernels.blocks import Block, zeros
+
+# The shapes of a branch limit.
+APPARENT, ACTIVE, CURRENT, ANGLE = range(4)
+
+
+class Flow(NamedTuple):
+    """P = Gs·v² + v·u·real and Q = −Bs·v² + v·u·imaginary."""
+
+    p: float
+    q: float
+    dp: Lanes
+    dq: Lanes
+    real: float
+    imaginary: float
+
+
+class Terms(NamedTuple):
+    """The gradient of the Lagrangian, and its Hessian by columns with the limits condensed."""
+
+    gradient: Lanes
+    by_d: Lanes
+    by_v: Lanes
+    by_u: Lanes
+
+
+@inlined
+def flow(admittance: Lanes, cos: float, sin: float, v: float, u: float) -> Flow:
+    own_g, own_b = lane(admittance, 0), lane(admittance, 1)
+    mutual_g, mutual_b = lane(admittance, 2), lane(admittance, 3)
+    real, imaginary = mutual_g * cos + mutual_b * sin, mutual_g * sin - mutual_b * cos
+    return Flow(
+        own_g * v * v + v * u * real,
+        -own_b * v * v + v * u * imaginary,
+        lanes(-v * u * imaginary, 2 * own_g * v + u * real, v * real, 0.0),
+        lanes(v * u * real, -2 * own_b * v + u * imaginary, v * imaginary, 0.0),
+        real,
+        imaginary,
+    )
+
+
+@inlined
+def arc_terms(
+    admittances: Floats,
+    limits: Inequalities,
+    pairs: Pairs,
+    arc: int,
+    near: Lanes,
+    far: Lanes,
+    cos: float,
+    sin: float,
+) -> tuple[Flow, Terms]:
+    """`near` and `far` are the (θ, v, λp, λq) of the arc's ends. Records each limit's h and ∇h."""
+    admittance, v, u = load(admittances, arc), lane(near, 1), lane(far, 1)
+    f = flow(admittance, cos, sin, v, u)
+    # What a unit of P and of Q is worth to the Lagrangian: the bus price and the limits' share.
+    p_price, q_price = lane(near, 2), lane(near, 3)
+    terms = Terms(f.dp * p_price + f.dq * q_price, zeros(), zeros(), zeros())
+    for k in range(limits.arc_start[arc], limits.arc_end[arc]):
+        z, level, shape = pairs.z[k], limits.level[k], limits.shape[k]
+        if shape == ANGLE:
+            pairs.h[k] = limits.sign[k] * (lane(near, 0) - lane(far, 0) - level)
+            gradient = lanes(limits.sign[k], 0.0, 0.0, 0.0)
+        else:
+            # h = (c_p·P² + c_q·Q²) / 2 − level, where for a current c falls with v².
+            c_p = limits.sign[k] / (v * v) if shape == CURRENT else limits.sign[k]
+            c_q = 0.0 if shape == ACTIVE else c_p
+            half_square = (c_p * f.p * f.p + c_q * f.q * f.q) / 2
+            pairs.h[k] = half_square - level
+            gradient = f.dp * (c_p * f.p) + f.dq * (c_q * f.q)
+            p_price, q_price = p_price + z * c_p * f.p, q_price + z * c_q * f.q
+            terms = _with_square(_with_square(terms, f.dp, z * c_p), f.dq, z * c_q)
+            if shape == CURRENT:
+                terms = _with_current_terms(
+                    terms, gradient * (-2 * z / v), 6 * z * half_square / (v * v)
+                )
+                gradient += lanes(0.0, -2 * half_square / v, 0.0, 0.0)
+        store(pairs.gradient, k, gradient)
+        _, by_d, by_v, by_u = _with_square(terms, gradient, pairs.weight[k])
+        terms = Terms(terms.gradient + gradient * z, by_d, by_v, by_u)
+    along = p_price * f.real + q_price * f.imaginary
+    across = q_price * f.real - p_price * f.imaginary
+    own = 2 * (p_price * lane(admittance, 0) - q_price * lane(admittance, 1))
+    return f, Terms(
+        terms.gradient,
+        terms.by_d + lanes(-v * u * along, u * across, v * across, 0.0),
+        terms.by_v + lanes(u * across, own, along, 0.0),
+        terms.by_u + lanes(v * across, along, 0.0, 0.0),
+    )
+
+
+@inlined
+def _with_square(terms: Terms, direction: Lanes, weight: float) -> Terms:
+    """Adds weight · direction · directionᵀ to the Hessian."""
+    scaled = direction * weight
+    return Terms(
+        terms.gradient,
+        terms.by_d + scaled * lane(direction, 0),
+        terms.by_v + scaled * lane(direction, 1),
+        terms.by_u + scaled * lane(direction, 2),
+    )
+
+
+@inlined
+def _with_current_terms(terms: Terms, mixed: Lanes, second: float) -> Terms:
+    """Adds what the factor 1 / v² brings to the Hessian: a row and a column, and a corner."""
+    along_v = lanes(0.0, 1.0, 0.0, 0.0)
+    return Terms(
+        terms.gradient,
+        terms.by_d + along_v * lane(mixed, 0),
+        terms.by_v + along_v * (lane(mixed, 1) + second) + mixed,
+        terms.by_u + along_v * lane(mixed, 2),
+    )
+
+
+@inlined
+def own_block(here: Terms, there: Terms, f: Flow) -> Block:
+    """A branch's block on the diagonal at one end, given the arcs that leave here and there."""
+    dd = lane(here.by_d, 0) + lane(there.by_d, 0)
+    dv = lane(here.by_d, 1) - lane(there.by_d, 2)
+    vv = lane(here.by_v, 1) + lane(there.by_u, 2)
+    return (
+        lanes(dd, dv, lane(f.dp, 0), lane(f.dq, 0)),
+        lanes(dv, vv, lane(f.dp, 1), lane(f.dq, 1)),
+        lanes(lane(f.dp, 0), lane(f.dp, 1), 0.0, 0.0),
+        lanes(lane(f.dq, 0), lane(f.dq, 1), 0.0, 0.0),
+    )
+
+
+@inlined
+def mutual_block(here: Terms, there: Terms, out: Flow, back: Flow) -> Block:
+    """A branch's block in the column of this end and the row of the other."""
+    dd = lane(here.by_d, 0) + lane(there.by_d, 0)
+    dv = lane(here.by_d, 1) - lane(there.by_d, 2)
+    du = lane(here.by_d, 2) - lane(there.by_d, 1)
+    vu = lane(here.by_v, 2) + lane(there.by_v, 2)
+    return (
+        lanes(-dd, du, -lane(back.dp, 0), -lane(back.dq, 0)),
+        lanes(-dv, vu, lane(back.dp, 2), lane(back.dq, 2)),
+        lanes(-lane(out.dp, 0), lane(out.dp, 2), 0.0, 0.0),
+        lanes(-lane(out.dq, 0), lane(out.dq, 2), 0.0, 0.0),
+    )
+
+
+@inlined
+def own_residual(here: Terms, there: Terms, f: Flow) -> Lanes:
+    by_angle = lane(here.gradient, 0) - lane(there.gradient, 0)
+    return lanes(by_angle, lane(here.gradient, 1) + lane(there.gradient, 2), f.p, f.q)

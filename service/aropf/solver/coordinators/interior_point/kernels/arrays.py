@@ -1,0 +1,179 @@
+"""The arrays that the kernels work on, grouped by what they describe.
+
+A *vector* has (θ, v, λp, λq) for each slot and then one entry for each control. A *block* is 16
+numbers, column by column. Indices are unsigned, which spares a test for negative ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.compute.teams import Team
+
+ANGLE, VOLTAGE, ACTIVE, REACTIVE = range(4)
+
+
+def indices(values: Ints) -> Ints:
+    return np.ascontiguousarray(values, dtype=np.uint32)
+
+
+def starts(groups: Ints, count: int) -> Ints:
+    """For sorted group numbers, where each of `count` groups starts, and where the last ends."""
+    return indices(np.concatenate([[0], np.cumsum(np.bincount(groups, minlength=count))]))
+
+
+class Pattern(NamedTuple):
+    """Where the blocks of the Newton matrix and of its factor lie."""
+
+    # Each part's slots. From `shared_start` on they stand for border nodes.
+    part_start: Ints
+    shared_start: Ints
+    ghost: Ints
+    ghost_owner: Ints
+    # The factor's blocks by column, the diagonal one first.
+    column_start: Ints
+    row: Ints
+    # The same by row, without the diagonal: the earlier columns that update each column.
+    source_start: Ints
+    source_block: Ints
+    source_column: Ints
+    # The blocks of the ghosts' columns, and those of the border that they add to.
+    copy: Ints
+    copy_owner: Ints
+    # A link is an edge of the graph, in the column of the end that is eliminated first.
+    link_start: Ints
+    link_row: Ints
+    link_block: Ints
+
+
+class Grid(NamedTuple):
+    """The problem's nodes, branches and controls in slot order, the cost divided by its scale."""
+
+    # P and Q of each slot.
+    shunt: Floats
+    demand: Floats
+    # Arc 2·link leaves the link's column and arc 2·link + 1 its row. Each has (Gs, Bs, Gm, Bm).
+    admittance: Floats
+    # For each entry of a vector: its constant on the diagonal, and 1 if it is a free variable.
+    stiffness: Floats
+    free: Floats
+    control_start: Ints
+    # (controls, terms), (controls, 2) and (controls, 4). The first slot is the earlier one.
+    cost: Floats
+    control_slot: Ints
+    control_weight: Floats
+    # The link between a control's two slots, or −1.
+    control_link: Ints
+
+
+class Inequalities(NamedTuple):
+    """Each part's bounds, then its branch limits, then the excesses e ≥ 0 of its soft ones."""
+
+    start: Ints
+    limit_start: Ints
+    excess_start: Ints
+    # A bound is sign · (x[subject] − level) ≤ 0.
+    # An excess has the inequality that it eases as its subject, and its penalty as its level.
+    subject: Ints
+    sign: Floats
+    level: Floats
+    # 1 / the largest weight that it may have, so that it cannot drown the rest of its block.
+    compliance: Floats
+    # A branch limit has a shape, and the slots of its arc's ends. For a flow, `sign` is a scale.
+    shape: Ints
+    near: Ints
+    far: Ints
+    # Each arc's limits.
+    arc_start: Ints
+    arc_end: Ints
+
+
+class Pairs(NamedTuple):
+    """For each inequality h + s = 0: its slack s, its multiplier z, and their Newton step."""
+
+    h: Floats
+    s: Floats
+    z: Floats
+    ds: Floats
+    dz: Floats
+    # dz = weight · ∇h·dx + pull, aiming at s · z = target.
+    weight: Floats
+    pull: Floats
+    target: Floats
+    previous_target: Floats
+    # Four for each: a branch limit's ∇h, by the angle difference and the near and far voltage.
+    gradient: Floats
+
+
+class System(NamedTuple):
+    """The iterate, its Newton system and that system's factor."""
+
+    x: Floats
+    # The Lagrangian's gradient, which for a price is the balance.
+    residual: Floats
+    # Diagonal terms; for a control, its whole pivot.
+    curvature: Floats
+    right_side: Floats
+    work: Floats
+    step: Floats
+    # cos θ and sin θ of each slot.
+    phasor: Floats
+    diagonal: Floats
+    link: Floats
+    # W below the diagonal, and for each slot the congruence T and 1 / D.
+    factor: Floats
+    transform: Floats
+    inverse_pivot: Floats
+    # Scratch: where each row lies in the column at hand.
+    position: Ints
+
+
+# What each part reports to the leader.
+TALLY = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("cost", "violation", "dual_residual", "largest_price", "gap"),
+            *("negative_pivots", "solve_error"),
+            # The fastest relative fall of any s and any z, and the terms of (s + ds)·(z + dz).
+            *("s_fall", "z_fall", "z_ds", "s_dz", "ds_dz"),
+        )
+    ],
+    align=True,
+)
+
+
+class State(NamedTuple):
+    """What the leader tells the parts and the coordinator. Kernels hold it as a `STATE` record."""
+
+    constant_cost: float
+    gap_tolerance: float
+    warm: float
+    # The iterations for which μ is still held up, after a regularised one.
+    caution: float
+    regularisation: float
+    last_regularisation: float
+    mu: float
+    primal_length: float
+    dual_length: float
+    # Of the iterate, with costs and prices over the price scale.
+    cost: float
+    violation: float
+    dual_residual: float
+    largest_price: float
+    gap: float
+
+
+STATE = np.dtype([(name, np.float64) for name in State._fields], align=True)
+
+
+class Work(NamedTuple):
+    pattern: Pattern
+    grid: Grid
+    inequalities: Inequalities
+    pairs: Pairs
+    system: System
+    team: Team
+    tally: np.ndarray
+    state: np.ndarray

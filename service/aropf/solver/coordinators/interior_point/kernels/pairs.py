@@ -1,0 +1,143 @@
+"""The inequalities' side of a Newton step: condensing them before a solve, recovering them after.
+
+A soft inequality is h + s = e. Its excess e ≥ 0 is one more pair, whose multiplier is the penalty
+less z, and eliminating it changes only the weight and the pull of the inequality that it eases.
+"""
+
+import numpy as np
+
+from aropf.compute.arrays import Floats
+from aropf.compute.jit import kernel, reduction
+from aropf.compute.lanes import lane, lanes, load
+from aropf.solver.coordinators.interior_point.kernels.arrays import Inequalities, Pairs
+from aropf.solver.coordinators.interior_point.kernels.blocks import add_lanes
+
+# Gondzio's corrector moves each product s·z into this range around μ.
+CENTRAL_RANGE = 0.1, 10.0
+
+
+@kernel
+def weigh(rows: Inequalities, pairs: Pairs, part: int) -> None:
+    span = slice(rows.start[part], rows.excess_start[part])
+    s, z, weight, compliance = (
+        pairs.s[span],
+        pairs.z[span],
+        pairs.weight[span],
+        rows.compliance[span],
+    )
+    for k in range(len(s)):
+        weight[k] = z[k] / (s[k] + compliance[k] * z[k])
+    for k in range(rows.excess_start[part], rows.start[part + 1]):
+        eased = rows.subject[k]
+        pairs.weight[eased] = 1 / (1 / pairs.weight[eased] + pairs.s[k] / pairs.z[k])
+
+
+@kernel
+def aim(pairs: Pairs, span: slice, mu: float, second_order: float) -> None:
+    """Mehrotra's target for each s·z: μ, less the product of the predictor's steps."""
+    target, ds, dz = pairs.target[span], pairs.ds[span], pairs.dz[span]
+    for k in range(len(target)):
+        target[k] = mu - second_order * ds[k] * dz[k] if second_order > 0 else mu
+
+
+@kernel
+def recentre(pairs: Pairs, span: slice, mu: float, primal: float, dual: float) -> None:
+    """Gondzio's correction of the targets, for the products that a longer step would leave."""
+    s, z, ds, dz = pairs.s[span], pairs.z[span], pairs.ds[span], pairs.dz[span]
+    target, previous = pairs.target[span], pairs.previous_target[span]
+    low, high = CENTRAL_RANGE[0] * mu, CENTRAL_RANGE[1] * mu
+    for k in range(len(s)):
+        reached = (s[k] + primal * ds[k]) * (z[k] + dual * dz[k])
+        previous[k] = target[k]
+        target[k] += max(min(max(reached, low), high) - reached, -high)
+
+
+@kernel
+def condense(rows: Inequalities, pairs: Pairs, right_side: Floats, part: int) -> None:
+    """Subtracts ∇h · pull of each inequality from the right side."""
+    span = slice(rows.start[part], rows.excess_start[part])
+    h, z, target = pairs.h[span], pairs.z[span], pairs.target[span]
+    weight, pull = pairs.weight[span], pairs.pull[span]
+    for k in range(len(h)):
+        pull[k] = weight[k] * (h[k] + target[k] / z[k])
+    for k in range(rows.excess_start[part], rows.start[part + 1]):
+        pairs.pull[rows.subject[k]] -= pairs.weight[rows.subject[k]] * pairs.target[k] / pairs.z[k]
+    for k in range(rows.start[part], rows.limit_start[part]):
+        right_side[rows.subject[k]] -= rows.sign[k] * pairs.pull[k]
+    for k in range(rows.limit_start[part], rows.excess_start[part]):
+        force = load(pairs.gradient, k) * -pairs.pull[k]
+        add_lanes(right_side, rows.near[k], lanes(lane(force, 0), lane(force, 1), 0.0, 0.0))
+        add_lanes(right_side, rows.far[k], lanes(-lane(force, 0), lane(force, 2), 0.0, 0.0))
+
+
+@kernel
+def recover_multipliers(rows: Inequalities, pairs: Pairs, step: Floats, part: int) -> None:
+    for k in range(rows.start[part], rows.limit_start[part]):
+        pairs.dz[k] = pairs.weight[k] * rows.sign[k] * step[rows.subject[k]] + pairs.pull[k]
+    for k in range(rows.limit_start[part], rows.excess_start[part]):
+        near, far, gradient = 4 * rows.near[k], 4 * rows.far[k], load(pairs.gradient, k)
+        slope = lane(gradient, 0) * (step[near] - step[far])
+        slope += lane(gradient, 1) * step[near + 1] + lane(gradient, 2) * step[far + 1]
+        pairs.dz[k] = pairs.weight[k] * slope + pairs.pull[k]
+    for k in range(rows.excess_start[part], rows.start[part + 1]):
+        pairs.dz[k] = -pairs.dz[rows.subject[k]]
+
+
+@reduction
+def recover_slacks(pairs: Pairs, span: slice, tally: np.void) -> None:
+    """From complementarity: the linearised limit loses its digits near the end."""
+    s, z, ds, dz = pairs.s[span], pairs.z[span], pairs.ds[span], pairs.dz[span]
+    target = pairs.target[span]
+    s_fall = z_fall = z_ds = s_dz = ds_dz = 0.0
+    for k in range(len(s)):
+        inverse = 1 / (s[k] * z[k])
+        z_rate = dz[k] * s[k] * inverse
+        s_rate = target[k] * inverse - 1 - z_rate
+        ds[k] = s[k] * s_rate
+        s_fall = -s_rate if -s_rate > s_fall else s_fall
+        z_fall = -z_rate if -z_rate > z_fall else z_fall
+        z_ds, s_dz, ds_dz = z_ds + z[k] * ds[k], s_dz + s[k] * dz[k], ds_dz + ds[k] * dz[k]
+    tally["s_fall"], tally["z_fall"] = s_fall, z_fall
+    tally["z_ds"], tally["s_dz"], tally["ds_dz"] = z_ds, s_dz, ds_dz
+
+
+@kernel
+def measure_pairs(rows: Inequalities, pairs: Pairs, part: int, tally: np.void) -> None:
+    """Adds the gap, the violation and the excesses' penalties to the tally."""
+    span = slice(rows.start[part], rows.start[part + 1])
+    tally["gap"] = dot(pairs.s[span], pairs.z[span])
+    # `pull` is free until the next solve, and here holds h − e.
+    unpaid = pairs.pull[rows.start[part] : rows.excess_start[part]]
+    set_scaled(unpaid, 1.0, pairs.h[span])
+    for k in range(rows.excess_start[part], rows.start[part + 1]):
+        tally["cost"] += rows.level[k] * pairs.s[k]
+        pairs.pull[rows.subject[k]] -= pairs.s[k]
+    tally["violation"] = largest(unpaid)
+
+
+@reduction
+def dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@reduction
+def largest(values: Floats) -> float:
+    top = 0.0
+    for k in range(len(values)):
+        top = values[k] if values[k] > top else top
+    return top
+
+
+@kernel
+def add_scaled(total: Floats, scale: float, values: Floats) -> None:
+    for k in range(len(total)):
+        total[k] += scale * values[k]
+
+
+@kernel
+def set_scaled(copy: Floats, scale: float, values: Floats) -> None:
+    for k in range(len(copy)):
+        copy[k] = scale * values[k]

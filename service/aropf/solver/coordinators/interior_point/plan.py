@@ -1,0 +1,137 @@
+"""The symbolic factorization of one graph under one strategy.
+
+The work is cut into *parts*: the regions' interiors, and last the border. A part has a *slot* for
+each of its own nodes and a *ghost* slot for each border node that it touches, so that it reads
+and writes nothing but its own slots. The ghosts' columns are its copy of the border matrix.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from aropf.compute.arrays import Ints
+from aropf.compute.orderings.by_region import Ordering, order_by_region
+from aropf.solver.coordinators.interior_point.kernels.arrays import Pattern, indices, starts
+from aropf.solver.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """Numbers the slots by part, and within a part by the order of elimination."""
+
+    node_rank: Ints
+    node_part: Ints
+    # part · nodes + rank, for each slot.
+    keys: Ints
+
+    def of(self, part: Ints, rank: Ints) -> Ints:
+        return np.searchsorted(self.keys, part * len(self.node_rank) + rank)
+
+    def own(self, node: Ints) -> Ints:
+        return self.of(self.node_part[node], self.node_rank[node])
+
+    def of_pairs(self, ends: Ints) -> Ints:
+        """For (2, count) adjacent nodes, their slots in the one part that holds both."""
+        return self.of(self.node_part[ends].min(axis=0), self.node_rank[ends])
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    slots: Slots
+    pattern: Pattern
+    # The node of each slot, and the slot that each node has in its own part.
+    slot_node: Ints
+    node_slot: Ints
+    # The edge (see `graph_edges`) of each link, and whether its to end is eliminated first.
+    link_edge: Ints
+    link_reversed: np.ndarray
+
+    @property
+    def nbytes(self) -> int:
+        arrays = [*self.pattern, *vars(self.slots).values(), *list(vars(self).values())[2:]]
+        return sum(array.nbytes for array in arrays)
+
+
+_plans: WeakValueDictionary[bytes, Plan] = WeakValueDictionary()
+
+
+def plan_for(problem: Problem, bus_labels: Ints) -> Plan:
+    """Networks with the same graph and regions share one plan, for as long as any holds it."""
+    edges, labels = graph_edges(problem), bus_labels[problem.nodes.host].astype(np.int64)
+    content = b"".join(array.tobytes() for array in (np.array(edges.shape), edges, labels))
+    fingerprint = hashlib.sha256(content).digest()
+    plan = _plans.get(fingerprint)
+    if plan is None:
+        plan = _plans[fingerprint] = _analyse(
+            edges, order_by_region(edges, labels), labels.max() + 2
+        )
+    return plan
+
+
+def graph_edges(problem: Problem) -> Ints:
+    """(2, count): the branches, then the pairs of nodes that some control joins."""
+    node = problem.controls.node
+    joined = np.unique(node[node[:, 1] >= 0], axis=0).T
+    branches = np.stack([problem.lines.from_node, problem.lines.to_node])
+    return np.hstack([branches, joined]).astype(np.int64)
+
+
+def _analyse(edges: Ints, ordering: Ordering, part_count: int) -> Plan:
+    rank, node_part, column, row = ordering
+    count, border = len(rank), part_count - 1
+    rank_part = np.sort(node_part)
+    own_keys = rank_part * count + np.arange(count)
+    slots = Slots(rank, node_part, np.union1d(own_keys, rank_part[column] * count + row))
+    slot_part, slot_rank = np.divmod(slots.keys, count)
+    size = len(slot_part)
+    ghost = np.flatnonzero(slot_part != rank_part[slot_rank])
+    owner = slots.of(np.array(border), slot_rank[ghost])
+
+    # A block is named by column · size + row. Each column's first block is its diagonal.
+    below = slots.of(rank_part[column], column) * size + slots.of(rank_part[column], row)
+    own_blocks = np.union1d(below, np.searchsorted(slots.keys, own_keys) * (size + 1))
+    copies, originals = _copied_blocks(own_blocks, ghost, owner, slots)
+    blocks = np.union1d(own_blocks, copies)
+    block_column, block_row = np.divmod(blocks, size)
+
+    sources = np.searchsorted(blocks, np.sort(below))
+    sources = sources[np.argsort(block_row[sources], kind="stable")]
+    ends = slots.of_pairs(edges)
+    link_keys = ends.min(axis=0) * size + ends.max(axis=0)
+    link_edge = np.argsort(link_keys, kind="stable")
+    link_column, link_row = np.divmod(link_keys[link_edge], size)
+    part_start = starts(slot_part, part_count)
+    pattern = Pattern(
+        part_start=part_start,
+        shared_start=indices(slots.of(np.arange(part_count), np.searchsorted(rank_part, [border]))),
+        ghost=indices(ghost),
+        ghost_owner=indices(owner),
+        column_start=starts(block_column, size),
+        row=indices(block_row),
+        source_start=starts(block_row[sources], size),
+        source_block=indices(sources),
+        source_column=indices(block_column[sources]),
+        copy=indices(np.searchsorted(blocks, copies)),
+        copy_owner=indices(np.searchsorted(blocks, originals)),
+        link_start=starts(link_column, size),
+        link_row=indices(link_row),
+        link_block=indices(np.searchsorted(blocks, link_keys[link_edge])),
+    )
+    reversed_links = (ends[0] > ends[1])[link_edge]
+    slot_node = np.argsort(rank)[slot_rank]
+    return Plan(slots, pattern, slot_node, slots.own(np.arange(count)), link_edge, reversed_links)
+
+
+def _copied_blocks(own_blocks: Ints, ghost: Ints, owner: Ints, slots: Slots) -> tuple[Ints, Ints]:
+    """Each block of the border whose row and column both have ghosts in a part: copy, original."""
+    size, count = len(slots.keys), len(slots.node_rank)
+    first, last = np.searchsorted(own_blocks, [owner * size, (owner + 1) * size])
+    lengths = last - first
+    column = np.repeat(ghost, lengths)
+    originals = own_blocks[np.arange(len(column)) + np.repeat(last - np.cumsum(lengths), lengths)]
+    wanted = slots.keys[column] // count * count + slots.keys[originals % size] % count
+    row = np.searchsorted(slots.keys, wanted)
+    present = slots.keys[row] == wanted
+    return (column * size + row)[present], originals[present]

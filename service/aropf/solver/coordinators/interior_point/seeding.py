@@ -1,0 +1,60 @@
+"""The first slacks and multipliers of the inequalities, given h at the starting point."""
+
+import numpy as np
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.solver.coordinators.interior_point.kernels.arcs import ANGLE
+from aropf.solver.coordinators.interior_point.kernels.arrays import Pairs, Work
+from aropf.solver.coordinators.interior_point.placement import Layout
+from aropf.solver.model.problem import Row
+
+COLD_MU = 0.1
+# A cold slack is at least 1, or the width of its range for a voltage or an angle, or this.
+LEAST_COLD_SLACK = 0.01
+# A warm start's slacks are at least this share of its violation, kept within the range.
+FLOOR_SHARE, FLOOR_RANGE = 0.03, (1e-3, 0.1)
+# About how far one per unit of flow turns the angle across a long line.
+RADIANS_PER_PU = 0.1
+
+
+def seed_cold(layout: Layout, pairs: Pairs) -> None:
+    """Puts every pair well inside, all with the same product s · z."""
+    nodes, (kind, _, bound) = layout.problem.nodes, layout.problem.limits
+    floor = np.ones(len(layout.row))
+    on_voltage = np.flatnonzero(layout.bound_variable < len(nodes.host))
+    width = nodes.voltage_max - nodes.voltage_min
+    floor[layout.row[on_voltage]] = width[layout.bound_variable[on_voltage]]
+    floor[layout.limit_rows] = np.where(kind >= Row.ANGLE_MIN, 2 * abs(bound), 1.0)
+    pairs.h[layout.excess_rows] = 0.0
+    np.maximum(-pairs.h, np.clip(floor, LEAST_COLD_SLACK, 1.0), out=pairs.s)
+    np.divide(COLD_MU, pairs.s, out=pairs.z)
+    _seed_excesses(layout, pairs, COLD_MU)
+
+
+def seed_warm(layout: Layout, pairs: Pairs, multipliers: Floats, violation: float) -> None:
+    """Keeps the old multipliers, and backs off from the limits by about the size of the change."""
+    floor = min(max(FLOOR_SHARE * violation, FLOOR_RANGE[0]), FLOOR_RANGE[1])
+    pairs.h[layout.excess_rows] = 0.0
+    np.maximum(-pairs.h, floor, out=pairs.s)
+    np.maximum(multipliers, floor**2 / pairs.s, out=pairs.z)
+    _seed_excesses(layout, pairs, floor**2)
+
+
+def limits_in_reach(layout: Layout, work: Work) -> Ints:
+    """The branch limits that a warm start may come up against. Most are far from binding.
+
+    A flow is in reach from 70% of its rating, and an angle from half its limit; and from further
+    off the more the start is violated, since that much power must find a way.
+    """
+    rows, violation = layout.inequalities, work.state["violation"][0]
+    reach = abs(rows.level) / 2 + violation * np.where(rows.shape == ANGLE, RADIANS_PER_PU, 1.0)
+    return np.flatnonzero((work.pairs.h + reach > 0)[layout.limit_rows])
+
+
+def _seed_excesses(layout: Layout, pairs: Pairs, mu: float) -> None:
+    """An excess's multiplier and that of its inequality must always add up to the penalty."""
+    rows = layout.excess_rows
+    eased, penalty = layout.inequalities.subject[rows], layout.inequalities.level[rows]
+    pairs.z[eased] = np.minimum(pairs.z[eased], penalty / 2)
+    pairs.z[rows] = penalty - pairs.z[eased]
+    pairs.s[rows] = np.maximum(pairs.h[eased], 0.0) + mu / pairs.z[rows]

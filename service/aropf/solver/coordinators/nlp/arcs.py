@@ -1,0 +1,114 @@
+"""The power that enters each end of a branch, and its limits, with two derivatives.
+
+An arc from node a to node b depends on four values, its *ends*: (θa, θb, va, vb). Ends and
+gradients have the shape (4, arcs). A Hessian is its lower triangle, of shape (10, arcs).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints
+from aropf.solver.model.problem import Lines, rating_scale
+
+HESSIAN_ROW, HESSIAN_COLUMN = np.tril_indices(4)
+_NEAR_VOLTAGE = np.array([[0.0], [0.0], [1.0], [0.0]])
+
+
+class Arcs(NamedTuple):
+    near: Ints
+    far: Ints
+    # The current into the branch is own · V_near + mutual · V_far.
+    own: Complexes
+    mutual: Complexes
+
+
+class Ratings(NamedTuple):
+    """Limits on flow, each on one arc: on P² + Q², on P² alone, or on (P² + Q²) / va²."""
+
+    arc: Ints
+    bound: Floats
+    counts_reactive: Flags
+    on_current: Flags
+
+
+class Flows(NamedTuple):
+    """S = P + jQ of each arc."""
+
+    ends: Floats
+    power: Complexes
+    gradient: Complexes
+
+
+def live_arcs(lines: Lines) -> Arcs:
+    """The from-ends of the live branches, then their to-ends."""
+    start, end = lines.from_node[lines.live], lines.to_node[lines.live]
+    from_from, from_to, to_from, to_to = lines.admittance[lines.live].T
+    own, mutual = np.append(from_from, to_to), np.append(from_to, to_from)
+    return Arcs(np.append(start, end), np.append(end, start), own, mutual)
+
+
+def flows(arcs: Arcs, ends: Floats) -> Flows:
+    """S = conj(own) · va² + conj(mutual) · va · vb · exp(j(θa − θb))."""
+    near, far = ends[2:]
+    turned = _turned_mutual(arcs, ends)
+    own, cross = arcs.own.conj() * near, turned * far
+    by_angle = 1j * near * cross
+    gradient = np.array([by_angle, -by_angle, 2 * own + cross, turned * near])
+    return Flows(ends, near * (own + cross), gradient)
+
+
+def flow_hessian(arcs: Arcs, ends: Floats, weight: Complexes) -> Floats:
+    """The Hessian of Re(weight) · P + Im(weight) · Q."""
+    near, far = ends[2:]
+    turned = weight.conj() * _turned_mutual(arcs, ends)
+    angles, by_near, by_far = turned.real * near * far, turned.imag * far, turned.imag * near
+    return np.array([
+        -angles,
+        angles, -angles,
+        -by_near, by_near, 2 * (weight * arcs.own).real,
+        -by_far, by_far, turned.real, np.zeros_like(near),
+    ])  # fmt: skip
+
+
+def overload(ratings: Ratings, flow: Flows) -> Floats:
+    """The value h of each limit."""
+    power, factor, _ = _limited(ratings, flow)
+    return factor * np.abs(power) ** 2 - ratings.bound**2 / rating_scale(ratings.bound)
+
+
+def overload_gradient(ratings: Ratings, flow: Flows) -> Floats:
+    power, factor, decay = _limited(ratings, flow)
+    square_gradient = 2 * (power.conj() * flow.gradient[:, ratings.arc]).real
+    return factor * (square_gradient - decay * np.abs(power) ** 2 * _NEAR_VOLTAGE)
+
+
+def overload_hessian(ratings: Ratings, flow: Flows, weight: Floats) -> tuple[Floats, Complexes]:
+    """The Hessian of weight · h in two parts: the terms of first order in S, and the weight with
+    which `flow_hessian` gives the rest."""
+    power, factor, decay = _limited(ratings, flow)
+    gradient = flow.gradient[:, ratings.arc]
+    active, reactive = gradient.real, gradient.imag * ratings.counts_reactive
+    hessian = _outer(active, active) + _outer(reactive, reactive)
+    if ratings.on_current.any():
+        mixed = 0.375 * decay * np.abs(power) ** 2 * _NEAR_VOLTAGE - (power.conj() * gradient).real
+        hessian += decay * (_outer(mixed, _NEAR_VOLTAGE) + _outer(_NEAR_VOLTAGE, mixed))
+    scale = 2 * weight * factor
+    return scale * hessian, scale * power
+
+
+def _limited(ratings: Ratings, flow: Flows) -> tuple[Complexes, Floats, Floats]:
+    """The power that each limit counts, the factor of its square in h, and −∂log(factor)/∂va."""
+    power = flow.power[ratings.arc]
+    voltage = np.where(ratings.on_current, flow.ends[2, ratings.arc], 1.0)
+    factor = 1 / (rating_scale(ratings.bound) * voltage**2)
+    counted = np.where(ratings.counts_reactive, power, power.real)
+    return counted, factor, 2 * ratings.on_current / voltage
+
+
+def _turned_mutual(arcs: Arcs, ends: Floats) -> Complexes:
+    return arcs.mutual.conj() * np.exp(1j * (ends[0] - ends[1]))
+
+
+def _outer(left: Floats, right: Floats) -> Floats:
+    return left[HESSIAN_ROW] * right[HESSIAN_COLUMN]

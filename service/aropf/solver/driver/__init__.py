@@ -1,0 +1,1 @@
+"""The three layers, and the attempts that they make at one snapshot."""

@@ -1,0 +1,84 @@
+"""The three-layer driver: it owns layer 3, the stopping rule and the budget.
+
+A coordinator only takes steps, inside the regions (layer 1) and among them (layer 2).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from aropf.solver.answer.ending import Outcome
+from aropf.solver.coordinators.protocol import Breakdown, Coordinator, Progress
+from aropf.solver.driver.journal import Journal
+from aropf.solver.driver.switching import Schedule
+
+# A warm start is given up when it has not halved its error in this share of the iteration limit.
+WARM_PATIENCE = 0.05
+
+
+@dataclass
+class Driver:
+    """One attempt: one coordinator, from one start."""
+
+    coordinator: Coordinator
+    schedule: Schedule
+    journal: Journal
+    warm: bool
+    iteration_limit: int
+    # Scaled multipliers above this, with the violation still open, mean that there is no answer.
+    price_ceiling: float
+    _least_errors: list[float] = field(default_factory=list)
+
+    def drive(self, passes_check: Callable[[], bool]) -> Outcome:
+        while True:
+            with self.journal.phase(self.schedule.strategy) as progress:
+                outcome = self._run(progress)
+                while outcome is Outcome.CONVERGED and not passes_check():
+                    outcome = self._run(progress)
+            if outcome not in (Outcome.SWITCH, Outcome.BROKE_DOWN) or not self.schedule.has_next():
+                return outcome
+            self.schedule.advance()
+
+    def _run(self, phase: list[Progress]) -> Outcome:
+        """Has the coordinator step until there is a verdict; if resumed, at least once."""
+        verdicts: list[Outcome | None] = []
+
+        def observe(progress: Progress) -> bool:
+            if phase and not verdicts:
+                # A resumed run starts at the point that just failed the check.
+                verdicts.append(self._spent())
+            else:
+                self.journal.note(phase, progress)
+                verdicts.append(self._verdict(phase))
+            return verdicts[-1] is None
+
+        try:
+            self.coordinator.run(self.schedule.strategy, observe)
+        except Breakdown as error:
+            self.journal.last_breakdown = str(error)
+            return Outcome.OUT_OF_TIME if self.journal.is_out_of_time() else Outcome.BROKE_DOWN
+        return verdicts[-1] or Outcome.BROKE_DOWN
+
+    def _verdict(self, phase: list[Progress]) -> Outcome | None:
+        _, violation, optimality, largest_price = phase[-1]
+        error = max(violation / self.coordinator.tolerance, optimality)
+        if len(phase) > 1:
+            self._least_errors.append(min([error, *self._least_errors[-1:]]))
+        if error <= 1:
+            return Outcome.CONVERGED
+        if largest_price > self.price_ceiling and violation > self.coordinator.tolerance:
+            return Outcome.DIVERGED
+        if self.warm and self._has_stalled():
+            return Outcome.STALLED
+        return self._spent() or (Outcome.SWITCH if self.schedule.is_due(phase) else None)
+
+    def _has_stalled(self) -> bool:
+        errors, patience = self._least_errors, int(WARM_PATIENCE * self.iteration_limit)
+        return len(errors) > patience and errors[-1] > errors[-1 - patience] / 2
+
+    def _spent(self) -> Outcome | None:
+        if self.journal.is_out_of_time():
+            return Outcome.OUT_OF_TIME
+        if self.journal.is_out_of_iterations():
+            return Outcome.OUT_OF_ITERATIONS
+        exhausted = len(self._least_errors) >= self.iteration_limit
+        return Outcome.EXHAUSTED if exhausted else None

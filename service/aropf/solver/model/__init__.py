@@ -1,0 +1,1 @@
+"""The problem: devices, formulation, slack, residuals and the cold start."""

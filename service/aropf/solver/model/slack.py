@@ -1,0 +1,87 @@
+"""The problem with slack: one that has an answer even when the grid cannot be served."""
+
+import dataclasses
+
+import numpy as np
+
+from aropf.compute.arrays import Floats
+from aropf.network.costs import Costs
+from aropf.solver.model.devices.quantity import (
+    P_ROW,
+    Q_ROW,
+    Name,
+    Quantity,
+    controls_of,
+    injection,
+    joined,
+)
+from aropf.solver.model.formulate import Formulation
+from aropf.solver.model.problem import Problem, Row, SoftLimits
+from aropf.solver.options import Penalties
+
+# The default penalty on power, as a multiple of the typical price.
+PENALTY_OVER_PRICE = 1e4
+# A per unit of voltage or a radian moves far more than a per unit of power, and so costs more.
+STIFFNESS = 100.0
+# On the scale where the penalty on active power is 2.
+LOSS_CHARGE = 2.2
+
+
+def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
+    problem, base_mva = formulation.problem, formulation.network.base_mva
+    prices = filled(penalties, formulation)
+    slacks = [
+        _slack(formulation, Name.ACTIVE_SHORTFALL, P_ROW, 1.0, prices["active"]),
+        _slack(formulation, Name.ACTIVE_SURPLUS, P_ROW, -1.0, prices["active"]),
+        _slack(formulation, Name.REACTIVE_SHORTFALL, Q_ROW, 1.0, prices["reactive"]),
+        _slack(formulation, Name.REACTIVE_SURPLUS, Q_ROW, -1.0, prices["reactive"]),
+    ]
+    on_angle = problem.limits.kind >= Row.ANGLE_MIN
+    limit_penalty = np.where(on_angle, np.degrees(prices["angle"]), prices["flow"] * base_mva)
+    soft = dataclasses.replace(
+        problem,
+        controls=joined([problem.controls, controls_of(slacks, base_mva)]),
+        soft=SoftLimits(prices["voltage"], limit_penalty),
+        # Prices now reach the penalty. Scaled by the cost of generation, the solve often fails.
+        price_scale=max(problem.price_scale, prices["active"] * base_mva / 2),
+    )
+    return dataclasses.replace(formulation, problem=soft)
+
+
+def with_losses_charged(soft: Problem) -> Problem:
+    """Charges losses a little above the penalty, by a price on all that is injected.
+
+    Where much generation cannot be absorbed, the least violation would waste it in the lines.
+    That is a concave problem, which converges very slowly, and nothing an operator would do.
+    """
+    controls, charge = soft.controls, LOSS_CHARGE * soft.price_scale
+    at_bus = (soft.nodes.host == np.arange(len(soft.nodes.host)))[controls.node]
+    cost = controls.cost.copy()
+    cost[:, 1] += charge * (controls.weight[:, :, P_ROW] * at_bus).sum(axis=1)
+    constant = soft.constant_cost - charge * float(soft.nodes.demand[:, P_ROW].sum())
+    return dataclasses.replace(soft, controls=controls._replace(cost=cost), constant_cost=constant)
+
+
+def filled(penalties: Penalties, formulation: Formulation) -> dict[str, float]:
+    """The penalty on each kind of slack, in the units of `Penalties`."""
+    per_unit = PENALTY_OVER_PRICE * formulation.devices.price_scale
+    on_power = per_unit / formulation.network.base_mva
+    return {
+        "active": penalties.active_balance_per_mwh or on_power,
+        "reactive": penalties.reactive_balance_per_mvarh or on_power,
+        "flow": penalties.flow_per_mvah or on_power,
+        "voltage": penalties.voltage_per_pu_hour or STIFFNESS * per_unit,
+        "angle": penalties.angle_per_deg_hour or float(np.radians(STIFFNESS * per_unit)),
+    }
+
+
+def _slack(formulation: Formulation, name: Name, row: int, sign: float, price: float) -> Quantity:
+    host = formulation.problem.nodes.host
+    count = len(host)
+    polynomial: Floats = np.tile([0.0, price], (count, 1))
+    # A device's own equations give way only when its limits contradict each other.
+    polynomial[len(formulation.network.buses) :] *= STIFFNESS
+    live = formulation.topology.energised[host]
+    effect = injection(np.arange(count), row, sign)
+    bounds = np.zeros(count), np.full(count, np.inf)
+    return Quantity(name, live, *bounds, *effect, Costs(polynomial, {}))

@@ -1,0 +1,98 @@
+"""The cold start."""
+
+import dataclasses
+
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import splu
+
+from aropf.compute.arrays import Floats
+from aropf.solver.model.problem import Lines, Point, Problem
+
+# A bound further than this from the usual value says nothing about where to start.
+WIDEST_RANGE_PU = 100.0
+# Weights beside the branches' admittances: to hold a value, and to lean towards one.
+HOLD, LEAN = 1e12, 1.0
+
+
+class ColdStarts:
+    """The registered network's start voltages, which serve until a snapshot changes a branch."""
+
+    def __init__(self, registered: Problem) -> None:
+        self._lines, self._voltages = registered.lines, least_flow_voltages(registered)
+
+    def of(self, problem: Problem) -> Point:
+        return cold_start(problem, self._voltages if problem.lines is self._lines else None)
+
+
+def cold_start(problem: Problem, voltages: tuple[Floats, Floats] | None = None) -> Point:
+    """Controls at mid-range, and every active price at the typical one."""
+    nodes, (angle, voltage) = problem.nodes, voltages or least_flow_voltages(problem)
+    return Point(
+        angle=np.where(np.isnan(nodes.reference_angle), angle, nodes.reference_angle),
+        voltage=np.where(nodes.voltage_min == nodes.voltage_max, nodes.voltage_min, voltage),
+        controls=mid_range(problem.controls.lower, problem.controls.upper, 0.0),
+        price=np.tile([problem.price_scale, 0.0], (len(angle), 1)),
+        voltage_price=np.zeros(len(angle)),
+        control_price=np.zeros(len(problem.controls.keys)),
+        limit_price=np.zeros(len(problem.limits.kind)),
+    )
+
+
+def least_flow_voltages(problem: Problem) -> tuple[Floats, Floats]:
+    """Angles and magnitudes. A flat start fails where shifts or taps sit on tiny impedances."""
+    nodes, lines = problem.nodes, problem.lines
+    from_from, from_to, to_from, to_to = lines.admittance[lines.live].T
+    # This gives a shift only up to half a turn; the sign of the series admittance settles it.
+    shift = np.angle(from_to * to_from.conj()) / 2
+    inverted = (from_to * np.exp(-1j * shift) * to_to.conj()).real > 0
+    shift -= np.pi * inverted * np.copysign(1.0, shift)
+    # The own admittances differ by the tap's square, unless charging cancels them both.
+    tap = np.sqrt((abs(to_to) + 1e-300) / (abs(from_from) + 1e-300))
+    held = ~np.isnan(nodes.reference_angle)
+    angle = _fitted(lines, shift, np.nan_to_num(nodes.reference_angle), HOLD * held)
+    middle = mid_range(nodes.voltage_min, nodes.voltage_max, 1.0)
+    pull = np.where(nodes.voltage_min == nodes.voltage_max, HOLD, LEAN)
+    return angle, np.exp(_fitted(lines, np.log(tap), np.log(middle), pull))
+
+
+def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Point:
+    """Another start, which may lead to another local optimum.
+
+    Voltages move together, since noise from bus to bus would drive huge flows on short lines.
+    Prices move far, and may change sign: they decide which way the first steps lean.
+    """
+    nodes, controls = problem.nodes, problem.controls
+    reach = np.minimum(controls.upper - controls.lower, WIDEST_RANGE_PU) / 2
+    moved = start.controls + reach * random.uniform(-1, 1, len(reach))
+    swing = np.minimum(nodes.voltage_max - nodes.voltage_min, 0.4) / 2
+    return dataclasses.replace(
+        start,
+        voltage=start.voltage + swing * random.uniform(-1, 1),
+        controls=np.clip(moved, controls.lower, controls.upper),
+        price=start.price + problem.price_scale * random.normal(0, 3, size=2),
+    )
+
+
+def mid_range(lower: Floats, upper: Floats, usual: float) -> Floats:
+    """The middle of each range; of a very wide or open one, its point nearest to `usual`."""
+    middle = np.clip(usual, lower, upper)
+    narrow = upper - lower < WIDEST_RANGE_PU
+    middle[narrow] = (lower[narrow] + upper[narrow]) / 2
+    return middle
+
+
+def _fitted(lines: Lines, difference: Floats, anchor: Floats, pull: Floats) -> Floats:
+    """Minimises Σ |y| · (x_from − x_to − difference)² + Σ pull · (x − anchor)²."""
+    rows = np.arange(len(difference))
+    ends = np.concatenate([lines.from_node[lines.live], lines.to_node[lines.live]])
+    signs = np.repeat([1.0, -1.0], len(rows))
+    incidence = coo_array((signs, (np.tile(rows, 2), ends)), shape=(len(rows), len(anchor)))
+    weighted = incidence.T @ diags_array(abs(lines.admittance[lines.live, 1]))
+    normal = (weighted @ incidence + diags_array(pull)).tocsc()
+    try:
+        factors = splu(normal, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    except RuntimeError:
+        # Admittances so unequal that the system is singular in rounding: start flat.
+        return anchor
+    return factors.solve(weighted @ difference + pull * anchor)

@@ -1,0 +1,1 @@
+"""The rounds that secure a dispatch against outages."""

@@ -1,0 +1,169 @@
+import resource
+import shutil
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from aropf.network.faults import InputError
+from aropf.server.observe.metrics import Metrics
+from aropf.server.rpc.servicer import Service
+from aropf.server.settings import Settings
+from aropf.server.store import schema
+from aropf.server.store.database import StoreError
+from aropf.server.store.queries import Store
+from aropf.server.store.sqlite import Sqlite
+from tests.server.calls import CASE14_OBJECTIVE, load, refused
+from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
+from tests.servers import Server, case_file
+
+# IEEE 14 as "grid", solved twice in the feed "live". Never rewrite it: add one for each version.
+SAMPLE = Path(__file__).parent / "store-version-1.sqlite"
+
+
+def open_store(path):
+    return closing(Store(Settings(store=str(path)), on_error=lambda operation: None))
+
+
+@pytest.fixture
+def sample(tmp_path):
+    return shutil.copy(SAMPLE, tmp_path / "store.sqlite")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("sample")
+    shutil.copy(SAMPLE, directory / "store.sqlite")
+    with Server(directory, retention_days=0) as server:
+        yield server
+
+
+def test_a_store_of_version_1_is_taken_up_warm(client):
+    assert client.get_network("grid").feeds == ["live"]
+    assert client.get_solution("grid", feed="live").objective_per_hour == CASE14_OBJECTIVE
+    assert len(list(client.list_solutions("grid", feed="live"))) == 2
+    solution = client.solve("grid", feed="live")
+    assert (solution.warm_started, solution.warnings) == (True, [])
+    assert solution.objective_per_hour == CASE14_OBJECTIVE
+
+
+def test_kill_9_loses_nothing_acknowledged(tmp_path):
+    with Server(tmp_path) as server:
+        kill_under_load_and_find_every_acknowledged_write(server)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_full_disk_is_told_and_passes(server, case14):
+    client = server.client(retry_seconds=0)
+    stored = client.solve(case14)
+    # No file of the server's can take another byte, its log included.
+    usual = resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (0, usual[1]))
+    try:
+        solution = client.solve(case14, load(14, 16))
+        assert solution.warm_started
+        assert "not stored" in solution.warnings[0]
+        assert server.metric("aropf_store_errors_total", operation="write") >= 1
+        with refused("UNAVAILABLE", match="store"):
+            client.register_network("no room", case_file("case30"))
+    finally:
+        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, usual)
+    assert client.get_solution(case14) == stored
+    solution = client.solve(case14)
+    assert (solution.warnings, client.get_solution(case14)) == ([], solution)
+
+
+def test_a_deleted_file_is_written_back(server, client, case14):
+    client.solve(case14)
+    for file in server.directory.glob("store.sqlite*"):
+        file.unlink()
+    assert client.solve(case14).warm_started
+    assert server.log("the store's file was deleted, and has been written back")
+    with open_store(server.directory / "store.sqlite") as store:
+        assert len(store.summaries(case14, "", limit=9)) == 2
+
+
+def test_an_unreadable_warm_start_means_a_cold_one(server, client, case14):
+    client.solve(case14)
+    with closing(sqlite3.connect(server.directory / "store.sqlite")) as database, database:
+        damage = (
+            "UPDATE aropf_feeds SET warm_start = x'00', warm_revision = '' WHERE network_id = ?"
+        )
+        database.execute(damage, [case14])
+    solution = client.solve(case14)
+    assert solution.objective_per_hour == CASE14_OBJECTIVE
+    assert "warm start" in solution.warnings[0]
+    assert client.solve(case14).warnings == []
+
+
+def test_a_file_that_is_swapped_for_another_is_noticed(sample, tmp_path):
+    with open_store(sample) as store:
+        store.delete_network("grid")
+        shutil.copy(SAMPLE, tmp_path / "backup").replace(sample)
+        with pytest.raises(StoreError, match="replaced"):
+            store.feeds()
+        assert store.describe("grid").feeds == ["live"]
+
+
+def test_a_registration_waits_for_the_disk_and_a_solve_does_not(sample):
+    full, normal = 2, 1
+    with closing(Sqlite(sample, on_error=lambda operation: None)) as database:
+        for alone, level in [(True, full), (False, normal), (True, full)]:
+            with database.writing(alone=alone) as connection:
+                assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == level
+
+
+def test_a_database_with_no_room_is_resource_exhausted(sample):
+    with closing(Sqlite(sample, on_error=lambda operation: None)) as database:
+        with pytest.raises(StoreError) as caught, database.writing() as connection:
+            connection.exec_driver_sql("PRAGMA max_page_count = 1")
+            connection.execute(schema.feeds.update().values(solution=bytes(100_000)))
+        assert caught.value.code.name == "RESOURCE_EXHAUSTED"
+
+
+@pytest.mark.parametrize(("days_later", "kept"), [(29, 2), (31, 0)])
+def test_old_summaries_expire_and_the_latest_answer_stays(sample, monkeypatch, days_later, kept):
+    with open_store(sample) as store:
+        [summary] = store.summaries("grid", "live", limit=1).values()
+        monkeypatch.setattr(time, "time", lambda: summary.finish_time.seconds + days_later * 86400)
+        Service(Settings(retention_days=30), store, Metrics(), hosts=None).keep_up()
+        assert len(store.summaries("grid", "live", limit=9)) == kept
+        assert store.solution("grid", "live")
+
+
+def test_the_migrations_make_the_tables_that_the_code_uses(tmp_path):
+    with open_store(tmp_path / "new" / "store.sqlite"):
+        engine = sa.create_engine(f"sqlite:///{tmp_path}/new/store.sqlite")
+    with engine.connect() as connection:
+        context = MigrationContext.configure(
+            connection, opts={"version_table": schema.VERSION_TABLE}
+        )
+        assert context.get_current_revision() == schema.VERSION
+        assert compare_metadata(context, schema.metadata) == []
+
+
+def test_a_newer_format_is_refused(sample):
+    with closing(sqlite3.connect(sample)) as database, database:
+        database.execute("UPDATE aropf_version SET version_num = '999'")
+    with pytest.raises(InputError, match="version 999, from a newer aropf"):
+        open_store(sample)
+
+
+def test_what_is_no_store_is_refused_and_left_alone(tmp_path):
+    notes = tmp_path / "notes.txt"
+    notes.write_text("not a database\n" * 100)
+    for store in (
+        notes,
+        tmp_path,
+        "mysql://user:secret@127.0.0.1/db",
+        "postgresql://u:secret@h:x/",
+    ):
+        with pytest.raises(InputError, match="--store") as caught:
+            open_store(store)
+        assert "secret" not in str(caught.value)
+    assert notes.read_text() == "not a database\n" * 100

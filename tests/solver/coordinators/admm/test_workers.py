@@ -1,0 +1,108 @@
+"""Workers that die, hang or are orphaned."""
+
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+
+import psutil
+import pytest
+
+from aropf import Feed, Options, read
+from aropf.solver.coordinators.admm import fleet
+from aropf.solver.coordinators.admm.hosts import open_hosts
+from tests.servers import eventually
+from tests.solver.coordinators.admm.solving import Watched, solved
+
+# No guard on `__main__`, as in a user's own script.
+SCRIPT = """
+import time
+from napping import nap
+from aropf.solver.coordinators.workers.local import shared_hosts
+
+idle, busy = (shared_hosts().lease(1)[0] for _ in range(2))
+for host in (idle, busy):
+    host.send(len)
+    host.receive(60)
+busy.send(nap)
+time.sleep(0.2)
+print(idle.process_id, busy.process_id, flush=True)
+time.sleep(600)
+"""
+OBJECTIVE = pytest.approx(8081.53, rel=1e-5)
+
+
+def signalling(sent, when):
+    return lambda host, count: when(count) and os.kill(host.process_id, sent)
+
+
+def test_a_killed_worker_is_replaced():
+    hosts = Watched(before=signalling(signal.SIGKILL, lambda count: count == 12))
+    solution = solved("case14", hosts)
+    assert solution.termination.reason == "optimal"
+    assert solution.objective_per_hour == OBJECTIVE
+    assert len(solution.phases) == 1
+
+
+def test_a_hung_worker_is_replaced_and_killed(monkeypatch):
+    hung = []
+
+    def hang(host, count):
+        monkeypatch.undo()
+        if count == 5:
+            hung.append(host)
+            os.kill(host.process_id, signal.SIGSTOP)
+            monkeypatch.setattr(fleet, "patience_seconds", lambda _: 0.2)
+
+    solution = solved("case14", Watched(before=hang), threads=1)
+    assert solution.termination.reason == "optimal"
+    eventually(lambda: not hung[0].alive())
+
+
+def test_a_hung_worker_does_not_outlast_the_time_limit(monkeypatch):
+    monkeypatch.setattr(fleet, "GRACE_SECONDS", 0.1)
+    monkeypatch.setattr(fleet, "patience_seconds", lambda _: 1e4)
+    hosts = Watched(before=signalling(signal.SIGSTOP, lambda _: True))
+    assert solved("case14", hosts, time_limit_seconds=0.3).termination.reason == "time_limit"
+
+
+def test_workers_that_keep_dying_end_the_solve_with_a_reason():
+    hosts = Watched(before=signalling(signal.SIGKILL, lambda count: count > 5))
+    termination = solved("case14", hosts, threads=1).termination
+    assert termination.reason == "numerical_failure"
+    assert "a worker process ended" in termination.detail
+
+
+def test_solves_at_once_and_any_number_of_workers_give_equal_answers():
+    with closing(open_hosts(workers=2)) as hosts, ThreadPoolExecutor(2) as pool:
+        one, two = pool.map(lambda count: solved("case14", hosts, threads=count), (1, 2))
+    assert one.objective_per_hour == two.objective_per_hour == OBJECTIVE
+
+
+def test_no_worker_outlives_a_killed_parent(tmp_path):
+    (tmp_path / "napping.py").write_text("import time\ndef nap(_): time.sleep(600)\n")
+    (tmp_path / "script.py").write_text(SCRIPT)
+    with subprocess.Popen(
+        [sys.executable, tmp_path / "script.py"], stdout=subprocess.PIPE
+    ) as parent:
+        workers = [psutil.Process(int(word)) for word in parent.stdout.readline().split()]
+        parent.kill()
+    assert len(workers) == 2
+    eventually(lambda: not any(map(is_running, workers)))
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_a_cancelled_solve_does_not_wait_for_its_first_round(monkeypatch):
+    monkeypatch.setattr(fleet, "GRACE_SECONDS", 1e4)
+    monkeypatch.setattr(fleet, "patience_seconds", lambda _: 1e4)
+    hosts = Watched(before=signalling(signal.SIGSTOP, lambda count: count == 2))
+    options = Options("admm", threads=1)
+    solution = Feed(read("case14"), hosts).solve(None, options, lambda: len(hosts.calls) >= 2)
+    assert (solution.termination.reason, solution.iterations) == ("time_limit", 0)

@@ -1,0 +1,94 @@
+"""The program that Ipopt sees, against finite differences and the solver's independent check."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.sparse import coo_array
+
+from aropf.formats import read
+from aropf.regions.strategy import Strategy
+from aropf.solver.coordinators.admm.border import Border
+from aropf.solver.coordinators.admm.split import Region
+from aropf.solver.coordinators.admm.subproblem import Pull, PulledProgram, Task
+from aropf.solver.coordinators.nlp.program import Program
+from aropf.solver.model import residuals
+from aropf.solver.model.formulate import formulate
+from aropf.solver.model.slack import with_slack
+from aropf.solver.model.start import cold_start
+from aropf.solver.options import Consensus, Penalties
+from tests.networks import SMALL_CASES
+
+CASES = (
+    "capability_curve",
+    "cubic_costs",
+    "dc_line",
+    "isolated_bus",
+    "one_sided_angle_limit",
+    "out_of_service",
+    "phase_shift_with_zero_tap",
+    "shunts_and_negative_values",
+)
+
+
+def problem_of(case, soft=False):
+    """With all three kinds of rating on each branch."""
+    network = read(SMALL_CASES / f"{case}.m")
+    rating = network.branches.rating_mva
+    branches = replace(network.branches, rating_mw=0.9 * rating, rating_current_mva=1.1 * rating)
+    formulation = formulate(replace(network, branches=branches))
+    return (with_slack(formulation, Penalties()) if soft else formulation).problem
+
+
+def differences(function, x, step=1e-6):
+    return np.array([function(x + e) - function(x - e) for e in step * np.eye(len(x))]).T / step / 2
+
+
+def assert_exact_derivatives(program):
+    random = np.random.default_rng(0)
+    x = 1 + random.uniform(-0.1, 0.1, len(program.lower))
+    price, factor = random.normal(size=len(program.row_lower)), 0.7
+
+    def jacobian(at):
+        places = program.jacobianstructure()
+        return coo_array((program.jacobian(at), places), shape=(len(price), len(x))).toarray()
+
+    hessian = coo_array(
+        (program.hessian(x, price, factor), program.hessianstructure()), shape=(len(x), len(x))
+    )
+    expected = differences(lambda at: factor * program.gradient(at) + price @ jacobian(at), x)
+    close = {"rtol": 1e-6, "atol": 1e-5}
+    np.testing.assert_allclose(program.gradient(x), differences(program.objective, x), **close)
+    np.testing.assert_allclose(jacobian(x), differences(program.constraints, x), **close)
+    np.testing.assert_allclose(hessian.toarray(), np.tril(expected), **close)
+
+
+@pytest.mark.parametrize("soft", [False, True])
+@pytest.mark.parametrize("case", CASES)
+def test_derivatives_match_finite_differences(case, soft):
+    assert_exact_derivatives(Program(problem_of(case, soft)))
+
+
+def test_derivatives_of_a_region_match_finite_differences():
+    problem = problem_of("dc_line")
+    halves = Strategy("halves", np.array([0, 0, 0, 1, 1, 1, 1]))
+    region = Region(problem, Border(problem, halves, Consensus.TIE_LINE), 1)
+    start = region.cut(cold_start(problem))
+    task = Task(region.problem, region.nodes.owned, region.to_coordinates, start, warm=False)
+    program = PulledProgram(task)
+    program.pull = Pull(np.linspace(0, 1, len(region.slots)), rho=3.0)
+    assert_exact_derivatives(program)
+
+
+@pytest.mark.parametrize("soft", [False, True])
+@pytest.mark.parametrize("case", CASES)
+def test_values_match_the_independent_check(case, soft):
+    problem = problem_of(case, soft)
+    start = cold_start(problem)
+    point = replace(start, angle=np.random.default_rng(1).normal(0, 0.2, len(start.angle)))
+    program = Program(problem)
+    x = program.iterate(point).x
+    assert program.violation(x) == pytest.approx(residuals.violation(problem, point))
+    assert program.cost(x) * problem.price_scale == pytest.approx(
+        residuals.objective(problem, point)
+    )
