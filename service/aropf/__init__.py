@@ -11,7 +11,17 @@ _MODULES = {
     "formats": ["read"],
     "network.costs": ["Cost"],
     "network.faults": ["Fault", "InputError"],
-    "network.model": ["Branches", "Buses", "DcLines", "FlowLimit", "Generators", "Network"],
+    "network.model": [
+        "Branches",
+        "Buses",
+        "DcLines",
+        "FlowLimit",
+        "Generators",
+        "Network",
+        "SwitchedShunts",
+    ],
+    "network.groups": ["Contingency", "Interface"],
+    "network.limits": ["LimitKind"],
     "network.snapshot": [
         "BranchChanges",
         "BusChanges",
@@ -22,6 +32,8 @@ _MODULES = {
         "Ramps",
         "Snapshot",
     ],
+    "powerflow.report": ["SecurityVerdict"],
+    "powerflow.settings": ["Security", "SecurityMode"],
     "regions.settings": ["ManualStrategy", "Meter", "MeterKind", "Regionalization"],
     "solver.coordinators.admm.hosts": ["open_hosts"],
     "solver.feed": ["Feed", "solve"],
@@ -34,7 +46,7 @@ _MODULES = {
         "Switching",
     ],
     "solver.prepared": ["PreparedNetwork"],
-    "solver.solution": ["LimitKind", "Reason", "Solution"],
+    "solver.solution": ["Reason", "Solution"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -53,7 +65,17 @@ if TYPE_CHECKING:
     from aropf.formats import read
     from aropf.network.costs import Cost
     from aropf.network.faults import Fault, InputError
-    from aropf.network.model import Branches, Buses, DcLines, FlowLimit, Generators, Network
+    from aropf.network.groups import Contingency, Interface
+    from aropf.network.limits import LimitKind
+    from aropf.network.model import (
+        Branches,
+        Buses,
+        DcLines,
+        FlowLimit,
+        Generators,
+        Network,
+        SwitchedShunts,
+    )
     from aropf.network.snapshot import (
         BranchChanges,
         BusChanges,
@@ -64,6 +86,8 @@ if TYPE_CHECKING:
         Ramps,
         Snapshot,
     )
+    from aropf.powerflow.report import SecurityVerdict
+    from aropf.powerflow.settings import Security, SecurityMode
     from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
     from aropf.solver.coordinators.admm.hosts import open_hosts
     from aropf.solver.feed import Feed, solve
@@ -76,7 +100,7 @@ if TYPE_CHECKING:
         Switching,
     )
     from aropf.solver.prepared import PreparedNetwork
-    from aropf.solver.solution import LimitKind, Reason, Solution
+    from aropf.solver.solution import Reason, Solution
 
 __all__ = [
     "BranchChanges",
@@ -84,6 +108,7 @@ __all__ = [
     "BusChanges",
     "Buses",
     "Consensus",
+    "Contingency",
     "CoordinatorName",
     "Cost",
     "DcLineChanges",
@@ -95,6 +120,7 @@ __all__ = [
     "GeneratorChanges",
     "Generators",
     "InputError",
+    "Interface",
     "LimitKind",
     "Loads",
     "ManualStrategy",
@@ -108,8 +134,12 @@ __all__ = [
     "Ramps",
     "Reason",
     "Regionalization",
+    "Security",
+    "SecurityMode",
+    "SecurityVerdict",
     "Snapshot",
     "Solution",
+    "SwitchedShunts",
     "Switching",
     "open_hosts",
     "read",

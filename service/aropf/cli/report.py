@@ -8,9 +8,10 @@ import numpy as np
 
 from aropf.cli.terminal import print_json, print_line, print_table
 from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.naming import element_text, noun
-from aropf.solver.solution import LimitKind, Solution
+from aropf.solver.solution import Solution
 
 if TYPE_CHECKING:
     from aropf_client import v1

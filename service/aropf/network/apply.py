@@ -38,7 +38,7 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
         generators=generators,
         branches=branches,
         dc_lines=dc_lines,
-        warnings=tuple(application.warnings),
+        warnings=(*network.omissions, *application.warnings),
     )
 
 

@@ -1,6 +1,5 @@
 """The network, in the units that engineers use. An infinite limit is no limit."""
 
-import hashlib
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -10,7 +9,9 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints, Texts
 from aropf.network.costs import Costs
-from aropf.network.table import Table, column
+from aropf.network.fingerprint import digest_of
+from aropf.network.groups import Contingency, Interface
+from aropf.network.table import Table, column, optional
 
 
 class FlowLimit(StrEnum):
@@ -52,6 +53,9 @@ class Buses(Table):
     base_kv: Floats = column(float, 0.0)
     areas: Ints = column(int, 1)
     zones: Ints = column(int, 1)
+    # The limits after an outage. 0 means the normal one.
+    emergency_voltage_min_pu: Floats = optional(float, 0.0)
+    emergency_voltage_max_pu: Floats = optional(float, 0.0)
 
     def element_ids(self) -> Ints:
         return self.ids
@@ -82,10 +86,16 @@ class Generators(Table):
     curve_q2_min_mvar: Floats = column(float, 0.0)
     curve_q2_max_mvar: Floats = column(float, 0.0)
     ramp_mw_per_minute: Floats = column(float, inf)
-    # The operating point in the file. It is written back, and a solve does not use it.
+    # The operating point in the file. A power flow starts from it, and so does least movement.
     p_mw: Floats = column(float, 0.0)
     q_mvar: Floats = column(float, 0.0)
     voltage_setpoint_pu: Floats = column(float, 1.0)
+    # False if a power flow takes `q_mvar` as given, and not the set point.
+    holds_voltage: Flags = optional(bool, True, in_fingerprint=False)
+    # Its share of an imbalance. If all are 0, the shares go by `p_max_mw`.
+    participation: Floats = optional(float, 0.0)
+    # What tells it from the others at its bus, in a file of contingencies.
+    unit_ids: Texts = optional(str, "", in_fingerprint=False)
 
     def has_curve(self) -> Flags:
         return self.curve_p1_mw != self.curve_p2_mw
@@ -113,6 +123,23 @@ class Branches(Table):
     # On the from angle less the to angle, without the phase shift.
     angle_min_deg: Floats = column(float, -inf)
     angle_max_deg: Floats = column(float, inf)
+    # The ratings after an outage. 0 means the normal one.
+    emergency_rating_mva: Floats = optional(float, 0.0)
+    emergency_rating_mw: Floats = optional(float, 0.0)
+    emergency_rating_current_mva: Floats = optional(float, 0.0)
+    # What tells it from parallel branches, in a file of contingencies.
+    circuit_ids: Texts = optional(str, "", in_fingerprint=False)
+    # Marks a transformer whose ratio happens to be 1.
+    is_transformer: Flags = optional(bool, False, in_fingerprint=False)
+    # How far `tap_ratio` may move, in steps from the lowest. Equal ends mean that it may not.
+    tap_min: Floats = optional(float, 0.0)
+    tap_max: Floats = optional(float, 0.0)
+    # 0 means no steps.
+    tap_step: Floats = optional(float, 0.0)
+    # The same for `phase_shift_deg`.
+    phase_shift_min_deg: Floats = optional(float, 0.0)
+    phase_shift_max_deg: Floats = optional(float, 0.0)
+    phase_shift_step_deg: Floats = optional(float, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +162,30 @@ class DcLines(Table):
     to_q_min_mvar: Floats = column(float, 0.0)
     to_q_max_mvar: Floats = column(float, 0.0)
     costs: Costs = column(Costs)
+    # The operating point in the file: p, and the reactive power injected at each end.
+    p_mw: Floats = optional(float, 0.0, in_fingerprint=False)
+    from_q_mvar: Floats = optional(float, 0.0, in_fingerprint=False)
+    to_q_mvar: Floats = optional(float, 0.0, in_fingerprint=False)
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchedShunts(Table):
+    """Banks of equal steps, in MVAr injected at 1 pu. A bank of unequal blocks is several rows.
+
+    The bus's `shunt_q_mvar` includes the present `q_mvar`: this table says how far that may move.
+    """
+
+    ELEMENT = "switched_shunt"
+
+    bus_ids: Ints = column(int)
+    names: Texts = column(str, "")
+    # One that is out of service cannot be switched.
+    in_service: Flags = column(bool, True)
+    q_mvar: Floats = column(float, 0.0)
+    q_min_mvar: Floats = column(float, 0.0)
+    q_max_mvar: Floats = column(float, 0.0)
+    # From the lowest. 0 means no steps.
+    step_mvar: Floats = column(float, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +200,12 @@ class Network:
     name: str = ""
     # What the reader dropped, approximated or assumed.
     warnings: tuple[str, ...] = ()
+    switched_shunts: SwitchedShunts = field(default_factory=SwitchedShunts.from_columns)
+    interfaces: tuple[Interface, ...] = ()
+    # Its own list. Without one, each branch and generator in service is a contingency.
+    contingencies: tuple[Contingency, ...] = ()
+    # Those of the warnings that tell of power left out of the model. Every answer repeats them.
+    omissions: tuple[str, ...] = ()
 
     def tables(self) -> dict[str, Table]:
         return {
@@ -159,7 +216,8 @@ class Network:
         }
 
     def table_of(self, element: str) -> Table:
-        return next(table for table in self.tables().values() if element == table.ELEMENT)
+        tables = *self.tables().values(), self.switched_shunts
+        return next(table for table in tables if element == table.ELEMENT)
 
     def has_costs(self) -> bool:
         costs = (self.generators.costs, self.generators.reactive_costs, self.dc_lines.costs)
@@ -183,22 +241,10 @@ class Network:
 
     def fingerprint(self) -> str:
         """A digest of every value, the same however the network was written or sent."""
-        digest = hashlib.sha256(repr(float(self.base_mva)).encode())
-        for table_name, table in self.tables().items():
-            for name, values in table.columns():
-                digest.update(f"{table_name}.{name}:{len(values)}".encode())
-                digest.update(_content(values))
-        return digest.hexdigest()
+        shunts = {"switched_shunts": self.switched_shunts} if len(self.switched_shunts) else {}
+        groups = *self.interfaces, *self.contingencies
+        return digest_of(self.base_mva, self.tables() | shunts, groups, with_optional=True)
 
-
-def _content(values: Costs | np.ndarray) -> bytes:
-    if isinstance(values, Costs):
-        used = np.flatnonzero(values.polynomial.any(axis=0))
-        parts = [used, values.polynomial[:, used].ravel()]
-        for row, cost in sorted(values.piecewise.items()):
-            parts += [np.array([row, len(cost.points)]), np.ravel(cost.points)]
-        values = np.concatenate(parts)
-    if values.dtype == object:
-        return ascii(values.tolist()).encode()
-    # Adding zero makes −0.0 the same as 0.0.
-    return (values.astype("<f8") + 0.0).tobytes()
+    def core_fingerprint(self) -> str:
+        """The fingerprint without security's and the controls' data, as store format 1 has it."""
+        return digest_of(self.base_mva, self.tables(), with_optional=False)

@@ -18,6 +18,8 @@ def element_text(network: Network, element: str, id: int) -> str:
 
 
 def name_of(network: Network, element: str, id: int) -> str:
+    if element == "interface":
+        return network.interfaces[id - 1].name
     row = network.bus_rows(np.array([id]))[0] if element == "bus" else id - 1
     return str(vars(network.table_of(element))["names"][row])
 
@@ -26,5 +28,7 @@ def bus_ids_of(network: Network, element: str, id: int) -> list[int]:
     """An element's bus, or its two ends."""
     if element == "bus":
         return [id]
+    if element == "interface":
+        return []
     columns = network.table_of(element).columns()
     return [int(values[id - 1]) for name, values in columns if name.endswith("bus_ids")]

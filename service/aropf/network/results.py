@@ -1,8 +1,16 @@
 """The state of each element in an answer: every element, in the file's order, 0 when off."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
+
+
+def empty(dtype: type = float) -> Any:
+    """Declare a column that is empty unless it is given."""
+    return field(default_factory=lambda: np.zeros(0, dtype))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,25 @@ class BranchResults:
     from_q_mvar: Floats
     to_p_mw: Floats
     to_q_mvar: Floats
+    # Of every branch, when any tap or phase shifter may move; else empty.
+    tap_ratio: Floats = empty()
+    phase_shift_deg: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchedShuntResults:
+    ids: Ints = empty(int)
+    # The position, as MVAr at 1 pu of voltage.
+    q_mvar: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
+class InterfaceResults:
+    ids: Ints = empty(int)
+    names: tuple[str, ...] = ()
+    p_mw: Floats = empty()
+    # The cost per hour saved by easing the limit that binds by 1 MW.
+    shadow_prices: Floats = empty()
 
 
 @dataclass(frozen=True, eq=False)

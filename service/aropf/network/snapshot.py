@@ -10,6 +10,7 @@ from datetime import datetime
 from numpy.typing import ArrayLike
 
 from aropf.network.costs import Cost, Costs
+from aropf.network.groups import Interface
 
 Column = ArrayLike | None
 CostColumn = Sequence[Cost] | Costs | None
@@ -32,6 +33,8 @@ class BusChanges:
     shunt_q_mvar: Column = None
     voltage_min_pu: Column = None
     voltage_max_pu: Column = None
+    emergency_voltage_min_pu: Column = None
+    emergency_voltage_max_pu: Column = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,11 @@ class GeneratorChanges:
     q_max_mvar: Column = None
     costs: CostColumn = None
     reactive_costs: CostColumn = None
+    participation: Column = None
+    # The present state, for a power flow or least movement.
+    p_mw: Column = None
+    q_mvar: Column = None
+    voltage_setpoint_pu: Column = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +63,9 @@ class BranchChanges:
     rating_current_mva: Column = None
     tap_ratio: Column = None
     phase_shift_deg: Column = None
+    emergency_rating_mva: Column = None
+    emergency_rating_mw: Column = None
+    emergency_rating_current_mva: Column = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +74,10 @@ class DcLineChanges:
     in_service: Column = None
     p_min_mw: Column = None
     p_max_mw: Column = None
+    # The present state.
+    p_mw: Column = None
+    from_q_mvar: Column = None
+    to_q_mvar: Column = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,3 +115,5 @@ class Snapshot:
     fixed_outputs: FixedOutputs | None = None
     ramps: Ramps | None = None
     interval_minutes: float = 5.0
+    # By name: new limits or branches for a registered interface, or a further one.
+    interfaces: tuple[Interface, ...] = ()

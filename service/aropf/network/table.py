@@ -18,11 +18,26 @@ def column(kind: type, default: Any = None) -> Any:
     return dataclasses.field(metadata={"kind": kind, "default": default})
 
 
+def optional(kind: type, default: Any, *, in_fingerprint: bool = True) -> Any:
+    """Declare a column that a constructor may leave out, and that no fingerprint holds if unused.
+
+    One that only describes its elements is in no fingerprint at all.
+    """
+    metadata = {"kind": kind, "default": default, "in_fingerprint": in_fingerprint}
+    return dataclasses.field(default=None, metadata=metadata)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Table:
     """Elements of one kind. Columns are never changed in place: tables are shared by threads."""
 
     ELEMENT: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        for name in [name for name, values in vars(self).items() if values is None]:
+            about = self.__dataclass_fields__[name].metadata
+            filled = np.full(len(self), about["default"], dtype=_DTYPES[about["kind"]])
+            object.__setattr__(self, name, filled)
 
     @classmethod
     def from_columns(cls, **given: Any) -> Self:

@@ -1,5 +1,6 @@
 """A chain of snapshots on one network, each solved from the last good answer."""
 
+import dataclasses
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -73,6 +74,7 @@ class Feed:
             best, objectives = attempts.from_further_starts(best)
         warm_start = WarmStart.of(formulation.problem, best.point, best.memory)
         solution = answer(formulation, best, options, journal, objectives)
+        solution = dataclasses.replace(solution, network_fingerprint=prepared.fingerprint)
         if solution.termination.reason == Reason.OPTIMAL:
             self.warm_start = warm_start
         return solution

@@ -6,6 +6,7 @@ from enum import StrEnum
 from math import inf, isfinite
 
 from aropf.network.faults import Fault, refuse
+from aropf.powerflow.settings import Security
 
 MAX_EXTRA_STARTS = 1000
 
@@ -74,6 +75,7 @@ class Options:
     extra_starts: int = 0
     # Threads or worker processes. None takes a fair share of the cores.
     threads: int | None = None
+    security: Security = field(default_factory=Security)
 
     def __post_init__(self) -> None:
         refuse(self._faults())

@@ -28,6 +28,7 @@ class PreparedNetwork:
     ) -> None:
         refuse(network_faults(network))
         self.network = network
+        self.fingerprint = network.fingerprint()
         self.strategies = tuple(
             strategies or regionalize(network, regionalization or Regionalization())
         )

@@ -100,7 +100,7 @@ def test_a_network_shows_its_answer_regions_and_limits(site):
     assert f"objective per hour {solution.objective_per_hour:,.2f}" in text
     row = list(limits.kinds).index(v1.LIMIT_KIND_APPARENT_POWER)
     saving = f"{limits.shadow_prices[row]:.2f} / MVA"
-    assert re.search(rf"branch {limits.ids[row]} bus \d+ to \d+ apparent power {saving}", text)
+    assert re.search(rf"branch {limits.ids[row]} \(bus \d+ to \d+\) apparent power {saving}", text)
     assert dot_count(html) == 118
     prices = solution.buses.price_per_mwh
     for shade, price in ((0, min(prices)), (-1, max(prices))):

@@ -28,23 +28,31 @@ METER_KIND_INJECTION: MeterKind
 METER_KIND_FLOW: MeterKind
 
 class Network(_message.Message):
-    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name")
+    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name", "switched_shunts", "interfaces", "contingencies", "omissions")
     BASE_MVA_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
     GENERATORS_FIELD_NUMBER: _ClassVar[int]
     BRANCHES_FIELD_NUMBER: _ClassVar[int]
     DC_LINES_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
+    SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
+    INTERFACES_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    OMISSIONS_FIELD_NUMBER: _ClassVar[int]
     base_mva: float
     buses: Buses
     generators: Generators
     branches: Branches
     dc_lines: DcLines
     name: str
-    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ...) -> None: ...
+    switched_shunts: SwitchedShunts
+    interfaces: _containers.RepeatedCompositeFieldContainer[Interface]
+    contingencies: _containers.RepeatedCompositeFieldContainer[Contingency]
+    omissions: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ..., switched_shunts: _Optional[_Union[SwitchedShunts, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[Interface, _Mapping]]] = ..., contingencies: _Optional[_Iterable[_Union[Contingency, _Mapping]]] = ..., omissions: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Buses(_message.Message):
-    __slots__ = ("ids", "names", "in_service", "is_reference", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "voltage_pu", "angle_deg", "base_kv", "areas", "zones")
+    __slots__ = ("ids", "names", "in_service", "is_reference", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "voltage_pu", "angle_deg", "base_kv", "areas", "zones", "emergency_voltage_min_pu", "emergency_voltage_max_pu")
     IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
@@ -60,6 +68,8 @@ class Buses(_message.Message):
     BASE_KV_FIELD_NUMBER: _ClassVar[int]
     AREAS_FIELD_NUMBER: _ClassVar[int]
     ZONES_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_VOLTAGE_MIN_PU_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
@@ -75,10 +85,12 @@ class Buses(_message.Message):
     base_kv: _containers.RepeatedScalarFieldContainer[float]
     areas: _containers.RepeatedScalarFieldContainer[int]
     zones: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., is_reference: _Optional[_Iterable[bool]] = ..., load_p_mw: _Optional[_Iterable[float]] = ..., load_q_mvar: _Optional[_Iterable[float]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., base_kv: _Optional[_Iterable[float]] = ..., areas: _Optional[_Iterable[int]] = ..., zones: _Optional[_Iterable[int]] = ...) -> None: ...
+    emergency_voltage_min_pu: _containers.RepeatedScalarFieldContainer[float]
+    emergency_voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., is_reference: _Optional[_Iterable[bool]] = ..., load_p_mw: _Optional[_Iterable[float]] = ..., load_q_mvar: _Optional[_Iterable[float]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., base_kv: _Optional[_Iterable[float]] = ..., areas: _Optional[_Iterable[int]] = ..., zones: _Optional[_Iterable[int]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Generators(_message.Message):
-    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu")
+    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu", "holds_voltage", "participation", "unit_ids")
     BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
@@ -99,6 +111,9 @@ class Generators(_message.Message):
     P_MW_FIELD_NUMBER: _ClassVar[int]
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_SETPOINT_PU_FIELD_NUMBER: _ClassVar[int]
+    HOLDS_VOLTAGE_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPATION_FIELD_NUMBER: _ClassVar[int]
+    UNIT_IDS_FIELD_NUMBER: _ClassVar[int]
     bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
@@ -119,10 +134,13 @@ class Generators(_message.Message):
     p_mw: _containers.RepeatedScalarFieldContainer[float]
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
     voltage_setpoint_pu: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ...) -> None: ...
+    holds_voltage: _containers.RepeatedScalarFieldContainer[bool]
+    participation: _containers.RepeatedScalarFieldContainer[float]
+    unit_ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., holds_voltage: _Optional[_Iterable[bool]] = ..., participation: _Optional[_Iterable[float]] = ..., unit_ids: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Branches(_message.Message):
-    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg")
+    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "circuit_ids", "is_transformer", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg")
     FROM_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     TO_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -137,6 +155,17 @@ class Branches(_message.Message):
     RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
     ANGLE_MIN_DEG_FIELD_NUMBER: _ClassVar[int]
     ANGLE_MAX_DEG_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_MVA_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_MW_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
+    CIRCUIT_IDS_FIELD_NUMBER: _ClassVar[int]
+    IS_TRANSFORMER_FIELD_NUMBER: _ClassVar[int]
+    TAP_MIN_FIELD_NUMBER: _ClassVar[int]
+    TAP_MAX_FIELD_NUMBER: _ClassVar[int]
+    TAP_STEP_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_MIN_DEG_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_MAX_DEG_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_STEP_DEG_FIELD_NUMBER: _ClassVar[int]
     from_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     to_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
@@ -151,10 +180,21 @@ class Branches(_message.Message):
     rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
     angle_min_deg: _containers.RepeatedScalarFieldContainer[float]
     angle_max_deg: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+    emergency_rating_mva: _containers.RepeatedScalarFieldContainer[float]
+    emergency_rating_mw: _containers.RepeatedScalarFieldContainer[float]
+    emergency_rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
+    circuit_ids: _containers.RepeatedScalarFieldContainer[str]
+    is_transformer: _containers.RepeatedScalarFieldContainer[bool]
+    tap_min: _containers.RepeatedScalarFieldContainer[float]
+    tap_max: _containers.RepeatedScalarFieldContainer[float]
+    tap_step: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_min_deg: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_max_deg: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_step_deg: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., circuit_ids: _Optional[_Iterable[str]] = ..., is_transformer: _Optional[_Iterable[bool]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class DcLines(_message.Message):
-    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "loss_mw", "loss_fraction", "from_q_min_mvar", "from_q_max_mvar", "to_q_min_mvar", "to_q_max_mvar", "costs")
+    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "loss_mw", "loss_fraction", "from_q_min_mvar", "from_q_max_mvar", "to_q_min_mvar", "to_q_max_mvar", "costs", "p_mw", "from_q_mvar", "to_q_mvar")
     FROM_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     TO_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -168,6 +208,9 @@ class DcLines(_message.Message):
     TO_Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
     TO_Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    FROM_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    TO_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     from_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     to_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
@@ -181,7 +224,62 @@ class DcLines(_message.Message):
     to_q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
     to_q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
     costs: _containers.RepeatedCompositeFieldContainer[Cost]
-    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., loss_fraction: _Optional[_Iterable[float]] = ..., from_q_min_mvar: _Optional[_Iterable[float]] = ..., from_q_max_mvar: _Optional[_Iterable[float]] = ..., to_q_min_mvar: _Optional[_Iterable[float]] = ..., to_q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ...) -> None: ...
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    from_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    to_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., loss_fraction: _Optional[_Iterable[float]] = ..., from_q_min_mvar: _Optional[_Iterable[float]] = ..., from_q_max_mvar: _Optional[_Iterable[float]] = ..., to_q_min_mvar: _Optional[_Iterable[float]] = ..., to_q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class SwitchedShunts(_message.Message):
+    __slots__ = ("bus_ids", "names", "in_service", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar")
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    STEP_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    step_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Interface(_message.Message):
+    __slots__ = ("name", "branch_ids", "min_mw", "max_mw")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    BRANCH_IDS_FIELD_NUMBER: _ClassVar[int]
+    MIN_MW_FIELD_NUMBER: _ClassVar[int]
+    MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    branch_ids: _containers.RepeatedScalarFieldContainer[int]
+    min_mw: float
+    max_mw: float
+    def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., min_mw: _Optional[float] = ..., max_mw: _Optional[float] = ...) -> None: ...
+
+class Contingency(_message.Message):
+    __slots__ = ("name", "branch_ids", "generator_ids", "dc_line_ids", "bus_ids")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    BRANCH_IDS_FIELD_NUMBER: _ClassVar[int]
+    GENERATOR_IDS_FIELD_NUMBER: _ClassVar[int]
+    DC_LINE_IDS_FIELD_NUMBER: _ClassVar[int]
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    branch_ids: _containers.RepeatedScalarFieldContainer[int]
+    generator_ids: _containers.RepeatedScalarFieldContainer[int]
+    dc_line_ids: _containers.RepeatedScalarFieldContainer[int]
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., dc_line_ids: _Optional[_Iterable[int]] = ..., bus_ids: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class ContingencyFile(_message.Message):
+    __slots__ = ("name", "content")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    content: bytes
+    def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ...) -> None: ...
 
 class Cost(_message.Message):
     __slots__ = ("polynomial", "points")

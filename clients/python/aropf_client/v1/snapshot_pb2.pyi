@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Snapshot(_message.Message):
-    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes")
+    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces")
     TIME_FIELD_NUMBER: _ClassVar[int]
     LOADS_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
@@ -21,6 +21,7 @@ class Snapshot(_message.Message):
     FIXED_OUTPUTS_FIELD_NUMBER: _ClassVar[int]
     RAMPS_FIELD_NUMBER: _ClassVar[int]
     INTERVAL_MINUTES_FIELD_NUMBER: _ClassVar[int]
+    INTERFACES_FIELD_NUMBER: _ClassVar[int]
     time: _timestamp_pb2.Timestamp
     loads: Loads
     buses: BusChanges
@@ -30,7 +31,8 @@ class Snapshot(_message.Message):
     fixed_outputs: FixedOutputs
     ramps: Ramps
     interval_minutes: float
-    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ...) -> None: ...
+    interfaces: _containers.RepeatedCompositeFieldContainer[_network_pb2.Interface]
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ...) -> None: ...
 
 class Loads(_message.Message):
     __slots__ = ("bus_ids", "p_mw", "q_mvar")
@@ -43,23 +45,27 @@ class Loads(_message.Message):
     def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class BusChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu")
+    __slots__ = ("ids", "in_service", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "emergency_voltage_min_pu", "emergency_voltage_max_pu")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     SHUNT_P_MW_FIELD_NUMBER: _ClassVar[int]
     SHUNT_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_MIN_PU_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_VOLTAGE_MIN_PU_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     shunt_p_mw: _containers.RepeatedScalarFieldContainer[float]
     shunt_q_mvar: _containers.RepeatedScalarFieldContainer[float]
     voltage_min_pu: _containers.RepeatedScalarFieldContainer[float]
     voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ...) -> None: ...
+    emergency_voltage_min_pu: _containers.RepeatedScalarFieldContainer[float]
+    emergency_voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class GeneratorChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs")
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
@@ -68,6 +74,10 @@ class GeneratorChanges(_message.Message):
     Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
     REACTIVE_COSTS_FIELD_NUMBER: _ClassVar[int]
+    PARTICIPATION_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_SETPOINT_PU_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     p_min_mw: _containers.RepeatedScalarFieldContainer[float]
@@ -76,10 +86,14 @@ class GeneratorChanges(_message.Message):
     q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
     costs: _containers.RepeatedCompositeFieldContainer[_network_pb2.Cost]
     reactive_costs: _containers.RepeatedCompositeFieldContainer[_network_pb2.Cost]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ...) -> None: ...
+    participation: _containers.RepeatedScalarFieldContainer[float]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    voltage_setpoint_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class BranchChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg")
+    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     RATING_MVA_FIELD_NUMBER: _ClassVar[int]
@@ -87,6 +101,9 @@ class BranchChanges(_message.Message):
     RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
     TAP_RATIO_FIELD_NUMBER: _ClassVar[int]
     PHASE_SHIFT_DEG_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_MVA_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_MW_FIELD_NUMBER: _ClassVar[int]
+    EMERGENCY_RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     rating_mva: _containers.RepeatedScalarFieldContainer[float]
@@ -94,19 +111,28 @@ class BranchChanges(_message.Message):
     rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
     tap_ratio: _containers.RepeatedScalarFieldContainer[float]
     phase_shift_deg: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+    emergency_rating_mva: _containers.RepeatedScalarFieldContainer[float]
+    emergency_rating_mw: _containers.RepeatedScalarFieldContainer[float]
+    emergency_rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class DcLineChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw")
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "p_mw", "from_q_mvar", "to_q_mvar")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
     P_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    FROM_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    TO_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     p_min_mw: _containers.RepeatedScalarFieldContainer[float]
     p_max_mw: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ...) -> None: ...
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    from_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    to_q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class FixedOutputs(_message.Message):
     __slots__ = ("ids", "p_mw", "q_mvar")

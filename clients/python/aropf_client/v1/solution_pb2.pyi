@@ -1,5 +1,6 @@
 import datetime
 
+from aropf_client.v1 import network_pb2 as _network_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
@@ -64,6 +65,21 @@ class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     LIMIT_KIND_DC_FROM_Q_MAX: _ClassVar[LimitKind]
     LIMIT_KIND_DC_TO_Q_MIN: _ClassVar[LimitKind]
     LIMIT_KIND_DC_TO_Q_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_INTERFACE_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_INTERFACE_MAX: _ClassVar[LimitKind]
+
+class SecurityMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SECURITY_MODE_UNSPECIFIED: _ClassVar[SecurityMode]
+    SECURITY_MODE_CHECK: _ClassVar[SecurityMode]
+    SECURITY_MODE_SECURE: _ClassVar[SecurityMode]
+
+class SecurityVerdict(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SECURITY_VERDICT_UNSPECIFIED: _ClassVar[SecurityVerdict]
+    SECURITY_VERDICT_SECURE: _ClassVar[SecurityVerdict]
+    SECURITY_VERDICT_INSECURE: _ClassVar[SecurityVerdict]
+    SECURITY_VERDICT_INCOMPLETE: _ClassVar[SecurityVerdict]
 SWITCHING_UNSPECIFIED: Switching
 SWITCHING_THRESHOLD: Switching
 SWITCHING_STALL: Switching
@@ -104,9 +120,18 @@ LIMIT_KIND_DC_FROM_Q_MIN: LimitKind
 LIMIT_KIND_DC_FROM_Q_MAX: LimitKind
 LIMIT_KIND_DC_TO_Q_MIN: LimitKind
 LIMIT_KIND_DC_TO_Q_MAX: LimitKind
+LIMIT_KIND_INTERFACE_MIN: LimitKind
+LIMIT_KIND_INTERFACE_MAX: LimitKind
+SECURITY_MODE_UNSPECIFIED: SecurityMode
+SECURITY_MODE_CHECK: SecurityMode
+SECURITY_MODE_SECURE: SecurityMode
+SECURITY_VERDICT_UNSPECIFIED: SecurityVerdict
+SECURITY_VERDICT_SECURE: SecurityVerdict
+SECURITY_VERDICT_INSECURE: SecurityVerdict
+SECURITY_VERDICT_INCOMPLETE: SecurityVerdict
 
 class Options(_message.Message):
-    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads")
+    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security")
     COORDINATOR_FIELD_NUMBER: _ClassVar[int]
     STRATEGIES_FIELD_NUMBER: _ClassVar[int]
     SWITCHING_FIELD_NUMBER: _ClassVar[int]
@@ -123,6 +148,7 @@ class Options(_message.Message):
     SPLIT_PRICES_FIELD_NUMBER: _ClassVar[int]
     EXTRA_STARTS_FIELD_NUMBER: _ClassVar[int]
     THREADS_FIELD_NUMBER: _ClassVar[int]
+    SECURITY_FIELD_NUMBER: _ClassVar[int]
     coordinator: str
     strategies: _containers.RepeatedScalarFieldContainer[str]
     switching: Switching
@@ -139,7 +165,8 @@ class Options(_message.Message):
     split_prices: bool
     extra_starts: int
     threads: int
-    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ...) -> None: ...
+    security: Security
+    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ...) -> None: ...
 
 class Penalties(_message.Message):
     __slots__ = ("active_balance_per_mwh", "reactive_balance_per_mvarh", "flow_per_mvah", "voltage_per_pu_hour", "angle_per_deg_hour")
@@ -156,7 +183,7 @@ class Penalties(_message.Message):
     def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -180,6 +207,10 @@ class Solution(_message.Message):
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_TIME_FIELD_NUMBER: _ClassVar[int]
     FINISH_TIME_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    SECURITY_FIELD_NUMBER: _ClassVar[int]
+    SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
+    INTERFACES_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -203,7 +234,11 @@ class Solution(_message.Message):
     warnings: _containers.RepeatedScalarFieldContainer[str]
     snapshot_time: _timestamp_pb2.Timestamp
     finish_time: _timestamp_pb2.Timestamp
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    network_fingerprint: str
+    security: SecurityReport
+    switched_shunts: SwitchedShuntResults
+    interfaces: InterfaceResults
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ...) -> None: ...
 
 class Termination(_message.Message):
     __slots__ = ("reason", "detail")
@@ -244,18 +279,42 @@ class GeneratorResults(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class BranchResults(_message.Message):
-    __slots__ = ("ids", "from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar")
+    __slots__ = ("ids", "from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar", "tap_ratio", "phase_shift_deg")
     IDS_FIELD_NUMBER: _ClassVar[int]
     FROM_P_MW_FIELD_NUMBER: _ClassVar[int]
     FROM_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     TO_P_MW_FIELD_NUMBER: _ClassVar[int]
     TO_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    TAP_RATIO_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_DEG_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     from_p_mw: _containers.RepeatedScalarFieldContainer[float]
     from_q_mvar: _containers.RepeatedScalarFieldContainer[float]
     to_p_mw: _containers.RepeatedScalarFieldContainer[float]
     to_q_mvar: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., from_p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_p_mw: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+    tap_ratio: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_deg: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., from_p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_p_mw: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class SwitchedShuntResults(_message.Message):
+    __slots__ = ("ids", "q_mvar")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class InterfaceResults(_message.Message):
+    __slots__ = ("ids", "names", "p_mw", "shadow_prices")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    SHADOW_PRICES_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    shadow_prices: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., p_mw: _Optional[_Iterable[float]] = ..., shadow_prices: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Phase(_message.Message):
     __slots__ = ("strategy", "coordinator", "iterations", "seconds", "final_violation_pu", "warm_started", "with_slack")
@@ -344,3 +403,105 @@ class SolutionSummary(_message.Message):
     snapshot_time: _timestamp_pb2.Timestamp
     finish_time: _timestamp_pb2.Timestamp
     def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class Security(_message.Message):
+    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file")
+    MODE_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    RATING_SCALE_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_MARGIN_PU_FIELD_NUMBER: _ClassVar[int]
+    REACTIVE_LIMITS_FIELD_NUMBER: _ClassVar[int]
+    AREA_RESPONSE_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCY_FILE_FIELD_NUMBER: _ClassVar[int]
+    mode: SecurityMode
+    contingencies: _containers.RepeatedCompositeFieldContainer[_network_pb2.Contingency]
+    rating_scale: float
+    voltage_margin_pu: float
+    reactive_limits: bool
+    area_response: bool
+    contingency_file: _network_pb2.ContingencyFile
+    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ...) -> None: ...
+
+class SecurityReport(_message.Message):
+    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings")
+    VERDICT_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
+    CHECKED_COUNT_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    VIOLATIONS_FIELD_NUMBER: _ClassVar[int]
+    UNSOLVED_FIELD_NUMBER: _ClassVar[int]
+    SEPARATIONS_FIELD_NUMBER: _ClassVar[int]
+    BINDING_FIELD_NUMBER: _ClassVar[int]
+    ROUNDS_FIELD_NUMBER: _ClassVar[int]
+    COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    REDISPATCH_FIELD_NUMBER: _ClassVar[int]
+    WORST_LOADINGS_FIELD_NUMBER: _ClassVar[int]
+    verdict: SecurityVerdict
+    contingency_count: int
+    checked_count: int
+    seconds: float
+    violations: OutageViolations
+    unsolved: Unsolved
+    separations: Separations
+    binding: BindingOutages
+    rounds: int
+    cost_per_hour: float
+    redispatch: Redispatch
+    worst_loadings: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class OutageViolations(_message.Message):
+    __slots__ = ("contingencies", "kinds", "ids", "amounts", "count")
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    KINDS_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    AMOUNTS_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    kinds: _containers.RepeatedScalarFieldContainer[LimitKind]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    amounts: _containers.RepeatedScalarFieldContainer[float]
+    count: int
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., ids: _Optional[_Iterable[int]] = ..., amounts: _Optional[_Iterable[float]] = ..., count: _Optional[int] = ...) -> None: ...
+
+class Unsolved(_message.Message):
+    __slots__ = ("contingencies", "reasons")
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    REASONS_FIELD_NUMBER: _ClassVar[int]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    reasons: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., reasons: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Separations(_message.Message):
+    __slots__ = ("contingencies", "lost_load_mw", "lost_generation_mw")
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    LOST_LOAD_MW_FIELD_NUMBER: _ClassVar[int]
+    LOST_GENERATION_MW_FIELD_NUMBER: _ClassVar[int]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    lost_load_mw: _containers.RepeatedScalarFieldContainer[float]
+    lost_generation_mw: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., lost_load_mw: _Optional[_Iterable[float]] = ..., lost_generation_mw: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class BindingOutages(_message.Message):
+    __slots__ = ("contingencies", "kinds", "ids", "shadow_prices")
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    KINDS_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    SHADOW_PRICES_FIELD_NUMBER: _ClassVar[int]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    kinds: _containers.RepeatedScalarFieldContainer[LimitKind]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    shadow_prices: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., ids: _Optional[_Iterable[int]] = ..., shadow_prices: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Redispatch(_message.Message):
+    __slots__ = ("generator_ids", "plain_p_mw", "secure_p_mw", "contingencies")
+    GENERATOR_IDS_FIELD_NUMBER: _ClassVar[int]
+    PLAIN_P_MW_FIELD_NUMBER: _ClassVar[int]
+    SECURE_P_MW_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    generator_ids: _containers.RepeatedScalarFieldContainer[int]
+    plain_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    secure_p_mw: _containers.RepeatedScalarFieldContainer[float]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, generator_ids: _Optional[_Iterable[int]] = ..., plain_p_mw: _Optional[_Iterable[float]] = ..., secure_p_mw: _Optional[_Iterable[float]] = ..., contingencies: _Optional[_Iterable[str]] = ...) -> None: ...

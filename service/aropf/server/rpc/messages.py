@@ -184,8 +184,9 @@ def _read_field(hint: Any, field: Any, value: Any, element: str) -> Any:
     if field.is_repeated:
         is_tuple = field.type == field.TYPE_STRING or get_origin(hint) is tuple
         return tuple(value) if is_tuple else np.array(value)
-    if isinstance(hint, type) and issubclass(hint, Enum):
-        return _read_enum(hint, field, value, element)
+    kind = next(iter(get_args(hint)), hint)
+    if isinstance(kind, type) and issubclass(kind, Enum):
+        return _read_enum(kind, field, value, element)
     return value
 
 

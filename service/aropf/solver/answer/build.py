@@ -3,6 +3,7 @@
 import numpy as np
 
 from aropf.compute.arrays import Floats
+from aropf.network.limits import Violation
 from aropf.network.results import BusResults
 from aropf.solver.answer import diagnosis, prices
 from aropf.solver.answer.ending import Attempt, Outcome, Record
@@ -11,7 +12,7 @@ from aropf.solver.model.devices.kinds import KINDS
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point
 from aropf.solver.options import Objective, Options
-from aropf.solver.solution import Reason, Solution, Termination, Violation
+from aropf.solver.solution import Reason, Solution, Termination
 
 # A point that was cut short misses nearly everywhere, and only the worst of that tells anything.
 VIOLATIONS_OF_UNFINISHED = 100

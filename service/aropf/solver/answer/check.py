@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.compute.arrays import Complexes, Floats
+from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.results import BranchResults
 from aropf.network.topology import Topology
@@ -17,7 +18,6 @@ from aropf.solver.model.devices.device import Outputs
 from aropf.solver.model.devices.kinds import kinds_in
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point
-from aropf.solver.solution import LimitKind
 
 # What "optimal" promises: on the violation, the dual residual and the relative duality gap.
 VIOLATION_PU, STATIONARITY, GAP = 5e-6, 1e-4, 1e-5

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from aropf.network.limits import LimitKind, Violation
 from aropf.network.naming import element_text
 from aropf.solver.answer.check import VIOLATION_PU, Findings, per_unit
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.slack import filled
 from aropf.solver.options import Penalties
-from aropf.solver.solution import LimitKind, Violation
 
 NAMED_IN_SENTENCE = 3
 

@@ -7,12 +7,13 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from aropf.compute.arrays import Floats, Ints, sums
+from aropf.network.limits import LimitKind
 from aropf.solver.answer.check import Findings, per_unit
 from aropf.solver.model import residuals
 from aropf.solver.model.devices.quantity import span_of
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point, Row, rating_scale
-from aropf.solver.solution import BindingLimits, LimitKind
+from aropf.solver.solution import BindingLimits
 
 _ROW_KINDS = {
     LimitKind.APPARENT_POWER: (Row.FROM_APPARENT, Row.TO_APPARENT),

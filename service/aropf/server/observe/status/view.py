@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
+from aropf.network.limits import LimitKind
 from aropf.network.naming import element_text
 from aropf.regions.strategy import Strategy
 from aropf.server.observe.status.drawing import Drawing
 from aropf.server.observe.status.grid import Grid
-from aropf.solver.solution import LimitKind
 from aropf_client import v1
 
 _LISTED_VIOLATIONS = 12

@@ -4,12 +4,12 @@ import numpy as np
 
 from aropf.compute.arrays import Floats
 from aropf.network.costs import Costs
+from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.results import BranchResults
 from aropf.network.topology import Topology
 from aropf.solver.model.devices.device import Audit, Model, Outputs
 from aropf.solver.model.devices.quantity import P_ROW, Q_ROW, Name, Quantity, injection
-from aropf.solver.solution import LimitKind
 
 _KINDS = {
     Name.DC_P: (LimitKind.DC_P_MIN, LimitKind.DC_P_MAX),

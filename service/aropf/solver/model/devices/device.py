@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
+from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.topology import Topology
 from aropf.solver.model.devices.quantity import Name, Quantity
-from aropf.solver.solution import LimitKind
 
 # Each quantity's value for each of its elements, in MW or MVAr.
 Outputs = Mapping[Name, Floats]

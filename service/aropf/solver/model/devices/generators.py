@@ -4,12 +4,12 @@ import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.costs import Costs
+from aropf.network.limits import LimitKind
 from aropf.network.model import Generators, Network
 from aropf.network.results import GeneratorResults
 from aropf.network.topology import Topology
 from aropf.solver.model.devices.device import Audit, Model, Outputs
 from aropf.solver.model.devices.quantity import P_ROW, Q_ROW, Name, Quantity, injection
-from aropf.solver.solution import LimitKind
 
 
 def model(network: Network, topology: Topology, first_node: int) -> Model:

@@ -9,8 +9,8 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.costs import Costs, widened
+from aropf.network.limits import LimitKind
 from aropf.solver.model.problem import Controls
-from aropf.solver.solution import LimitKind
 
 # Files write "no limit" as a huge number, which would only spoil the scaling.
 HUGE_PU = 1e9

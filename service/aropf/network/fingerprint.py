@@ -1,0 +1,49 @@
+"""The digest of a network's values."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from aropf.network.costs import Costs
+from aropf.network.table import Table
+
+
+def digest_of(
+    base_mva: float, tables: Mapping[str, Table], groups: Iterable[Any] = (), *, with_optional: bool
+) -> str:
+    digest = hashlib.sha256(repr(float(base_mva)).encode())
+    for table_name, table in tables.items():
+        for field in dataclasses.fields(table):
+            is_optional = "in_fingerprint" in field.metadata
+            if not is_optional or (with_optional and _is_used(table, field)):
+                values = getattr(table, field.name)
+                digest.update(f"{table_name}.{field.name}:{len(values)}".encode())
+                digest.update(_content(values))
+    for group in groups:
+        digest.update(ascii(group).encode())
+    return digest.hexdigest()
+
+
+def _is_used(table: Table, field: dataclasses.Field[Any]) -> bool:
+    values = getattr(table, field.name)
+    says_nothing = values == field.metadata["default"]
+    if field.name.startswith("emergency_"):
+        # Many files repeat the normal limit in the emergency one's place.
+        says_nothing |= values == getattr(table, field.name.removeprefix("emergency_"))
+    return field.metadata["in_fingerprint"] and not says_nothing.all()
+
+
+def _content(values: Costs | np.ndarray) -> bytes:
+    if isinstance(values, Costs):
+        used = np.flatnonzero(values.polynomial.any(axis=0))
+        parts = [used, values.polynomial[:, used].ravel()]
+        for row, cost in sorted(values.piecewise.items()):
+            parts += [np.array([row, len(cost.points)]), np.ravel(cost.points)]
+        values = np.concatenate(parts)
+    if values.dtype == object:
+        return ascii(values.tolist()).encode()
+    # Adding zero makes −0.0 the same as 0.0.
+    return (values.astype("<f8") + 0.0).tobytes()

@@ -1,0 +1,70 @@
+"""The kinds of balance and limit, and a miss of one."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+
+class LimitKind(IntEnum):
+    """A balance or a limit. The numbers are those of the API."""
+
+    ACTIVE_SHORTFALL = 1
+    ACTIVE_SURPLUS = 2
+    REACTIVE_SHORTFALL = 3
+    REACTIVE_SURPLUS = 4
+    VOLTAGE_MIN = 5
+    VOLTAGE_MAX = 6
+    APPARENT_POWER = 7
+    ACTIVE_POWER = 8
+    CURRENT = 9
+    ANGLE_MIN = 10
+    ANGLE_MAX = 11
+    P_MIN = 12
+    P_MAX = 13
+    Q_MIN = 14
+    Q_MAX = 15
+    CURVE_Q_MIN = 16
+    CURVE_Q_MAX = 17
+    POWER_FACTOR = 18
+    DC_P_MIN = 19
+    DC_P_MAX = 20
+    DC_FROM_Q_MIN = 21
+    DC_FROM_Q_MAX = 22
+    DC_TO_Q_MIN = 23
+    DC_TO_Q_MAX = 24
+    INTERFACE_MIN = 25
+    INTERFACE_MAX = 26
+
+    @property
+    def element(self) -> str:
+        if self <= LimitKind.VOLTAGE_MAX:
+            return "bus"
+        if self <= LimitKind.ANGLE_MAX:
+            return "branch"
+        if self >= LimitKind.INTERFACE_MIN:
+            return "interface"
+        return "generator" if self <= LimitKind.POWER_FACTOR else "dc_line"
+
+    @cached_property
+    def unit(self) -> str:
+        words = set(self.name.split("_"))
+        return next(unit for unit, marks in _UNITS.items() if words & marks)
+
+
+_UNITS = {
+    "MW": {"ACTIVE", "P", "INTERFACE"},
+    "MVAr": {"REACTIVE", "Q", "FACTOR"},
+    "MVA": {"APPARENT", "CURRENT"},
+    "pu": {"VOLTAGE"},
+    "deg": {"ANGLE"},
+}
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A balance or limit that the answer misses, by `amount` in the kind's unit."""
+
+    element: str
+    id: int
+    kind: LimitKind
+    amount: float

@@ -1,0 +1,86 @@
+"""What a check of outages found, as columns. `contingencies` are names."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.network.results import empty
+
+
+class SecurityVerdict(StrEnum):
+    # Every contingency has a steady state within its emergency limits.
+    SECURE = "secure"
+    INSECURE = "insecure"
+    # Time ran out before every contingency was checked.
+    INCOMPLETE = "incomplete"
+
+
+@dataclass(frozen=True, eq=False)
+class OutageViolations:
+    """Limits passed after an outage, worst first. A branch has one row, for its worse end."""
+
+    contingencies: tuple[str, ...] = ()
+    kinds: Ints = empty(int)
+    ids: Ints = empty(int)
+    # In the kind's unit.
+    amounts: Floats = empty()
+    # How many there are, which may be more than the rows.
+    count: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Unsolved:
+    """Outages with no steady state, or short of reserve."""
+
+    contingencies: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Separations:
+    """Outages that cut buses off. That is no violation."""
+
+    contingencies: tuple[str, ...] = ()
+    lost_load_mw: Floats = empty()
+    lost_generation_mw: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
+class BindingOutages:
+    """The pairs of outage and limit that hold a secure dispatch back, dearest first."""
+
+    contingencies: tuple[str, ...] = ()
+    kinds: Ints = empty(int)
+    ids: Ints = empty(int)
+    # The cost per hour saved by easing the limit, after that outage, by one of its kind's unit.
+    shadow_prices: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
+class Redispatch:
+    """The generators that security moved from the plain optimum, furthest first."""
+
+    generator_ids: Ints = empty(int)
+    plain_p_mw: Floats = empty()
+    secure_p_mw: Floats = empty()
+    # The binding outage that pushes each hardest; "" if it only makes up the balance.
+    contingencies: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class SecurityReport:
+    verdict: SecurityVerdict
+    contingency_count: int = 0
+    checked_count: int = 0
+    seconds: float = 0.0
+    violations: OutageViolations = field(default_factory=OutageViolations)
+    unsolved: Unsolved = field(default_factory=Unsolved)
+    separations: Separations = field(default_factory=Separations)
+    # For each branch: its highest loading after any outage, as a share of its emergency rating.
+    worst_loadings: Floats = empty()
+    # The rest is filled by a secure dispatch alone.
+    binding: BindingOutages = field(default_factory=BindingOutages)
+    redispatch: Redispatch = field(default_factory=Redispatch)
+    rounds: int = 0
+    # What security adds to the objective of the plain optimum.
+    cost_per_hour: float = 0.0

@@ -1,0 +1,45 @@
+"""What a caller asks of a check of outages."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from math import isfinite
+
+from aropf.network.faults import Fault, refuse
+from aropf.network.groups import Contingency
+
+
+class SecurityMode(StrEnum):
+    # Report what each outage would do to the answer.
+    CHECK = "check"
+    # Find a dispatch that survives them all.
+    SECURE = "secure"
+
+
+@dataclass(frozen=True)
+class Security:
+    # None checks nothing.
+    mode: SecurityMode | None = None
+    # Empty means the network's list, or else each branch and generator in service.
+    contingencies: tuple[Contingency, ...] = ()
+    # After an outage: a factor on the emergency ratings, and room beyond the voltage limits.
+    rating_scale: float = 1.0
+    voltage_margin_pu: float = 0.0
+    # False lets generators hold their voltage whatever reactive power it takes.
+    reactive_limits: bool = True
+    # Only the generators in the areas that an outage touches respond to it.
+    area_response: bool = False
+
+    def __post_init__(self) -> None:
+        refuse(self._faults())
+        object.__setattr__(self, "mode", self.mode and SecurityMode(self.mode))
+        object.__setattr__(self, "contingencies", tuple(self.contingencies))
+
+    def _faults(self) -> Iterator[Fault]:
+        if self.mode is not None and self.mode not in list(SecurityMode):
+            problem = f"{self.mode!r} is not one of {', '.join(SecurityMode)}"
+            yield Fault("options", "security.mode", problem)
+        if not (isfinite(self.rating_scale) and self.rating_scale > 0):
+            yield Fault("options", "security.rating_scale", "must be a positive number")
+        if not (isfinite(self.voltage_margin_pu) and self.voltage_margin_pu >= 0):
+            yield Fault("options", "security.voltage_margin_pu", "must be a number, 0 or more")
