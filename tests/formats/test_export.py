@@ -17,6 +17,7 @@ from tests.formats.samples import BASE, assert_same_network, parsed
 from tests.networks import SMALL_CASES
 
 STATE = ["voltage_pu", "angle_deg", "p_mw", "q_mvar", "voltage_setpoint_pu"]
+STATE += ["from_q_mvar", "to_q_mvar"]
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 
 numbers = st.floats(-1e6, 1e6)
@@ -51,6 +52,7 @@ def networks(draw):
             p_max_mw=limit,
             ramp_mw_per_minute=limit,
             curve_p2_mw=numbers,
+            participation=rating,
             costs=costs,
             reactive_costs=costs,
         ),
@@ -63,6 +65,8 @@ def networks(draw):
             rating_mva=rating,
             rating_mw=rating,
             rating_current_mva=rating,
+            emergency_rating_mva=rating,
+            emergency_rating_mw=rating,
             angle_max_deg=st.floats(0, 359) | st.just(np.inf),
         ),
         table(DcLines, ends, p_max_mw=limit, loss_fraction=numbers, costs=costs),

@@ -13,6 +13,7 @@ from pypower import idx_brch, idx_bus, idx_cost, idx_gen
 from aropf.formats import load, read
 from aropf.formats.matlab.mat_file import read_variables
 from aropf.formats.matpower.sources import read_m_file
+from aropf.formats.matpower.writer import case_text
 from tests.formats.samples import (
     BASE,
     NEXT_LINE,
@@ -213,3 +214,26 @@ def test_bad_mat_files_are_refused():
     packed = zlib.compress(struct.pack("<II", 14, 2**31) + bytes(1000))
     bomb = whole[:128] + struct.pack("<II", 15, len(packed)) + packed
     assert "unpacks to more" in message_of(parsed, bomb, name="a.mat")
+
+
+def test_the_columns_of_security_and_controls_are_read_and_written_back():
+    changes = "mpc.branch(1:3, 7:8) = [110 120; 130 0; 0 0]; mpc.branch(:, 9) = 0;"
+    changes += "mpc.branch(2, 9) = 1; mpc.gen(:, 21) = [3; 1; 0];"
+    changes += "mpc.bus(mpc.bus(:, 1) == 50, 2) = 1;"
+    changes += "mpc.dcline = [12 50 1 10 9 2 -3 1 1 0 20 -5 5 -5 5 1 0];"
+    network = parsed(BASE + changes, flow_limit="current")
+    assert network.branches.emergency_rating_current_mva[:3].tolist() == [120, 130, 0]
+    assert not network.branches.emergency_rating_mva.any()
+    assert np.flatnonzero(network.branches.is_transformer).tolist() == [1]
+    assert network.generators.participation.tolist() == [3, 1, 0]
+    assert network.generators.holds_voltage.tolist() == [True, True, False]
+    links = network.dc_lines
+    assert [*links.p_mw, *links.from_q_mvar, *links.to_q_mvar] == [10, 2, -3]
+    assert_same_network(parsed(case_text("case", network, None)[0]), network)
+
+
+def test_a_bad_emergency_rating_is_no_reason_to_refuse_a_case():
+    network = parsed(BASE + "mpc.branch(1, 7:8) = [-1 NaN];")
+    assert network.core_fingerprint() == parsed(BASE).core_fingerprint()
+    assert network.branches.emergency_rating_mva[0] == 0
+    assert "RATE_C is out of range" in " ".join(network.warnings)

@@ -3,14 +3,11 @@
 import dataclasses
 from pathlib import Path, PurePath
 
-from aropf.formats.archives import is_zip, pack_folder
-from aropf.formats.conversion.sources import SUFFIXES, convert
+from aropf.formats.archives import pack_folder
 from aropf.formats.cost_table import cost_warnings, with_costs
-from aropf.formats.files import FilePath, decode, read_file
+from aropf.formats.files import FilePath, read_file
 from aropf.formats.limits import check_file_size, refusal
-from aropf.formats.matlab.mat_file import is_mat_file
-from aropf.formats.matpower.reader import to_network
-from aropf.formats.matpower.sources import read_m_file, read_mat_file
+from aropf.formats.sources import is_matpower, read_matpower, read_other
 from aropf.formats.wording import listed
 from aropf.network.model import FlowLimit, Network
 
@@ -20,7 +17,7 @@ BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
 def read(
     case: FilePath,
     *,
-    flow_limit: FlowLimit = FlowLimit.APPARENT_POWER,
+    flow_limit: FlowLimit | None = None,
     costs: FilePath | None = None,
 ) -> Network:
     """Read and check a file, a folder or a built-in case, with a table of costs if one is given."""
@@ -45,23 +42,14 @@ def parse(
     name: str,
     content: bytes,
     *,
-    flow_limit: FlowLimit = FlowLimit.APPARENT_POWER,
+    flow_limit: FlowLimit | None = None,
     costs: tuple[str, bytes] | None = None,
 ) -> Network:
     """Read and check a file's content. Raises `InputError` with every fault."""
     check_file_size(len(content))
-    suffix, flow_limit = PurePath(name).suffix.lower(), FlowLimit(flow_limit)
-    is_foreign = suffix in SUFFIXES or is_zip(content)
-    if is_foreign:
-        network = convert(suffix, content, flow_limit)
-    elif suffix == ".mat" or is_mat_file(content):
-        network = to_network(read_mat_file(content), flow_limit)
-    elif "baseMVA" in (text := decode(content)) or suffix == ".m":
-        network = to_network(read_m_file(text), flow_limit)
-    else:
-        raise refusal(
-            f"the format is not known: the name must end in .m, .mat, {', '.join(SUFFIXES)}"
-        )
+    flow_limit = None if flow_limit is None else FlowLimit(flow_limit)
+    is_foreign = not is_matpower(name, content)
+    network = (read_other if is_foreign else read_matpower)(name, content, flow_limit)
     if costs is not None:
         network = with_costs(network, *costs)
     warnings = (*network.warnings, *cost_warnings(network, is_foreign or costs is not None))

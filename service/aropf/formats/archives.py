@@ -4,10 +4,11 @@ import io
 import zipfile
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from aropf.formats.files import read_file
 from aropf.formats.limits import check_unpacked_size, refusal
+from aropf.formats.wording import quoted
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
@@ -22,17 +23,35 @@ def unpack(content: bytes, already_unpacked: int = 0) -> dict[str, bytes]:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except _DAMAGE:
         raise refusal("the zip archive is damaged or cut short") from None
-    members = archive.infolist()
-    check_unpacked_size(already_unpacked + sum(member.file_size for member in members))
+    entries = archive.infolist()
+    check_unpacked_size(already_unpacked + sum(member.file_size for member in entries))
     # Only these two methods can be stopped at the size that a member declares.
     if any(
-        each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members
+        each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in entries
     ):
         raise refusal("the zip archive must be compressed with Deflate, the usual method")
     try:
-        return {each.filename: archive.open(each).read(each.file_size) for each in members}
+        return {each.filename: archive.open(each).read(each.file_size) for each in entries}
     except _DAMAGE:
         raise refusal("the zip archive is damaged, cut short or locked by a password") from None
+
+
+def members(content: bytes) -> dict[str, bytes]:
+    """The files by their own names. CGMES profiles often come each in a zip of its own."""
+    found = list(unpack(content).items())
+    unpacked = sum(len(member) for _, member in found)
+    for inner in [member for _, member in found if is_zip(member)]:
+        profiles = unpack(inner, unpacked)
+        unpacked += sum(map(len, profiles.values()))
+        found += profiles.items()
+    files: dict[str, bytes] = {}
+    for path, member in found:
+        name = PurePosixPath(path.replace("\\", "/")).name
+        if not member or name.startswith(".") or is_zip(member):
+            continue
+        if files.setdefault(name, member) != member:
+            raise refusal(f"the archive holds two different files named {quoted(name)}")
+    return files
 
 
 def pack_folder(folder: Path) -> bytes:

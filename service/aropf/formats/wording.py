@@ -17,6 +17,11 @@ def listed(items: Iterable[object]) -> str:
     return shown if len(every) <= _SHOWN_ITEMS else f"{shown} and {len(every) - _SHOWN_ITEMS} more"
 
 
+def omission(what: str, p_mw: float, q_mvar: float) -> str:
+    """The warning for something that carries power and is not in the model."""
+    return f"{what} was left out, and carried {p_mw + 0.0:.6g} MW and {q_mvar + 0.0:.6g} MVAr"
+
+
 def in_line_order(faults: Iterable[Fault]) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.line or 0)
 

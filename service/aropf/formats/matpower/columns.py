@@ -12,6 +12,7 @@ PQ, PV, REF, NONE = 1, 2, 3, 4
 PW_LINEAR, POLYNOMIAL = 1, 2
 NO_ANGLE_LIMIT_DEG = 360.0
 RATING_COLUMNS = ("RATE_A", "RATE_B", "RATE_C")
+DC_STATE = {"PF": "p_mw", "QF": "from_q_mvar", "QT": "to_q_mvar"}
 COST_COLUMNS = ("MODEL", "STARTUP", "SHUTDOWN", "NCOST", "COST")
 
 Columns = dict[str, Floats]

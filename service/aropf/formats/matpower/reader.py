@@ -12,6 +12,7 @@ from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
+    DC_STATE,
     DCLINE,
     GEN,
     LAYOUTS,
@@ -29,7 +30,7 @@ from aropf.formats.wording import in_line_order, listed, quoted
 from aropf.network.faults import Fault, refuse
 from aropf.network.model import FlowLimit, Network
 from aropf.network.table import MAX_ID
-from aropf.network.validation import network_faults, number_text
+from aropf.network.validation import LARGEST_VALUE, network_faults, number_text
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 # Labels, and what an earlier solve left: none of these changes the problem.
@@ -40,14 +41,14 @@ _WITHOUT_EFFECT = {
 }
 
 
-def to_network(case: Case, flow_limit: FlowLimit) -> Network:
+def to_network(case: Case, flow_limit: FlowLimit | None) -> Network:
     """Raises `InputError` with the case's own faults and those of its network."""
     base_mva, matrices = _base_and_matrices(case)
     bus, gen, branch, dcline = (each.columns(matrices[each.field]) for each in LAYOUTS)
     network = Network(
         base_mva,
         _table(case, BUS, bus, _buses(case, bus)),
-        _table(case, GEN, gen, _generators(case, gen)),
+        _table(case, GEN, gen, _generators(case, gen, bus)),
         _table(case, BRANCH, branch, _branches(case, branch, flow_limit)),
         _table(case, DCLINE, dcline, _dc_lines(case, dcline)),
     )
@@ -130,7 +131,7 @@ def _buses(case: Case, bus: Columns) -> dict[str, Any]:
     return {"in_service": kind != NONE, "is_reference": kind == REF}
 
 
-def _generators(case: Case, gen: Columns) -> dict[str, Any]:
+def _generators(case: Case, gen: Columns, bus: Columns) -> dict[str, Any]:
     count = len(gen["GEN_BUS"])
     costs, reactive_costs = read_costs(case, "gencost", GEN.table.ELEMENT, count, blocks=2)
     ramp = np.full(count, np.inf)
@@ -142,7 +143,18 @@ def _generators(case: Case, gen: Columns) -> dict[str, Any]:
         "reactive_costs": reactive_costs,
         "q_per_p": load_power_factors(gen),
         "ramp_mw_per_minute": ramp,
+        "participation": _usable(case, "APF", gen["APF"], 0, LARGEST_VALUE),
+        "holds_voltage": ~np.isin(gen["GEN_BUS"], bus["BUS_I"][bus["BUS_TYPE"] == PQ]),
     }
+
+
+def _usable(case: Case, column: str, values: Floats, lowest: float, highest: float) -> Floats:
+    """A column that a plain solve does not need is no reason to refuse a case."""
+    good = (values >= lowest) & (values <= highest)
+    if not good.all():
+        rows = listed(np.flatnonzero(~good) + 1)
+        case.warnings.append(f"{column} is out of range, and was taken as 0, in these rows: {rows}")
+    return np.where(good, values, 0.0)
 
 
 def load_power_factors(gen: Columns) -> Floats:
@@ -153,14 +165,30 @@ def load_power_factors(gen: Columns) -> Floats:
         return np.where(held, (gen["QMIN"] + gen["QMAX"]) / gen["PMIN"], 0.0)
 
 
-def _branches(case: Case, branch: Columns, flow_limit: FlowLimit) -> dict[str, Any]:
-    ratings = zip(_flow_limits(case, flow_limit), RATING_COLUMNS, strict=False)
+def _branches(case: Case, branch: Columns, flow_limit: FlowLimit | None) -> dict[str, Any]:
+    limits = _flow_limits(case, flow_limit)
+    ratings = zip(limits, RATING_COLUMNS, strict=False)
+    emergency = zip(limits, _emergency_ratings(case, branch, len(limits)), strict=False)
     return {
         "in_service": _status(case, BRANCH, branch["BR_STATUS"]) != 0,
         "tap_ratio": np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
         **angle_limits(branch["ANGMIN"], branch["ANGMAX"]),
         **{limit.column: branch[source] for limit, source in ratings},
+        **{f"emergency_{limit.column}": values for limit, values in emergency},
+        "is_transformer": branch["TAP"] != 0,
     }
+
+
+def _emergency_ratings(case: Case, branch: Columns, kinds: int) -> list[Floats]:
+    """RATE_C, else RATE_B. Where those hold other kinds of rating, a table of their own."""
+    if kinds == 1:
+        short, last = (_usable(case, name, branch[name], 0, np.inf) for name in RATING_COLUMNS[1:])
+        return [np.where(last != 0, last, short)]
+    table = case.matrix("emergency_ratings", kinds)
+    if len(table) not in (0, len(branch["F_BUS"])):
+        case.fault("emergency_ratings", "must have a row for each branch")
+        return []
+    return list(table.T)
 
 
 def angle_limits(lowest: Floats, highest: Floats) -> dict[str, Floats]:
@@ -172,15 +200,15 @@ def angle_limits(lowest: Floats, highest: Floats) -> dict[str, Floats]:
     }
 
 
-def _flow_limits(case: Case, asked: FlowLimit) -> list[FlowLimit]:
+def _flow_limits(case: Case, asked: FlowLimit | None) -> list[FlowLimit]:
     """What RATE_A, RATE_B and RATE_C limit. A case that we wrote may say so itself."""
     if case.take("flow_limits") is None:
-        return [asked]
+        return [asked or FlowLimit.APPARENT_POWER]
     names = case.texts("flow_limits")
     if not names or not set(names) <= set(FlowLimit) or len(set(names)) < len(names):
         case.fault("flow_limits", f"must list some of {listed(FlowLimit)}, each once")
-        return [asked]
-    if names != [asked]:
+        return [asked or FlowLimit.APPARENT_POWER]
+    if names != [asked or FlowLimit.APPARENT_POWER]:
         case.warnings.append(f"ratings were read as the case's flow_limits say: {listed(names)}")
     return [FlowLimit(name) for name in names]
 
@@ -190,7 +218,11 @@ def _dc_lines(case: Case, dcline: Columns) -> dict[str, Any]:
     if count:
         case.warnings.append("the dcline table is modelled; MATPOWER ignores it unless told")
     (costs,) = read_costs(case, "dclinecost", DCLINE.table.ELEMENT, count, blocks=1)
-    return {"in_service": _status(case, DCLINE, dcline["BR_STATUS"]) > 0, "costs": costs}
+    state = {
+        name: _usable(case, f"dcline {source}", dcline[source], -LARGEST_VALUE, LARGEST_VALUE)
+        for source, name in DC_STATE.items()
+    }
+    return {"in_service": _status(case, DCLINE, dcline["BR_STATUS"]) > 0, "costs": costs, **state}
 
 
 def _status(case: Case, layout: Layout, status: Floats) -> Floats:

@@ -9,6 +9,7 @@ from aropf.compute.arrays import Floats
 from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
+    DC_STATE,
     DCLINE,
     GEN,
     LAYOUTS,
@@ -53,12 +54,22 @@ def case_text(name: str, network: Network, point: OperatingPoint | None) -> tupl
             lines += _cell_lines(f"{layout.field}_name", names)
     if limits != [FlowLimit.APPARENT_POWER]:
         lines += _cell_lines("flow_limits", list(limits))
+    if len(limits) > 1 and (emergency := _emergency_ratings(network.branches, limits)).any():
+        lines += _matrix_lines("emergency_ratings", "\t".join(limits), emergency)
     return "\n".join(lines) + "\n", list(_warnings(network, tables["gen"], limits))
 
 
 def _flow_limits(branches: Branches) -> list[FlowLimit]:
-    used = [limit for limit in FlowLimit if getattr(branches, limit.column).any()]
+    used = [
+        limit
+        for limit in FlowLimit
+        if getattr(branches, limit.column).any() or _emergency_ratings(branches, [limit]).any()
+    ]
     return used or [FlowLimit.APPARENT_POWER]
+
+
+def _emergency_ratings(branches: Branches, limits: list[FlowLimit]) -> Floats:
+    return np.column_stack([getattr(branches, f"emergency_{limit.column}") for limit in limits])
 
 
 def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Columns]:
@@ -67,18 +78,20 @@ def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Colum
         layout.field: {target: getattr(table, name) for target, name in layout.plain.items()}
         for layout, table in zip(LAYOUTS, network.tables().values(), strict=True)
     }
-    regulating = generators.in_service & (generators.q_min_mvar < generators.q_max_mvar)
-    regulated = np.isin(buses.ids, generators.bus_ids[regulating])
+    holding = generators.holds_voltage & (generators.q_min_mvar < generators.q_max_mvar)
+    all_off = ~np.isin(generators.bus_ids, generators.bus_ids[generators.in_service])
+    regulated = np.isin(buses.ids, generators.bus_ids[holding & (generators.in_service | all_off)])
     kinds = [~buses.in_service, buses.is_reference, regulated]
     tables[BUS.field]["BUS_TYPE"] = np.select(kinds, [NONE, REF, PV], PQ)
     tables[GEN.field] |= {
         "MBASE": np.full(len(generators), network.base_mva),
         "GEN_STATUS": generators.in_service,
         "RAMP_AGC": np.nan_to_num(generators.ramp_mw_per_minute, posinf=0.0),
+        "APF": generators.participation,
     }
     locked = (branches.angle_min_deg == 0) & (branches.angle_max_deg == 0)
     highest = np.where(locked, _NARROWEST_ANGLE_DEG, branches.angle_max_deg)
-    is_line = (branches.tap_ratio == 1) & (branches.phase_shift_deg == 0)
+    is_line = (branches.tap_ratio == 1) & ~branches.is_transformer
     tables[BRANCH.field] |= {
         "TAP": np.where(is_line, 0.0, branches.tap_ratio),
         "BR_STATUS": branches.in_service,
@@ -87,8 +100,12 @@ def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Colum
     }
     for limit, target in zip(limits, RATING_COLUMNS, strict=False):
         tables[BRANCH.field][target] = getattr(branches, limit.column)
-    nominal = np.ones(len(network.dc_lines))
-    tables[DCLINE.field] |= {"BR_STATUS": network.dc_lines.in_service, "VF": nominal, "VT": nominal}
+    if len(limits) == 1:
+        tables[BRANCH.field]["RATE_C"] = _emergency_ratings(branches, limits)[:, 0]
+    links, nominal = network.dc_lines, np.ones(len(network.dc_lines))
+    tables[DCLINE.field] |= {target: getattr(links, name) for target, name in DC_STATE.items()}
+    tables[DCLINE.field] |= {"BR_STATUS": links.in_service, "VF": nominal, "VT": nominal}
+    tables[DCLINE.field]["PT"] = links.p_mw - links.loss_mw - links.loss_fraction * links.p_mw
     return tables
 
 
