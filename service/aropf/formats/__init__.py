@@ -9,7 +9,10 @@ from aropf.formats.files import FilePath, read_file
 from aropf.formats.limits import check_file_size, refusal
 from aropf.formats.sources import is_matpower, read_matpower, read_other
 from aropf.formats.wording import listed
+from aropf.import_paths import submodules_of
 from aropf.network.model import FlowLimit, Network
+
+__getattr__ = submodules_of(__name__)
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
 
