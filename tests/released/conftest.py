@@ -1,0 +1,15 @@
+import shutil
+
+import pytest
+
+from tests.released.surface import ROOT
+from tests.servers import Server
+
+
+@pytest.fixture(scope="package")
+def server(tmp_path_factory):
+    """Today's server, on a copy of the stored sample of format 1."""
+    directory = tmp_path_factory.mktemp("released")
+    shutil.copy(ROOT / "tests/server/store/store-version-1.sqlite", directory / "store.sqlite")
+    with Server(directory, retention_days=0) as server:
+        yield server

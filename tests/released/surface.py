@@ -1,0 +1,182 @@
+"""What the product offers to programs, in the shape of the files in `lists`."""
+
+import dataclasses
+import enum
+import inspect
+import json
+import pkgutil
+import re
+import typing
+from pathlib import Path
+
+import typer
+
+import aropf
+from aropf.cli.app import app
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+_PROTOCOLS = ("__enter__", "__exit__", "__len__", "__getitem__", "__iter__")
+_PLAIN = (type(None), bool, int, float, str, tuple)
+
+
+def listed(name):
+    return json.loads((HERE / "lists" / f"{name}.json").read_text("utf-8"))
+
+
+def missing(released, present):
+    """Both give a list for each key. The released items that are no longer in their list."""
+    gone = [key for key in released if key not in present]
+    kept = [key for key in released if key in present]
+    return gone + [
+        f"{key}: {item}" for key in kept for item in released[key] if item not in present[key]
+    ]
+
+
+def flags():
+    """Each flag of each command, with its variable, default and choices."""
+    top = typer.main.get_command(app)
+    commands = {"aropf": top} | {f"aropf {name}": each for name, each in top.commands.items()}
+    found = {}
+    for name, command in commands.items():
+        for place, flag in enumerate(command.params):
+            usage, _ = flag.get_help_record(typer.Context(command)) or ("", "")
+            facts = [f"choice {each}" for each in re.findall(r"[\w-]+(?=\|)|(?<=\|)[\w-]+", usage)]
+            facts += [f"variable {flag.envvar}"] * bool(flag.envvar)
+            facts += [f"default {_plain(flag.default)}"] * (flag.default is not None)
+            facts += ["optional"] * (not flag.required) + ["repeats"] * flag.multiple
+            if flag.param_type_name == "argument":
+                found[f"{name} argument {place + 1}"] = facts
+                continue
+            facts.append("switch" if flag.is_flag else "takes a value")
+            found |= {f"{name} {each}": facts for each in flag.opts + flag.secondary_opts}
+    return found
+
+
+def key_paths(value, path=""):
+    """The JSON type at each path of a document, such as `phases[].seconds: number`."""
+    if isinstance(value, dict):
+        return {each for key in value for each in key_paths(value[key], f"{path}.{key}")}
+    if isinstance(value, list):
+        return {f"{path[1:]}: list"}.union(*(key_paths(each, f"{path}[]") for each in value))
+    kinds = {bool: "boolean", str: "text", type(None): "null"}
+    return {f"{path[1:]}: {kinds.get(type(value), 'number')}"}
+
+
+def schema_paths(schema, path=""):
+    for key, inner in schema.get("properties", {}).items():
+        yield f"{path}{key}"
+        yield from schema_paths(inner, f"{path}{key}.")
+
+
+def chart_values():
+    import yaml
+
+    chart = ROOT / "helm/aropf"
+    return {
+        "values.yaml": sorted(key_paths(yaml.safe_load((chart / "values.yaml").read_text()))),
+        "values.schema.json": list(
+            schema_paths(json.loads((chart / "values.schema.json").read_text()))
+        ),
+    }
+
+
+def metrics(server):
+    """Each sample's name, with its labels, and their values where those are the product's own."""
+    found = {}
+    for sample in server.samples():
+        if sample.name.startswith("aropf_"):
+            facts = found.setdefault(sample.name, {f"labels {','.join(sorted(sample.labels))}"})
+            facts |= {f"{k}={v}" for k, v in sample.labels.items() if k not in ("network", "feed")}
+    return {name: sorted(facts) for name, facts in sorted(found.items())}
+
+
+def resolve(path):
+    return pkgutil.resolve_name(path)
+
+
+def members(owner):
+    """A class's public attributes and fields, or an enum's names with their values."""
+    if issubclass(owner, enum.Enum):
+        return [f"{each.name}={each.value}" for each in owner] + [
+            name for name in vars(owner) if name.islower() and not name.startswith("_")
+        ]
+    own = [base for base in owner.__mro__ if base.__module__.startswith("aropf")]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    return sorted(name for name in names if not name.startswith("_") or name in _PROTOCOLS)
+
+
+def solution_fields(owner=None, path="Solution"):
+    """The members of each dataclass that a `Solution` holds, by the way to it."""
+    owner = owner or aropf.Solution
+    found = {path: members(owner)}
+    for name, hint in typing.get_type_hints(owner).items():
+        for inner in (hint, *typing.get_args(hint)):
+            if isinstance(inner, type) and dataclasses.is_dataclass(inner):
+                found |= solution_fields(inner, f"{path}.{name}")
+    return found
+
+
+def signature(function):
+    """Its parameters as `name` or `name=default`, with `*` before those taken by keyword alone."""
+    found = []
+    for each in inspect.signature(function).parameters.values():
+        if each.kind in (each.KEYWORD_ONLY, each.VAR_POSITIONAL) and "*" not in found:
+            found.append("*")
+        if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+            found.append(f"<{each.kind.description}>=...")
+        elif each.default is each.empty:
+            found.append(each.name)
+        else:
+            default = _plain(each.default)
+            found.append(
+                f"{each.name}={default!r}" if type(default) in _PLAIN else f"{each.name}=..."
+            )
+    return found
+
+
+def broken_calls(released, present):
+    """Why a call that fitted the `released` signature might fail, or mean something else."""
+    old, new = (dict(each.partition("=")[::2] for each in given) for given in (released, present))
+    for place, (name, default) in enumerate(old.items()):
+        by_position = "*" not in released[: place + 1]
+        if name == "*":
+            continue
+        if name not in new:
+            yield f"{name} is gone"
+        elif by_position and list(new).index(name) != place:
+            yield f"{name} has moved"
+        elif default and (not new[name] or default not in ("...", new[name])):
+            yield f"{name} has lost its default {default}"
+    yield from (
+        f"{name} is new and required" for name in new if name not in (*old, "*") and not new[name]
+    )
+
+
+def documented_paths():
+    """The dotted Python paths that today's docs, Makefile and Dockerfile give."""
+    found = set()
+    for page in (
+        ROOT / "README.md",
+        ROOT / "Makefile",
+        ROOT / "Dockerfile",
+        *ROOT.glob("docs/*.md"),
+    ):
+        text = page.read_text("utf-8")
+        found |= set(re.findall(r"(?<![\w./:-])aropf(?:_client)?(?:\.\w+)+", text))
+        for module, names in re.findall(r"from (aropf[\w.]*) import (\w+(?:, \w+)*)", text):
+            found |= {f"{module}.{name}" for name in names.split(", ")}
+    # The rest are files, hosts and the protos' package.
+    package = ROOT / "service/aropf"
+    return sorted(
+        path
+        for path in found
+        if path.startswith("aropf_client")
+        or (first := path.split(".")[1])[0].isupper()
+        or first in aropf.__all__
+        or (package / first).is_dir()
+    )
+
+
+def _plain(value):
+    return value.value if isinstance(value, enum.Enum) else value
