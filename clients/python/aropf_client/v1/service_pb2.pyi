@@ -13,18 +13,22 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class RegisterNetworkRequest(_message.Message):
-    __slots__ = ("network_id", "case_file", "network", "regionalization", "replace")
+    __slots__ = ("network_id", "case_file", "network", "regionalization", "replace", "contingencies", "contingency_file")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     CASE_FILE_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
     REGIONALIZATION_FIELD_NUMBER: _ClassVar[int]
     REPLACE_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCY_FILE_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     case_file: _network_pb2.CaseFile
     network: _network_pb2.Network
     regionalization: _network_pb2.Regionalization
     replace: bool
-    def __init__(self, network_id: _Optional[str] = ..., case_file: _Optional[_Union[_network_pb2.CaseFile, _Mapping]] = ..., network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., regionalization: _Optional[_Union[_network_pb2.Regionalization, _Mapping]] = ..., replace: _Optional[bool] = ...) -> None: ...
+    contingencies: _containers.RepeatedCompositeFieldContainer[_network_pb2.Contingency]
+    contingency_file: _network_pb2.ContingencyFile
+    def __init__(self, network_id: _Optional[str] = ..., case_file: _Optional[_Union[_network_pb2.CaseFile, _Mapping]] = ..., network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., regionalization: _Optional[_Union[_network_pb2.Regionalization, _Mapping]] = ..., replace: _Optional[bool] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ...) -> None: ...
 
 class RegisterNetworkResponse(_message.Message):
     __slots__ = ("summary", "fingerprint", "strategies", "warnings")
@@ -119,16 +123,18 @@ class DeleteFeedResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class SolveRequest(_message.Message):
-    __slots__ = ("network_id", "snapshot", "options", "feed")
+    __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     FEED_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     snapshot: _snapshot_pb2.Snapshot
     options: _solution_pb2.Options
     feed: str
-    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ...) -> None: ...
+    network_fingerprint: str
+    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ...) -> None: ...
 
 class SolveResponse(_message.Message):
     __slots__ = ("solution",)
@@ -137,16 +143,20 @@ class SolveResponse(_message.Message):
     def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ...) -> None: ...
 
 class SolveStreamRequest(_message.Message):
-    __slots__ = ("network_id", "snapshot", "options", "feed")
+    __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint", "timeout_seconds")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     FEED_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    TIMEOUT_SECONDS_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     snapshot: _snapshot_pb2.Snapshot
     options: _solution_pb2.Options
     feed: str
-    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ...) -> None: ...
+    network_fingerprint: str
+    timeout_seconds: float
+    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ..., timeout_seconds: _Optional[float] = ...) -> None: ...
 
 class SolveStreamResponse(_message.Message):
     __slots__ = ("solution", "error")
@@ -175,18 +185,24 @@ class FieldViolation(_message.Message):
     def __init__(self, field: _Optional[str] = ..., description: _Optional[str] = ...) -> None: ...
 
 class GetSolutionRequest(_message.Message):
-    __slots__ = ("network_id", "feed")
+    __slots__ = ("network_id", "feed", "include_request")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     FEED_FIELD_NUMBER: _ClassVar[int]
+    INCLUDE_REQUEST_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     feed: str
-    def __init__(self, network_id: _Optional[str] = ..., feed: _Optional[str] = ...) -> None: ...
+    include_request: bool
+    def __init__(self, network_id: _Optional[str] = ..., feed: _Optional[str] = ..., include_request: _Optional[bool] = ...) -> None: ...
 
 class GetSolutionResponse(_message.Message):
-    __slots__ = ("solution",)
+    __slots__ = ("solution", "snapshot", "options")
     SOLUTION_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
+    OPTIONS_FIELD_NUMBER: _ClassVar[int]
     solution: _solution_pb2.Solution
-    def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ...) -> None: ...
+    snapshot: _snapshot_pb2.Snapshot
+    options: _solution_pb2.Options
+    def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ...) -> None: ...
 
 class ListSolutionsRequest(_message.Message):
     __slots__ = ("network_id", "feed", "page_size", "page_token")
@@ -207,3 +223,103 @@ class ListSolutionsResponse(_message.Message):
     solutions: _containers.RepeatedCompositeFieldContainer[_solution_pb2.SolutionSummary]
     next_page_token: str
     def __init__(self, solutions: _Optional[_Iterable[_Union[_solution_pb2.SolutionSummary, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class ListFeedsRequest(_message.Message):
+    __slots__ = ("network_id",)
+    NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
+    network_id: str
+    def __init__(self, network_id: _Optional[str] = ...) -> None: ...
+
+class ListFeedsResponse(_message.Message):
+    __slots__ = ("feeds", "refusals")
+    FEEDS_FIELD_NUMBER: _ClassVar[int]
+    REFUSALS_FIELD_NUMBER: _ClassVar[int]
+    feeds: _containers.RepeatedCompositeFieldContainer[FeedStatus]
+    refusals: _containers.RepeatedCompositeFieldContainer[Refusal]
+    def __init__(self, feeds: _Optional[_Iterable[_Union[FeedStatus, _Mapping]]] = ..., refusals: _Optional[_Iterable[_Union[Refusal, _Mapping]]] = ...) -> None: ...
+
+class FeedStatus(_message.Message):
+    __slots__ = ("feed", "real_time", "warm", "latest", "success_time", "not_stored")
+    FEED_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_FIELD_NUMBER: _ClassVar[int]
+    WARM_FIELD_NUMBER: _ClassVar[int]
+    LATEST_FIELD_NUMBER: _ClassVar[int]
+    SUCCESS_TIME_FIELD_NUMBER: _ClassVar[int]
+    NOT_STORED_FIELD_NUMBER: _ClassVar[int]
+    feed: str
+    real_time: bool
+    warm: bool
+    latest: _solution_pb2.SolutionSummary
+    success_time: _timestamp_pb2.Timestamp
+    not_stored: bool
+    def __init__(self, feed: _Optional[str] = ..., real_time: _Optional[bool] = ..., warm: _Optional[bool] = ..., latest: _Optional[_Union[_solution_pb2.SolutionSummary, _Mapping]] = ..., success_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., not_stored: _Optional[bool] = ...) -> None: ...
+
+class Refusal(_message.Message):
+    __slots__ = ("time", "feed", "code", "message")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    FEED_FIELD_NUMBER: _ClassVar[int]
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    time: _timestamp_pb2.Timestamp
+    feed: str
+    code: str
+    message: str
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., feed: _Optional[str] = ..., code: _Optional[str] = ..., message: _Optional[str] = ...) -> None: ...
+
+class UpdateFeedRequest(_message.Message):
+    __slots__ = ("network_id", "feed", "real_time")
+    NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
+    FEED_FIELD_NUMBER: _ClassVar[int]
+    REAL_TIME_FIELD_NUMBER: _ClassVar[int]
+    network_id: str
+    feed: str
+    real_time: bool
+    def __init__(self, network_id: _Optional[str] = ..., feed: _Optional[str] = ..., real_time: _Optional[bool] = ...) -> None: ...
+
+class UpdateFeedResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ListRunningSolvesRequest(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class ListRunningSolvesResponse(_message.Message):
+    __slots__ = ("solves",)
+    SOLVES_FIELD_NUMBER: _ClassVar[int]
+    solves: _containers.RepeatedCompositeFieldContainer[RunningSolve]
+    def __init__(self, solves: _Optional[_Iterable[_Union[RunningSolve, _Mapping]]] = ...) -> None: ...
+
+class RunningSolve(_message.Message):
+    __slots__ = ("solve_id", "method", "network_id", "feed", "caller", "state", "start_time", "seconds", "detail", "server")
+    SOLVE_ID_FIELD_NUMBER: _ClassVar[int]
+    METHOD_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
+    FEED_FIELD_NUMBER: _ClassVar[int]
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    START_TIME_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    SERVER_FIELD_NUMBER: _ClassVar[int]
+    solve_id: str
+    method: str
+    network_id: str
+    feed: str
+    caller: str
+    state: str
+    start_time: _timestamp_pb2.Timestamp
+    seconds: float
+    detail: str
+    server: str
+    def __init__(self, solve_id: _Optional[str] = ..., method: _Optional[str] = ..., network_id: _Optional[str] = ..., feed: _Optional[str] = ..., caller: _Optional[str] = ..., state: _Optional[str] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., seconds: _Optional[float] = ..., detail: _Optional[str] = ..., server: _Optional[str] = ...) -> None: ...
+
+class CancelSolveRequest(_message.Message):
+    __slots__ = ("solve_id",)
+    SOLVE_ID_FIELD_NUMBER: _ClassVar[int]
+    solve_id: str
+    def __init__(self, solve_id: _Optional[str] = ...) -> None: ...
+
+class CancelSolveResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...

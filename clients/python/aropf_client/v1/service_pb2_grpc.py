@@ -83,6 +83,26 @@ class OpfServiceStub:
                 request_serializer=aropf_dot_v1_dot_service__pb2.ListSolutionsRequest.SerializeToString,
                 response_deserializer=aropf_dot_v1_dot_service__pb2.ListSolutionsResponse.FromString,
                 _registered_method=True)
+        self.ListFeeds = channel.unary_unary(
+                '/aropf.v1.OpfService/ListFeeds',
+                request_serializer=aropf_dot_v1_dot_service__pb2.ListFeedsRequest.SerializeToString,
+                response_deserializer=aropf_dot_v1_dot_service__pb2.ListFeedsResponse.FromString,
+                _registered_method=True)
+        self.UpdateFeed = channel.unary_unary(
+                '/aropf.v1.OpfService/UpdateFeed',
+                request_serializer=aropf_dot_v1_dot_service__pb2.UpdateFeedRequest.SerializeToString,
+                response_deserializer=aropf_dot_v1_dot_service__pb2.UpdateFeedResponse.FromString,
+                _registered_method=True)
+        self.ListRunningSolves = channel.unary_unary(
+                '/aropf.v1.OpfService/ListRunningSolves',
+                request_serializer=aropf_dot_v1_dot_service__pb2.ListRunningSolvesRequest.SerializeToString,
+                response_deserializer=aropf_dot_v1_dot_service__pb2.ListRunningSolvesResponse.FromString,
+                _registered_method=True)
+        self.CancelSolve = channel.unary_unary(
+                '/aropf.v1.OpfService/CancelSolve',
+                request_serializer=aropf_dot_v1_dot_service__pb2.CancelSolveRequest.SerializeToString,
+                response_deserializer=aropf_dot_v1_dot_service__pb2.CancelSolveResponse.FromString,
+                _registered_method=True)
 
 
 class OpfServiceServicer:
@@ -158,6 +178,37 @@ class OpfServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListFeeds(self, request, context):
+        """Lists a network's feeds, and the snapshots that were lately refused. Needs the role read.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateFeed(self, request, context):
+        """Marks a feed as real-time, or takes the mark away. The feed need not exist yet.
+        Needs the role admin.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListRunningSolves(self, request, context):
+        """Lists the work that runs or waits, on the networks that the caller may read.
+        Needs the role read.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CancelSolve(self, request, context):
+        """Ends one piece of that work. Its caller gets ABORTED, and nothing is changed.
+        Needs the role admin.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OpfServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -205,6 +256,26 @@ def add_OpfServiceServicer_to_server(servicer, server):
                     servicer.ListSolutions,
                     request_deserializer=aropf_dot_v1_dot_service__pb2.ListSolutionsRequest.FromString,
                     response_serializer=aropf_dot_v1_dot_service__pb2.ListSolutionsResponse.SerializeToString,
+            ),
+            'ListFeeds': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListFeeds,
+                    request_deserializer=aropf_dot_v1_dot_service__pb2.ListFeedsRequest.FromString,
+                    response_serializer=aropf_dot_v1_dot_service__pb2.ListFeedsResponse.SerializeToString,
+            ),
+            'UpdateFeed': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateFeed,
+                    request_deserializer=aropf_dot_v1_dot_service__pb2.UpdateFeedRequest.FromString,
+                    response_serializer=aropf_dot_v1_dot_service__pb2.UpdateFeedResponse.SerializeToString,
+            ),
+            'ListRunningSolves': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRunningSolves,
+                    request_deserializer=aropf_dot_v1_dot_service__pb2.ListRunningSolvesRequest.FromString,
+                    response_serializer=aropf_dot_v1_dot_service__pb2.ListRunningSolvesResponse.SerializeToString,
+            ),
+            'CancelSolve': grpc.unary_unary_rpc_method_handler(
+                    servicer.CancelSolve,
+                    request_deserializer=aropf_dot_v1_dot_service__pb2.CancelSolveRequest.FromString,
+                    response_serializer=aropf_dot_v1_dot_service__pb2.CancelSolveResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -454,6 +525,114 @@ class OpfService:
             '/aropf.v1.OpfService/ListSolutions',
             aropf_dot_v1_dot_service__pb2.ListSolutionsRequest.SerializeToString,
             aropf_dot_v1_dot_service__pb2.ListSolutionsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListFeeds(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/aropf.v1.OpfService/ListFeeds',
+            aropf_dot_v1_dot_service__pb2.ListFeedsRequest.SerializeToString,
+            aropf_dot_v1_dot_service__pb2.ListFeedsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateFeed(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/aropf.v1.OpfService/UpdateFeed',
+            aropf_dot_v1_dot_service__pb2.UpdateFeedRequest.SerializeToString,
+            aropf_dot_v1_dot_service__pb2.UpdateFeedResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRunningSolves(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/aropf.v1.OpfService/ListRunningSolves',
+            aropf_dot_v1_dot_service__pb2.ListRunningSolvesRequest.SerializeToString,
+            aropf_dot_v1_dot_service__pb2.ListRunningSolvesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CancelSolve(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/aropf.v1.OpfService/CancelSolve',
+            aropf_dot_v1_dot_service__pb2.CancelSolveRequest.SerializeToString,
+            aropf_dot_v1_dot_service__pb2.CancelSolveResponse.FromString,
             options,
             channel_credentials,
             insecure,
