@@ -22,6 +22,7 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
+	$(BIN)/buf breaking proto --against tests/released/protos.binpb
 	$(BIN)/python scripts/generate_stubs.py --check
 
 stubs: .venv/.test

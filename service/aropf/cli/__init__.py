@@ -5,6 +5,11 @@ import gc
 import io
 import os
 import sys
+from pathlib import Path
+
+# The server needs the stubs of its own version, whichever aropf-client is installed beside it.
+if (_BUNDLED := Path(__file__).parents[1] / "_bundled").is_dir():
+    sys.path.insert(0, str(_BUNDLED))
 
 
 def main() -> None:

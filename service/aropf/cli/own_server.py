@@ -18,6 +18,8 @@ from threading import Thread
 
 from aropf.cli.command import refusal
 from aropf.cli.terminal import print_note, progress
+from aropf.compat import module_command
+from aropf.systems import require_supported_system
 
 _FREE_PORT = "127.0.0.1:0"
 _STOP_SECONDS = 10
@@ -26,8 +28,9 @@ _STOP_SECONDS = 10
 @contextmanager
 def own_server() -> Iterator[str]:
     """The address of a server that runs until the block ends."""
+    require_supported_system()
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        module_command(__name__),
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,

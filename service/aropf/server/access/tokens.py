@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
@@ -11,6 +10,7 @@ from typing import Any
 
 from grpc import StatusCode
 
+from aropf.compat import tomllib
 from aropf.server.access.watched import Watched, read_secret
 from aropf.server.rpc.errors import CallError
 from aropf.server.settings import unusable

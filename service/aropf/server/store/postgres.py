@@ -14,7 +14,7 @@ from aropf.server.access.watched import Watched, read_secret
 from aropf.server.settings import unusable
 from aropf.server.store.database import Database
 
-_ADVISORY_LOCK = int.from_bytes(b"aropf")
+_ADVISORY_LOCK = int.from_bytes(b"aropf", "big")
 # A database that vanishes must fail a call in seconds. The URL's own parameters come first.
 _CONNECTION_DEFAULTS = {
     "application_name": "aropf",
