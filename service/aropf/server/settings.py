@@ -7,11 +7,11 @@ import re
 import socket
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from aropf.compat import StrEnum
 from aropf.network.faults import Fault, InputError, refuse
 
 MEBIBYTE = 2**20

@@ -31,16 +31,18 @@ class RegisterNetworkRequest(_message.Message):
     def __init__(self, network_id: _Optional[str] = ..., case_file: _Optional[_Union[_network_pb2.CaseFile, _Mapping]] = ..., network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., regionalization: _Optional[_Union[_network_pb2.Regionalization, _Mapping]] = ..., replace: _Optional[bool] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ...) -> None: ...
 
 class RegisterNetworkResponse(_message.Message):
-    __slots__ = ("summary", "fingerprint", "strategies", "warnings")
+    __slots__ = ("summary", "fingerprint", "strategies", "warnings", "refusal")
     SUMMARY_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     STRATEGIES_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
     summary: NetworkSummary
     fingerprint: str
     strategies: _containers.RepeatedCompositeFieldContainer[_network_pb2.Strategy]
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, summary: _Optional[_Union[NetworkSummary, _Mapping]] = ..., fingerprint: _Optional[str] = ..., strategies: _Optional[_Iterable[_Union[_network_pb2.Strategy, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    refusal: Error
+    def __init__(self, summary: _Optional[_Union[NetworkSummary, _Mapping]] = ..., fingerprint: _Optional[str] = ..., strategies: _Optional[_Iterable[_Union[_network_pb2.Strategy, _Mapping]]] = ..., warnings: _Optional[_Iterable[str]] = ..., refusal: _Optional[_Union[Error, _Mapping]] = ...) -> None: ...
 
 class NetworkSummary(_message.Message):
     __slots__ = ("network_id", "name", "bus_count", "generator_count", "branch_count", "dc_line_count", "register_time")
@@ -137,10 +139,12 @@ class SolveRequest(_message.Message):
     def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ...) -> None: ...
 
 class SolveResponse(_message.Message):
-    __slots__ = ("solution",)
+    __slots__ = ("solution", "refusal")
     SOLUTION_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
     solution: _solution_pb2.Solution
-    def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ...) -> None: ...
+    refusal: Error
+    def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ..., refusal: _Optional[_Union[Error, _Mapping]] = ...) -> None: ...
 
 class SolveStreamRequest(_message.Message):
     __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint", "timeout_seconds")

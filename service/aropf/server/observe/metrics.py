@@ -59,6 +59,7 @@ class Metrics:
         self.store_errors = self._counter(
             "store_errors_total", "Transactions that failed.", operation=("read", "write")
         )
+        self.upkeep_errors = self._new(Counter, "upkeep_errors_total", "Upkeep steps that failed.")
 
     def watch(self, name: str, help: str, value: Callable[[], float]) -> None:
         """Add a gauge that is read at each scrape."""

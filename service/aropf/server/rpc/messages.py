@@ -6,7 +6,7 @@ Readers raise `InputError`.
 
 import dataclasses
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime
+from datetime import datetime
 from enum import Enum
 from functools import cache
 from typing import Any, get_args, get_origin, get_type_hints
@@ -14,6 +14,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 
+from aropf.compat import UTC
 from aropf.network.costs import Cost, Costs
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import FlowLimit, Network
@@ -70,10 +71,10 @@ def read_network(message: v1.Network) -> Network:
     return _read(Network, message, "network")
 
 
-def read_flow_limit(message: v1.CaseFile) -> FlowLimit:
-    field = message.DESCRIPTOR.fields_by_name["flow_limit"]
-    number = message.flow_limit or v1.FLOW_LIMIT_APPARENT_POWER
-    return _read_enum(FlowLimit, field, number, "case_file")
+def read_flow_limit(message: v1.CaseFile) -> FlowLimit | None:
+    """None leaves it to the file."""
+    field, number = message.DESCRIPTOR.fields_by_name["flow_limit"], message.flow_limit
+    return _read_enum(FlowLimit, field, number, "case_file") if number else None
 
 
 def read_regionalization(message: v1.Regionalization) -> Regionalization:

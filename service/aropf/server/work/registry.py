@@ -4,13 +4,14 @@ import hashlib
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 import sqlalchemy as sa
 from google.protobuf.message import Message
 from grpc import StatusCode
 
 from aropf import formats
+from aropf.compat import UTC
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
 from aropf.network.validation import network_faults
