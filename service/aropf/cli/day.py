@@ -1,10 +1,11 @@
 """A made-up day of load for any network."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 
+from aropf.compat import UTC
 from aropf.network.model import Network
 from aropf.network.snapshot import Loads, Snapshot
 

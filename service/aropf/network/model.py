@@ -1,12 +1,12 @@
 """The network, in the units that engineers use. An infinite limit is no limit."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 from functools import cached_property
 from math import inf
 
 import numpy as np
 
+from aropf.compat import StrEnum
 from aropf.compute.arrays import Flags, Floats, Ints, Texts
 from aropf.network.costs import Costs
 from aropf.network.fingerprint import digest_of

@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
+from aropf.compat import Self
 from aropf.compute.arrays import Ints
 from aropf.network.costs import Costs
 from aropf.network.faults import Fault, InputError, refuse

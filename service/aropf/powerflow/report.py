@@ -1,8 +1,8 @@
 """What a check of outages found, as columns. `contingencies` are names."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 
+from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.results import empty
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import StrEnum
 from math import isfinite
 
+from aropf.compat import StrEnum
 from aropf.network.faults import Fault, refuse
 from aropf.network.groups import Contingency
 

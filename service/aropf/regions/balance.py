@@ -2,12 +2,12 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
+from aropf.compat import Self
 from aropf.compute.arrays import Ints
 from aropf.regions.bisection import bisect, divided
 from aropf.regions.graph import connected, contracted, renumbered, subgraph

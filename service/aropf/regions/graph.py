@@ -1,12 +1,12 @@
 """The network as a graph: symmetric sparse matrices on the bus rows."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
+from aropf.compat import Self
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.model import Network
 

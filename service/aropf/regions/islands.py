@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from math import ceil
-from typing import Self
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from aropf.compat import Self
 from aropf.compute.arrays import Ints
 from aropf.regions.graph import Edges
 from aropf.regions.strategy import Strategy

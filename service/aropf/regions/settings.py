@@ -1,7 +1,8 @@
 """How a network is to be split into regions."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+
+from aropf.compat import StrEnum
 
 
 class MeterKind(StrEnum):

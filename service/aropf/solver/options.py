@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from enum import StrEnum
 from math import inf, isfinite
 
+from aropf.compat import StrEnum
 from aropf.network.faults import Fault, refuse
 from aropf.powerflow.settings import Security
 

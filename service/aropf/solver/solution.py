@@ -1,8 +1,8 @@
 """The answer to one snapshot."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 
+from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.limits import Violation
 from aropf.network.results import InterfaceResults, OperatingPoint, SwitchedShuntResults

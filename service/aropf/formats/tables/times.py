@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from dateutil import parser, tz
 
+from aropf.compat import UTC
 from aropf.formats.limits import refusal
 from aropf.formats.tables.names import words
 from aropf.formats.tables.sheet import Cell

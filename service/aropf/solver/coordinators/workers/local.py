@@ -11,6 +11,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from aropf.compat import module_command
 from aropf.compute.cores import available_cores, fair_share
 from aropf.solver.coordinators.workers.host import Host, HostLost, HostSilent
 
@@ -59,13 +60,7 @@ class Worker:
     def __init__(self, on_release: Callable[["Worker"], None]) -> None:
         self._on_release = on_release
         self._process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                "aropf.solver.coordinators.workers.process",
-                str(os.getpid()),
-            ],
+            [*module_command("aropf.solver.coordinators.workers.process"), str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
