@@ -10,6 +10,7 @@ import aropf
 from aropf.network import model, results, snapshot
 from aropf.network.costs import Cost
 from aropf.network.faults import InputError
+from aropf.network.limits import LimitKind
 from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
 from aropf.server.rpc import messages
 from aropf.server.rpc.columns import put_column
@@ -23,7 +24,11 @@ MIRRORED = [
     for kind in vars(module).values()
     if dataclasses.is_dataclass(kind) and hasattr(v1, kind.__name__) and kind is not Cost
 ]
-NOT_MIRRORED = {"Network": {"warnings"}, "Solution": {"snapshot_time", "finish_time"}}
+NOT_MIRRORED = {
+    "Network": {"warnings"},
+    "Security": {"contingency_file"},
+    "Solution": {"snapshot_time", "finish_time"},
+}
 
 
 @pytest.mark.parametrize("kind", [*MIRRORED, Meter, Regionalization])
@@ -34,7 +39,7 @@ def test_a_message_has_the_fields_of_its_dataclass(kind):
 
 
 def test_limit_kinds_have_the_numbers_of_the_api():
-    ours = {f"LIMIT_KIND_{kind.name}": kind.value for kind in solution.LimitKind}
+    ours = {f"LIMIT_KIND_{kind.name}": kind.value for kind in LimitKind}
     assert dict(v1.LimitKind.items()) == ours | {"LIMIT_KIND_UNSPECIFIED": 0}
 
 
