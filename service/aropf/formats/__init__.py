@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path, PurePath
 
 from aropf.formats.archives import pack_folder
+from aropf.formats.contingencies.sources import read_contingencies
 from aropf.formats.cost_table import cost_warnings, with_costs
 from aropf.formats.files import FilePath, read_file
 from aropf.formats.limits import check_file_size, refusal
@@ -12,6 +13,7 @@ from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
 from aropf.network.model import FlowLimit, Network
 
+__all__ = ["BUILT_IN_CASES", "load", "parse", "read", "read_contingencies"]
 __getattr__ = submodules_of(__name__)
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")

@@ -7,6 +7,8 @@ from pathlib import Path
 from aropf.formats.limits import MAX_FILE_BYTES, check_file_size, refusal
 
 FilePath = str | PathLike[str]
+# A path, or a file's name and content.
+Source = FilePath | tuple[str, bytes]
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -28,6 +30,13 @@ def read_file(path: FilePath) -> tuple[str, bytes]:
         raise refusal(f"cannot read {path}: {error.strerror}") from None
     check_file_size(len(content))
     return Path(path).name, content
+
+
+def read_source(source: Source) -> tuple[str, bytes]:
+    if not isinstance(source, tuple):
+        return read_file(source)
+    check_file_size(len(source[1]))
+    return source
 
 
 def decode(content: bytes) -> str:

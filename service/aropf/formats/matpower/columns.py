@@ -14,6 +14,43 @@ NO_ANGLE_LIMIT_DEG = 360.0
 RATING_COLUMNS = ("RATE_A", "RATE_B", "RATE_C")
 DC_STATE = {"PF": "p_mw", "QF": "from_q_mvar", "QT": "to_q_mvar"}
 COST_COLUMNS = ("MODEL", "STARTUP", "SHUTDOWN", "NCOST", "COST")
+# The columns and codes of a change table, in the order of MATPOWER's `idx_ct`.
+CHANGE_CODES = {
+    f"CT_{name}": int(number)
+    for name, _, number in (
+        each.partition("=")
+        for each in [
+            "LABEL=1",
+            "PROB=2",
+            "TABLE=3",
+            "TBUS=1",
+            "TGEN=2",
+            "TBRCH=3",
+            "TAREABUS=4",
+            "TAREAGEN=5",
+            "TAREABRCH=6",
+            "ROW=4",
+            "COL=5",
+            "CHGTYPE=6",
+            "REP=1",
+            "REL=2",
+            "ADD=3",
+            "NEWVAL=7",
+            "TLOAD=7",
+            "TAREALOAD=8",
+            "LOAD_ALL_PQ=1",
+            "LOAD_FIX_PQ=2",
+            "LOAD_DIS_PQ=3",
+            "LOAD_ALL_P=4",
+            "LOAD_FIX_P=5",
+            "LOAD_DIS_P=6",
+            "TGENCOST=9",
+            "TAREAGENCOST=10",
+            "MODCOST_F=-1",
+            "MODCOST_X=-2",
+        ]
+    )
+}
 
 Columns = dict[str, Floats]
 

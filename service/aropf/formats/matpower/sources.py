@@ -9,6 +9,7 @@ from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
+    CHANGE_CODES,
     COST_COLUMNS,
     GEN,
     NONE,
@@ -38,15 +39,21 @@ _INDEX_FUNCTIONS = {
     "idx_brch": _column_numbers(BRANCH, 6),
     "idx_cost": {"PW_LINEAR": PW_LINEAR, "POLYNOMIAL": POLYNOMIAL}
     | {name: number for number, name in enumerate(COST_COLUMNS, 1)},
+    "idx_ct": CHANGE_CODES,
 }
 _CONSTANTS = _INDEX_FUNCTIONS | {
     "define_constants": {k: v for each in _INDEX_FUNCTIONS.values() for k, v in each.items()}
 }
 
 
-def read_m_file(text: str) -> Case:
+def interpreted(text: str) -> Interpreter:
     code = Interpreter(text, _CONSTANTS)
     code.run()
+    return code
+
+
+def read_m_file(text: str) -> Case:
+    code = interpreted(text)
     struct = code.outputs[0] if code.outputs else _struct_name(code.variables)
     paths: dict[str, tuple[str, ...]]
     if len(code.outputs) > 1:

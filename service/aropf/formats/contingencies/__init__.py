@@ -1,0 +1,1 @@
+"""Lists of contingencies: a table, a PSS/E `.con` file, or a MATPOWER change table."""

@@ -1,0 +1,42 @@
+"""Contingencies in a CSV or Excel table, one element to a row."""
+
+from aropf.formats.contingencies.gathering import ELEMENTS, Outages
+from aropf.formats.tables.names import Finder, words
+from aropf.formats.tables.roles import Roles, label
+from aropf.formats.wording import listed, quoted
+from aropf.network.groups import Contingency
+from aropf.network.model import Network
+
+_COLUMNS = Roles(
+    name="contingency contingencyname label outage",
+    element="type kind elementtype",
+    id="elementid elementname number",
+)
+_ELEMENT_OF_WORD = {
+    word: element
+    for element, spellings in {
+        "branch": "branch branches line transformer",
+        "generator": "generator generators gen unit machine",
+        "dc_line": "dcline dclines dc hvdc",
+        "bus": "bus buses node",
+    }.items()
+    for word in spellings.split()
+}
+
+
+def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
+    sheet, rows = _COLUMNS.read(content, required=("name", "element", "id"))
+    outages = Outages(sheet.faults)
+    finders = {element: Finder(network.table_of(element)) for element in ELEMENTS}
+    ids = {element: network.table_of(element).element_ids() for element in ELEMENTS}
+    for line, cells in rows:
+        with outages.line(line):
+            element = _ELEMENT_OF_WORD.get("".join(words(str(cells["element"]))))
+            if element is None:
+                given = quoted(cells["element"])
+                raise ValueError(f"the element must be one of {listed(ELEMENTS)}, not {given}")
+            if cells["name"] == "":
+                raise ValueError("the name is empty: repeat it on each row of a contingency")
+            row = finders[element].row(cells["id"])
+            outages.add(label(cells["name"]), element, [int(ids[element][row])])
+    return outages.contingencies()
