@@ -44,7 +44,10 @@ def test_a_network_of_defaults_solves():
         ({"generators": {"costs": [Cost(points=((5, 1), (5, 2)))]}}, ("generator", "costs", 1)),
         ({"generators": {"costs": [Cost(points=((5, 1), (2, 2)))]}}, ("generator", "costs", 1)),
         ({"generators": {"costs": [Cost((0, 1), ((0, 0), (1, 1)))]}}, ("generator", "costs", 1)),
-        ({"branches": {"reactance_pu": [0.0]}}, ("branch", "reactance_pu", 1)),
+        (
+            {"branches": {"reactance_pu": [0.0], "charging_pu": [0.1]}},
+            ("branch", "reactance_pu", 1),
+        ),
         ({"branches": {"to_bus_ids": [5]}}, ("branch", "to_bus_ids", 1)),
         ({"branches": {"tap_ratio": [-1]}}, ("branch", "tap_ratio", 1)),
         ({"branches": {"tap_ratio": [1e-300]}}, ("branch", "tap_ratio", 1)),

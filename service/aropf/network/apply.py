@@ -1,21 +1,23 @@
 """Applying a snapshot to the registered network."""
 
 import dataclasses
+from collections.abc import Iterator
 from math import isfinite
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from aropf.compute.arrays import Ints
+from aropf.compute.arrays import Floats, Ints, sums
 from aropf.network.costs import Costs
-from aropf.network.faults import Fault, refuse
-from aropf.network.model import Buses, Generators, Network
-from aropf.network.snapshot import FixedOutputs, Loads, Ramps, Snapshot
-from aropf.network.table import Table, read_columns
+from aropf.network.faults import Fault, faults_at, refuse
+from aropf.network.listing import Columns, fault_of, listing
+from aropf.network.model import Buses, Generators, Network, SwitchedShunts
+from aropf.network.naming import element_text
+from aropf.network.snapshot import Snapshot
+from aropf.network.table import Table
 from aropf.network.validation import TOO_LARGE, number_text, out_of_range, value_faults
 
 AnyTable = TypeVar("AnyTable", bound=Table)
-Columns = dict[str, Any]
 
 
 def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
@@ -23,14 +25,14 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
 
     Tables and columns that do not change are shared, which tells the solver what it may reuse.
     """
-    application = _Application(network)
-    buses = application.changed(network.buses, snapshot.buses)
-    generators = application.changed(network.generators, snapshot.generators)
-    branches = application.changed(network.branches, snapshot.branches)
-    dc_lines = application.changed(network.dc_lines, snapshot.dc_lines)
-    buses = application.loaded(buses, snapshot.loads)
-    generators = application.ramped(generators, snapshot.ramps, snapshot.interval_minutes)
-    generators = application.fixed(generators, snapshot.fixed_outputs)
+    application = _Application(network, snapshot)
+    buses = application.changed(network.buses, "buses")
+    generators = application.changed(network.generators, "generators")
+    branches = application.changed(network.solvable_branches, "branches")
+    dc_lines = application.changed(network.dc_lines, "dc_lines")
+    shunts = application.changed(network.switched_shunts, "switched_shunts")
+    buses = application.loaded(application.switched(buses, shunts))
+    generators = application.fixed(application.ramped(generators))
     refuse(application.faults)
     return dataclasses.replace(
         network,
@@ -38,6 +40,7 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
         generators=generators,
         branches=branches,
         dc_lines=dc_lines,
+        switched_shunts=shunts,
         warnings=(*network.omissions, *application.warnings),
     )
 
@@ -45,20 +48,32 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
 class _Application:
     """Applies a snapshot table by table, and goes on past a fault so that all are found."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, snapshot: Snapshot) -> None:
+        self.network, self.snapshot = network, snapshot
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
 
-    def changed(self, table: AnyTable, changes: object) -> AnyTable:
-        rows, columns = self._listed(table.ELEMENT, table, changes)
+    def changed(self, table: AnyTable, part: str) -> AnyTable:
+        rows, columns = self._listed(part)
         table = _with_values(table, rows, columns)
         if columns:
             self.faults += value_faults(table, only=set(columns))
         return table
 
-    def loaded(self, buses: Buses, loads: Loads | None) -> Buses:
-        rows, columns = self._measured("load", buses, loads)
+    def switched(self, buses: Buses, shunts: SwitchedShunts) -> Buses:
+        """A bus's shunt includes the present output of its switched ones."""
+        network = self.network
+        if shunts.q_mvar is network.switched_shunts.q_mvar or self.faults:
+            return buses
+        change = shunts.q_mvar - network.switched_shunts.q_mvar
+        moved = sums(network.bus_rows(shunts.bus_ids), change, len(buses))
+        rows, columns = self._listed("buses")
+        if "shunt_q_mvar" in columns:
+            moved[rows] = 0.0
+        return dataclasses.replace(buses, shunt_q_mvar=buses.shunt_q_mvar + moved)
+
+    def loaded(self, buses: Buses) -> Buses:
+        rows, columns = self._measured("loads")
         if "p_mw" in columns and "q_mvar" not in columns:
             registered = buses.load_p_mw[rows]
             # A bus with no active load has no power factor to keep, and keeps its reactive load.
@@ -67,10 +82,11 @@ class _Application:
             columns["q_mvar"] = buses.load_q_mvar[rows] * growth
         return _with_values(buses, rows, {f"load_{name}": new for name, new in columns.items()})
 
-    def ramped(self, generators: Generators, ramps: Ramps | None, minutes: float) -> Generators:
+    def ramped(self, generators: Generators) -> Generators:
+        minutes = self.snapshot.interval_minutes
         if not (isfinite(minutes) and minutes > 0):
             self.faults.append(Fault("snapshot", "interval_minutes", "must be a positive number"))
-        rows, columns = self._measured("ramp", generators, ramps)
+        rows, columns = self._measured("ramps")
         reported = any(fault.field == "present_p_mw" for fault in self.faults)
         if len(rows) and "present_p_mw" not in columns and not reported:
             self.faults.append(Fault("ramp", "present_p_mw", "is required"))
@@ -84,14 +100,14 @@ class _Application:
         lower, upper = np.clip(p_min, lowest, highest), np.clip(p_max, lowest, highest)
         stranded = generators.in_service[rows] & ((highest < p_min) | (lowest > p_max))
         self.warnings += [
-            f"generator {row + 1} cannot ramp into its limits in {minutes:g} minutes, "
-            f"and is held at {output:g} MW"
+            f"{element_text(self.network, 'generator', row + 1)} cannot ramp into its limits "
+            f"in {minutes:g} minutes, and is held at {output:g} MW"
             for row, output in zip(rows[stranded], lower[stranded], strict=True)
         ]
         return _with_values(generators, rows, {"p_min_mw": lower, "p_max_mw": upper})
 
-    def fixed(self, generators: Generators, outputs: FixedOutputs | None) -> Generators:
-        rows, columns = self._measured("fixed_output", generators, outputs)
+    def fixed(self, generators: Generators) -> Generators:
+        rows, columns = self._measured("fixed_outputs")
         limits = {
             name.replace("_", bound): output
             for name, output in columns.items()
@@ -99,51 +115,31 @@ class _Application:
         }
         return _with_values(generators, rows, limits)
 
-    def _measured(self, element: str, table: Table, given: object) -> tuple[Ints, Columns]:
+    def _measured(self, part: str) -> tuple[Ints, Columns]:
         """As `_listed`, for columns that are not the table's own: finite values, and rates."""
-        (rows, columns), ids = self._listed(element, table, given), table.element_ids()
+        rows, columns = self._listed(part)
         for name, values in columns.items():
-            is_rate = name.endswith("_per_minute")
-            for place in np.flatnonzero(~(values >= 0) if is_rate else out_of_range(values)):
-                value, element_id = values[place], int(ids[rows[place]])
-                rule = TOO_LARGE if isfinite(value) else "must be a finite number"
-                problem = f"{'must be 0 or more' if is_rate else rule}, not {number_text(value)}"
-                self.faults.append(Fault(element, name, problem, element_id))
+            self.faults += self._measurement_faults(part, name, rows, values)
         return rows, columns
 
-    def _listed(self, element: str, table: Table, given: object) -> tuple[Ints, Columns]:
-        """The rows of `table` that `given` names, and its other columns for those rows."""
-        if given is None:
-            return np.zeros(0, dtype=int), {}
-        own_kinds = {field.name: field.metadata["kind"] for field in dataclasses.fields(table)}
-        key, *others = vars(given)
-        kinds = {key: int} | {name: own_kinds.get(name, float) for name in others}
-        columns, faults = read_columns(element, kinds, vars(given))
+    def _measurement_faults(
+        self, part: str, name: str, rows: Ints, values: Floats
+    ) -> Iterator[Fault]:
+        is_rate = name.endswith("_per_minute")
+
+        def fault(place: int) -> Fault:
+            rule = TOO_LARGE if isfinite(values[place]) else "must be a finite number"
+            problem = (
+                f"{'must be 0 or more' if is_rate else rule}, not {number_text(values[place])}"
+            )
+            return fault_of(self.network, part, int(rows[place]), name, problem)
+
+        return faults_at(~(values >= 0) if is_rate else out_of_range(values), fault)
+
+    def _listed(self, part: str) -> tuple[Ints, Columns]:
+        rows, columns, faults = listing(self.network, self.snapshot, part)
         self.faults += faults
-        if key not in columns:
-            return np.zeros(0, dtype=int), {}
-        ids = columns.pop(key)
-        if isinstance(table, Buses):
-            rows = self.network.bus_rows(ids)
-        else:
-            rows = np.where((ids >= 1) & (ids <= len(table)), ids - 1, -1)
-        known = rows >= 0
-        unknown = f"there is no such {table.ELEMENT}"
-        self.faults += [Fault(element, key, unknown, int(missing)) for missing in ids[~known]]
-        repeated = table.element_ids()[np.bincount(rows[known], minlength=len(table)) > 1]
-        self.faults += [
-            Fault(element, key, "duplicate: it is listed more than once", int(twice))
-            for twice in repeated
-        ]
-        if not known.all():
-            columns = {
-                name: _kept(values, np.flatnonzero(known)) for name, values in columns.items()
-            }
-        return rows[known], columns
-
-
-def _kept(values: Any, rows: Ints) -> Any:
-    return Costs.of([values[row] for row in rows]) if isinstance(values, Costs) else values[rows]
+        return rows, columns
 
 
 def _with_values(table: AnyTable, rows: Ints, columns: Columns) -> AnyTable:

@@ -1,6 +1,7 @@
 """The network, in the units that engineers use. An infinite limit is no limit."""
 
-from dataclasses import dataclass, field
+import unicodedata
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 
@@ -11,7 +12,13 @@ from aropf.compute.arrays import Flags, Floats, Ints, Texts
 from aropf.network.costs import Costs
 from aropf.network.fingerprint import digest_of
 from aropf.network.groups import Contingency, Interface
+from aropf.network.notices import Notice
 from aropf.network.table import Table, column, optional
+
+# PSS/E's own threshold, on a base of 100 MVA, below which a line counts as having no impedance.
+COUPLER_REACTANCE_PU = 1e-4
+# In place of a row, for a name that no element has, or that several have.
+UNKNOWN, AMBIGUOUS = -1, -2
 
 
 class FlowLimit(StrEnum):
@@ -141,6 +148,10 @@ class Branches(Table):
     phase_shift_max_deg: Floats = optional(float, 0.0)
     phase_shift_step_deg: Floats = optional(float, 0.0)
 
+    def is_coupler(self) -> Flags:
+        """With no impedance. One that has charging is a line whose impedance is missing."""
+        return (self.resistance_pu == 0) & (self.reactance_pu == 0) & (self.charging_pu == 0)
+
 
 @dataclass(frozen=True, eq=False)
 class DcLines(Table):
@@ -206,6 +217,10 @@ class Network:
     contingencies: tuple[Contingency, ...] = ()
     # Those of the warnings that tell of power left out of the model. Every answer repeats them.
     omissions: tuple[str, ...] = ()
+    # What came of putting the file's own solved state into the equations, as a sentence.
+    state_check: str = ""
+    # After `apply_snapshot`: what was doubtful in the snapshot.
+    notices: tuple[Notice, ...] = ()
 
     def tables(self) -> dict[str, Table]:
         return {
@@ -215,9 +230,20 @@ class Network:
             "dc_lines": self.dc_lines,
         }
 
+    def all_tables(self) -> dict[str, Table]:
+        return self.tables() | {"switched_shunts": self.switched_shunts}
+
     def table_of(self, element: str) -> Table:
-        tables = *self.tables().values(), self.switched_shunts
-        return next(table for table in tables if element == table.ELEMENT)
+        return next(table for table in self.all_tables().values() if element == table.ELEMENT)
+
+    @cached_property
+    def solvable_branches(self) -> Branches:
+        """The branches, with a small reactance in each coupler."""
+        branches, couplers = self.branches, self.branches.is_coupler()
+        if not couplers.any():
+            return branches
+        least = COUPLER_REACTANCE_PU * self.base_mva / 100
+        return replace(branches, reactance_pu=np.where(couplers, least, branches.reactance_pu))
 
     def has_costs(self) -> bool:
         costs = (self.generators.costs, self.generators.reactive_costs, self.dc_lines.costs)
@@ -234,6 +260,30 @@ class Network:
         rows = order[np.minimum(np.searchsorted(ordered, bus_ids), len(ids) - 1)]
         return np.where(ids[rows] == bus_ids, rows, -1)
 
+    def rows_by_id(self, element: str, ids: Ints) -> Ints:
+        """The row of each id, or `UNKNOWN`."""
+        if element == "bus":
+            return self.bus_rows(ids)
+        return np.where((ids >= 1) & (ids <= len(self.table_of(element))), ids - 1, UNKNOWN)
+
+    def rows_by_name(self, element: str, names: Texts) -> Ints:
+        """The row of each name, or `UNKNOWN`, or `AMBIGUOUS`.
+
+        Spaces at a name's ends and its Unicode form do not count, but letter case does.
+        """
+        if (index := self._name_indexes.get(element)) is None:
+            index = {}
+            for row, name in enumerate(map(_bare, vars(self.table_of(element))["names"])):
+                index[name] = AMBIGUOUS if name in index else row
+            index.pop("", None)
+            self._name_indexes[element] = index
+        rows = (index.get(_bare(name), UNKNOWN) for name in names)
+        return np.fromiter(rows, dtype=np.int32, count=len(names))
+
+    @cached_property
+    def _name_indexes(self) -> dict[str, dict[str, int]]:
+        return {}
+
     @cached_property
     def _sorted_bus_ids(self) -> tuple[Ints, Ints]:
         order = np.argsort(self.buses.ids, kind="stable")
@@ -248,3 +298,7 @@ class Network:
     def core_fingerprint(self) -> str:
         """The fingerprint without security's and the controls' data, as store format 1 has it."""
         return digest_of(self.base_mva, self.tables(), with_optional=False)
+
+
+def _bare(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())

@@ -1,18 +1,22 @@
 """A snapshot: how the grid differs, at one time, from the registered network.
 
-Each table lists some elements by id. A column that is None or empty keeps its registered values.
+Each table lists some elements by id or by name; where it gives both, they must agree. A column that
+is None or empty keeps its registered values.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from aropf.compute.arrays import Texts
 from aropf.network.costs import Cost, Costs
 from aropf.network.groups import Interface
 
 Column = ArrayLike | None
+Names = Sequence[str] | Texts | None
 CostColumn = Sequence[Cost] | Costs | None
 
 
@@ -20,14 +24,15 @@ CostColumn = Sequence[Cost] | Costs | None
 class Loads:
     """The whole load at each listed bus. `p_mw` alone keeps each bus's power factor."""
 
-    bus_ids: Column
+    bus_ids: Column = None
     p_mw: Column = None
     q_mvar: Column = None
+    bus_names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
 class BusChanges:
-    ids: Column
+    ids: Column = None
     in_service: Column = None
     shunt_p_mw: Column = None
     shunt_q_mvar: Column = None
@@ -35,11 +40,12 @@ class BusChanges:
     voltage_max_pu: Column = None
     emergency_voltage_min_pu: Column = None
     emergency_voltage_max_pu: Column = None
+    names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
 class GeneratorChanges:
-    ids: Column
+    ids: Column = None
     in_service: Column = None
     p_min_mw: Column = None
     p_max_mw: Column = None
@@ -52,11 +58,12 @@ class GeneratorChanges:
     p_mw: Column = None
     q_mvar: Column = None
     voltage_setpoint_pu: Column = None
+    names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
 class BranchChanges:
-    ids: Column
+    ids: Column = None
     in_service: Column = None
     rating_mva: Column = None
     rating_mw: Column = None
@@ -66,11 +73,18 @@ class BranchChanges:
     emergency_rating_mva: Column = None
     emergency_rating_mw: Column = None
     emergency_rating_current_mva: Column = None
+    tap_min: Column = None
+    tap_max: Column = None
+    tap_step: Column = None
+    phase_shift_min_deg: Column = None
+    phase_shift_max_deg: Column = None
+    phase_shift_step_deg: Column = None
+    names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
 class DcLineChanges:
-    ids: Column
+    ids: Column = None
     in_service: Column = None
     p_min_mw: Column = None
     p_max_mw: Column = None
@@ -78,15 +92,30 @@ class DcLineChanges:
     p_mw: Column = None
     from_q_mvar: Column = None
     to_q_mvar: Column = None
+    names: Names = None
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchedShuntChanges:
+    """A new `q_mvar` moves its bus's `shunt_q_mvar` as far, unless the snapshot gives that too."""
+
+    ids: Column = None
+    in_service: Column = None
+    q_mvar: Column = None
+    q_min_mvar: Column = None
+    q_max_mvar: Column = None
+    step_mvar: Column = None
+    names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
 class FixedOutputs:
     """Generators held at an output, whatever their limits and ramps."""
 
-    ids: Column
+    ids: Column = None
     p_mw: Column = None
     q_mvar: Column = None
+    names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +125,11 @@ class Ramps:
     A rate that is not given is the registered `ramp_mw_per_minute`.
     """
 
-    ids: Column
+    ids: Column = None
     present_p_mw: Column = None
     up_mw_per_minute: Column = None
     down_mw_per_minute: Column = None
+    names: Names = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,3 +147,25 @@ class Snapshot:
     interval_minutes: float = 5.0
     # By name: new limits or branches for a registered interface, or a further one.
     interfaces: tuple[Interface, ...] = ()
+    switched_shunts: SwitchedShuntChanges | None = None
+    # What its source found missing. The answer repeats them.
+    warnings: tuple[str, ...] = ()
+
+
+# Each table of a snapshot: its own word in faults, and the kind of element that it lists.
+PARTS = {
+    "buses": ("bus", "bus"),
+    "generators": ("generator", "generator"),
+    "branches": ("branch", "branch"),
+    "dc_lines": ("dc_line", "dc_line"),
+    "switched_shunts": ("switched_shunt", "switched_shunt"),
+    "loads": ("load", "bus"),
+    "ramps": ("ramp", "generator"),
+    "fixed_outputs": ("fixed_output", "generator"),
+}
+
+
+def given_columns(part: object) -> dict[str, Any]:
+    """The columns of a snapshot's table that hold anything."""
+    columns = {} if part is None else vars(part)
+    return {name: values for name, values in columns.items() if values is not None and len(values)}

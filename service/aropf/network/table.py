@@ -9,7 +9,7 @@ import numpy as np
 from aropf.compat import Self
 from aropf.compute.arrays import Ints
 from aropf.network.costs import Costs
-from aropf.network.faults import Fault, InputError, refuse
+from aropf.network.faults import Fault, InputError, faults_at, refuse
 
 MAX_ID = np.iinfo(np.int32).max
 
@@ -68,6 +68,12 @@ class Table:
         """Row numbers from 1, unless the elements bring ids of their own."""
         return np.arange(1, len(self) + 1, dtype=np.int32)
 
+    def fault(self, row: int, field: str, problem: str) -> Fault:
+        """A fault of one element, with its id and its name."""
+        columns = vars(self)
+        id = int(columns["ids"][row]) if "ids" in columns else row + 1
+        return Fault(self.ELEMENT, field, problem, id, name=columns["names"][row])
+
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
 
@@ -101,9 +107,13 @@ def _converted(element: str, name: str, kind: type, values: Any) -> Any:
     if kind is Costs:
         return values if isinstance(values, Costs) else Costs.of(values)
     if kind is str:
-        return np.array([str(value) for value in values], dtype=object)
+        if isinstance(values, str):
+            raise InputError([Fault(element, name, "must be a list of texts, not one text")])
+        return np.fromiter(map(str, values), dtype=object, count=len(values))
     if isinstance(values, np.ndarray) and values.dtype == _DTYPES[kind] and values.ndim == 1:
         return values.copy()
+    if kind is int and isinstance(values, np.ndarray) and _fits_an_id(values):
+        return values.astype(np.int32)
     try:
         numbers = np.array(values, dtype=float).reshape(len(values))
     except (TypeError, ValueError, OverflowError):
@@ -111,8 +121,11 @@ def _converted(element: str, name: str, kind: type, values: Any) -> Any:
     if kind is not float:
         # A cast would turn 1.5 into bus 1, and NaN into true.
         wrong = ~(np.abs(numbers) <= MAX_ID) | (numbers != np.rint(numbers))
-        refuse(
-            Fault(element, name, f"{numbers[row]:.15g} in row {row + 1} is not a 32-bit integer")
-            for row in np.flatnonzero(wrong)
-        )
+        problem = "{:.15g} in row {} is not a 32-bit integer".format
+        refuse(faults_at(wrong, lambda row: Fault(element, name, problem(numbers[row], row + 1))))
     return numbers.astype(_DTYPES[kind], copy=False)
+
+
+def _fits_an_id(values: np.ndarray) -> bool:
+    is_whole = values.ndim == 1 and values.dtype.kind in "iu"
+    return is_whole and values.min() >= -MAX_ID and values.max() <= MAX_ID

@@ -1,13 +1,25 @@
 """Finds every fault of a network. Limits and impedances are judged on elements in service."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats
+from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range, stepless
 from aropf.network.costs import MAX_COST_DEGREE, Costs
-from aropf.network.faults import Fault
-from aropf.network.model import Branches, Buses, FlowLimit, Generators, Network
+from aropf.network.faults import Fault, faults_at
+from aropf.network.groups import Contingency
+from aropf.network.model import (
+    COUPLER_REACTANCE_PU,
+    Branches,
+    Buses,
+    FlowLimit,
+    Generators,
+    Network,
+    SwitchedShunts,
+)
+from aropf.network.naming import elements_text, noun
 from aropf.network.table import Table
 
 # No quantity of a grid comes near these, and past them the arithmetic overflows.
@@ -22,9 +34,14 @@ _RANGES = (
     ("to_q_min_mvar", "to_q_max_mvar"),
     ("angle_min_deg", "angle_max_deg"),
 )
-_NOT_NEGATIVE = {*(limit.column for limit in FlowLimit), "ramp_mw_per_minute"}
+# These are finite, where the ranges above may be open.
+_CONTROL_RANGES = [(control.lowest, control.highest) for control in (TAP, SHIFT)]
+_RATINGS = {f"{when}{limit.column}" for limit in FlowLimit for when in ("", "emergency_")}
+_UPPER_LIMITS = {*_RATINGS, "ramp_mw_per_minute", "emergency_voltage_max_pu"}
+_STEPS = {control.step for control in CONTROLS}
+_NOT_NEGATIVE = {*_UPPER_LIMITS, *_STEPS, "emergency_voltage_min_pu", "participation"}
 _MAY_BE_MINUS_INFINITY = {lower for lower, _ in _RANGES}
-_MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _NOT_NEGATIVE
+_MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _UPPER_LIMITS
 
 
 def network_faults(network: Network) -> list[Fault]:
@@ -35,9 +52,22 @@ def network_faults(network: Network) -> list[Fault]:
     if len(network.buses) == 0:
         faults.append(Fault("network", "buses", "there are none"))
     faults += _id_faults(network)
-    for table in network.tables().values():
+    for table in network.all_tables().values():
         faults += value_faults(table)
+    faults += contingency_faults(network, network.contingencies)
     return faults
+
+
+def network_warnings(network: Network) -> list[str]:
+    """What is worth saying once about a valid network."""
+    warnings = [notice.text for notice in positions_out_of_range(network)]
+    warnings += stepless(network)
+    if couplers := (np.flatnonzero(network.branches.is_coupler()) + 1).tolist():
+        warnings.append(
+            f"branches with no impedance are taken as couplers of {COUPLER_REACTANCE_PU:g} pu "
+            f"on 100 MVA: {elements_text(network, 'branch', couplers)}"
+        )
+    return warnings
 
 
 def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
@@ -50,24 +80,65 @@ def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
             yield from _cost_faults(table, name, values)
         elif values.dtype == np.float64:
             yield from _number_faults(table, name)
-    for lower, upper in _RANGES:
+    for lower, upper in (*_RANGES, *_CONTROL_RANGES):
         if lower in columns:
             crossed = columns["in_service"] & (columns[lower] > columns[upper])
             yield from _where(table, crossed, lower, f"{{{lower}}} is above {upper} {{{upper}}}")
     if isinstance(table, Buses):
         dead = table.in_service & (table.voltage_max_pu < SMALLEST_DIVISOR)
         yield from _where(table, dead, "voltage_max_pu", "must be positive, not {voltage_max_pu}")
+        yield from _emergency_voltage_faults(table)
     elif isinstance(table, Generators):
         both = table.has_curve() & (table.q_per_p != 0)
         yield from _where(table, both, "q_per_p", "cannot be held beside a capability curve")
     elif isinstance(table, Branches):
-        shorted = table.in_service & (
-            np.hypot(table.resistance_pu, table.reactance_pu) < SMALLEST_DIVISOR
+        shorted = np.hypot(table.resistance_pu, table.reactance_pu) < SMALLEST_DIVISOR
+        shorted &= table.in_service & ~table.is_coupler()
+        problem = (
+            "the impedance from bus {from_bus_ids} to bus {to_bus_ids} is zero; "
+            "a coupler has exactly 0 resistance, reactance and charging"
         )
-        problem = "the impedance from bus {from_bus_ids} to bus {to_bus_ids} is zero"
         yield from _where(table, shorted, "reactance_pu", problem)
         inverted = table.tap_ratio < SMALLEST_DIVISOR
         yield from _where(table, inverted, "tap_ratio", "must be positive, not {tap_ratio}")
+        inverted = (table.tap_min < table.tap_max) & (table.tap_min < SMALLEST_DIVISOR)
+        yield from _where(table, inverted, "tap_min", "must be positive, not {tap_min}")
+
+
+def contingency_faults(network: Network, contingencies: Sequence[Contingency]) -> Iterator[Fault]:
+    """Each needs a name of its own, and elements that the network has."""
+    counts = Counter(each.name for each in contingencies)
+    known = {
+        element: set(network.table_of(element).element_ids().tolist())
+        for element in ("branch", "generator", "dc_line", "bus")
+        if contingencies
+    }
+    for number, each in enumerate(contingencies, 1):
+        problems = [
+            (f"{element}_ids", f"there is no {noun(element)} {id}")
+            for element, ids in known.items()
+            for id in getattr(each, f"{element}_ids")
+            if id not in ids
+        ]
+        if not each.name.strip():
+            problems.append(("name", "is required"))
+        elif (count := counts.pop(each.name, 1)) > 1:
+            problems.append(("name", f"duplicate: it appears {count} times"))
+        if not (each.branch_ids or each.generator_ids or each.dc_line_ids or each.bus_ids):
+            problems.append(("", "lists no element"))
+        yield from (Fault("contingency", *problem, number, name=each.name) for problem in problems)
+
+
+def _emergency_voltage_faults(buses: Buses) -> Iterator[Fault]:
+    low, high = buses.emergency_voltage_min_pu, buses.emergency_voltage_max_pu
+    if not (low.any() or high.any()):
+        return
+    lower = np.where(low > 0, low, buses.voltage_min_pu)
+    crossed = buses.in_service & (lower > np.where(high > 0, high, buses.voltage_max_pu))
+    problem = "{emergency_voltage_min_pu} is above the highest voltage after an outage"
+    yield from _where(buses, crossed & (low > 0), "emergency_voltage_min_pu", problem)
+    problem = "{emergency_voltage_max_pu} is below voltage_min_pu {voltage_min_pu}"
+    yield from _where(buses, crossed & (low <= 0) & (high > 0), "emergency_voltage_max_pu", problem)
 
 
 def _id_faults(network: Network) -> Iterator[Fault]:
@@ -76,7 +147,7 @@ def _id_faults(network: Network) -> Iterator[Fault]:
     ids, counts = np.unique(buses.ids, return_counts=True)
     for bus, count in zip(ids[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
         yield Fault("bus", "ids", f"duplicate: it appears {count} times", bus)
-    for table in network.tables().values():
+    for table in network.all_tables().values():
         for name, values in table.columns():
             if name.endswith("bus_ids"):
                 unknown = network.bus_rows(values) < 0
@@ -89,9 +160,10 @@ def _id_faults(network: Network) -> Iterator[Fault]:
 def _number_faults(table: Table, name: str) -> Iterator[Fault]:
     values: Floats = getattr(table, name)
     wrong = out_of_range(values)
-    if name in _MAY_BE_INFINITY:
+    may_be_open = not isinstance(table, SwitchedShunts)
+    if may_be_open and name in _MAY_BE_INFINITY:
         wrong[values > 0] = False
-    if name in _MAY_BE_MINUS_INFINITY:
+    if may_be_open and name in _MAY_BE_MINUS_INFINITY:
         wrong[values < 0] = False
     finite = np.isfinite(values)
     yield from _where(table, wrong & ~finite, name, f"must be a finite number, not {{{name}}}")
@@ -118,18 +190,20 @@ def _cost_faults(table: Table, name: str, costs: Costs) -> Iterator[Fault]:
             problem = "needs points at two different outputs"
         else:
             continue
-        yield Fault(table.ELEMENT, name, problem, row + 1)
+        yield table.fault(row, name, problem)
 
 
 def _where(table: Table, wrong: Flags, field: str, problem: str) -> Iterator[Fault]:
     """A fault for each marked row; `problem` may quote the row's columns in braces."""
     if not wrong.any():
         return
-    ids = table.element_ids()
     quoted = {name: values for name, values in table.columns() if f"{{{name}}}" in problem}
-    for row in np.flatnonzero(wrong):
+
+    def fault(row: int) -> Fault:
         shown = {name: number_text(values[row]) for name, values in quoted.items()}
-        yield Fault(table.ELEMENT, field, problem.format(**shown), int(ids[row]))
+        return table.fault(row, field, problem.format(**shown))
+
+    yield from faults_at(wrong, fault)
 
 
 def out_of_range(values: Floats) -> Flags:

@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Snapshot(_message.Message):
-    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces")
+    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces", "switched_shunts", "warnings")
     TIME_FIELD_NUMBER: _ClassVar[int]
     LOADS_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
@@ -22,6 +22,8 @@ class Snapshot(_message.Message):
     RAMPS_FIELD_NUMBER: _ClassVar[int]
     INTERVAL_MINUTES_FIELD_NUMBER: _ClassVar[int]
     INTERFACES_FIELD_NUMBER: _ClassVar[int]
+    SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
+    WARNINGS_FIELD_NUMBER: _ClassVar[int]
     time: _timestamp_pb2.Timestamp
     loads: Loads
     buses: BusChanges
@@ -32,20 +34,24 @@ class Snapshot(_message.Message):
     ramps: Ramps
     interval_minutes: float
     interfaces: _containers.RepeatedCompositeFieldContainer[_network_pb2.Interface]
-    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ...) -> None: ...
+    switched_shunts: SwitchedShuntChanges
+    warnings: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntChanges, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Loads(_message.Message):
-    __slots__ = ("bus_ids", "p_mw", "q_mvar")
+    __slots__ = ("bus_ids", "p_mw", "q_mvar", "bus_names")
     BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     P_MW_FIELD_NUMBER: _ClassVar[int]
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    BUS_NAMES_FIELD_NUMBER: _ClassVar[int]
     bus_ids: _containers.RepeatedScalarFieldContainer[int]
     p_mw: _containers.RepeatedScalarFieldContainer[float]
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+    bus_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., bus_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class BusChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "emergency_voltage_min_pu", "emergency_voltage_max_pu")
+    __slots__ = ("ids", "in_service", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "emergency_voltage_min_pu", "emergency_voltage_max_pu", "names")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     SHUNT_P_MW_FIELD_NUMBER: _ClassVar[int]
@@ -54,6 +60,7 @@ class BusChanges(_message.Message):
     VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
     EMERGENCY_VOLTAGE_MIN_PU_FIELD_NUMBER: _ClassVar[int]
     EMERGENCY_VOLTAGE_MAX_PU_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     shunt_p_mw: _containers.RepeatedScalarFieldContainer[float]
@@ -62,10 +69,11 @@ class BusChanges(_message.Message):
     voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
     emergency_voltage_min_pu: _containers.RepeatedScalarFieldContainer[float]
     emergency_voltage_max_pu: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class GeneratorChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu")
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu", "names")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
@@ -78,6 +86,7 @@ class GeneratorChanges(_message.Message):
     P_MW_FIELD_NUMBER: _ClassVar[int]
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_SETPOINT_PU_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     p_min_mw: _containers.RepeatedScalarFieldContainer[float]
@@ -90,10 +99,11 @@ class GeneratorChanges(_message.Message):
     p_mw: _containers.RepeatedScalarFieldContainer[float]
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
     voltage_setpoint_pu: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class BranchChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva")
+    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "names")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     RATING_MVA_FIELD_NUMBER: _ClassVar[int]
@@ -104,6 +114,13 @@ class BranchChanges(_message.Message):
     EMERGENCY_RATING_MVA_FIELD_NUMBER: _ClassVar[int]
     EMERGENCY_RATING_MW_FIELD_NUMBER: _ClassVar[int]
     EMERGENCY_RATING_CURRENT_MVA_FIELD_NUMBER: _ClassVar[int]
+    TAP_MIN_FIELD_NUMBER: _ClassVar[int]
+    TAP_MAX_FIELD_NUMBER: _ClassVar[int]
+    TAP_STEP_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_MIN_DEG_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_MAX_DEG_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFT_STEP_DEG_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     rating_mva: _containers.RepeatedScalarFieldContainer[float]
@@ -114,10 +131,17 @@ class BranchChanges(_message.Message):
     emergency_rating_mva: _containers.RepeatedScalarFieldContainer[float]
     emergency_rating_mw: _containers.RepeatedScalarFieldContainer[float]
     emergency_rating_current_mva: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ...) -> None: ...
+    tap_min: _containers.RepeatedScalarFieldContainer[float]
+    tap_max: _containers.RepeatedScalarFieldContainer[float]
+    tap_step: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_min_deg: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_max_deg: _containers.RepeatedScalarFieldContainer[float]
+    phase_shift_step_deg: _containers.RepeatedScalarFieldContainer[float]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DcLineChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "p_mw", "from_q_mvar", "to_q_mvar")
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "p_mw", "from_q_mvar", "to_q_mvar", "names")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
@@ -125,6 +149,7 @@ class DcLineChanges(_message.Message):
     P_MW_FIELD_NUMBER: _ClassVar[int]
     FROM_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     TO_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     p_min_mw: _containers.RepeatedScalarFieldContainer[float]
@@ -132,26 +157,49 @@ class DcLineChanges(_message.Message):
     p_mw: _containers.RepeatedScalarFieldContainer[float]
     from_q_mvar: _containers.RepeatedScalarFieldContainer[float]
     to_q_mvar: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class SwitchedShuntChanges(_message.Message):
+    __slots__ = ("ids", "in_service", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar", "names")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    STEP_MVAR_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    step_mvar: _containers.RepeatedScalarFieldContainer[float]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class FixedOutputs(_message.Message):
-    __slots__ = ("ids", "p_mw", "q_mvar")
+    __slots__ = ("ids", "p_mw", "q_mvar", "names")
     IDS_FIELD_NUMBER: _ClassVar[int]
     P_MW_FIELD_NUMBER: _ClassVar[int]
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     p_mw: _containers.RepeatedScalarFieldContainer[float]
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Ramps(_message.Message):
-    __slots__ = ("ids", "present_p_mw", "up_mw_per_minute", "down_mw_per_minute")
+    __slots__ = ("ids", "present_p_mw", "up_mw_per_minute", "down_mw_per_minute", "names")
     IDS_FIELD_NUMBER: _ClassVar[int]
     PRESENT_P_MW_FIELD_NUMBER: _ClassVar[int]
     UP_MW_PER_MINUTE_FIELD_NUMBER: _ClassVar[int]
     DOWN_MW_PER_MINUTE_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     present_p_mw: _containers.RepeatedScalarFieldContainer[float]
     up_mw_per_minute: _containers.RepeatedScalarFieldContainer[float]
     down_mw_per_minute: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., present_p_mw: _Optional[_Iterable[float]] = ..., up_mw_per_minute: _Optional[_Iterable[float]] = ..., down_mw_per_minute: _Optional[_Iterable[float]] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., present_p_mw: _Optional[_Iterable[float]] = ..., up_mw_per_minute: _Optional[_Iterable[float]] = ..., down_mw_per_minute: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...

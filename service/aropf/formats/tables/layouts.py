@@ -33,8 +33,8 @@ _ROLES = {
     "unit": ("unit", "units"),
     "note": ("note", "notes", "comment", "comments", "remark", "remarks", "description"),
 }
-_ID_IN_HEADING = re.compile(r"(\D*+)(\d++(?:\.0$)?)(\D*+)")
-_UNIT_AT_END = re.compile(r"[(\[][^(\[]*+$")
+_ID_IN_HEADING = re.compile(r"(\D*)(\d+(?:\.0$)?)(\D*)")
+_UNIT_AT_END = re.compile(r"[(\[][^(\[]*$")
 
 
 class Setting(NamedTuple):

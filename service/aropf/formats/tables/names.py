@@ -102,7 +102,9 @@ def quantity(description: str) -> Quantity:
 
 def _fields(part: str) -> dict[str, tuple[str, ...]]:
     _, *names = (field.name for field in dataclasses.fields(PARTS[part][1]))
-    fields: dict[str, tuple[str, ...]] = {name: (name,) for name in names if "costs" not in name}
+    fields: dict[str, tuple[str, ...]] = {
+        name: (name,) for name in names if not name.endswith(("costs", "names"))
+    }
     if part == "generators":
         # An output is held by closing both limits on it.
         fields |= {"p_mw": ("p_min_mw", "p_max_mw"), "q_mvar": ("q_min_mvar", "q_max_mvar")}

@@ -11,8 +11,8 @@ _GROUP_SPACES = " '’\xa0\u202f\u2009"
 _SPELLINGS = str.maketrans({"−": "-", "$": None, "€": None, "£": None})
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?(?=[{mark}]?\d)(?:[1-9]\d{{0,2}}(?:[{other}{_GROUP_SPACES}]\d{{3}})++|\d*+)"
-        rf"(?:[{mark}]\d*+)?(?:[eE][-+]?\d++)?",
+        rf"[-+]?(?=[{mark}]?\d)(?:[1-9]\d{{0,2}}(?:[{other}{_GROUP_SPACES}]\d{{3}})+|\d*)"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?",
         re.ASCII,
     )
     for mark, other in (".,", ",.")

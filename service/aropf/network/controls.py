@@ -1,0 +1,79 @@
+"""Where taps, phase shifters and switched shunts stand in their ranges."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.compute.arrays import Flags
+from aropf.network.model import Network
+from aropf.network.naming import element_text, elements_text, first_few
+from aropf.network.notices import Notice, NoticeKind
+
+# Files round a position and the ends of its range differently.
+_ROUNDING = 1e-5
+
+
+class Control(NamedTuple):
+    """The columns of one kind of control."""
+
+    element: str
+    position: str
+    lowest: str
+    highest: str
+    step: str
+
+    def may_move(self, network: Network) -> Flags:
+        columns = vars(network.table_of(self.element))
+        return columns["in_service"] & (columns[self.lowest] < columns[self.highest])
+
+
+TAP = Control("branch", "tap_ratio", "tap_min", "tap_max", "tap_step")
+SHIFT = Control(
+    "branch",
+    "phase_shift_deg",
+    "phase_shift_min_deg",
+    "phase_shift_max_deg",
+    "phase_shift_step_deg",
+)
+SHUNT = Control("switched_shunt", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar")
+CONTROLS = TAP, SHIFT, SHUNT
+
+
+def positions_out_of_range(network: Network, registered: Network | None = None) -> Iterator[Notice]:
+    """With `registered`, only those that a snapshot has put there."""
+    for control in CONTROLS:
+        if registered and network.table_of(control.element) is registered.table_of(control.element):
+            continue
+        outside = _is_outside(network, control)
+        if registered:
+            outside &= ~_is_outside(registered, control)
+        if outside.any():
+            yield _notice(network, control, (np.flatnonzero(outside) + 1).tolist())
+
+
+def stepless(network: Network) -> Iterator[str]:
+    for control in CONTROLS:
+        steps = vars(network.table_of(control.element))[control.step]
+        if ids := (np.flatnonzero(control.may_move(network) & (steps == 0)) + 1).tolist():
+            devices = elements_text(network, control.element, ids)
+            yield f"{control.step} is 0, so these take any position in their range: {devices}"
+
+
+def _is_outside(network: Network, control: Control) -> Flags:
+    columns = vars(network.table_of(control.element))
+    position, lowest, highest = (columns[name] for name in control[1:4])
+    past = np.maximum(lowest - position, position - highest)
+    return control.may_move(network) & (past > _ROUNDING * np.maximum(abs(position), 1))
+
+
+def _notice(network: Network, control: Control, ids: list[int]) -> Notice:
+    columns = vars(network.table_of(control.element))
+
+    def text(id: int) -> str:
+        position, lowest, highest = (columns[name][id - 1] for name in control[1:4])
+        device = element_text(network, control.element, id)
+        return f"{device} is at {position:g}, not in {lowest:g} to {highest:g}"
+
+    problem = f"{control.position} is outside its range: {first_few(ids, text, '; ')}"
+    return Notice(NoticeKind.POSITION_OUT_OF_RANGE, problem, control.element, tuple(ids))
