@@ -1,44 +1,40 @@
-"""One method for each call of the API, with TLS, tokens and retries."""
+"""One method for each call of the API."""
 
-import random
-import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from math import inf
 from os import PathLike
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any, TypeVar
-from urllib.parse import quote
+from typing import Any
 
 import grpc
 
 from aropf_client import v1
+from aropf_client.connection import ERROR_SIZE_HEADER as ERROR_SIZE_HEADER
+from aropf_client.connection import ROUTING_HEADER as ROUTING_HEADER
+from aropf_client.connection import Caller, Deadline, open_channel
 from aropf_client.errors import OpfError
+from aropf_client.stream import Stream
+from aropf_client.tokens import Token
 from aropf_client.v1.service_pb2_grpc import OpfServiceStub
 
-T = TypeVar("T")
 File = str | PathLike[str]
 
-# A proxy hashes this header to keep a network on one replica.
-ROUTING_HEADER = "x-aropf-network"
-# How large an error this client takes. gRPC's default is 8 kB, and Envoy passes 60 kB.
-ERROR_SIZE_HEADER = "x-aropf-max-error-bytes"
-_MAX_ERROR_BYTES = 56_000
-_CHANNEL_OPTIONS = (
-    ("grpc.max_receive_message_length", -1),
-    ("grpc.max_metadata_size", 2 * _MAX_ERROR_BYTES),
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 1000),
-    # Finds a server that vanished in the middle of a call.
-    ("grpc.keepalive_time_ms", 30_000),
-)
+# A server's longest solve, unless its operator allows more; and the time for all else in a call.
+_WORK_SECONDS, _CALL_SECONDS = 900.0, 90.0
 
 
 class Client:
     """A connection to a server, which threads may share. Failures are raised as `OpfError`.
 
     TLS is on with `tls` (the usual public roots), `ca_file` or `cert_file`; `cert_file` and
-    `key_file` identify this client for mutual TLS. `token_file` is read again for each call.
-    UNAVAILABLE is retried for `retry_seconds`, which is harmless: no request depends on the last.
+    `key_file` identify this client for mutual TLS. `token_file`, or a function as `token`, is read
+    again for each call, and when a token that has worked is refused. That and UNAVAILABLE are
+    retried for `retry_seconds`, which is harmless: no request depends on the last.
+
+    `timeout` is in seconds, for each call and each snapshot that has none of its own; `math.inf` is
+    no limit. By default a call has 90 s and `retry_seconds`, and one that computes has 900 s more,
+    or its options' time limit if that is longer.
     """
 
     def __init__(
@@ -49,22 +45,25 @@ class Client:
         ca_file: File | None = None,
         cert_file: File | None = None,
         key_file: File | None = None,
-        token: str | None = None,
+        token: str | Callable[[], str] | None = None,
         token_file: File | None = None,
         retry_seconds: float = 10.0,
+        timeout: float | None = None,
     ) -> None:
         if (cert_file is None) != (key_file is None):
             raise ValueError("a client certificate and its key go together")
-        self._token, self._token_file, self._retry_seconds = token, token_file, retry_seconds
-        self._metadata()  # A token that cannot be used is refused now.
+        if timeout is not None and not timeout > 0:
+            raise ValueError(f"a timeout must be above 0, not {timeout}")
+        if token_file:
+            token = partial(Path(token_file).read_text, "utf-8-sig")
+        self._caller = Caller(Token(token), retry_seconds)
+        self._timeout, self._retry_seconds = timeout, retry_seconds
+        credentials = None
         if tls or ca_file or cert_file:
-            pems = (
-                Path(file).read_bytes() if file else None for file in (ca_file, key_file, cert_file)
-            )
+            files = (ca_file, key_file, cert_file)
+            pems = (Path(file).read_bytes() if file else None for file in files)
             credentials = grpc.ssl_channel_credentials(*pems)
-            self._channel = grpc.secure_channel(address, credentials, _CHANNEL_OPTIONS)
-        else:
-            self._channel = grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+        self._channel = open_channel(address, credentials)
         self._stub = OpfServiceStub(self._channel)
 
     def register_network(
@@ -75,10 +74,13 @@ class Client:
         regionalization: v1.Regionalization | None = None,
         replace: bool = False,
         timeout: float | None = None,
+        contingencies: File | v1.ContingencyFile | Iterable[v1.Contingency] = (),
     ) -> v1.RegisterNetworkResponse:
-        """Register the file at a path, a file's content, or tables."""
+        """`source` and `contingencies` are each a file's path, a file's content, or messages."""
         if isinstance(source, str | PathLike):
-            source = v1.CaseFile(name=Path(source).name, content=Path(source).read_bytes())
+            source = v1.CaseFile(**_file(source))
+        if isinstance(contingencies, str | PathLike):
+            contingencies = v1.ContingencyFile(**_file(contingencies))
         request = v1.RegisterNetworkRequest(
             network_id=network_id,
             case_file=source if isinstance(source, v1.CaseFile) else None,
@@ -86,23 +88,39 @@ class Client:
             regionalization=regionalization,
             replace=replace,
         )
-        return self._call(self._stub.RegisterNetwork, request, timeout)
+        if isinstance(contingencies, v1.ContingencyFile):
+            request.contingency_file.CopyFrom(contingencies)
+        else:
+            request.contingencies.extend(contingencies)
+        return self._call(self._stub.RegisterNetwork, request, timeout, _WORK_SECONDS)
 
     def get_network(
-        self, network_id: str, *, include_network: bool = False
+        self, network_id: str, *, include_network: bool = False, timeout: float | None = None
     ) -> v1.GetNetworkResponse:
         request = v1.GetNetworkRequest(network_id=network_id, include_network=include_network)
-        return self._call(self._stub.GetNetwork, request)
+        return self._call(self._stub.GetNetwork, request, timeout)
 
-    def list_networks(self) -> Iterator[v1.NetworkSummary]:
-        for page in self._pages(self._stub.ListNetworks, v1.ListNetworksRequest()):
+    def list_networks(self, *, timeout: float | None = None) -> Iterator[v1.NetworkSummary]:
+        for page in self._pages(self._stub.ListNetworks, v1.ListNetworksRequest(), timeout):
             yield from page.networks
 
-    def delete_network(self, network_id: str) -> None:
-        self._call(self._stub.DeleteNetwork, v1.DeleteNetworkRequest(network_id=network_id))
+    def delete_network(self, network_id: str, *, timeout: float | None = None) -> None:
+        request = v1.DeleteNetworkRequest(network_id=network_id)
+        self._call(self._stub.DeleteNetwork, request, timeout)
 
-    def delete_feed(self, network_id: str, feed: str) -> None:
-        self._call(self._stub.DeleteFeed, v1.DeleteFeedRequest(network_id=network_id, feed=feed))
+    def list_feeds(self, network_id: str, *, timeout: float | None = None) -> v1.ListFeedsResponse:
+        """The network's `feeds`, and its recent `refusals`."""
+        return self._call(self._stub.ListFeeds, v1.ListFeedsRequest(network_id=network_id), timeout)
+
+    def update_feed(
+        self, network_id: str, feed: str, *, real_time: bool, timeout: float | None = None
+    ) -> None:
+        request = v1.UpdateFeedRequest(network_id=network_id, feed=feed, real_time=real_time)
+        self._call(self._stub.UpdateFeed, request, timeout)
+
+    def delete_feed(self, network_id: str, feed: str, *, timeout: float | None = None) -> None:
+        request = v1.DeleteFeedRequest(network_id=network_id, feed=feed)
+        self._call(self._stub.DeleteFeed, request, timeout)
 
     def solve(
         self,
@@ -112,12 +130,18 @@ class Client:
         *,
         feed: str = "",
         timeout: float | None = None,
+        network_fingerprint: str = "",
     ) -> v1.Solution:
-        """With a `timeout` in seconds, a solve that would outlast it ends as TIME_LIMIT."""
+        """A solve that would outlast its timeout ends as TIME_LIMIT."""
         request = v1.SolveRequest(
-            network_id=network_id, snapshot=snapshot, options=options, feed=feed
+            network_id=network_id,
+            snapshot=snapshot,
+            options=options,
+            feed=feed,
+            network_fingerprint=network_fingerprint,
         )
-        return self._call(self._stub.Solve, request, timeout).solution
+        response = self._call(self._stub.Solve, request, timeout, _solve_seconds(options))
+        return _checked(response.solution, network_fingerprint)
 
     def solve_stream(
         self,
@@ -127,33 +151,63 @@ class Client:
         *,
         feed: str = "",
         timeout: float | None = None,
+        snapshot_timeout: float | None = None,
+        network_fingerprint: str = "",
     ) -> Iterator[v1.Solution | OpfError]:
-        """One result for each snapshot; a refused one gives its error, and the rest go on.
+        """One result for each snapshot; a refused or late one gives its error, and the rest go on.
 
-        If the connection breaks, a new stream carries on from the snapshot that had no answer.
-        `timeout` is for the whole stream.
+        If the connection breaks or the token is rotated, a new stream carries on from the snapshot
+        that had no answer. `timeout` is for the whole stream, which by default has none.
+        `snapshot_timeout` does for each snapshot what a timeout does for `solve`.
         """
-        stream = _Stream(self._bound(self._stub.SolveStream, network_id, timeout))
+        whole = Deadline(inf if timeout is None else timeout)
+        start = partial(self._caller.start, self._stub.SolveStream)
+        stream = Stream(lambda requests: start(requests, network_id, whole))
         try:
             for snapshot in snapshots:
                 request = v1.SolveStreamRequest(
-                    network_id=network_id, snapshot=snapshot, options=options, feed=feed
+                    network_id=network_id,
+                    snapshot=snapshot,
+                    options=options,
+                    feed=feed,
+                    network_fingerprint=network_fingerprint,
                 )
-                result = self._retried(stream.exchange, request)
-                failed = result.HasField("error")
-                yield OpfError.from_message(result.error) if failed else result.solution
+                deadline = self._deadline(snapshot_timeout, _solve_seconds(options))
+                result = self._caller.retried(partial(stream.exchange, request, deadline))
+                if result.HasField("error"):
+                    yield OpfError.from_message(result.error)
+                else:
+                    yield _checked(result.solution, network_fingerprint)
         finally:
             stream.close()
 
-    def get_solution(self, network_id: str, *, feed: str = "") -> v1.Solution:
+    def get_solution(
+        self, network_id: str, *, feed: str = "", timeout: float | None = None
+    ) -> v1.Solution:
         request = v1.GetSolutionRequest(network_id=network_id, feed=feed)
-        return self._call(self._stub.GetSolution, request).solution
+        return self._call(self._stub.GetSolution, request, timeout).solution
 
-    def list_solutions(self, network_id: str, *, feed: str = "") -> Iterator[v1.SolutionSummary]:
+    def get_latest(
+        self, network_id: str, *, feed: str = "", timeout: float | None = None
+    ) -> v1.GetSolutionResponse:
+        """The feed's latest `solution`, with the `snapshot` and `options` that it answers."""
+        request = v1.GetSolutionRequest(network_id=network_id, feed=feed, include_request=True)
+        return self._call(self._stub.GetSolution, request, timeout)
+
+    def list_solutions(
+        self, network_id: str, *, feed: str = "", timeout: float | None = None
+    ) -> Iterator[v1.SolutionSummary]:
         """The feed's history, newest first."""
         request = v1.ListSolutionsRequest(network_id=network_id, feed=feed)
-        for page in self._pages(self._stub.ListSolutions, request):
+        for page in self._pages(self._stub.ListSolutions, request, timeout):
             yield from page.solutions
+
+    def list_running_solves(self, *, timeout: float | None = None) -> list[v1.RunningSolve]:
+        request = v1.ListRunningSolvesRequest()
+        return list(self._call(self._stub.ListRunningSolves, request, timeout).solves)
+
+    def cancel_solve(self, solve_id: str, *, timeout: float | None = None) -> None:
+        self._call(self._stub.CancelSolve, v1.CancelSolveRequest(solve_id=solve_id), timeout)
 
     def close(self) -> None:
         self._channel.close()
@@ -164,82 +218,42 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _pages(self, rpc: Callable[..., Any], request: Any) -> Iterator[Any]:
+    def _pages(self, rpc: Callable[..., Any], request: Any, timeout: float | None) -> Iterator[Any]:
         while True:
-            page = self._call(rpc, request)
+            page = self._call(rpc, request, timeout)
             yield page
             if not page.next_page_token:
                 return
             request.page_token = page.next_page_token
 
-    def _call(self, rpc: Callable[..., Any], request: Any, timeout: float | None = None) -> Any:
-        return self._retried(self._bound(rpc, getattr(request, "network_id", ""), timeout), request)
+    def _call(
+        self, rpc: Callable[..., Any], request: Any, timeout: float | None, work_seconds: float = 0
+    ) -> Any:
+        network_id = getattr(request, "network_id", "")
+        deadline = self._deadline(timeout, work_seconds)
+        response = self._caller.retried(
+            lambda: self._caller.start(rpc, request, network_id, deadline)
+        )
+        if hasattr(response, "refusal") and response.HasField("refusal"):
+            raise OpfError.from_message(response.refusal)
+        return response
 
-    def _bound(
-        self, rpc: Callable[..., Any], network_id: str, timeout: float | None
-    ) -> Callable[[Any], Any]:
-        """The call with its headers, and with one deadline for all its attempts."""
-        deadline = None if timeout is None else time.monotonic() + timeout
-
-        def attempt(request: Any) -> Any:
-            left = None if deadline is None else deadline - time.monotonic()
-            return rpc(request, metadata=self._metadata(network_id), timeout=left)
-
-        return attempt
-
-    def _retried(self, attempt: Callable[[Any], T], request: Any) -> T:
-        pause, give_up = 0.05, None
-        while True:
-            try:
-                return attempt(request)
-            except grpc.RpcError as error:
-                give_up = give_up or time.monotonic() + self._retry_seconds
-                if not _is_unavailable(error) or time.monotonic() >= give_up:
-                    raise OpfError.from_call(error) from None
-            time.sleep(pause * random.uniform(0.5, 1))
-            pause = min(2 * pause, 1.0)
-
-    def _metadata(self, network_id: str = "") -> list[tuple[str, str]]:
-        metadata = [(ERROR_SIZE_HEADER, str(_MAX_ERROR_BYTES))]
-        if network_id:
-            metadata.append((ROUTING_HEADER, quote(network_id, safe="")[:1000]))
-        token = Path(self._token_file).read_text("utf-8-sig") if self._token_file else self._token
-        if token is not None:
-            token = token.strip()
-            if not (token and token.isascii() and token.isprintable()):
-                raise ValueError("a token must be one line of ASCII text")
-            metadata.append(("authorization", f"Bearer {token}"))
-        return metadata
+    def _deadline(self, timeout: float | None, work_seconds: float) -> Deadline:
+        usual = self._timeout or work_seconds + _CALL_SECONDS + self._retry_seconds
+        return Deadline(usual if timeout is None else timeout)
 
 
-def _is_unavailable(call: grpc.Call) -> bool:
-    """A proxy that loses its server in mid-call resets the stream, which gRPC calls INTERNAL."""
-    if call.code() in (grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN):
-        return any(sign in (call.details() or "") for sign in ("RST_STREAM", "Stream removed"))
-    return call.code() == grpc.StatusCode.UNAVAILABLE
+def _file(path: File) -> dict[str, Any]:
+    return {"name": Path(path).name, "content": Path(path).read_bytes()}
 
 
-class _Stream:
-    """A stream with one request under way at a time, which opens again after a failure."""
+def _solve_seconds(options: v1.Options | None) -> float:
+    return max(_WORK_SECONDS, options.time_limit_seconds if options else 0)
 
-    def __init__(self, open_call: Callable[[Iterator[Any]], Any]) -> None:
-        self._open_call = open_call
-        self._requests: SimpleQueue[v1.SolveStreamRequest | None] = SimpleQueue()
-        self._call: Any = None
 
-    def exchange(self, request: v1.SolveStreamRequest) -> v1.SolveStreamResponse:
-        if self._call is None:
-            self._requests = SimpleQueue()
-            self._call = self._open_call(iter(self._requests.get, None))
-        self._requests.put(request)
-        try:
-            return next(self._call)
-        except BaseException:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        if self._call is not None:
-            self._requests.put(None)
-            self._call.cancel()
-            self._call = None
+def _checked(solution: v1.Solution, fingerprint: str) -> v1.Solution:
+    """An older server ignores the request's fingerprint, and would answer for any network."""
+    if fingerprint and not solution.network_fingerprint:
+        problem = "the server is too old to check network_fingerprint"
+        raise OpfError(grpc.StatusCode.FAILED_PRECONDITION, problem)
+    return solution

@@ -27,6 +27,8 @@ from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
 from aropf.solver.coordinators.admm.hosts import open_hosts
 from aropf.solver.warm_up import ensure_compiled
+from aropf.systems import require_supported_system
+from aropf_client.connection import KEEPALIVE
 
 ROUTES: dict[str, Route] = {
     "/": status_page,
@@ -48,6 +50,7 @@ def serve(settings: Settings) -> None:
 
     The log line "serving" gives the addresses, which matters with port 0.
     """
+    require_supported_system()
     logs.configure(settings.log_level)
     stop = _StopSignal()
     with ExitStack() as running:
@@ -88,11 +91,19 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     http_listen = _start_web(Address.parse(settings.http_listen), site, running)
 
     server.start()
-    running.callback(lambda: server.stop(_LAST_REPLIES_SECONDS).wait())
-    running.callback(opf.queue.close, settings.shutdown_grace_seconds)
+    running.callback(_drain, server, opf, settings.shutdown_grace_seconds)
     running.callback(health_checks.enter_graceful_shutdown)
     running.callback(log.info, "stopping")
     return _Started(opf, health_checks, {"listen": str(listen), "http_listen": str(http_listen)})
+
+
+def _drain(server: grpc.Server, opf: Service, grace_seconds: float) -> None:
+    opf.queue.close(0)
+    # Sends GOAWAY, so that clients go elsewhere at once, and lets the calls under way go on.
+    server.stop(grace_seconds + _LAST_REPLIES_SECONDS)
+    opf.queue.close(grace_seconds)
+    # Idle streams would hold the server for the whole grace.
+    server.stop(_LAST_REPLIES_SECONDS).wait()
 
 
 def _load_kernels(stop: "_StopSignal") -> bool:
@@ -147,9 +158,9 @@ def _grpc_options(settings: Settings) -> list[tuple[str, int]]:
         ("grpc.max_receive_message_length", settings.max_message_mib * MEBIBYTE),
         # By default a second server would silently share the port.
         ("grpc.so_reuseport", 0),
-        # Frees the stream of a client that vanished, and lets clients check on the server.
-        ("grpc.keepalive_time_ms", 60_000),
-        ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
+        # For the sake of clients that send no pings themselves.
+        *KEEPALIVE.items(),
+        ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE["grpc.keepalive_time_ms"] // 6),
     ]
 
 

@@ -16,8 +16,7 @@ from grpc import StatusCode
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.server.access.tokens import Caller, Role, Tokens, bearer_token
 from aropf.server.observe.metrics import Metrics
-from aropf.server.rpc.errors import DEFAULT_ERROR_BYTES, CallError, Overloaded
-from aropf_client.client import ERROR_SIZE_HEADER
+from aropf.server.rpc.errors import CallError, Overloaded
 
 MAX_NAME_LENGTH = 200
 # These concern the stream itself; the client should reconnect, or give up.
@@ -64,8 +63,11 @@ class Gate:
 
     def unary(self, method: Method) -> grpc.RpcMethodHandler:
         def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
-            with _aborting(context), self._call(method, context) as call:
-                return _answer(method, next(requests), call)
+            try:
+                with self._call(method, context) as call:
+                    return _answer(method, next(requests), call)
+            except CallError as error:
+                return error.end_call(context, method.name)
 
         # On the wire this is a unary call, but a stranger is refused before the request is read.
         return grpc.stream_unary_rpc_method_handler(handle)
@@ -74,7 +76,7 @@ class Gate:
         self, method: Method, failure: Callable[[CallError], Message]
     ) -> grpc.RpcMethodHandler:
         def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
-            with _aborting(context):
+            with _aborting(context, method):
                 with self._call(method, context, record_success=False):
                     self._open_stream(context)
                 for request in requests:
@@ -164,13 +166,11 @@ def _call_error(error: Exception, call: Call) -> CallError:
 
 
 @contextmanager
-def _aborting(context: grpc.ServicerContext) -> Iterator[None]:
+def _aborting(context: grpc.ServicerContext, method: Method) -> Iterator[None]:
     try:
         yield
     except CallError as error:
-        asked = _header(context, ERROR_SIZE_HEADER)[:9]
-        size = max(int(asked) if asked.isdecimal() else 0, DEFAULT_ERROR_BYTES)
-        context.abort_with_status(error.as_status(size))
+        error.end_call(context, method.name)
 
 
 def _header(context: grpc.ServicerContext, name: str) -> str:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from urllib.parse import quote
 
 import grpc
 from google.rpc import error_details_pb2, status_pb2
@@ -11,9 +12,12 @@ from grpc_status import rpc_status
 
 from aropf.network.faults import Fault, InputError
 from aropf_client import v1
+from aropf_client.connection import ERROR_SIZE_HEADER, LONG_REFUSAL_HEADER
 
-# A gRPC client drops a status whose trailers pass 8 kB, unless it was told otherwise.
-DEFAULT_ERROR_BYTES = 8000
+# nginx answers 502 when a response's headers pass 4 kB, and a gRPC client drops them at 8 kB.
+DEFAULT_ERROR_BYTES = 4000
+# The other headers, their names, and the framing of the details.
+_OVERHEAD_BYTES = 300
 _MESSAGE_BYTES = 400
 _DESCRIPTION_BYTES = 1000
 
@@ -36,15 +40,33 @@ class CallError(Exception):
         return v1.Error(code=self.code.value[0], message=self.message, field_violations=violations)
 
     def as_status(self, max_bytes: int) -> grpc.Status:
-        status = status_pb2.Status(code=self.code.value[0], message=self.message)
-        if self.faults:
-            # The message travels twice, once percent-encoded; the rest travels as base64.
-            room = (max_bytes - 3 * _MESSAGE_BYTES) * 3 // 4 - 2 * _MESSAGE_BYTES
-            listed = v1.Error(field_violations=_fitted(self.faults, room))
-            status.details.add().Pack(
-                error_details_pb2.BadRequest.FromString(listed.SerializeToString())
-            )
+        listed, left_out = _fitted(self.faults, self._room(max_bytes))
+        message = self.message + (_left_out(left_out) if left_out else "")
+        status = status_pb2.Status(code=self.code.value[0], message=message)
+        if listed:
+            details = v1.Error(field_violations=listed).SerializeToString()
+            status.details.add().Pack(error_details_pb2.BadRequest.FromString(details))
         return rpc_status.to_status(status)
+
+    def end_call(self, context: grpc.ServicerContext, method: str) -> bytes:
+        """Abort the call; or give its response, if a long refusal may travel in that."""
+        headers = dict(context.invocation_metadata())
+        asked = headers.get(ERROR_SIZE_HEADER, "")[:9]
+        max_bytes = max(int(asked) if asked.isdecimal() else 0, DEFAULT_ERROR_BYTES)
+        if headers.get(LONG_REFUSAL_HEADER) == "response":
+            max_bytes, response = DEFAULT_ERROR_BYTES, getattr(v1, f"{method}Response", None)
+            fitting = _first(map(_violation, self.faults), self._room(max_bytes))
+            is_long = len(fitting) < len(self.faults)
+            if is_long and response and "refusal" in response.DESCRIPTOR.fields_by_name:
+                return response(refusal=self.as_message()).SerializeToString()
+        context.abort_with_status(self.as_status(max_bytes))
+        raise AssertionError("an abort raises")
+
+    def _room(self, max_bytes: int) -> int:
+        """For faults. The message travels twice: percent-encoded, and with them as base64."""
+        message = self.message + _left_out(len(self.faults))
+        encoded = len(quote(message, safe=" :;,()"))
+        return (max_bytes - _OVERHEAD_BYTES - encoded) * 3 // 4 - len(message.encode())
 
 
 class Overloaded(CallError):
@@ -57,11 +79,18 @@ def not_registered(network_id: str) -> CallError:
     return CallError(StatusCode.NOT_FOUND, f"no network is registered as {network_id!r}")
 
 
-def _fitted(faults: Sequence[Fault], room: int) -> list[v1.FieldViolation]:
-    """Every fault if there is room; else the first ones, and the ids of the rest by field."""
+def _left_out(count: int) -> str:
+    return f" ({count} faults are left out; the header '{LONG_REFUSAL_HEADER}: response' gets all)"
+
+
+def _fitted(faults: Sequence[Fault], room: int) -> tuple[list[v1.FieldViolation], int]:
+    """Every fault if there is room; else the first ones, and the ids of the rest by field.
+
+    The count is of those that are not given in full.
+    """
     listed = _first(map(_violation, faults), room)
     if len(listed) == len(faults):
-        return listed
+        return listed, 0
     listed = _first(listed, room // 2)
     rest = defaultdict(list)
     for fault in faults[len(listed) :]:
@@ -71,7 +100,7 @@ def _fitted(faults: Sequence[Fault], room: int) -> list[v1.FieldViolation]:
         _violation(Fault(element, field, f"{len(ids)} more{_ranges(ids)}"), share)
         for (element, field), ids in rest.items()
     )
-    return _first([*listed, *grouped], room)
+    return _first([*listed, *grouped], room), len(faults) - len(listed)
 
 
 def _first(violations: Iterable[v1.FieldViolation], room: int) -> list[v1.FieldViolation]:
