@@ -2,26 +2,31 @@
 
 import dataclasses
 from collections.abc import Iterator
+from itertools import chain
 from math import isfinite
 from typing import TypeVar
 
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
+from aropf.network.controls import positions_out_of_range
 from aropf.network.costs import Costs
 from aropf.network.faults import Fault, faults_at, refuse
-from aropf.network.listing import Columns, fault_of, listing
+from aropf.network.interfaces import changed_interfaces, interface_faults, repeated_names
+from aropf.network.listing import Columns, Listing, fault_of, listing
 from aropf.network.model import Buses, Generators, Network, SwitchedShunts
 from aropf.network.naming import element_text
 from aropf.network.snapshot import Snapshot
 from aropf.network.table import Table
 from aropf.network.validation import TOO_LARGE, number_text, out_of_range, value_faults
+from aropf.network.watch.islands import with_stranded_units_tripped
+from aropf.network.watch.telemetry import telemetry_notices
 
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 
 def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
-    """The network as the snapshot finds it, with the snapshot's own warnings.
+    """The network as the snapshot finds it, with the snapshot's own warnings and notices.
 
     Tables and columns that do not change are shared, which tells the solver what it may reuse.
     """
@@ -33,16 +38,27 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     shunts = application.changed(network.switched_shunts, "switched_shunts")
     buses = application.loaded(application.switched(buses, shunts))
     generators = application.fixed(application.ramped(generators))
-    refuse(application.faults)
-    return dataclasses.replace(
+    interfaces = changed_interfaces(network, snapshot.interfaces)
+    new_faults = interface_faults(network, interfaces if snapshot.interfaces else ())
+    refuse(chain(application.faults, repeated_names(snapshot.interfaces), new_faults))
+    state = dataclasses.replace(
         network,
         buses=buses,
         generators=generators,
         branches=branches,
         dc_lines=dc_lines,
         switched_shunts=shunts,
-        warnings=(*network.omissions, *application.warnings),
+        interfaces=interfaces,
+        notices=(),
     )
+    doubts = (
+        *telemetry_notices(network, state, snapshot, application.listings),
+        *positions_out_of_range(state, network),
+    )
+    state = with_stranded_units_tripped(network, state)
+    notices = *doubts, *state.notices
+    warnings = *network.omissions, *application.warnings, *(notice.text for notice in notices)
+    return dataclasses.replace(state, warnings=warnings, notices=notices)
 
 
 class _Application:
@@ -52,6 +68,7 @@ class _Application:
         self.network, self.snapshot = network, snapshot
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
+        self.listings: dict[str, Listing] = {}
 
     def changed(self, table: AnyTable, part: str) -> AnyTable:
         rows, columns = self._listed(part)
@@ -137,9 +154,11 @@ class _Application:
         return faults_at(~(values >= 0) if is_rate else out_of_range(values), fault)
 
     def _listed(self, part: str) -> tuple[Ints, Columns]:
-        rows, columns, faults = listing(self.network, self.snapshot, part)
-        self.faults += faults
-        return rows, columns
+        found = listing(self.network, self.snapshot, part)
+        self.faults += found.faults
+        if len(found.rows):
+            self.listings[part] = found
+        return found.rows, dict(found.columns)
 
 
 def _with_values(table: AnyTable, rows: Ints, columns: Columns) -> AnyTable:

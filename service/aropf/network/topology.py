@@ -42,7 +42,7 @@ def find_topology(network: Network) -> Topology:
     branches, dc_lines = _ends(network, network.branches), _ends(network, network.dc_lines)
     island = _components(len(buses), branches)
     supply_area = _components(len(buses), branches, dc_lines) if len(dc_lines.live) else island
-    is_source = generator_on & ~_is_load(network)
+    is_source = generator_on & ~is_dispatchable_load(network)
     energised = buses.in_service & np.isin(supply_area, supply_area[generator_bus[is_source]])
     generator_live = generator_on & energised[generator_bus]
     capacity = np.bincount(
@@ -64,11 +64,12 @@ def same_topology(first: Network, second: Network) -> bool:
     """Whether two states of one registered network have the same elements alive."""
     tables = zip(first.tables().values(), second.tables().values(), strict=True)
     return all(vars(one)["in_service"] is vars(other)["in_service"] for one, other in tables) and (
-        first.generators is second.generators or np.array_equal(_is_load(first), _is_load(second))
+        first.generators is second.generators
+        or np.array_equal(is_dispatchable_load(first), is_dispatchable_load(second))
     )
 
 
-def _is_load(network: Network) -> Flags:
+def is_dispatchable_load(network: Network) -> Flags:
     return (network.generators.p_min_mw < 0) & (network.generators.p_max_mw <= 0)
 
 

@@ -10,6 +10,7 @@ from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range,
 from aropf.network.costs import MAX_COST_DEGREE, Costs
 from aropf.network.faults import Fault, faults_at
 from aropf.network.groups import Contingency
+from aropf.network.interfaces import interface_faults, repeated_names
 from aropf.network.model import (
     COUPLER_REACTANCE_PU,
     Branches,
@@ -54,6 +55,8 @@ def network_faults(network: Network) -> list[Fault]:
     faults += _id_faults(network)
     for table in network.all_tables().values():
         faults += value_faults(table)
+    faults += repeated_names(network.interfaces)
+    faults += interface_faults(network, network.interfaces)
     faults += contingency_faults(network, network.contingencies)
     return faults
 

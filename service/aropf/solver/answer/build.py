@@ -1,10 +1,16 @@
 """From the attempt that answered to the `Solution`."""
 
+import dataclasses
+from collections.abc import Sequence
+
 import numpy as np
 
 from aropf.compute.arrays import Floats
 from aropf.network.limits import Violation
+from aropf.network.model import Network
+from aropf.network.notices import Notice
 from aropf.network.results import BusResults
+from aropf.network.watch.islands import split_notices
 from aropf.solver.answer import diagnosis, prices
 from aropf.solver.answer.ending import Attempt, Outcome, Record
 from aropf.solver.model import residuals
@@ -68,6 +74,17 @@ def answer(
         start_objectives_per_hour=tuple(start_objectives),
         warnings=tuple(warnings),
     )
+
+
+def with_notices(
+    solution: Solution, registered: Network, state: Network, unusual: Sequence[Notice]
+) -> Solution:
+    """Adds the snapshot's notices, those of the feed, and any split with its dispatch."""
+    later = [*unusual, *split_notices(registered, state, solution.generators.p_mw)]
+    if not (later or state.notices):
+        return solution
+    warnings = *solution.warnings, *(notice.text for notice in later)
+    return dataclasses.replace(solution, warnings=warnings, notices=(*state.notices, *later))
 
 
 def _termination(

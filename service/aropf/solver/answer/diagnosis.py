@@ -3,7 +3,7 @@
 import numpy as np
 
 from aropf.network.limits import LimitKind, Violation
-from aropf.network.naming import element_text
+from aropf.network.naming import amount_text, element_text
 from aropf.solver.answer.check import VIOLATION_PU, Findings, per_unit
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.slack import filled
@@ -72,7 +72,7 @@ def sentence(formulation: Formulation, found: list[Violation]) -> str:
     clauses = [clause(formulation, *violations) for violations in alike.values()]
     if len(found) > NAMED_IN_SENTENCE:
         short = sum(v.amount for v in found if v.kind == LimitKind.ACTIVE_SHORTFALL)
-        total = f", with {_number(short)} MW unserved in all" if short else ""
+        total = f", with {amount_text(short)} MW unserved in all" if short else ""
         clauses.append(f"and {len(found) - NAMED_IN_SENTENCE} more{total}")
     if _is_cut_off(formulation, found[0]):
         remedy = "reconnect it or start a generator there"
@@ -86,7 +86,7 @@ def clause(formulation: Formulation, violation: Violation, *alike: Violation) ->
     if _is_cut_off(formulation, violation):
         subject += " is cut off from all generation and"
     phrase = _PHRASES.get(violation.kind, "is {} past its limit")
-    amounts = " and ".join(f"{_number(v.amount)} {v.kind.unit}" for v in (violation, *alike))
+    amounts = " and ".join(f"{amount_text(v.amount)} {v.kind.unit}" for v in (violation, *alike))
     return f"{subject} {phrase.format(amounts)}"
 
 
@@ -95,7 +95,3 @@ def _is_cut_off(formulation: Formulation, violation: Violation) -> bool:
         return False
     row = formulation.network.bus_rows(np.array([violation.id]))[0]
     return not formulation.topology.energised[row]
-
-
-def _number(amount: float) -> str:
-    return f"{amount:.1f}" if 10 <= amount < 1e9 else f"{amount:.3g}"

@@ -1,0 +1,87 @@
+"""Splits of the network, and the generators that they leave with no load."""
+
+import dataclasses
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats, Ints, sums
+from aropf.network.model import Network
+from aropf.network.naming import amount_text, elements_text
+from aropf.network.notices import Notice, NoticeKind
+from aropf.network.topology import Topology, find_topology, is_dispatchable_load, same_topology
+
+# Smaller islands than these are reported together.
+LISTED_ISLANDS = 20
+
+_topologies: WeakKeyDictionary[Network, Topology] = WeakKeyDictionary()
+
+
+def with_stranded_units_tripped(registered: Network, state: Network) -> Network:
+    """A unit trips if neither branches nor DC lines join it to any load."""
+    topology = _topology(registered, state)
+    area, generators = topology.supply_area, state.generators
+    if not area.any():
+        return state
+    buses = state.buses
+    draws = buses.in_service & ((buses.load_p_mw != 0) | (buses.load_q_mvar != 0))
+    draws[topology.generator_bus[topology.generator_live & is_dispatchable_load(state)]] = True
+    # With no load anywhere the telemetry is at fault, and the main grid is not stranded.
+    served = area[draws] if draws.any() else np.bincount(area, topology.energised).argmax()
+    stranded = topology.generator_live & ~np.isin(area[topology.generator_bus], served)
+    if not stranded.any():
+        return state
+    ids = (np.flatnonzero(stranded) + 1).tolist()
+    text = f"stranded with no load, and taken as tripped: {elements_text(state, 'generator', ids)}"
+    return dataclasses.replace(
+        state,
+        generators=dataclasses.replace(generators, in_service=generators.in_service & ~stranded),
+        notices=(*state.notices, Notice(NoticeKind.STRANDED_UNIT, text, "generator", tuple(ids))),
+    )
+
+
+def split_notices(registered: Network, state: Network, output_mw: Floats) -> list[Notice]:
+    """One for each piece of a registered island that has come apart, the largest first."""
+    before, now = _topology(registered, registered), _topology(registered, state)
+    if now is before or not now.island.any():
+        return []
+    buses = state.buses
+    pieces = _pieces(before, now, registered.buses.in_service & buses.in_service)
+    sizes = np.bincount(now.island)[pieces]
+    pieces = pieces[np.argsort(-sizes, kind="stable")]
+    consumed = output_mw * is_dispatchable_load(state)
+    load = buses.load_p_mw - sums(now.generator_bus, consumed, len(buses))
+    generation = sums(now.generator_bus, output_mw - consumed, len(buses))
+
+    def notice(which: str, members: Flags) -> Notice:
+        ids = buses.ids[members].tolist()
+        text = (
+            f"the network has split into {len(pieces)} islands; {which} has "
+            f"{amount_text(load[members].sum())} MW of load and "
+            f"{amount_text(generation[members].sum())} MW of generation"
+            f"{'' if now.energised[members].any() else ', and is de-energised'}: "
+            f"{elements_text(state, 'bus', ids)}"
+        )
+        return Notice(NoticeKind.SPLIT, text, "bus", tuple(ids))
+
+    listed, rest = pieces[:LISTED_ISLANDS], pieces[LISTED_ISLANDS:]
+    notices = [notice(f"island {n}", now.island == piece) for n, piece in enumerate(listed, 1)]
+    if len(rest):
+        notices.append(notice(f"the group of the last {len(rest)}", np.isin(now.island, rest)))
+    return notices
+
+
+def _pieces(before: Topology, now: Topology, in_service: Flags) -> Ints:
+    """The present islands that share a registered one with another."""
+    count = len(in_service)
+    pairs = np.unique((before.island.astype(np.int64) * count + now.island)[in_service])
+    old, new = np.divmod(pairs, count)
+    return np.unique(new[np.bincount(old, minlength=1)[old] > 1])
+
+
+def _topology(registered: Network, state: Network) -> Topology:
+    """Most snapshots switch nothing, and cost no search."""
+    network = registered if same_topology(registered, state) else state
+    if (topology := _topologies.get(network)) is None:
+        topology = _topologies[network] = find_topology(network)
+    return topology

@@ -1,0 +1,151 @@
+"""A feed's last time and recent loads, and what a snapshot looks like beside them."""
+
+import struct
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from math import isnan, nan
+
+import numpy as np
+
+from aropf.compat import UTC
+from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.network.model import Network
+from aropf.network.naming import amount_text, element_text, first_few
+from aropf.network.notices import Notice, NoticeKind
+from aropf.network.watch.telemetry import load_level
+
+# A total is far outside these multiples of another. A night may be a third of the registered peak,
+# so the range is wider if there is no value from the last hours to go by.
+TOTAL_RANGE, FIRST_TOTAL_RANGE, FRESH_SECONDS = (2 / 3, 1.5), (0.25, 1.5), 2 * 3600
+# The same for one load, which must also differ by more than the mean load of a bus.
+LOAD_RANGE = 0.125, 3.0
+# A value that was warned of this many times in a row becomes the recent one.
+WARNINGS_IN_A_ROW = 3
+
+_SPOILED = {NoticeKind.NO_BUS_IN_SERVICE, NoticeKind.ZERO_LOAD, NoticeKind.LOAD_UNITS}
+_HEADER, _VERSION = struct.Struct("<Bddi"), 1
+_RECORD = np.dtype([("id", "<i4"), ("mw", "<f4"), ("doubts", "u1")])
+
+
+@dataclass(frozen=True, eq=False)
+class Recent:
+    """It goes by bus id, so it outlives a change of the network. NaN is a value not yet seen."""
+
+    # Since 1970.
+    seconds: float = nan
+    total_mw: float = nan
+    total_doubts: int = 0
+    bus_ids: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int32))
+    load_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    doubts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.uint8))
+
+    def after(
+        self, registered: Network, state: Network, time: datetime | None
+    ) -> tuple["Recent", list[Notice]]:
+        """What to remember once this state is seen, and what is unusual in it."""
+        seconds = nan if time is None else time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        notices = []
+        if seconds < self.seconds:
+            now, before = _time_text(seconds), _time_text(self.seconds)
+            text = f"the snapshot's time, {now}, is earlier than the feed's last, {before}"
+            notices.append(Notice(NoticeKind.EARLIER_TIME, text))
+        last = self.seconds if time is None else seconds
+        if any(notice.kind in _SPOILED for notice in state.notices):
+            return replace(self, seconds=last), notices
+        is_stale = abs(seconds - self.seconds) > FRESH_SECONDS
+        total = self._total(registered, state, is_stale, notices)
+        loads = self._loads(registered, state, notices)
+        return Recent(last, *total, state.buses.ids, *loads), notices
+
+    def to_bytes(self) -> bytes:
+        records = np.empty(len(self.bus_ids), _RECORD)
+        records["id"], records["mw"], records["doubts"] = self.bus_ids, self.load_mw, self.doubts
+        header = _HEADER.pack(_VERSION, self.seconds, self.total_mw, self.total_doubts)
+        return header + records.tobytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Recent":
+        if len(data) < _HEADER.size or data[0] != _VERSION:
+            raise ValueError("not a feed's recent values that this version can read")
+        _, seconds, total_mw, doubts = _HEADER.unpack_from(data)
+        buses = np.frombuffer(data, _RECORD, offset=_HEADER.size)
+        return cls(
+            seconds, total_mw, doubts, buses["id"], buses["mw"].astype(float), buses["doubts"]
+        )
+
+    def _total(
+        self, registered: Network, state: Network, is_stale: bool, notices: list[Notice]
+    ) -> tuple[float, int]:
+        usual, total = (
+            float(each.buses.load_p_mw[each.buses.in_service].sum()) for each in (registered, state)
+        )
+        span = FIRST_TOTAL_RANGE if is_stale or isnan(self.total_mw) else TOTAL_RANGE
+        # A network may be registered with no loads, and then says nothing about them.
+        known = [value for value in (usual or nan, self.total_mw) if not isnan(value)]
+        is_near = not known or any(_is_near(total, value, span) for value in known)
+        if is_near or self.total_doubts >= WARNINGS_IN_A_ROW:
+            return total, 0
+        text = f"the total load of {_beside(total, usual, self.total_mw)}"
+        notices.append(Notice(NoticeKind.UNUSUAL_TOTAL_LOAD, text))
+        return self.total_mw, self.total_doubts + 1
+
+    def _loads(
+        self, registered: Network, state: Network, notices: list[Notice]
+    ) -> tuple[Floats, Ints]:
+        usual, load, ids = registered.buses.load_p_mw, state.buses.load_p_mw, state.buses.ids
+        recent, doubts = self._by_row(state)
+        sizes = usual if usual.any() else load
+        least = abs(sizes).sum() / max(np.count_nonzero(sizes), 1)
+        far = abs(load - usual) > least
+        if far.any():
+            far &= state.buses.in_service & (doubts < WARNINGS_IN_A_ROW)
+            far &= ~np.isnan(recent) | usual.any()
+            # Loads that all moved together are the total's matter.
+            for reference in (usual, usual * load_level(usual, load), recent):
+                far &= _is_far(load, reference, least)
+        if not far.any():
+            return load, np.zeros(len(load), dtype=np.uint8)
+
+        def text(row: int) -> str:
+            bus = element_text(state, "bus", int(ids[row]))
+            return f"at {bus}, {_beside(load[row], usual[row], recent[row])}"
+
+        rows = np.flatnonzero(far)
+        rows = rows[np.argsort(-abs(load - usual)[rows], kind="stable")]
+        problem = f"unusual load: {first_few(rows.tolist(), text, '; ')}"
+        notices.append(Notice(NoticeKind.UNUSUAL_LOAD, problem, "bus", tuple(ids[rows].tolist())))
+        return np.where(far, recent, load), (doubts + 1) * far
+
+    def _by_row(self, state: Network) -> tuple[Floats, Ints]:
+        if self.bus_ids is state.buses.ids:
+            return self.load_mw, self.doubts
+        rows, count = state.bus_rows(self.bus_ids), len(state.buses)
+        load, doubts = np.full(count, nan), np.zeros(count, dtype=np.uint8)
+        load[rows[rows >= 0]], doubts[rows[rows >= 0]] = (
+            self.load_mw[rows >= 0],
+            self.doubts[rows >= 0],
+        )
+        return load, doubts
+
+
+def _is_near(total: float, reference: float, span: tuple[float, float]) -> bool:
+    return span[0] <= total / reference <= span[1] if reference else total == 0
+
+
+def _is_far(load: Floats, reference: Floats, least: float) -> Flags:
+    """True beside a NaN."""
+    low, high = (reference * factor for factor in LOAD_RANGE)
+    is_between = (np.minimum(low, high) <= load) & (load <= np.maximum(low, high))
+    return ~(is_between | (abs(load - reference) <= least))
+
+
+def _beside(value: float, registered: float, recent: float) -> str:
+    text = f"{amount_text(value)} MW is far from the registered {amount_text(registered)} MW"
+    return text if isnan(recent) else f"{text} and the feed's recent {amount_text(recent)} MW"
+
+
+def _time_text(seconds: float) -> str:
+    try:
+        return (datetime(1970, 1, 1) + timedelta(seconds=seconds)).isoformat(" ") + " UTC"
+    except OverflowError:
+        return f"{seconds:.0f} s from 1970"
