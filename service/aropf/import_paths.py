@@ -8,6 +8,9 @@ from types import ModuleType
 
 # A package brings its modules along.
 _PRESENT_NAMES = {
+    "aropf.regions.balance": "aropf.regions.cutting.balance",
+    "aropf.regions.borders": "aropf.regions.cutting.borders",
+    "aropf.regions.spectral": "aropf.regions.cutting.spectral",
     "aropf.server.messages": "aropf.server.rpc.messages",
     "aropf.solver.admm": "aropf.solver.coordinators.admm",
     "aropf.solver.kernels": "aropf.solver.warm_up",

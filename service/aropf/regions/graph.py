@@ -58,29 +58,37 @@ def subgraph(graph: csr_array, rows: Ints) -> csr_array:
 
 def pieces(graph: csr_array, labels: Ints) -> Ints:
     """Number the connected pieces that the regions fall into."""
-    edges = graph.tocoo()
-    inside = labels[edges.row] == labels[edges.col]
-    kept = coo_array((edges.data[inside], (edges.row[inside], edges.col[inside])), graph.shape)
+    kept = graph.copy()
+    kept.data[_ties(graph, labels)] = 0
+    kept.eliminate_zeros()
     return connected_components(kept, directed=False)[1]
 
 
 def contracted(graph: csr_array, labels: Ints) -> csr_array:
     """The graph of the regions, weighted by the cut between each two."""
-    edges = graph.tocoo()
-    tie = labels[edges.row] != labels[edges.col]
-    ends = (labels[edges.row[tie]], labels[edges.col[tie]])
-    return csr_array((edges.data[tie], ends), shape=(int(labels.max()) + 1,) * 2)
+    ties = _ties(graph, labels)
+    rows = np.searchsorted(graph.indptr, ties, side="right") - 1
+    ends = (labels[rows], labels[graph.indices[ties]])
+    return csr_array((graph.data[ties], ends), shape=(int(labels.max()) + 1,) * 2)
+
+
+def _ties(graph: csr_array, labels: Ints) -> Ints:
+    """Which of the graph's entries join two regions."""
+    return np.flatnonzero(np.repeat(labels, np.diff(graph.indptr)) != labels.take(graph.indices))
 
 
 def renumbered(labels: Ints) -> Ints:
     """The same regions, numbered from 0 in the order of their first buses."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
+    first = np.full(labels.max() + 1, len(labels))
+    np.minimum.at(first, labels, np.arange(len(labels)))
+    return np.argsort(np.argsort(first))[labels]
 
 
 def connected(graph: csr_array, labels: Ints) -> Ints:
     """In a connected graph, keep each region's largest piece and give the others to neighbours."""
     piece = pieces(graph, labels)
+    if piece.max() + 1 == np.count_nonzero(np.bincount(labels)):
+        return labels
     by_size = np.argsort(-np.bincount(piece), kind="stable")
     region_of_piece = np.empty(len(by_size), int)
     region_of_piece[piece] = labels

@@ -3,29 +3,36 @@
 import hashlib
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from aropf.compute.arrays import Ints
 from aropf.network.faults import refuse
 from aropf.network.model import Network
-from aropf.regions.balance import balanced
-from aropf.regions.borders import shortened
 from aropf.regions.checks import AREAS, settings_faults, spectral_recipe
+from aropf.regions.cutting.balance import balanced
+from aropf.regions.cutting.borders import shortened
+from aropf.regions.cutting.pause import Pause, never
+from aropf.regions.cutting.spectral import clusters
 from aropf.regions.graph import Edges, renumbered, subgraph
 from aropf.regions.islands import Islands
 from aropf.regions.settings import ManualStrategy, Regionalization
 from aropf.regions.similarity import has_injection, near_zero_impedances, similarity
-from aropf.regions.spectral import clusters
 from aropf.regions.strategy import Strategy
 
 # Cutting a near-zero impedance costs this many of the heaviest ordinary ties.
 _NEAR_ZERO_IMPEDANCE_WEIGHT = 100.0
 
 
-def regionalize(network: Network, settings: Regionalization) -> tuple[Strategy, ...]:
-    """The strategies that `settings` name, then the manual ones. The network must be valid."""
+def regionalize(
+    network: Network, settings: Regionalization, *, pause: Pause = never
+) -> tuple[Strategy, ...]:
+    """The strategies that `settings` name, then the manual ones. The network must be valid.
+
+    `pause` is called often, on this thread. It may wait, or raise to end the work.
+    """
     refuse(settings_faults(network, settings))
-    named = [Strategy(name, _labels(name, network, settings)) for name in settings.strategies]
+    named = [
+        Strategy(name, _labels(name, network, settings, pause)) for name in settings.strategies
+    ]
     return (*named, *(_manual(network, manual) for manual in settings.manual))
 
 
@@ -53,7 +60,8 @@ def strategies_fingerprint(network: Network, settings: Regionalization) -> str:
     return digest.hexdigest()
 
 
-def _labels(name: str, network: Network, settings: Regionalization) -> Ints:
+def _labels(name: str, network: Network, settings: Regionalization, pause: Pause) -> Ints:
+    pause()
     recipe = spectral_recipe(name)
     if recipe is None:
         return np.unique(network.buses.areas, return_inverse=True)[1]
@@ -68,21 +76,16 @@ def _labels(name: str, network: Network, settings: Regionalization) -> Ints:
     islands = Islands.of(edges, settings.region_count, settings.max_size_ratio)
     labels = np.full(edges.bus_count, -1)
     for rows, count in islands.hosts:
-        weights, cut_costs, links = (subgraph(graph, rows) for graph in graphs)
-        regions = _split(weights, cut_costs, links, count, islands.cap, start)
+        pause()
+        if count in (1, len(rows)):
+            regions = np.arange(len(rows)) % count
+        else:
+            weights, cut_costs, links = (subgraph(graph, rows) for graph in graphs)
+            regions = clusters(weights, count, start, pause)
+            regions = balanced(links, regions, count, islands.cap, pause)
+            regions = shortened(cut_costs, links, regions, islands.cap, pause)
         labels[rows] = labels.max() + 1 + regions
     return renumbered(islands.with_guests(edges, labels))
-
-
-def _split(
-    weights: csr_array, cut_costs: csr_array, links: csr_array, count: int, cap: int, start: int
-) -> Ints:
-    """The regions of one island. `links` are the `cut_costs` of its live branches."""
-    bus_count = weights.shape[0]
-    if count in (1, bus_count):
-        return np.arange(bus_count) % count
-    labels = balanced(links, clusters(weights, count, start), count, cap)
-    return shortened(cut_costs, links, labels, cap)
 
 
 def _manual(network: Network, manual: ManualStrategy) -> Strategy:

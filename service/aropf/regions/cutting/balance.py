@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from aropf.compat import Self
 from aropf.compute.arrays import Ints
-from aropf.regions.bisection import bisect, divided
+from aropf.regions.cutting.bisection import bisect, divided
+from aropf.regions.cutting.pause import Pause, never
 from aropf.regions.graph import connected, contracted, renumbered, subgraph
 
 # A cluster below this share of the mean size is not worth a region.
@@ -17,16 +18,16 @@ _SCRAP_SHARE = 0.2
 _SPANNING_TREES = 30
 
 
-def balanced(graph: csr_array, labels: Ints, count: int, cap: int) -> Ints:
+def balanced(graph: csr_array, labels: Ints, count: int, cap: int, pause: Pause = never) -> Ints:
     """Exactly `count` connected regions of a connected graph, of at most `cap` buses.
 
     A star, for one, has no such regions. They then stay connected, and are as even as was found.
     """
-    labels = _filled(graph, _without_scraps(graph, labels, count), count)
+    labels = _filled(graph, _without_scraps(graph, labels, count), count, pause)
     while np.bincount(labels).max() > cap:
-        relieved = _relieved(graph, labels, cap)
+        relieved = _relieved(graph, labels, cap, pause)
         if relieved is None:
-            along_tree = _filled(graph, _cut_along_a_tree(graph, count, cap), count)
+            along_tree = _filled(graph, _cut_along_a_tree(graph, count, cap, pause), count, pause)
             return min(labels, along_tree, key=lambda option: np.bincount(option).max())
         labels = relieved
     return labels
@@ -40,16 +41,16 @@ def _without_scraps(graph: csr_array, labels: Ints, count: int) -> Ints:
     return renumbered(connected(graph, np.where(is_scrap[labels], sizes.argmax(), labels)))
 
 
-def _filled(graph: csr_array, labels: Ints, count: int) -> Ints:
+def _filled(graph: csr_array, labels: Ints, count: int, pause: Pause) -> Ints:
     """Halve the largest region until there are `count`."""
     labels = labels.copy()
     for label in range(labels.max() + 1, count):
         rows = np.flatnonzero(labels == np.bincount(labels).argmax())
-        labels[rows[bisect(subgraph(graph, rows), 2, 2 * len(rows) // 3)]] = label
+        labels[rows[bisect(subgraph(graph, rows), 2, 2 * len(rows) // 3, pause)]] = label
     return labels
 
 
-def _relieved(graph: csr_array, labels: Ints, cap: int) -> Ints | None:
+def _relieved(graph: csr_array, labels: Ints, cap: int, pause: Pause) -> Ints | None:
     """Pool the largest region with its smallest neighbours, and draw their borders again."""
     sizes = np.bincount(labels)
     ties = contracted(graph, labels)
@@ -62,7 +63,7 @@ def _relieved(graph: csr_array, labels: Ints, cap: int) -> Ints | None:
         has_room = sizes[regions].mean() <= (cap + sizes.mean()) / 2
         if pooled.all() or (has_room and len(regions) >= next_try):
             rows = np.flatnonzero(pooled[labels])
-            parts = divided(subgraph(graph, rows), len(regions), cap)
+            parts = divided(subgraph(graph, rows), len(regions), cap, pause)
             if parts is not None:
                 labels = labels.copy()
                 labels[rows] = regions[parts]
@@ -71,7 +72,7 @@ def _relieved(graph: csr_array, labels: Ints, cap: int) -> Ints | None:
     return None
 
 
-def _cut_along_a_tree(graph: csr_array, count: int, cap: int) -> Ints:
+def _cut_along_a_tree(graph: csr_array, count: int, cap: int, pause: Pause) -> Ints:
     """At most `count` parts of a spanning tree, within `cap` or as little above it as may be.
 
     This ignores the cut's weight, but on a radial network it is exact.
@@ -80,13 +81,17 @@ def _cut_along_a_tree(graph: csr_array, count: int, cap: int) -> Ints:
     is_radial = graph.nnz == 2 * (graph.shape[0] - 1)
     trees = []
     for attempt in range(1 if is_radial else _SPANNING_TREES):
+        pause()
         # The weights count for less with each attempt.
         trees.append(_Tree.spanning(graph.power(0.5**attempt), random))
         if (labels := trees[-1].parts(cap)).max() < count:
             return labels
-    caps = range(graph.shape[0] + 1)
-    least = bisect_left(caps, True, cap, key=lambda size: trees[0].parts(size).max() < count)
-    return trees[0].parts(least)
+
+    def suffices(size: int) -> bool:
+        pause()
+        return trees[0].parts(size).max() < count
+
+    return trees[0].parts(bisect_left(range(graph.shape[0] + 1), True, cap, key=suffices))
 
 
 @dataclass(frozen=True)

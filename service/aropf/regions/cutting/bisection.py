@@ -4,11 +4,12 @@ import numpy as np
 from scipy.sparse import csr_array, tril
 
 from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.regions.cutting.pause import Pause
+from aropf.regions.cutting.spectral import eigenvectors
 from aropf.regions.graph import connected, pieces, subgraph
-from aropf.regions.spectral import eigenvectors
 
 
-def divided(graph: csr_array, count: int, cap: int) -> Ints | None:
+def divided(graph: csr_array, count: int, cap: int, pause: Pause) -> Ints | None:
     """Labels of `count` connected parts of at most `cap` buses, if halving finds them."""
     labels = np.zeros(graph.shape[0], int)
     pending = [(np.arange(len(labels)), 0, count)]
@@ -18,17 +19,17 @@ def divided(graph: csr_array, count: int, cap: int) -> Ints | None:
             return None
         labels[rows] = first_label
         if parts > 1:
-            side = bisect(subgraph(graph, rows), parts, cap)
+            side = bisect(subgraph(graph, rows), parts, cap, pause)
             share = int(_share(side.sum(), len(rows), parts))
             pending.append((rows[side], first_label, share))
             pending.append((rows[~side], first_label + share, parts - share))
     return labels
 
 
-def bisect(graph: csr_array, parts: int, cap: int) -> Flags:
+def bisect(graph: csr_array, parts: int, cap: int, pause: Pause) -> Flags:
     """One of two connected sides that can share `parts` regions of `cap` buses, or come nearest."""
     total = graph.shape[0]
-    fiedler = eigenvectors(graph, np.ones(total), 2)[:, 1]
+    fiedler = eigenvectors(graph, np.ones(total), 2, pause)[:, 1]
     order = np.argsort(-np.abs(fiedler), kind="stable")
     ordered, sign = subgraph(graph, order), fiedler[order] > 0
     size, cut = _sweep(ordered, sign)

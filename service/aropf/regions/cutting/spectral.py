@@ -1,13 +1,17 @@
 """Spectral clustering after Shi and Malik, the same on each run."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.cluster.vq import kmeans, vq
 from scipy.linalg import eigh
-from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, triu
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+from scipy.spatial.distance import cdist
 
 from aropf.compute.arrays import Floats, Ints
-from aropf.regions.graph import contracted, renumbered
+from aropf.regions.cutting.kmeans import Centroids
+from aropf.regions.cutting.pause import Pause, never
+from aropf.regions.graph import renumbered
 
 _MAX_DENSE_BUSES = 150
 _EIGEN_STEPS = 50
@@ -18,8 +22,9 @@ _MAX_FITTED_BUSES = 4000
 _STARTS_OF_EACH_KIND = 10
 
 
-def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
+def eigenvectors(weights: csr_array, mass: Floats, count: int, pause: Pause = never) -> Floats:
     """As columns, the `count` solutions of L·u = λ·diag(mass)·u with the smallest λ."""
+    pause()
     degree = weights.sum(axis=1)
     scale = diags_array(mass**-0.5)
     laplacian = scale @ (diags_array(degree) - weights) @ scale
@@ -28,8 +33,21 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
     # L is singular, so invert it about a point just below zero.
     shift = -1e-10 * np.max(degree / mass)
     shifted = (laplacian - shift * eye_array(len(mass))).tocsc()
-    factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    inverse = LinearOperator(shifted.shape, factor.solve, dtype=float)
+    # A grid's factor is too sparse to gain from wide panels or padded supernodes.
+    factor = splu(
+        shifted,
+        "MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        relax=1,
+        panel_size=1,
+        options={"SymmetricMode": True},
+    )
+
+    def solve(vectors: Floats) -> Floats:
+        pause()
+        return factor.solve(vectors)
+
+    inverse = LinearOperator(shifted.shape, solve, dtype=float)
     try:
         values, vectors = eigsh(
             laplacian, count, sigma=shift, OPinv=inverse, tol=1e-8, maxiter=_EIGEN_STEPS, rng=0
@@ -39,39 +57,45 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int) -> Floats:
         # Eigenvalues too close to tell apart, as in a star. Any mix of their vectors will do.
         vectors = np.random.default_rng(0).normal(size=(len(mass), count))
         for _ in range(_EIGEN_STEPS):
-            vectors = np.linalg.qr(factor.solve(vectors))[0]
+            vectors = np.linalg.qr(solve(vectors))[0]
         return scale @ vectors
 
 
-def clusters(weights: csr_array, count: int, start: int) -> Ints:
+def clusters(weights: csr_array, count: int, start: int, pause: Pause = never) -> Ints:
     """At most `count` clusters of a connected graph.
 
     K-means runs from evenly spread and from random centroids. Start 1 is its best outcome, and
     starts 2, 3 and so on are the next best, as far as there are any.
     """
-    points = eigenvectors(weights, weights.sum(axis=1), min(count, _MAX_EIGENVECTORS))
+    edges, degree = triu(weights), weights.sum(axis=1)
+    points = np.ascontiguousarray(
+        eigenvectors(weights, degree, min(count, _MAX_EIGENVECTORS), pause)
+    )
     points /= points.std()
     random = np.random.default_rng(0)
-    sample = random.permutation(points)[: max(_MAX_FITTED_BUSES, count)]
-    guesses = [_spread(sample, count, first) for first in sample[:_STARTS_OF_EACH_KIND]]
-    guesses += [random.choice(sample, count, replace=False) for _ in range(_STARTS_OF_EACH_KIND)]
-    outcomes = {}
-    for guess in guesses:
-        centroids, _ = kmeans(sample, guess)
-        nearest = _nearest(points, centroids)
-        scatter = np.square(points - centroids[nearest]).sum()
+    sample = points[random.permutation(len(points))[: max(_MAX_FITTED_BUSES, count)]]
+    fitted, outcomes = set(), {}
+    for guess in _guesses(sample, count, random):
+        pause()
+        centroids = Centroids(sample, guess)
+        if (key := renumbered(centroids.sample_labels).tobytes()) in fitted:
+            continue
+        fitted.add(key)
+        nearest = centroids.nearest(points)
+        scatter = np.square(points - centroids.places[nearest]).sum()
         labels = renumbered(nearest)
         # Rounded, so that between equal cuts the tighter clusters win on any machine.
-        cut = round(_normalized_cut(weights, labels), 9)
+        cut = round(_normalized_cut(edges, degree, labels), 9)
         outcomes[labels.tobytes()] = ((-labels.max(), cut, scatter), labels)
     ranked = sorted(outcomes.values(), key=lambda outcome: outcome[0])
     return ranked[min(start, len(ranked)) - 1][1]
 
 
-def _nearest(points: Floats, centroids: Floats) -> Ints:
-    # In blocks, since every distance at once may not fit in memory.
-    blocks = np.split(points, range(_MAX_FITTED_BUSES, len(points), _MAX_FITTED_BUSES))
-    return np.concatenate([vq(block, centroids)[0] for block in blocks])
+def _guesses(points: Floats, count: int, random: np.random.Generator) -> Iterator[Floats]:
+    for first in points[:_STARTS_OF_EACH_KIND]:
+        yield _spread(points, count, first)
+    for _ in range(_STARTS_OF_EACH_KIND):
+        yield random.choice(points, count, replace=False)
 
 
 def _spread(points: Floats, count: int, first: Floats) -> Floats:
@@ -79,12 +103,13 @@ def _spread(points: Floats, count: int, first: Floats) -> Floats:
     centroids = [first]
     distance = np.full(len(points), np.inf)
     while len(centroids) < count:
-        distance = np.minimum(distance, np.square(points - centroids[-1]).sum(axis=1))
+        distance = np.minimum(distance, cdist([centroids[-1]], points, "sqeuclidean")[0])
         centroids.append(points[distance.argmax()])
     return np.array(centroids)
 
 
-def _normalized_cut(weights: csr_array, labels: Ints) -> float:
+def _normalized_cut(edges: coo_array, degree: Floats, labels: Ints) -> float:
     """What spectral clustering sets out to minimise: each cluster's cut over its volume."""
-    cuts = contracted(weights, labels).sum(axis=1)
-    return float(np.sum(cuts / np.bincount(labels, weights.sum(axis=1))))
+    ties = np.flatnonzero(labels[edges.row] != labels[edges.col])
+    volumes = np.bincount(labels, degree)
+    return float(sum(edges.data[ties] @ (1 / volumes[labels[end[ties]]]) for end in edges.coords))

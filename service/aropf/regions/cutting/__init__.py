@@ -1,0 +1,1 @@
+"""Cuts one connected graph into regions: clusters, then balance, then shorter borders."""
