@@ -40,7 +40,8 @@ class Edges:
     def adjacency(self, among: Flags | None = None) -> csr_array:
         """1 between two buses that an edge joins, of all edges or those marked."""
         marked = np.ones(len(self.live), bool) if among is None else among
-        ends = (self.from_rows[marked], self.to_rows[marked])
+        # scipy keeps the indices' width, and its graph routines would narrow them at each call.
+        ends = (self.from_rows[marked].astype(np.int32), self.to_rows[marked].astype(np.int32))
         one_way = coo_array((np.ones(len(ends[0])), ends), shape=(self.bus_count,) * 2)
         return pattern(one_way + one_way.T)
 
@@ -49,7 +50,11 @@ class Edges:
 
 
 def pattern(matrix: csr_array) -> csr_array:
-    return csr_array(matrix != 0, dtype=float)
+    ones = csr_array(matrix, copy=True)
+    ones.sum_duplicates()
+    ones.eliminate_zeros()
+    ones.data = np.ones(ones.nnz)
+    return ones
 
 
 def subgraph(graph: csr_array, rows: Ints) -> csr_array:

@@ -58,6 +58,8 @@ class Islands:
         Each joins the region that an open branch or a DC line ties it to, if that has room, and
         otherwise the smallest.
         """
+        if not self.guests:
+            return labels
         labels = labels.copy()
         placed = np.flatnonzero(labels >= 0)
         sizes = np.bincount(labels[placed], minlength=self.region_count)

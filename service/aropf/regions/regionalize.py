@@ -1,8 +1,10 @@
 """Automatic regionalization: from a network and its settings to strategies."""
 
 import hashlib
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from aropf.compute.arrays import Ints
 from aropf.network.faults import refuse
@@ -30,9 +32,8 @@ def regionalize(
     `pause` is called often, on this thread. It may wait, or raise to end the work.
     """
     refuse(settings_faults(network, settings))
-    named = [
-        Strategy(name, _labels(name, network, settings, pause)) for name in settings.strategies
-    ]
+    splitter = _Splitter(network, settings, pause)
+    named = [Strategy(name, splitter.labels(name)) for name in settings.strategies]
     return (*named, *(_manual(network, manual) for manual in settings.manual))
 
 
@@ -60,32 +61,43 @@ def strategies_fingerprint(network: Network, settings: Regionalization) -> str:
     return digest.hexdigest()
 
 
-def _labels(name: str, network: Network, settings: Regionalization, pause: Pause) -> Ints:
-    pause()
-    recipe = spectral_recipe(name)
-    if recipe is None:
-        return np.unique(network.buses.areas, return_inverse=True)[1]
-    if len(network.buses) <= settings.region_count:
-        return np.arange(len(network.buses))
-    kind, start = recipe
-    edges = Edges.of(network)
-    weights = similarity(kind, network, edges, settings.meters)
-    heavy = _NEAR_ZERO_IMPEDANCE_WEIGHT * weights.max()
-    cut_costs = weights + heavy * edges.adjacency(near_zero_impedances(edges))
-    graphs = (weights, cut_costs, cut_costs * edges.adjacency(edges.live))
-    islands = Islands.of(edges, settings.region_count, settings.max_size_ratio)
-    labels = np.full(edges.bus_count, -1)
-    for rows, count in islands.hosts:
-        pause()
+class _Splitter:
+    """Labels the buses by each named strategy, and keeps what the strategies have in common."""
+
+    def __init__(self, network: Network, settings: Regionalization, pause: Pause) -> None:
+        self._network, self._settings, self._pause = network, settings, pause
+        self._edges = Edges.of(network)
+
+    @cached_property
+    def _islands(self) -> Islands:
+        return Islands.of(self._edges, self._settings.region_count, self._settings.max_size_ratio)
+
+    def labels(self, name: str) -> Ints:
+        self._pause()
+        network, recipe = self._network, spectral_recipe(name)
+        if recipe is None:
+            return np.unique(network.buses.areas, return_inverse=True)[1]
+        if len(network.buses) <= self._settings.region_count:
+            return np.arange(len(network.buses))
+        kind, start = recipe
+        edges = self._edges
+        weights = similarity(kind, network, edges, self._settings.meters)
+        heavy = _NEAR_ZERO_IMPEDANCE_WEIGHT * weights.max()
+        cut_costs = weights + heavy * edges.adjacency(near_zero_impedances(edges))
+        graphs = (weights, cut_costs, cut_costs * edges.adjacency(edges.live))
+        labels = np.full(edges.bus_count, -1)
+        for rows, count in self._islands.hosts:
+            labels[rows] = labels.max() + 1 + self._split(graphs, rows, count, start)
+        return renumbered(self._islands.with_guests(edges, labels))
+
+    def _split(self, graphs: tuple[csr_array, ...], rows: Ints, count: int, start: int) -> Ints:
+        """The regions of one island. Its `links` are the `cut_costs` of its live branches."""
         if count in (1, len(rows)):
-            regions = np.arange(len(rows)) % count
-        else:
-            weights, cut_costs, links = (subgraph(graph, rows) for graph in graphs)
-            regions = clusters(weights, count, start, pause)
-            regions = balanced(links, regions, count, islands.cap, pause)
-            regions = shortened(cut_costs, links, regions, islands.cap, pause)
-        labels[rows] = labels.max() + 1 + regions
-    return renumbered(islands.with_guests(edges, labels))
+            return np.arange(len(rows)) % count
+        weights, cut_costs, links = (subgraph(graph, rows) for graph in graphs)
+        cap, pause = self._islands.cap, self._pause
+        labels = balanced(links, clusters(weights, count, start, pause), count, cap, pause)
+        return shortened(cut_costs, links, labels, cap, pause)
 
 
 def _manual(network: Network, manual: ManualStrategy) -> Strategy:

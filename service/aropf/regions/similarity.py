@@ -24,8 +24,8 @@ def similarity(kind: str, network: Network, edges: Edges, meters: Sequence[Meter
     if kind == "tbs":
         return edges.adjacency()
     jacobian = _measurement_jacobian(network, edges, meters)
-    shared = jacobian.T @ jacobian
-    shared = csr_array(shared - diags_array(shared.diagonal()))
+    shared = csr_array(jacobian.T @ jacobian)
+    shared = shared - diags_array(shared.diagonal())
     if kind == "mbs":
         shared = pattern(shared)
     typical = np.median(shared.data) if shared.nnz else 1.0
@@ -48,7 +48,9 @@ def _measurement_jacobian(network: Network, edges: Edges, meters: Sequence[Meter
     """|H| by the bus angles at a flat start, each row over its meter's standard deviation."""
     count = len(edges.live)
     ends = (np.tile(np.arange(count), 2), np.append(edges.from_rows, edges.to_rows))
-    incidence = csr_array((np.ones(2 * count), ends), shape=(count, edges.bus_count))
+    incidence = csr_array(
+        (np.ones(2 * count), tuple(np.array(ends, np.int32))), shape=(count, edges.bus_count)
+    )
     admittance = np.minimum(edges.admittance_pu / edges.median_admittance(), _ADMITTANCE_CAP)
     flows = diags_array(admittance) @ incidence
     possible = vstack([incidence.T @ flows, flows], format="csr")

@@ -84,7 +84,7 @@ def _minimum_cut(weights: csr_array, side: Ints, band: Ints) -> Ints:
     node = side.copy()
     node[band] = 2 + np.arange(len(band))
     edges = weights[band].tocoo()
-    near, far = 2 + edges.row, node[edges.col]
+    near, far = 2 + edges.row, node[edges.col].astype(np.int32)
     # Nothing flows into the source, node 0, or out of the sink, node 1.
     ends = (np.where(far == 0, 0, near), np.where(far == 0, near, far))
     capacity = csr_array((edges.data, ends), shape=(2 + len(band),) * 2)

@@ -35,7 +35,11 @@ class Centroids:
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
+    from sklearn import config_context
+
+    # Checking the arguments would take longer than a small fit.
+    unchecked = config_context(assume_finite=True, skip_parameter_validation=True)
+    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), unchecked:
         yield
 
 

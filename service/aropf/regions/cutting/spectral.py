@@ -1,6 +1,8 @@
 """Spectral clustering after Shi and Malik, the same on each run."""
 
 from collections.abc import Iterator
+from inspect import signature
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
@@ -50,7 +52,13 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int, pause: Pause = ne
     inverse = LinearOperator(shifted.shape, solve, dtype=float)
     try:
         values, vectors = eigsh(
-            laplacian, count, sigma=shift, OPinv=inverse, tol=1e-8, maxiter=_EIGEN_STEPS, rng=0
+            laplacian,
+            count,
+            sigma=shift,
+            OPinv=inverse,
+            tol=1e-8,
+            maxiter=_EIGEN_STEPS,
+            **_seeded(len(mass)),
         )
         return scale @ vectors[:, np.argsort(values)]
     except ArpackError:
@@ -59,6 +67,13 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int, pause: Pause = ne
         for _ in range(_EIGEN_STEPS):
             vectors = np.linalg.qr(solve(vectors))[0]
         return scale @ vectors
+
+
+def _seeded(size: int) -> dict[str, Any]:
+    """The arguments that fix `eigsh`'s random start. It has no `rng` before scipy 1.17."""
+    if "rng" in signature(eigsh).parameters:
+        return {"rng": 0}
+    return {"v0": np.random.default_rng(0).uniform(-1, 1, size)}
 
 
 def clusters(weights: csr_array, count: int, start: int, pause: Pause = never) -> Ints:
