@@ -4,8 +4,13 @@ The names here are the public ones. Each is imported when first used, so that th
 starts at once.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from aropf.import_paths import ReleasedNames, submodules_of
+
+sys.meta_path.insert(0, ReleasedNames())
 
 _MODULES = {
     "formats": ["read"],
@@ -53,7 +58,7 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module 'aropf' has no attribute {name!r}")
+        return submodules_of(__name__)(name)
     return getattr(import_module(f"aropf.{_HOMES[name]}"), name)
 
 

@@ -166,7 +166,7 @@ def documented_paths():
         found |= set(re.findall(r"(?<![\w./:-])aropf(?:_client)?(?:\.\w+)+", text))
         for module, names in re.findall(r"from (aropf[\w.]*) import (\w+(?:, \w+)*)", text):
             found |= {f"{module}.{name}" for name in names.split(", ")}
-    # The rest are files, hosts and the protos' package.
+    # The rest are files, hosts, and names in the protos, whose package is `aropf.v1`.
     package = ROOT / "service/aropf"
     return sorted(
         path
@@ -174,7 +174,7 @@ def documented_paths():
         if path.startswith("aropf_client")
         or (first := path.split(".")[1])[0].isupper()
         or first in aropf.__all__
-        or (package / first).is_dir()
+        or (first != "v1" and (package / first).is_dir())
     )
 
 
