@@ -7,6 +7,7 @@ import numpy as np
 
 from aropf import Cost, DcLines, Feed, Loads, PreparedNetwork, Reason, Snapshot, read
 from aropf.network.costs import Costs
+from aropf.solver.model.problem import Terms
 from tests.networks import pglib
 
 
@@ -85,3 +86,13 @@ def with_every_device():
         to_q_max_mvar=[9, 0],
     )
     return dataclasses.replace(changed(network, "buses", shunt_p_mw={4: 1.0}), dc_lines=dc_lines)
+
+
+def with_random_terms(problem, count=12):
+    """Terms between any three nodes, of which some are the same."""
+    random = np.random.default_rng(0)
+    live = np.flatnonzero(problem.nodes.voltage_min < problem.nodes.voltage_max)
+    node, near, far = random.choice(live, (3, count))
+    near[:3], far[2:5], far[6] = node[:3], near[2:5], node[6]
+    terms = Terms(node, near, far, random.normal(size=(count, 2, 6)))
+    return dataclasses.replace(problem, terms=terms)

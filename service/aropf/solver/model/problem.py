@@ -1,17 +1,18 @@
 """The problem that every coordinator solves, in per unit, with costs per hour.
 
     minimise    Σ cost(u) + constant_cost                   (+ penalty · excess of soft limits)
-    subject to  arcs + shunt · v² + demand − Σ weight · u = 0     P and Q, at each node
+    subject to  arcs + terms + shunt · v² + demand − Σ weight · u = 0     P and Q, at each node
                 voltage_min ≤ v ≤ voltage_max,  θ = reference_angle where one is given
                 lower ≤ u ≤ upper                                 each control
                 h(θ, v) ≤ 0                                       each branch limit
 
 Coordinators know no devices. A generator, a cost segment, a DC line or a balance's slack is a
 *control*: a bounded variable with a polynomial cost and a linear effect on the rows of one or two
-nodes. A device with equations of its own gets an extra node, whose two rows hold them.
+nodes. A device with equations of its own gets an extra node, whose two rows hold them. *Terms*
+bring any voltage or branch flow into such a row.
 
 The nodes and branches are those of the registered network, whatever is switched off, so that
-their graph never changes between snapshots.
+their graph does not change between snapshots.
 """
 
 from dataclasses import dataclass
@@ -26,7 +27,8 @@ from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 class Nodes(NamedTuple):
     """The buses in the network's order, then the devices' extra nodes.
 
-    An extra node or a de-energised bus has a fixed voltage and angle, and no live branch.
+    A de-energised bus has a fixed voltage and angle, and no live branch. So has an extra node,
+    unless it uses the two as variables of its own, which may then have either sign.
     """
 
     # The bus that each node is, or hangs on.
@@ -95,6 +97,30 @@ class Controls(NamedTuple):
     weight: Floats
 
 
+class Basis(IntEnum):
+    """The functions that a term weighs, of a near node's θ and v and a far node's φ and u."""
+
+    SQUARE = 0  # v²
+    COSINE = 1  # v · u · cos(θ − φ)
+    SINE = 2  # v · u · sin(θ − φ)
+    PRODUCT = 3  # v · u
+    ANGLE = 4  # θ
+    VOLTAGE = 5  # v
+
+
+class Terms(NamedTuple):
+    """Functions of two nodes that add to the rows of a third. Any of the three may be one node."""
+
+    node: Ints
+    near: Ints
+    far: Ints
+    # (terms, 2, 6): by [P or Q row, `Basis`].
+    weight: Floats
+
+
+NO_TERMS = Terms(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros((0, 2, len(Basis))))
+
+
 class SoftLimits(NamedTuple):
     """With these, a voltage or branch limit h ≤ 0 becomes h ≤ e, e ≥ 0, at a cost of penalty · e.
 
@@ -116,6 +142,7 @@ class Problem:
     # A typical price of one per unit of power: dividing the cost by it brings prices near 1.
     price_scale: float
     soft: SoftLimits | None = None
+    terms: Terms = NO_TERMS
 
 
 @dataclass(frozen=True, eq=False)

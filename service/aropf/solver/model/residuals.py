@@ -10,6 +10,7 @@ from numpy.polynomial.polynomial import polyval
 
 from aropf.compute.arrays import Complexes, Floats, Ints, sums
 from aropf.solver.model.problem import Controls, Limits, Point, Problem, Row, rating_scale
+from aropf.solver.model.terms import term_gradient, term_values
 
 
 class Arcs(NamedTuple):
@@ -59,6 +60,8 @@ def violation(problem: Problem, point: Point) -> float:
     balance = nodes.demand + nodes.shunt * point.voltage[:, None] ** 2
     np.add.at(balance.view(complex)[:, 0], arcs.near, arcs.own + arcs.mutual)
     np.subtract.at(balance, controls.node, controls.weight * point.controls[:, None, None])
+    if len(problem.terms.node):
+        balance += term_values(problem.terms, point.angle, point.voltage)
     residuals: list[Floats] = [
         abs(balance),
         controls.lower - point.controls,
@@ -137,7 +140,13 @@ def _network_gradient(
         return sums(arcs.near, at_near, count) + sums(arcs.far, at_far, count)
 
     by_shunt = 2 * point.voltage * np.einsum("ij,ij->i", problem.nodes.shunt, point.price)
-    return summed(turning, -turning), summed(stretching, mutual.real) / point.voltage + by_shunt
+    # An extra node's voltage may be 0, and then it has no branch.
+    by_voltage = summed(stretching, mutual.real) / np.where(point.voltage == 0, 1.0, point.voltage)
+    by_angle, by_voltage = summed(turning, -turning), by_voltage + by_shunt
+    if len(problem.terms.node):
+        of_terms = term_gradient(problem.terms, point)
+        by_angle, by_voltage = by_angle + of_terms[0], by_voltage + of_terms[1]
+    return by_angle, by_voltage
 
 
 def _priced_limits(problem: Problem, point: Point, arcs: Arcs) -> tuple[_LimitTerms, Floats]:

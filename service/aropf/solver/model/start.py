@@ -50,6 +50,8 @@ def least_flow_voltages(problem: Problem) -> tuple[Floats, Floats]:
     # The own admittances differ by the tap's square, unless charging cancels them both.
     tap = np.sqrt((abs(to_to) + 1e-300) / (abs(from_from) + 1e-300))
     held = ~np.isnan(nodes.reference_angle)
+    # An extra node may have a free angle and no branch to take it from.
+    held |= np.bincount(np.append(lines.from_node, lines.to_node), minlength=len(held)) == 0
     angle = _fitted(lines, shift, np.nan_to_num(nodes.reference_angle), HOLD * held)
     middle = mid_range(nodes.voltage_min, nodes.voltage_max, 1.0)
     pull = np.where(nodes.voltage_min == nodes.voltage_max, HOLD, LEAN)

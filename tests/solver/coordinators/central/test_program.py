@@ -18,6 +18,7 @@ from aropf.solver.model.slack import with_slack
 from aropf.solver.model.start import cold_start
 from aropf.solver.options import Consensus, Penalties
 from tests.networks import SMALL_CASES
+from tests.solver.support import with_random_terms
 
 CASES = (
     "capability_curve",
@@ -66,7 +67,7 @@ def assert_exact_derivatives(program):
 @pytest.mark.parametrize("soft", [False, True])
 @pytest.mark.parametrize("case", CASES)
 def test_derivatives_match_finite_differences(case, soft):
-    assert_exact_derivatives(Program(problem_of(case, soft)))
+    assert_exact_derivatives(Program(with_random_terms(problem_of(case, soft))))
 
 
 def test_derivatives_of_a_region_match_finite_differences():
@@ -83,7 +84,7 @@ def test_derivatives_of_a_region_match_finite_differences():
 @pytest.mark.parametrize("soft", [False, True])
 @pytest.mark.parametrize("case", CASES)
 def test_values_match_the_independent_check(case, soft):
-    problem = problem_of(case, soft)
+    problem = with_random_terms(problem_of(case, soft))
     start = cold_start(problem)
     point = replace(start, angle=np.random.default_rng(1).normal(0, 0.2, len(start.angle)))
     program = Program(problem)

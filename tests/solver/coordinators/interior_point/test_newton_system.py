@@ -12,11 +12,11 @@ from aropf.solver.coordinators.interior_point.placement import HELD
 from aropf.solver.coordinators.interior_point.seeding import seed_cold
 from aropf.solver.coordinators.interior_point.workspace import allocate
 from aropf.solver.model import residuals
-from tests.solver.support import prepared, with_every_device
+from tests.solver.support import prepared, with_every_device, with_random_terms
 
 
-def started(network, strategy):
-    problem = network.formulation.problem
+def started(network, strategy, changed=lambda problem: problem):
+    problem = changed(network.formulation.problem)
     layout = network.plans.layout(problem, strategy)
     work = allocate(layout, layout.grid, 1, np.zeros(20))
     work.system.x[:] = layout.vector(network.cold_starts.of(problem))
@@ -59,7 +59,7 @@ def undivided_matrix(layout, work):
 @pytest.fixture(scope="module")
 def at_a_random_point():
     network, random = PreparedNetwork(with_every_device()), np.random.default_rng(0)
-    layout, work = started(network, network.strategies[0])
+    layout, work = started(network, network.strategies[0], with_random_terms)
     entries = node_entries(layout)
     noise = random.normal(0, 0.05, entries.max() + 1)
     noise[by_node(layout, layout.grid.stiffness) == HELD] = 0

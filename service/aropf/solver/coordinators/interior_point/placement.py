@@ -16,7 +16,7 @@ from aropf.solver.coordinators.interior_point.kernels.arrays import (
     indices,
     starts,
 )
-from aropf.solver.coordinators.interior_point.plan import Plan
+from aropf.solver.coordinators.interior_point.plan import Plan, term_pairs
 from aropf.solver.model.problem import Point, Problem, Row, rating_scale
 
 # On the diagonal: of a fixed variable, of a control, and of a balance.
@@ -70,9 +70,9 @@ class Layout:
     def suits(self, problem: Problem) -> bool:
         """Whether `problem` differs from this one in its demand and shunts alone."""
         own = self.problem
+        parts = "lines", "limits", "controls", "soft", "terms"
         return (
-            all(vars(own)[part] is vars(problem)[part] for part in ("lines", "limits", "controls"))
-            and own.soft is problem.soft
+            all(vars(own)[part] is vars(problem)[part] for part in parts)
             and np.array_equal(own.nodes.voltage_min, problem.nodes.voltage_min)
             and np.array_equal(own.nodes.voltage_max, problem.nodes.voltage_max)
         )
@@ -155,6 +155,9 @@ def lay_out(problem: Problem, plan: Plan) -> Layout:
         control_slot=indices(control_slot[order].ravel()),
         control_weight=control_weight[order].ravel(),
         control_link=control_link[order],
+        term_slot=indices(plan.node_slot[np.column_stack(problem.terms[:3]).ravel()]),
+        term_pair=_arcs_between(plan, term_pairs(problem.terms)),
+        term_weight=np.ascontiguousarray(problem.terms.weight, dtype=float).ravel(),
     )
 
     levels = np.column_stack([lower, upper])
@@ -192,9 +195,18 @@ def _control_effects(problem: Problem, plan: Plan) -> tuple[Ints, Floats, Ints]:
         slot[paired] = plan.slots.of_pairs(node[paired].T).T
         swapped = slot[:, 0] > slot[:, 1]
         slot[swapped], weight[swapped] = slot[swapped, ::-1], weight[swapped, ::-1]
-        size = len(plan.slot_node)
-        link[paired] = np.searchsorted(_link_ends(plan) @ [size, 1], slot[paired] @ [size, 1])
+        link[paired] = _arcs_between(plan, node[paired].T) // 2
     return slot, weight, link
+
+
+def _arcs_between(plan: Plan, ends: Ints) -> Ints:
+    """For (2, count) adjacent nodes, an arc from the first to the second; −1 if they are one."""
+    arc = np.full(ends.shape[1], -1)
+    if len(apart := np.flatnonzero(ends[0] != ends[1])):
+        slot, size = plan.slots.of_pairs(ends[:, apart]), len(plan.slot_node)
+        link = np.searchsorted(_link_ends(plan) @ [size, 1], [size, 1] @ np.sort(slot, axis=0))
+        arc[apart] = 2 * link + (slot[0] > slot[1])
+    return arc
 
 
 def _link_ends(plan: Plan) -> Ints:

@@ -14,7 +14,7 @@ import numpy as np
 from aropf.compute.arrays import Ints
 from aropf.compute.orderings.by_region import Ordering, order_by_region
 from aropf.solver.coordinators.interior_point.kernels.arrays import Pattern, indices, starts
-from aropf.solver.model.problem import Problem
+from aropf.solver.model.problem import Problem, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +71,22 @@ def plan_for(problem: Problem, bus_labels: Ints) -> Plan:
 
 
 def graph_edges(problem: Problem) -> Ints:
-    """(2, count): the branches, then the pairs of nodes that some control joins."""
+    """(2, count): the branches, then the pairs of nodes that some control or term joins."""
     node = problem.controls.node
     joined = np.unique(node[node[:, 1] >= 0], axis=0).T
-    branches = np.stack([problem.lines.from_node, problem.lines.to_node])
-    return np.hstack([branches, joined]).astype(np.int64)
+    edges = np.hstack([np.stack([problem.lines.from_node, problem.lines.to_node]), joined])
+    if len(problem.terms.node):
+        count, pairs = len(problem.nodes.host), term_pairs(problem.terms)
+        wanted, present = ([count, 1] @ np.sort(ends, axis=0) for ends in (pairs, edges))
+        further = np.setdiff1d(wanted[pairs[0] != pairs[1]], present)
+        edges = np.hstack([edges, np.divmod(further, count)])
+    return edges.astype(np.int64)
+
+
+def term_pairs(terms: Terms) -> Ints:
+    """(2, 3 · terms): for each term its node and near, its node and far, and its near and far."""
+    starts, ends = (terms.node, terms.node, terms.near), (terms.near, terms.far, terms.far)
+    return np.stack([np.column_stack(starts).ravel(), np.column_stack(ends).ravel()])
 
 
 def _analyse(edges: Ints, ordering: Ordering, part_count: int) -> Plan:

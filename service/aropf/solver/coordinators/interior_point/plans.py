@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.interior_point.placement import Layout, lay_out
 from aropf.solver.coordinators.interior_point.plan import plan_for
@@ -9,23 +11,33 @@ from aropf.solver.model.problem import Problem
 
 
 class Plans:
-    """Made at registration, so that a solve never orders. Threads may share it."""
+    """The first strategy's is made at registration, the others when used. Threads may share it."""
 
     def __init__(self, problem: Problem, strategies: Sequence[Strategy]) -> None:
-        self._plans = {each.name: plan_for(problem, each.labels) for each in strategies}
-        self._last_layouts: dict[str, Layout] = {}
+        self._registered = problem
+        self._last_layouts: dict[tuple[str, bool], Layout] = {}
         self.layout(problem, strategies[0])
 
     @property
     def nbytes(self) -> int:
         layouts = list(self._last_layouts.values())
         arrays = [a for each in layouts for a in (*each.grid, *each.inequalities, each.row)]
-        return sum(plan.nbytes for plan in self._plans.values()) + sum(a.nbytes for a in arrays)
+        return sum(each.plan.nbytes for each in layouts) + sum(a.nbytes for a in arrays)
 
     def layout(self, problem: Problem, strategy: Strategy) -> Layout:
         """Most snapshots change only loads, and reuse the layout before."""
-        name = strategy.name
-        layout = self._last_layouts.get(name)
-        if layout is None or not layout.suits(problem):
-            layout = self._last_layouts[name] = lay_out(problem, self._plans[name])
+        # Cuts and moving controls bring a graph of their own, which must not displace the usual.
+        is_usual = self._has_registered_graph(problem)
+        last = self._last_layouts.get((strategy.name, is_usual))
+        if last is not None and last.suits(problem):
+            return last
+        plan = last.plan if last and is_usual else plan_for(problem, strategy.labels)
+        layout = self._last_layouts[strategy.name, is_usual] = lay_out(problem, plan)
         return layout
+
+    def _has_registered_graph(self, problem: Problem) -> bool:
+        own = self._registered
+        return len(problem.nodes.host) == len(own.nodes.host) and all(
+            ours is theirs or np.array_equal(ours, theirs)
+            for ours, theirs in zip(own.terms[:3], problem.terms[:3], strict=True)
+        )

@@ -5,6 +5,7 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.solver.coordinators.nlp import arcs
 from aropf.solver.coordinators.nlp.numbering import Layout
+from aropf.solver.coordinators.nlp.terms import TermRows
 from aropf.solver.model.problem import Problem, Row
 
 Places = list[tuple[Ints, Ints]]
@@ -36,6 +37,7 @@ class Equations:
             on_current=np.isin(kind, (Row.FROM_CURRENT, Row.TO_CURRENT)),
         )
         self._rating_row = layout.limit_row[rated]
+        self._terms = TermRows(problem.terms, layout)
         self._last = arcs.flows(self._arcs, np.ones(self._ends.shape))
 
     def values(self, x: Floats) -> Floats:
@@ -45,7 +47,7 @@ class Equations:
         for row, power in zip(self._arc_row, (flow.power.real, flow.power.imag), strict=True):
             rows += sums(row, power, layout.row_count)
         rows[self._rating_row] += arcs.overload(self._ratings, flow)
-        return rows
+        return rows + self._terms.values(x)
 
     def jacobian_places(self) -> Places:
         layout = self._layout
@@ -55,6 +57,7 @@ class Equations:
             (self._arc_row[0], self._ends),
             (self._arc_row[1], self._ends),
             (self._rating_row, self._ends[:, self._ratings.arc]),
+            (self._terms.rows, self._terms.ends),
         ]
 
     def jacobian(self, x: Floats) -> list[Floats]:
@@ -65,6 +68,7 @@ class Equations:
             flow.gradient.real,
             flow.gradient.imag,
             arcs.overload_gradient(self._ratings, flow),
+            self._terms.gradient(x),
         ]
 
     def hessian_places(self) -> Places:
@@ -73,6 +77,7 @@ class Equations:
             (self._layout.voltage, self._layout.voltage),
             (rows, columns),
             (rows[:, self._ratings.arc], columns[:, self._ratings.arc]),
+            (self._terms.ends[arcs.HESSIAN_ROW], self._terms.ends[arcs.HESSIAN_COLUMN]),
         ]
 
     def hessian(self, x: Floats, price: Floats) -> list[Floats]:
@@ -85,6 +90,7 @@ class Equations:
             2 * (self._shunt * price[self._layout.balance_row]).sum(axis=1),
             arcs.flow_hessian(self._arcs, flow.ends, arc_weight),
             of_ratings,
+            self._terms.hessian(x, price),
         ]
 
     def _flows(self, x: Floats) -> arcs.Flows:

@@ -61,6 +61,8 @@ class Layout:
         movable[self.linear.rows[free[self.linear.columns]]] = True
         for end in (lines.from_node, lines.to_node):
             movable[self.balance_row[end[lines.live]]] = True
+        terms = self._problem.terms
+        movable[self.balance_row[terms.node][terms.weight.any(axis=2)]] = True
         return movable[self.balance_row] | (nodes.shunt != 0) & free[self.voltage, None]
 
     def _bounds(self) -> tuple[Floats, Floats]:
@@ -68,7 +70,7 @@ class Layout:
         free_angle = np.isnan(nodes.reference_angle)
         lower = (
             np.where(free_angle, -np.inf, nodes.reference_angle),
-            np.where(self._softened, 0.0, nodes.voltage_min),
+            np.where(self._softened, np.minimum(nodes.voltage_min, 0.0), nodes.voltage_min),
             controls.lower,
             np.zeros(len(self.excess)),
         )

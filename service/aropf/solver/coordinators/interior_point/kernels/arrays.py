@@ -65,6 +65,11 @@ class Grid(NamedTuple):
     control_weight: Floats
     # The link between a control's two slots, or −1.
     control_link: Ints
+    # Three for each term: the own slots of its node, near and far; and the arcs from node to
+    # near, node to far and near to far, or −1 within one node. Then (terms, 2, 6), as in `Terms`.
+    term_slot: Ints
+    term_pair: Ints
+    term_weight: Floats
 
 
 class Inequalities(NamedTuple):

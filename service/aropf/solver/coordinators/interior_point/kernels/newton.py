@@ -16,6 +16,7 @@ from aropf.solver.coordinators.interior_point.kernels.tasks import (
     measure_nodes,
 )
 from aropf.solver.coordinators.interior_point.kernels.team import share
+from aropf.solver.coordinators.interior_point.kernels.terms import assemble_terms
 
 # The places in `Team.seconds`, after those of the tasks.
 BORDER_FACTOR, BORDER_SOLVE = len(Task), len(Task) + 1
@@ -28,6 +29,10 @@ def evaluate(work: Work) -> None:
     share(work, Task.ASSEMBLE.value)
     gather_ghosts(pattern, work.system.residual)
     first, end = int(pattern.part_start[-2]), int(pattern.part_start[-1])
+    if len(work.grid.term_slot) > 0:
+        # The parts have left their nodes unmeasured, since terms add to any of them.
+        assemble_terms(work.grid, work.system)
+        first = 0
     measure_nodes(work.grid, work.system, first, end, work.tally[-1])
     state.cost = state.constant_cost
     state.gap = state.violation = state.dual_residual = state.largest_price = 0.0

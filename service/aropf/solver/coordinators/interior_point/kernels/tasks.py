@@ -82,7 +82,8 @@ def run_task(work: Work, task: int, part: int) -> None:
         measure_pairs(rows, pairs, part, tally)
         tally.dual_residual = _largest_where(grid.free[controls], system.residual[controls])
         tally.largest_price = largest(pairs.z[own.start : rows.excess_start[part]])
-        measure_nodes(grid, system, first, shared, tally)
+        if len(grid.term_slot) == 0:
+            measure_nodes(grid, system, first, shared, tally)
     elif task == Task.FACTOR:
         tally.negative_pivots = factor_part(pattern, system, part)
     elif task in (Task.AIM, Task.RECENTRE, Task.RESTORE):
