@@ -12,8 +12,11 @@ from aropf.network.apply import apply_snapshot
 from aropf.network.faults import Fault, InputError
 from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
-from aropf.solver.answer.build import answer
+from aropf.network.watch.changes import ChangedRow, changed_rows, warn_of_changed_rows
+from aropf.network.watch.recent import Recent
+from aropf.solver.answer.build import answer, with_notices
 from aropf.solver.driver.attempts import Attempts
+from aropf.solver.driver.carry_over import CarryOver
 from aropf.solver.driver.journal import Journal
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model.formulate import formulate
@@ -41,6 +44,21 @@ class Feed:
         self._lock = threading.Lock()
         # Replaced only by an optimal answer.
         self.warm_start: WarmStart | None = None
+        self.recent = Recent()
+        # Ids that a new network gave another meaning, until an answer has warned of them.
+        self.changed_rows: tuple[ChangedRow, ...] = ()
+
+    def replace_network(self, network: Network | PreparedNetwork) -> list[str]:
+        """Goes on, warm, with a new version of the network. Returns a warning for each id that
+        changed its meaning; the first answer to a snapshot that uses such an id repeats it.
+        """
+        new = PreparedNetwork(network) if isinstance(network, Network) else network
+        with self._lock:
+            versions = self._prepared.network, new.network
+            rows = changed_rows(*versions)
+            self.warm_start = self.warm_start and CarryOver(*versions)(self.warm_start)
+            self._prepared, self.changed_rows = new, (*self.changed_rows, *rows)
+        return list(map(str, rows))
 
     def solve(
         self,
@@ -77,7 +95,11 @@ class Feed:
         solution = dataclasses.replace(solution, network_fingerprint=prepared.fingerprint)
         if solution.termination.reason == Reason.OPTIMAL:
             self.warm_start = warm_start
-        return solution
+        self.recent, unusual = self.recent.after(prepared.network, network, snapshot.time)
+        self.changed_rows, changed = warn_of_changed_rows(
+            self.changed_rows, snapshot, options.security.contingencies
+        )
+        return with_notices(solution, prepared.network, formulation, [*changed, *unusual])
 
 
 def solve(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.limits import Violation
+from aropf.network.notices import Notice
 from aropf.network.results import InterfaceResults, OperatingPoint, SwitchedShuntResults
 from aropf.powerflow.report import SecurityReport
 from aropf.solver.options import CoordinatorName
@@ -97,3 +98,5 @@ class Solution(OperatingPoint):
     security: SecurityReport | None = None
     switched_shunts: SwitchedShuntResults = field(default_factory=SwitchedShuntResults)
     interfaces: InterfaceResults = field(default_factory=InterfaceResults)
+    # Those of the warnings that have a kind, by which a program can count them.
+    notices: tuple[Notice, ...] = ()

@@ -34,12 +34,19 @@ def changed_rows(old: Network, new: Network) -> list[ChangedRow]:
     return [row for kind in matching.old_rows for row in _changed(old, new, kind, matching)]
 
 
-def changed_rows_used(
-    rows: Sequence[ChangedRow], snapshot: Snapshot, contingencies: Iterable[Contingency] = ()
-) -> list[ChangedRow]:
-    """Those that a valid snapshot, or a contingency, lists by id with no name beside it."""
+def warn_of_changed_rows(
+    rows: tuple[ChangedRow, ...], snapshot: Snapshot, contingencies: Iterable[Contingency] = ()
+) -> tuple[tuple[ChangedRow, ...], list[Notice]]:
+    """The rows that a valid request does not use, and a notice for each kind that it does."""
     if not rows:
-        return []
+        return rows, []
+    used = _ids_used(snapshot, contingencies)
+    unused = tuple(row for row in rows if row.id not in used[row.element])
+    return unused, list(_notices([row for row in rows if row.id in used[row.element]]))
+
+
+def _ids_used(snapshot: Snapshot, contingencies: Iterable[Contingency]) -> dict[str, set[int]]:
+    """An id with a name beside it is checked against that name, and so does not count."""
     used: dict[str, set[int]] = {element: set() for _, element in PARTS.values()}
     for part, (_, element) in PARTS.items():
         columns = given_columns(getattr(snapshot, part))
@@ -50,19 +57,15 @@ def changed_rows_used(
     for contingency in contingencies:
         for element, listed in used.items():
             listed.update(getattr(contingency, f"{element}_ids", ()))
-    return [row for row in rows if row.id in used[row.element]]
+    return used
 
 
-def changed_row_notices(rows: Sequence[ChangedRow]) -> list[Notice]:
-    """One for each kind of element among the rows that a snapshot uses."""
-    notices = []
+def _notices(rows: Sequence[ChangedRow]) -> Iterator[Notice]:
     for element in dict.fromkeys(row.element for row in rows):
         own = [row for row in rows if row.element == element]
-        text = (
-            f"the network was replaced, and the request uses such ids: {first_few(own, str, '; ')}"
-        )
-        notices.append(Notice(NoticeKind.CHANGED_ROW, text, element, tuple(r.id for r in own)))
-    return notices
+        text = f"the network was replaced, and these ids are used: {first_few(own, str, '; ')}"
+        ids = tuple(dict.fromkeys(row.id for row in own))
+        yield Notice(NoticeKind.CHANGED_ROW, text, element, ids)
 
 
 def _changed(old: Network, new: Network, element: str, matching: Matching) -> Iterator[ChangedRow]:

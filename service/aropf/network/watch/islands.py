@@ -20,15 +20,14 @@ _topologies: WeakKeyDictionary[Network, Topology] = WeakKeyDictionary()
 def with_stranded_units_tripped(registered: Network, state: Network) -> Network:
     """A unit trips if neither branches nor DC lines join it to any load."""
     topology = _topology(registered, state)
-    area, generators = topology.supply_area, state.generators
-    if not area.any():
+    if not topology.supply_area.any():
         return state
-    buses = state.buses
-    draws = buses.in_service & ((buses.load_p_mw != 0) | (buses.load_q_mvar != 0))
-    draws[topology.generator_bus[topology.generator_live & is_dispatchable_load(state)]] = True
-    # With no load anywhere the telemetry is at fault, and the main grid is not stranded.
-    served = area[draws] if draws.any() else np.bincount(area, topology.energised).argmax()
-    stranded = topology.generator_live & ~np.isin(area[topology.generator_bus], served)
+    generators, stranded = state.generators, _is_stranded(state, topology)
+    if stranded.any():
+        # A unit that is registered on an island of its own, and can idle there, is no news.
+        before = _topology(registered, registered)
+        can_idle = (generators.p_min_mw <= 0) & (generators.p_max_mw >= 0)
+        stranded &= ~(can_idle & _is_stranded(registered, before))
     if not stranded.any():
         return state
     ids = (np.flatnonzero(stranded) + 1).tolist()
@@ -40,12 +39,13 @@ def with_stranded_units_tripped(registered: Network, state: Network) -> Network:
     )
 
 
-def split_notices(registered: Network, state: Network, output_mw: Floats) -> list[Notice]:
+def split_notices(
+    registered: Network, state: Network, now: Topology, output_mw: Floats
+) -> list[Notice]:
     """One for each piece of a registered island that has come apart, the largest first."""
-    before, now = _topology(registered, registered), _topology(registered, state)
-    if now is before or not now.island.any():
+    if not now.island.any() or same_topology(registered, state):
         return []
-    buses = state.buses
+    before, buses = _topology(registered, registered), state.buses
     pieces = _pieces(before, now, registered.buses.in_service & buses.in_service)
     sizes = np.bincount(now.island)[pieces]
     pieces = pieces[np.argsort(-sizes, kind="stable")]
@@ -69,6 +69,16 @@ def split_notices(registered: Network, state: Network, output_mw: Floats) -> lis
     if len(rest):
         notices.append(notice(f"the group of the last {len(rest)}", np.isin(now.island, rest)))
     return notices
+
+
+def _is_stranded(network: Network, topology: Topology) -> Flags:
+    buses, area = network.buses, topology.supply_area
+    draws = (buses.load_p_mw != 0) | (buses.load_q_mvar != 0)
+    draws &= buses.in_service
+    draws[topology.generator_bus[topology.generator_live & is_dispatchable_load(network)]] = True
+    # With no load anywhere the telemetry is at fault, and the main grid is not stranded.
+    served = area[draws] if draws.any() else np.bincount(area, topology.energised).argmax()
+    return topology.generator_live & ~np.isin(area[topology.generator_bus], served)
 
 
 def _pieces(before: Topology, now: Topology, in_service: Flags) -> Ints:

@@ -77,10 +77,11 @@ def answer(
 
 
 def with_notices(
-    solution: Solution, registered: Network, state: Network, unusual: Sequence[Notice]
+    solution: Solution, registered: Network, formulation: Formulation, of_feed: Sequence[Notice]
 ) -> Solution:
     """Adds the snapshot's notices, those of the feed, and any split with its dispatch."""
-    later = [*unusual, *split_notices(registered, state, solution.generators.p_mw)]
+    state, output_mw = formulation.network, solution.generators.p_mw
+    later = [*of_feed, *split_notices(registered, state, formulation.topology, output_mw)]
     if not (later or state.notices):
         return solution
     warnings = *solution.warnings, *(notice.text for notice in later)

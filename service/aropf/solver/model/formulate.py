@@ -60,11 +60,12 @@ def formulate(
     if like is not None and not same_topology(network, like.network):
         like = None
     topology = like.topology if like else find_topology(network)
-    if like and network.branches is like.network.branches:
+    branches = network.solvable_branches
+    if like and branches is like.network.solvable_branches:
         lines, limits = like.problem.lines, like.problem.limits
     else:
-        lines = _lines(network.branches, topology.branches)
-        limits = _limits(network.branches, topology.branches, network.base_mva)
+        lines = _lines(branches, topology.branches)
+        limits = _limits(branches, topology.branches, network.base_mva)
     if like and objective == like.objective and _same_devices(network, like.network):
         devices = like.devices
     else:
