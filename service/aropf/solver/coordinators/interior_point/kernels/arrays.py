@@ -154,6 +154,8 @@ class State(NamedTuple):
 
     constant_cost: float
     gap_tolerance: float
+    # Above 0, the iterations converge to the central path's point at this μ, not to the optimum.
+    final_mu: float
     warm: float
     # The iterations for which μ is still held up, after a regularised one.
     caution: float

@@ -28,6 +28,8 @@ class Command(IntEnum):
     EVALUATE = 0
     ITERATE = 1
     ASSIST = 2
+    # Factors, and leaves the Newton step towards μ = 0 without taking it.
+    PREDICT = 3
 
 
 @entry(allocates=False)
@@ -36,9 +38,12 @@ def run(work: Work, command: int, thread: int) -> bool:
     if command == Command.ASSIST:
         assist(work, thread)
         return True
-    if command == Command.ITERATE:
+    if command != Command.EVALUATE:
         if not _factor_with_right_inertia(work):
             return False
+        _predict(work, work.state[0].final_mu if command == Command.ITERATE else 0.0)
+        if command == Command.PREDICT:
+            return True
         _find_step(work)
         share(work, Task.MOVE.value)
     evaluate(work)
@@ -68,14 +73,21 @@ def _factor_with_right_inertia(work: Work) -> bool:
 
 
 @expanded
+def _predict(work: Work, mu: float) -> None:
+    state = work.state[0]
+    lengths = state.primal_length, state.dual_length
+    state.mu, state.primal_length, state.dual_length = mu, 0.0, 0.0
+    solve(work, Task.AIM.value, Task.RECOVER.value)
+    state.primal_length, state.dual_length = lengths
+
+
+@expanded
 def _find_step(work: Work) -> None:
     state = work.state[0]
     fraction = min(max(0.995, 1 - state.gap / max(len(work.pairs.s), 1)), 0.9999)
     last_length = min(state.primal_length, state.dual_length)
-    state.mu = state.primal_length = state.dual_length = 0.0
-    solve(work, Task.AIM.value, Task.RECOVER.value)
     state.primal_length, state.dual_length = _longest_step(work, 1.0)
-    state.mu = _next_mu(work, last_length)
+    state.mu = max(_next_mu(work, last_length), state.final_mu)
     solve(work, Task.AIM.value, Task.RECOVER.value)
     _lengthen(work, fraction)
     for _ in range(REFINEMENTS):
