@@ -51,6 +51,9 @@ def answer(
         name: kind.results(network, formulation.topology, findings.outputs)
         for name, kind in KINDS.items()
     }
+    if network.interfaces:
+        shadows = prices.interface_prices(binding, len(network.interfaces))
+        devices["interfaces"] = dataclasses.replace(devices["interfaces"], shadow_prices=shadows)
     seconds = journal.elapsed()
     return Solution(
         buses=buses,

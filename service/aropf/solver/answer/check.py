@@ -14,6 +14,7 @@ from aropf.network.model import Network
 from aropf.network.results import BranchResults
 from aropf.network.topology import Topology
 from aropf.solver.model import residuals
+from aropf.solver.model.devices import interfaces
 from aropf.solver.model.devices.device import Outputs
 from aropf.solver.model.devices.kinds import kinds_in
 from aropf.solver.model.formulate import Formulation
@@ -51,11 +52,11 @@ def examine(formulation: Formulation, point: Point) -> Findings:
     network, topology = formulation.network, formulation.topology
     buses, alive = network.buses, topology.energised
     voltage, angle = point.voltage[: len(buses)], point.angle[: len(buses)]
-    outputs = formulation.outputs(point.controls)
-    audits = [kind.audit(network, topology, outputs) for kind in kinds_in(network)]
     from_power, to_power = _branch_powers(
         network, topology, voltage * (np.cos(angle) + 1j * np.sin(angle))
     )
+    outputs = {**formulation.outputs(point.controls), **interfaces.measured(network, from_power)}
+    audits = [kind.audit(network, topology, outputs) for kind in kinds_in(network)]
 
     load = (buses.load_p_mw + 1j * buses.load_q_mvar) * buses.in_service
     lacking = load + (buses.shunt_p_mw - 1j * buses.shunt_q_mvar) * (voltage**2 * alive)

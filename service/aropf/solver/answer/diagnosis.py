@@ -23,6 +23,8 @@ _PHRASES = {
     LimitKind.CURRENT: "is {} over its current rating",
     LimitKind.ANGLE_MIN: "is {} past its angle limit",
     LimitKind.ANGLE_MAX: "is {} past its angle limit",
+    LimitKind.INTERFACE_MIN: "is {} under its lower limit",
+    LimitKind.INTERFACE_MAX: "is {} over its upper limit",
     LimitKind.CURVE_Q_MIN: "is {} outside its capability curve",
     LimitKind.CURVE_Q_MAX: "is {} outside its capability curve",
     LimitKind.POWER_FACTOR: "is {} off its power factor",
@@ -53,7 +55,7 @@ def penalty_per_hour(formulation: Formulation, found: list[Violation], chosen: P
     prices = filled(chosen, formulation)
 
     def price(kind: LimitKind) -> float:
-        if kind.element == "branch" and kind.unit != "deg":
+        if kind.element in ("branch", "interface") and kind.unit != "deg":
             return prices["flow"]
         return prices[
             {"MW": "active", "MVAr": "reactive", "pu": "voltage", "deg": "angle"}[kind.unit]

@@ -32,7 +32,7 @@ def split_prices(formulation: Formulation, point: Point) -> tuple[Floats, Floats
 
     Energy is the price at the island's reference bus. Loss is what carrying power from there adds
     at the present voltage magnitudes, reactive losses included. Congestion is the rest, and is
-    zero unless a branch limit binds. Raises `RuntimeError` if flows do not depend on angles.
+    zero unless a limit on flows binds. Raises `RuntimeError` if flows do not depend on angles.
     """
     problem, topology = formulation.problem, formulation.topology
     count, alive = len(topology.island), topology.energised
@@ -43,7 +43,8 @@ def split_prices(formulation: Formulation, point: Point) -> tuple[Floats, Floats
     energy = point.price[source, 0] * alive
 
     price = point.price.copy()
-    price[:count, 0] = energy
+    # The rows of extra nodes are limits too.
+    price[:count, 0], price[count:] = energy, 0.0
     unlimited = dataclasses.replace(point, price=price, limit_price=0 * point.limit_price)
     by_angle, _ = residuals.network_gradient(problem, unlimited)
     arcs = residuals.arc_powers(problem, point)
@@ -78,6 +79,11 @@ def binding_limits(formulation: Formulation, point: Point, findings: Findings) -
     return BindingLimits(
         np.concatenate(kinds)[order], id_column[order], np.concatenate(prices)[order]
     )
+
+
+def interface_prices(binding: BindingLimits, count: int) -> Floats:
+    on_interface = binding.kinds >= LimitKind.INTERFACE_MIN
+    return sums(binding.ids[on_interface] - 1, binding.shadow_prices[on_interface], count)
 
 
 def no_binding_limits() -> BindingLimits:

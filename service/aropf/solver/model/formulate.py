@@ -11,7 +11,9 @@ from aropf.network.model import Branches, Network
 from aropf.network.topology import Ends, Topology, find_topology, same_topology
 from aropf.solver.model.devices.kinds import KINDS, kinds_in
 from aropf.solver.model.devices.quantity import HUGE_PU, Name, Quantity, controls_of, span_of
-from aropf.solver.model.problem import Controls, Limits, Lines, Nodes, Problem, Row
+from aropf.solver.model.problem import Controls, Limits, Lines, Nodes, Problem, Row, Terms
+from aropf.solver.model.terms import flow_terms, joined_terms
+from aropf.solver.model.devices.device import Flows
 from aropf.solver.model.residuals import marginal_cost
 from aropf.solver.model.start import mid_range
 from aropf.solver.options import Objective
@@ -27,6 +29,7 @@ class Devices:
     host: Ints
     demand: Floats
     price_scale: float
+    flows: list[Flows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,12 @@ def formulate(
     constant_cost = 0.0
     if objective == Objective.LOSSES:
         constant_cost = -float(network.buses.load_p_mw[topology.energised].sum())
-    problem = Problem(nodes, lines, limits, devices.controls, constant_cost, devices.price_scale)
+    if like and lines is like.problem.lines and devices is like.devices:
+        terms = like.problem.terms
+    else:
+        terms = joined_terms([_terms(lines, flows) for flows in devices.flows])
+    controls, price_scale = devices.controls, devices.price_scale
+    problem = Problem(nodes, lines, limits, controls, constant_cost, price_scale, terms=terms)
     return Formulation(network, objective, topology, devices, problem)
 
 
@@ -139,7 +147,15 @@ def _devices(network: Network, topology: Topology, objective: Objective) -> Devi
     if objective == Objective.LOSSES:
         quantities = [_priced_as_losses(quantity) for quantity in quantities]
     controls = controls_of(quantities, network.base_mva)
-    return Devices(quantities, controls, host, demand, _price_scale(controls, network.base_mva))
+    price_scale = _price_scale(controls, network.base_mva)
+    flows = [model.flows for model in models if model.flows]
+    return Devices(quantities, controls, host, demand, price_scale, flows)
+
+
+def _terms(lines: Lines, flows: Flows) -> Terms:
+    weight = np.zeros((len(flows.node), 2, 2))
+    weight[:, 0, 0] = flows.weight
+    return flow_terms(lines, flows.node, flows.branch, 0 * flows.branch, weight)
 
 
 def _priced_as_losses(quantity: Quantity) -> Quantity:

@@ -14,6 +14,7 @@ from aropf.solver.model.devices.quantity import (
     controls_of,
     injection,
     joined,
+    span_of,
 )
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Problem, Row, SoftLimits
@@ -31,10 +32,10 @@ def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
     problem, base_mva = formulation.problem, formulation.network.base_mva
     prices = filled(penalties, formulation)
     slacks = [
-        _slack(formulation, Name.ACTIVE_SHORTFALL, P_ROW, 1.0, prices["active"]),
-        _slack(formulation, Name.ACTIVE_SURPLUS, P_ROW, -1.0, prices["active"]),
-        _slack(formulation, Name.REACTIVE_SHORTFALL, Q_ROW, 1.0, prices["reactive"]),
-        _slack(formulation, Name.REACTIVE_SURPLUS, Q_ROW, -1.0, prices["reactive"]),
+        _slack(formulation, Name.ACTIVE_SHORTFALL, P_ROW, 1.0, prices),
+        _slack(formulation, Name.ACTIVE_SURPLUS, P_ROW, -1.0, prices),
+        _slack(formulation, Name.REACTIVE_SHORTFALL, Q_ROW, 1.0, prices),
+        _slack(formulation, Name.REACTIVE_SURPLUS, Q_ROW, -1.0, prices),
     ]
     on_angle = problem.limits.kind >= Row.ANGLE_MIN
     limit_penalty = np.where(on_angle, np.degrees(prices["angle"]), prices["flow"] * base_mva)
@@ -75,13 +76,18 @@ def filled(penalties: Penalties, formulation: Formulation) -> dict[str, float]:
     }
 
 
-def _slack(formulation: Formulation, name: Name, row: int, sign: float, price: float) -> Quantity:
+def _slack(formulation: Formulation, name: Name, row: int, sign: float, prices: dict[str, float]) -> Quantity:
+    price = prices["active" if row == P_ROW else "reactive"]
     host = formulation.problem.nodes.host
     count = len(host)
     polynomial: Floats = np.tile([0.0, price], (count, 1))
     # A device's own equations give way only when its limits contradict each other.
     polynomial[len(formulation.network.buses) :] *= STIFFNESS
     live = formulation.topology.energised[host]
+    # But an interface is a limit on flows like any other.
+    controls = formulation.problem.controls
+    interfaces = controls.node[span_of(Name.INTERFACE_P, controls)[0], 0]
+    polynomial[interfaces, 1], live[interfaces] = prices["flow"], True
     effect = injection(np.arange(count), row, sign)
     bounds = np.zeros(count), np.full(count, np.inf)
     return Quantity(name, live, *bounds, *effect, Costs(polynomial, {}))

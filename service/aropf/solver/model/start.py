@@ -22,7 +22,8 @@ class ColdStarts:
         self._lines, self._voltages = registered.lines, least_flow_voltages(registered)
 
     def of(self, problem: Problem) -> Point:
-        return cold_start(problem, self._voltages if problem.lines is self._lines else None)
+        fits = problem.lines is self._lines and len(problem.nodes.host) == len(self._voltages[0])
+        return cold_start(problem, self._voltages if fits else None)
 
 
 def cold_start(problem: Problem, voltages: tuple[Floats, Floats] | None = None) -> Point:

@@ -16,6 +16,14 @@ from aropf.solver.model.devices.quantity import Name, Quantity
 Outputs = Mapping[Name, Floats]
 
 
+class Flows(NamedTuple):
+    """Adds weight · (the active power that enters a branch's from end) to a node's P row."""
+
+    node: Ints
+    branch: Ints
+    weight: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """All the devices of one kind, for the problem. Powers are in MW and MVAr."""
@@ -26,6 +34,7 @@ class Model:
     demand: Floats
     # The bus that each of its extra nodes hangs on.
     hosts: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    flows: Flows | None = None
 
 
 class Audit(NamedTuple):

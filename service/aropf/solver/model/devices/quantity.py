@@ -27,6 +27,10 @@ class Name(IntEnum):
     DC_P = 5
     DC_FROM_Q = 6
     DC_TO_Q = 7
+    INTERFACE_P = 8
+    # Of a cut: how far it is within its limit, and how far past it.
+    CUT_MARGIN = 100
+    CUT_EXCESS = 101
     ACTIVE_SHORTFALL = 124
     ACTIVE_SURPLUS = 125
     REACTIVE_SHORTFALL = 126
