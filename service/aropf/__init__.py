@@ -27,6 +27,7 @@ _MODULES = {
     ],
     "network.groups": ["Contingency", "Interface"],
     "network.limits": ["LimitKind"],
+    "network.notices": ["Notice", "NoticeKind"],
     "network.snapshot": [
         "BranchChanges",
         "BusChanges",
@@ -36,6 +37,7 @@ _MODULES = {
         "Loads",
         "Ramps",
         "Snapshot",
+        "SwitchedShuntChanges",
     ],
     "powerflow.report": ["SecurityVerdict"],
     "powerflow.settings": ["Security", "SecurityMode"],
@@ -81,6 +83,7 @@ if TYPE_CHECKING:
         Network,
         SwitchedShunts,
     )
+    from aropf.network.notices import Notice, NoticeKind
     from aropf.network.snapshot import (
         BranchChanges,
         BusChanges,
@@ -90,6 +93,7 @@ if TYPE_CHECKING:
         Loads,
         Ramps,
         Snapshot,
+        SwitchedShuntChanges,
     )
     from aropf.powerflow.report import SecurityVerdict
     from aropf.powerflow.settings import Security, SecurityMode
@@ -132,6 +136,8 @@ __all__ = [
     "Meter",
     "MeterKind",
     "Network",
+    "Notice",
+    "NoticeKind",
     "Objective",
     "Options",
     "Penalties",
@@ -144,6 +150,7 @@ __all__ = [
     "SecurityVerdict",
     "Snapshot",
     "Solution",
+    "SwitchedShuntChanges",
     "SwitchedShunts",
     "Switching",
     "open_hosts",

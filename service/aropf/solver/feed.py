@@ -9,28 +9,24 @@ import numpy as np
 
 from aropf.compute.cores import solving
 from aropf.network.apply import apply_snapshot
-from aropf.network.faults import Fault, InputError
+from aropf.network.faults import refuse
 from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
 from aropf.network.watch.changes import ChangedRow, changed_rows, warn_of_changed_rows
 from aropf.network.watch.recent import Recent
 from aropf.solver.answer.build import answer, with_notices
+from aropf.solver.conflicts import conflicts
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.carry_over import CarryOver
 from aropf.solver.driver.journal import Journal
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model.formulate import formulate
-from aropf.solver.options import Objective, Options
+from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Reason, Solution
 
 if TYPE_CHECKING:
     from aropf.solver.coordinators.admm.hosts import RegionHosts
-
-_NO_COSTS = (
-    "none is given, or all are zero; "
-    "give a table of costs, or minimise losses with the objective 'losses'"
-)
 
 
 class Feed:
@@ -79,9 +75,7 @@ class Feed:
     ) -> Solution:
         prepared, journal = self._prepared, Journal(options, cancelled)
         network = apply_snapshot(prepared.network, snapshot)
-        has_costs = prepared.network.has_costs() or network.has_costs()
-        if options.objective == Objective.COST and len(network.generators) and not has_costs:
-            raise InputError([Fault("generator", "costs", _NO_COSTS)])
+        refuse(conflicts(options, prepared.network, network))
         formulation = formulate(network, options.objective, like=prepared.formulation)
         strategies = prepared.strategies_for(options)
         attempts = Attempts(prepared, formulation, strategies, options, journal, self._hosts)

@@ -69,5 +69,5 @@ def test_a_limit_that_cannot_hold_is_named_in_the_diagnosis():
 
 
 def test_admm_refuses_by_name():
-    with pytest.raises(InputError, match="admm.*interface"):
+    with pytest.raises(InputError, match=r"admm.*interface"):
         Feed(prepared("case118_ieee")).solve(limited(max_mw=0), Options(coordinator="admm"))

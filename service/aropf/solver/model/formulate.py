@@ -9,13 +9,13 @@ from aropf.compute.arrays import Floats, Ints, sums
 from aropf.network.costs import Costs
 from aropf.network.model import Branches, Network
 from aropf.network.topology import Ends, Topology, find_topology, same_topology
+from aropf.solver.model.devices.device import Flows
 from aropf.solver.model.devices.kinds import KINDS, kinds_in
 from aropf.solver.model.devices.quantity import HUGE_PU, Name, Quantity, controls_of, span_of
 from aropf.solver.model.problem import Controls, Limits, Lines, Nodes, Problem, Row, Terms
-from aropf.solver.model.terms import flow_terms, joined_terms
-from aropf.solver.model.devices.device import Flows
 from aropf.solver.model.residuals import marginal_cost
 from aropf.solver.model.start import mid_range
+from aropf.solver.model.terms import flow_terms, joined_terms
 from aropf.solver.options import Objective
 
 

@@ -76,7 +76,9 @@ def filled(penalties: Penalties, formulation: Formulation) -> dict[str, float]:
     }
 
 
-def _slack(formulation: Formulation, name: Name, row: int, sign: float, prices: dict[str, float]) -> Quantity:
+def _slack(
+    formulation: Formulation, name: Name, row: int, sign: float, prices: dict[str, float]
+) -> Quantity:
     price = prices["active" if row == P_ROW else "reactive"]
     host = formulation.problem.nodes.host
     count = len(host)

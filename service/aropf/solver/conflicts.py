@@ -1,0 +1,31 @@
+"""Options that are sound by themselves, and cannot be met on this network or together."""
+
+from collections.abc import Iterator
+
+from aropf.network.faults import Fault
+from aropf.network.model import Network
+from aropf.powerflow.settings import SecurityMode
+from aropf.solver.options import CoordinatorName, Objective, Options
+
+_NO_COSTS = (
+    "none is given, or all are zero; "
+    "give a table of costs, or minimise losses with the objective 'losses'"
+)
+
+
+def conflicts(options: Options, registered: Network, state: Network) -> Iterator[Fault]:
+    has_costs = registered.has_costs() or state.has_costs()
+    if options.objective == Objective.COST and len(state.generators) and not has_costs:
+        yield Fault("generator", "costs", _NO_COSTS)
+    if options.coordinator == CoordinatorName.ADMM:
+        for need in _across_regions(options, state):
+            problem = f"admm cannot {need}; use interior-point or central"
+            yield Fault("options", "coordinator", problem)
+
+
+def _across_regions(options: Options, state: Network) -> Iterator[str]:
+    """What needs rows that join regions anywhere but at a tie line."""
+    if state.interfaces:
+        yield "hold interface limits"
+    if options.security.mode == SecurityMode.SECURE:
+        yield "find a secure dispatch"
