@@ -54,7 +54,7 @@ USER 10001:10001
 WORKDIR /data
 # Nothing is written anywhere else, so the root may be read-only.
 VOLUME ["/data", "/tmp"]
-ENV HOME=/tmp AROPF_LISTEN=0.0.0.0:50051 AROPF_HTTP_LISTEN=0.0.0.0:9464
+ENV HOME=/tmp AROPF_LISTEN=[::]:50051 AROPF_HTTP_LISTEN=[::]:9464
 EXPOSE 50051 9464
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s CMD ["python", "-I", "-c", "\
 import http.client, os; \

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import psycopg
 
+from tests.servers import eventually
+
 USER = "aropf"
 
 
@@ -36,15 +38,23 @@ def _signal_each(processes, number):
 class Postgres:
     """`with Postgres() as cluster`, then `Server(directory, **cluster.new_store())`."""
 
+    def __init__(self, primary=None):
+        """With a `primary`, this is its synchronous standby."""
+        self._primary = primary
+
     def __enter__(self):
         self._directory = Path(tempfile.mkdtemp(prefix="aropf-postgres-"))
         # PostgreSQL will not run as root.
         self._owner = "nobody" if os.geteuid() == 0 else None
         if self._owner:
             shutil.chown(self._directory, self._owner)
-        self.port, self.password = free_port(), secrets.token_hex()
+        self.port = free_port()
+        self.password = self._primary.password if self._primary else secrets.token_hex()
         self.password_file = self._directory / "password"
         self.password_file.write_text(f"{self.password}\n")
+        if self._primary:
+            self._follow(self._primary)
+            return self
         access = ("--auth=scram-sha-256", f"--username={USER}", f"--pwfile={self.password_file}")
         self._run("initdb", "--no-sync", "--no-locale", "--encoding=UTF8", *access)
         self.start()
@@ -62,6 +72,19 @@ class Postgres:
         """As in a crash: the next start recovers from the write-ahead log."""
         if (self._directory / "data/postmaster.pid").exists():
             self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "--wait")
+
+    def come_back_as_standby(self):
+        (self._directory / "data/standby.signal").touch()
+        self.start()
+
+    def set(self, name, value):
+        with self._connect() as db:
+            db.execute(f"ALTER SYSTEM SET {name} = '{value}'")
+            db.execute("SELECT pg_reload_conf()")
+        eventually(lambda: self._value(f"SHOW {name}") == value)
 
     @contextmanager
     def frozen(self):
@@ -84,6 +107,21 @@ class Postgres:
         with self._connect() as db:
             db.execute(f"CREATE DATABASE {name}")
         return {"store": self._url(name), "store_password_file": self.password_file}
+
+    def _follow(self, primary):
+        source = f"--dbname={primary._url('postgres')}?password={self.password}"
+        self._run(
+            "pg_basebackup", source, "--write-recovery-conf", "--checkpoint=fast", "--no-sync"
+        )
+        self.start()
+        primary.set("synchronous_standby_names", "*")
+        eventually(
+            lambda: primary._value("SELECT max(sync_state) FROM pg_stat_replication") == "sync"
+        )
+
+    def _value(self, query):
+        with self._connect() as db:
+            return db.execute(query).fetchone()[0]
 
     def _connect(self):
         return psycopg.connect(self._url("postgres"), password=self.password, autocommit=True)

@@ -50,7 +50,7 @@ store:
     passwordKey: password
 
 dask:
-  # Such as tcp://dask-scheduler:8786, to run ADMM's regions there.
+  # Such as tcp://dask-scheduler:8786, for ADMM's regions and outages. It and its workers need aropf.
   scheduler: ""
 
 # Other flags of `aropf serve`, in camel case: queueSize is --queue-size.
@@ -73,6 +73,10 @@ envoy:
   enabled: false
   image: envoyproxy/envoy:distroless-v1.40.2
   replicaCount: 2
+  # How long the cluster's DNS may give an old list of replicas. A rolling update waits that out.
+  dnsCacheSeconds: 30
+  # Listen on both IP families. Turn it off only for nodes whose kernel has no IPv6 at all.
+  ipv6: true
   resources:
     requests: {cpu: 100m, memory: 128Mi}
     limits: {memory: 1Gi}

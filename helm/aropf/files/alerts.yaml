@@ -77,7 +77,8 @@ groups:
           action: The log has the cause. Free the disk or bring PostgreSQL back; the server recovers without a restart.
 
       - alert: AropfDown
-        expr: absent(up{job="aropf"} == 1)
+        # Only around a bare selector does `absent` keep the labels.
+        expr: max by (namespace, job) (up{job="aropf"}) == 0 or absent(up{job="aropf"})
         for: 2m
         labels: {severity: critical}
         annotations:

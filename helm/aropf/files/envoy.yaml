@@ -14,7 +14,7 @@ static_resources:
                 # A feed's stream is silent from one snapshot to the next.
                 stream_idle_timeout: 0s
                 http2_protocol_options:
-                  connection_keepalive: {interval: 60s, timeout: 20s}
+                  connection_keepalive: {interval: 30s, timeout: 20s}
                 http_filters:
                   - name: envoy.filters.http.router
                     typed_config:
@@ -44,6 +44,8 @@ static_resources:
     - name: replicas
       # Each address of each name is a replica.
       type: STRICT_DNS
+      # With one health check, within the 5 s that the chart adds to envoy.dnsCacheSeconds.
+      dns_refresh_rate: 2s
       load_assignment:
         cluster_name: replicas
         endpoints:

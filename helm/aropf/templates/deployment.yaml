@@ -1,4 +1,9 @@
 {{- $postgres := .Values.store.postgres -}}
+{{- /* How long news of a pod takes to reach whoever sends it calls. */ -}}
+{{- $notice := 5 -}}
+{{- if .Values.envoy.enabled -}}
+{{- $notice = add $notice (dig "dnsCacheSeconds" 30 .Values.envoy) -}}
+{{- end -}}
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "aropf.metadata" (list . "server" "") | nindent 2 }}
@@ -6,6 +11,8 @@ spec:
   {{- if not .Values.autoscaling.enabled }}
   replicas: {{ .Values.replicaCount }}
   {{- end }}
+  # An old pod stops only once its successor is known.
+  minReadySeconds: {{ $notice }}
   strategy:
     {{- if $postgres.url }}
     type: RollingUpdate
@@ -22,15 +29,15 @@ spec:
       annotations: {{- toYaml .Values.podAnnotations | nindent 8 }}
     spec:
       {{- include "aropf.podSettings" (list . "server") | nindent 6 }}
-      terminationGracePeriodSeconds: {{ add .Values.settings.shutdownGraceSeconds 15 }}
+      terminationGracePeriodSeconds: {{ add .Values.settings.shutdownGraceSeconds $notice 10 }}
       containers:
         - name: aropf
           image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             - serve
-            - --listen=0.0.0.0:50051
-            - --http-listen=0.0.0.0:9464
+            - --listen=[::]:50051
+            - --http-listen=[::]:9464
             - {{ print "--store=" ($postgres.url | default (print "/data/" .Values.store.sqlite.file)) | quote }}
             {{- if $postgres.passwordSecretName }}
             - --store-password-file=/etc/aropf/postgres/{{ $postgres.passwordKey }}
@@ -79,9 +86,9 @@ spec:
             timeoutSeconds: 10
             failureThreshold: 6
           lifecycle:
-            # Gives the service time to stop sending calls here.
+            # An eviction does not wait for minReadySeconds, so the pod serves as long again.
             preStop:
-              exec: {command: [sleep, "5"]}
+              exec: {command: [sleep, {{ quote $notice }}]}
           resources: {{- toYaml .Values.resources | nindent 12 }}
           securityContext: {{- toYaml .Values.securityContext | nindent 12 }}
           volumeMounts:

@@ -48,7 +48,9 @@ client-ca:
 {{- if .Values.envoy.enabled }}
 {{- $config := .Files.Get "files/envoy.yaml" | fromYaml }}
 {{- $listener := first $config.static_resources.listeners }}
-{{- $_ := set $listener.address "socket_address" (dict "address" "0.0.0.0" "port_value" 50051) }}
+{{- $ipv6 := dig "ipv6" true .Values.envoy }}
+{{- $socket := dict "address" ($ipv6 | ternary "::" "0.0.0.0") "ipv4_compat" $ipv6 "port_value" 50051 }}
+{{- $_ := set $listener.address "socket_address" $socket }}
 {{- $cluster := first $config.static_resources.clusters }}
 {{- $endpoints := first $cluster.load_assignment.endpoints }}
 {{- $replicas := first $endpoints.lb_endpoints }}

@@ -56,17 +56,18 @@ def serve(settings: Settings) -> None:
     with ExitStack() as running:
         started = _start(settings, running)
         if _load_kernels(stop):
-            _keep_up(started.opf)
+            _keep_up(started.opf, started.metrics)
             started.opf.queue.open()
             _set_health(started.health_checks, health_pb2.HealthCheckResponse.SERVING)
             logs.announce("serving", **started.addresses)
             while not stop.wait(_UPKEEP_SECONDS):
-                _keep_up(started.opf)
+                _keep_up(started.opf, started.metrics)
     log.info("stopped")
 
 
 class _Started(NamedTuple):
     opf: Service
+    metrics: Metrics
     health_checks: health.HealthServicer
     addresses: dict[str, str]
 
@@ -85,16 +86,17 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     server.add_registered_method_handlers(NAME, opf.handlers(gate))
     _add_reflection(server, gate)
     health_checks = _add_health(server)
-    listen = _bind_grpc(server, Address.parse(settings.listen), tls)
+    listen = _bind_grpc(server, _local(settings.listen), tls)
     probes = {"/healthz": lambda: True, "/readyz": lambda: opf.queue.is_open}
     site = Site(ROUTES, probes, tokens, tls, store, metrics)
-    http_listen = _start_web(Address.parse(settings.http_listen), site, running)
+    http_listen = _start_web(_local(settings.http_listen), site, running)
 
     server.start()
     running.callback(_drain, server, opf, settings.shutdown_grace_seconds)
     running.callback(health_checks.enter_graceful_shutdown)
     running.callback(log.info, "stopping")
-    return _Started(opf, health_checks, {"listen": str(listen), "http_listen": str(http_listen)})
+    addresses = {"listen": str(listen), "http_listen": str(http_listen)}
+    return _Started(opf, metrics, health_checks, addresses)
 
 
 def _drain(server: grpc.Server, opf: Service, grace_seconds: float) -> None:
@@ -146,11 +148,16 @@ class _StopSignal:
         self._received.put(number)
 
 
-def _keep_up(opf: Service) -> None:
+def _keep_up(opf: Service, metrics: Metrics) -> None:
+    """Solving needs none of this, so no failure here may stop the server."""
     try:
         opf.keep_up()
     except StoreError as error:
+        metrics.upkeep_errors.inc()
         log.warning("upkeep must wait", error=error.message)
+    except Exception:
+        metrics.upkeep_errors.inc()
+        log.exception("upkeep failed")
 
 
 def _grpc_options(settings: Settings) -> list[tuple[str, int]]:
@@ -198,6 +205,14 @@ def _add_reflection(server: grpc.Server, gate: Gate) -> None:
     # The two versions of the protocol differ only in name.
     for name in (reflection.SERVICE_NAME, reflection.SERVICE_NAME.replace("v1alpha", "v1")):
         server.add_registered_method_handlers(name, {method.name: handler})
+
+
+def _local(text: str) -> Address:
+    """`[::]` is every address of both families, so it serves on a kernel without IPv6 too."""
+    address = Address.parse(text)
+    if address.host == "::" and not socket.has_dualstack_ipv6():
+        return address._replace(host="0.0.0.0")
+    return address
 
 
 def _bind_grpc(server: grpc.Server, address: Address, tls: Tls | None) -> Address:

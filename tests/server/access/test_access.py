@@ -6,6 +6,7 @@ import ssl
 
 import grpc
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 from grpc_reflection.v1alpha.reflection_pb2 import ServerReflectionRequest
@@ -169,6 +170,35 @@ def test_tokens_rotate_without_a_restart_even_in_an_open_stream(server):
         next(stream)
     assert server.log("keeping the previous secrets")
     assert token not in server.log_path.read_text()
+
+
+def test_a_stream_follows_its_token_file_and_answers_each_snapshot_once(server, tmp_path):
+    def rotate():
+        token = secrets.token_hex()
+        tokens_file(server.directory, entry(name="ems", token=token, role="solve"))
+        (tmp_path / "token").write_text(token)
+
+    rotate()
+    client, answers = server.client(token_file=tmp_path / "token"), []
+    day = [v1.Snapshot(time={"seconds": seconds}) for seconds in (1, 2, 3)]
+    for answer in client.solve_stream("north", day, feed="rotated"):
+        answers.append(answer.snapshot_time.seconds)
+        rotate()
+    history = client.list_solutions("north", feed="rotated")
+    assert answers == [summary.snapshot_time.seconds for summary in history][::-1] == [1, 2, 3]
+
+
+def test_a_certificate_that_grpc_cannot_serve_leaves_the_last_one(server):
+    server.authority.issue("server", Ed25519PrivateKey.generate())
+    assert outcome("GetNetwork", server.client("read", ca_file=_own_copy(server)), "north") == "OK"
+    assert "Ed25519" in server.log("keeping the previous secrets")[-1]["error"]
+
+
+def _own_copy(server):
+    """gRPC shares a connection between clients that trust the same text."""
+    copy = server.directory / "copy.pem"
+    copy.write_text(server.authority.file.read_text() + "\n")
+    return copy
 
 
 def test_certificates_rotate_without_a_restart(server):

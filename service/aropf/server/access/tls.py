@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import grpc
 
+from aropf.server.access.handshake import handshake_failure
 from aropf.server.access.watched import Watched, read_secret
 from aropf.server.settings import Settings, unusable
 
@@ -36,7 +37,7 @@ class Tls:
 
 
 def _load(cert: Path, key: Path, client_ca: Path | None) -> _Identity:
-    pair = (read_secret("tls_key_file", key).encode(), read_secret("tls_cert_file", cert).encode())
+    key_pem, chain_pem = read_secret("tls_key_file", key), read_secret("tls_cert_file", cert)
     roots = read_secret("tls_client_ca_file", client_ca).encode() if client_ca else None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
@@ -52,4 +53,7 @@ def _load(cert: Path, key: Path, client_ca: Path | None) -> _Identity:
             context.load_verify_locations(client_ca)
         except OSError:
             raise unusable("tls_client_ca_file", f"{client_ca} holds no PEM certificate") from None
+    if failure := handshake_failure(key_pem, chain_pem):
+        raise unusable("tls_cert_file", f"gRPC cannot serve {cert}: {failure}")
+    pair = (key_pem.encode(), chain_pem.encode())
     return _Identity(grpc.ssl_server_certificate_configuration([pair], roots), context)

@@ -102,6 +102,11 @@ class WebServer(socketserver.ThreadingTCPServer):
         self.address_family = address.family
         super().__init__(address, _Handler)
 
+    def server_bind(self) -> None:
+        if self.address_family == socket.AF_INET6:
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+        super().server_bind()
+
     def finish_request(self, request: Any, client_address: Any) -> None:
         """On the connection's own thread, so that a slow handshake holds up no other."""
         try:

@@ -1,5 +1,6 @@
 """The store in PostgreSQL, which replicas share."""
 
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import psycopg
 import sqlalchemy as sa
 from psycopg.abc import PQGen
+from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy.dialects import postgresql
 
 from aropf.server.access.watched import Watched, read_secret
@@ -21,6 +23,7 @@ _CONNECTION_DEFAULTS = {
     "connect_timeout": "3",
     "keepalives_idle": "5",
     "keepalives_interval": "1",
+    "target_session_attrs": "read-write",
     "tcp_user_timeout": "5000",
 }
 # Nor may a replica that vanishes with a lock hold up the others for long.
@@ -28,6 +31,7 @@ _SESSION = "SET lock_timeout = '20s'; SET idle_in_transaction_session_timeout = 
 # How long the database may be silent: at the pool's ping, whose failure only means a new
 # connection; in most transactions; and in those that may migrate or delete a long history.
 _PING_SECONDS, _USUAL_SECONDS, _ALONE_SECONDS = 1.0, 5.0, 60.0
+_SEVERAL_HOSTS = re.compile(r"[^/]*//(?:[^/]*@)?[^/@?]*,[^/@?]*(?:[/?]|$)")
 
 
 class Postgres(Database):
@@ -37,17 +41,22 @@ class Postgres(Database):
         self, address: str, password_file: Path | None, on_error: Callable[[str], None]
     ) -> None:
         try:
-            url = sa.make_url(address).set(drivername="postgresql+psycopg")
+            url, parameters = _parsed(address)
             engine = sa.create_engine(
-                url.set(query=_CONNECTION_DEFAULTS | dict(url.query)),
+                url,
+                connect_args=parameters,
                 pool_pre_ping=True,
                 pool_timeout=5,
                 hide_parameters=True,
             )
-        except (sa.exc.ArgumentError, ValueError):
-            raise unusable("store", "is not postgresql://USER@HOST:PORT/DATABASE") from None
+        except (sa.exc.ArgumentError, psycopg.ProgrammingError, ValueError):
+            form = "postgresql://USER@HOST:PORT[,HOST:PORT...]/DATABASE"
+            raise unusable("store", f"is not {form}") from None
         self._password = _watched_password(password_file) if password_file else None
         sa.event.listen(engine, "do_connect", self._open)
+        sa.event.listen(engine, "handle_error", _drop_if_write_was_refused)
+        if (parameters | dict(url.query))["target_session_attrs"] == "read-write":
+            sa.event.listen(engine, "checkout", lambda link, *_: _drop_if_read_only(link))
         sa.event.listen(engine, "checkout", lambda link, *_: _allow(link, _USUAL_SECONDS))
         sa.event.listen(engine, "checkin", lambda link, *_: _allow(link, _PING_SECONDS))
         super().__init__(engine, on_error)
@@ -90,6 +99,26 @@ class _Link(psycopg.Connection):
                 wanted = exchange.send(ready)
         except StopIteration as end:
             return end.value
+
+
+def _parsed(address: str) -> tuple[sa.URL, dict[str, Any]]:
+    """The engine's URL, and libpq's parameters beside it. Only libpq reads a list of hosts."""
+    if _SEVERAL_HOSTS.match(address):
+        given = conninfo_to_dict(f"postgresql://{address.partition('://')[2]}")
+        return sa.URL.create("postgresql+psycopg"), {**_CONNECTION_DEFAULTS, **given}
+    url = sa.make_url(address).set(drivername="postgresql+psycopg")
+    return url, {k: value for k, value in _CONNECTION_DEFAULTS.items() if k not in url.query}
+
+
+def _drop_if_read_only(link: _Link) -> None:
+    """A demoted node would serve old reads too. From version 14 it says so in reply to the ping."""
+    if "on" in map(link.info.parameter_status, ("in_hot_standby", "default_transaction_read_only")):
+        raise sa.exc.InvalidatePoolError("the node is read-only")
+
+
+def _drop_if_write_was_refused(context: sa.engine.ExceptionContext) -> None:
+    if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
+        context.is_disconnect = True
 
 
 def _allow(link: _Link | None, silence_seconds: float) -> None:
