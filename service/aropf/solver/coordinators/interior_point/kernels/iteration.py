@@ -41,7 +41,7 @@ def run(work: Work, command: int, thread: int) -> bool:
     if command != Command.EVALUATE:
         if not _factor_with_right_inertia(work):
             return False
-        _predict(work, work.state[0].final_mu if command == Command.ITERATE else 0.0)
+        _predict(work)
         if command == Command.PREDICT:
             return True
         _find_step(work)
@@ -73,10 +73,10 @@ def _factor_with_right_inertia(work: Work) -> bool:
 
 
 @expanded
-def _predict(work: Work, mu: float) -> None:
+def _predict(work: Work) -> None:
     state = work.state[0]
     lengths = state.primal_length, state.dual_length
-    state.mu, state.primal_length, state.dual_length = mu, 0.0, 0.0
+    state.mu = state.primal_length = state.dual_length = 0.0
     solve(work, Task.AIM.value, Task.RECOVER.value)
     state.primal_length, state.dual_length = lengths
 
@@ -87,7 +87,10 @@ def _find_step(work: Work) -> None:
     fraction = min(max(0.995, 1 - state.gap / max(len(work.pairs.s), 1)), 0.9999)
     last_length = min(state.primal_length, state.dual_length)
     state.primal_length, state.dual_length = _longest_step(work, 1.0)
-    state.mu = max(_next_mu(work, last_length), state.final_mu)
+    state.mu = _next_mu(work, last_length)
+    if state.mu < state.final_mu:
+        # Without the predictor's second-order term, which would hold the iterate off the centre.
+        state.mu, state.primal_length = state.final_mu, 0.0
     solve(work, Task.AIM.value, Task.RECOVER.value)
     _lengthen(work, fraction)
     for _ in range(REFINEMENTS):
