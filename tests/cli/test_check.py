@@ -44,3 +44,11 @@ def test_a_lack_of_costs_is_told_once_and_only_where_it_matters(tmp_path):
 
 def test_flags_for_a_table_need_the_table():
     assert "needs --snapshots" in aropf("check", "case14", "--timezone", "UTC", status=2).stderr
+
+
+def test_gaps_and_doubtful_values_in_a_table_are_warned_of(tmp_path):
+    day = written(tmp_path / "day.csv", "step,2,3\n1,20,90\n2,,90\n3,20,9000\n")
+    warnings = aropf("check", "case14", "--snapshots", day).stderr
+    assert "step 1" not in warnings
+    assert "step 2: the table has no load for this time" in warnings
+    assert "step 3: unusual load: at bus 3" in warnings

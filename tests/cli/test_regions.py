@@ -52,7 +52,7 @@ def test_printed_regions_read_back_as_manual_ones(tmp_path):
 def test_meters_come_from_a_table(tmp_path):
     write_case(tmp_path / "line.m", shaped(20, path(1, 20)))
     rows = "".join(f"Flow;{row};{'9,5' if row == 7 else ''}\n" for row in range(1, 20))
-    meters = written(tmp_path / "meters.csv", f"kind;id;standard_deviation_mw\n{rows}")
+    meters = written(tmp_path / "meters.csv", f"kind;id;standard_deviation_mw\n;;MW\n{rows}")
     found = strategies(tmp_path / "line.m", "--regions", 2, "--meters", meters)
     assert [len(found[name][0]) for name in ("mbs", "wmbs")] == [10, 7]
 
@@ -81,3 +81,10 @@ def test_headings_of_a_table_of_regions_may_be_spelt_freely(tmp_path):
     table = written(tmp_path / "own.csv", f"Bus ID;Region_id\n{rows}")
     [printed] = json_lines("regions", "case14", "--manual", table, "--strategies", "own")
     assert printed["strategies"][0]["regions"][0]["bus_ids"] == [1, 2, 3, 4, 5, 6, 7]
+
+
+def test_labels_that_differ_in_case_or_unicode_form_are_one_region(tmp_path):
+    labels = ["Süd", "SÜD", "su\u0308d", "Süd ", "Ｓüd", *["Nord Ost"] * 8, "nord\xa0ost"]
+    rows = "".join(f"{bus},{label}\n" for bus, label in enumerate(labels, 1))
+    table = written(tmp_path / "own.csv", f"bus,region\n{rows}")
+    assert strategies("case14", "--manual", table)["own"] == [[1, 2, 3, 4, 5], list(range(6, 15))]

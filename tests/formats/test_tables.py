@@ -55,6 +55,9 @@ def times_table(*times):
         WIDE.replace("time,", "date,hour,").replace(" 0", ",").replace(":00", ""),
         WIDE.replace("time,", "date,time,").replace(" ", ",").replace(":", ""),
         WIDE.replace("33\n", "33\n,[MW],kW\n").replace("1200", "1.2e6").replace("31.25", "31250"),
+        WIDE.replace("33\n", "33\nUTC+0,Megawatts,(MW)\n"),
+        LONG.replace("value\n", "value\nyyyy-mm-dd hh:mm,text,No.,MW\n"),
+        LONG.replace(",22,", ",Zu\u0308rich,"),
         GERMAN,
         GERMAN.replace("1200", "1.200"),
         "sep=;\n" + GERMAN.replace("1200", "1 200,0"),
@@ -203,7 +206,9 @@ def test_other_quantities_and_the_values_that_gaps_keep(read, content):
         (WIDE.replace("33", "D"), 1, "more than one bus"),
         (WIDE.replace("33", "Total"), 1, "'Total'"),
         (WIDE.replace("33", "33 (A)"), 1, "no quantity"),
-        (WIDE.replace("51", ""), 3, "is empty"),
+        (LONG.replace("load,22,51", "generator p_max_mw,1,"), 3, "is empty"),
+        (WIDE.replace("33\n", "33\n,MW,MWh\n"), 1, "(MWh)"),
+        (WIDE.replace("33\n", "33\n,MW,Amps\n"), 1, "(Amps)"),
         (WIDE.replace("51", "NaN"), 3, "not a number"),
         (WIDE.replace("51", "51,5"), 3, "decimal comma"),
         (WIDE[:-7], 3, "cut short"),
@@ -267,6 +272,7 @@ def priced(content):
         "Gen 1,0.016,14,100\nGen 2,0.018,21,100\nGen 3,0.033,28,100\n",
         "name,bus,quadratic,marginal_cost,constant\ncoal,12,.016,$14,100\nGas,33,.018,21,100\n"
         "Oil,50,3.3E-2,28,100\n",
+        "generator,c2,c1,c0\nNo.,$/MW²h,$/MWh,$/h\n1,0.016,14,100\n2,0.018,21,100\n3,0.033,28,100\n",
         workbook(
             a=[
                 ["ID", "c2", "c1", "c0"],
@@ -276,12 +282,16 @@ def priced(content):
             ]
         ),
     ],
-    ids=["ids", "buses", "wordy", "names", "workbook"],
+    ids=["ids", "buses", "wordy", "names", "units", "workbook"],
 )
 def test_cost_table(content):
     network = priced(content)
     assert list(network.generators.costs) == list(parsed(BASE).generators.costs)
     assert network.warnings == ()
+
+
+def test_a_row_of_other_units_is_named_as_the_cause():
+    assert "(€/kWh)" in message_of(priced, "generator,c1\n,€/kWh\n1,0.02\n")
 
 
 def test_cost_points_gaps_and_unread_columns():

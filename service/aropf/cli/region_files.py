@@ -9,9 +9,11 @@ from typing import TypeVar
 from aropf.cli.command import refusal
 from aropf.cli.terminal import print_warnings
 from aropf.formats.files import decode, read_file
-from aropf.formats.tables.names import words
+from aropf.formats.tables.names import plain, words
 from aropf.formats.tables.numbers import Numbers
+from aropf.formats.tables.roles import label
 from aropf.formats.tables.sheet import Cell, read_sheet
+from aropf.formats.tables.units import take_units
 from aropf.formats.wording import faults_of, listed, quoted
 from aropf.network.faults import refuse
 from aropf.regions.settings import ManualStrategy, Meter, MeterKind
@@ -50,7 +52,7 @@ def _meter(cells: Cells, numbers: Numbers) -> Meter:
 def _membership(cells: Cells, numbers: Numbers) -> tuple[int, str]:
     if cells["region"] == "":
         raise ValueError("the region is empty")
-    return _id(numbers.number(cells["bus"])), str(cells["region"])
+    return _id(numbers.number(cells["bus"])), plain(label(cells["region"]))
 
 
 def _id(number: object) -> int:
@@ -71,6 +73,7 @@ def _records(
         lambda header: set(needed) <= set(map(_heading, header)),
         f"columns named {' and '.join(needed)}",
     )
+    take_units(sheet, lambda heading: _heading(heading) in needed)
     headings = list(map(_heading, sheet.header))
     if unread := [quoted(name) for name in headings if name not in (*needed, optional, "")]:
         print_warnings([f"these columns of {path.name} were not read: {listed(unread)}"])

@@ -11,6 +11,7 @@ from aropf.compute.arrays import Floats
 from aropf.formats.tables.names import Finder, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
+from aropf.formats.tables.units import take_units
 from aropf.formats.wording import faults_of, in_line_order, listed, quoted
 from aropf.network.costs import MAX_COST_DEGREE, Cost, Costs
 from aropf.network.faults import refuse
@@ -121,6 +122,7 @@ class _CostTable:
 
     def _read_header(self) -> dict[str, int]:
         sheet = self._sheet
+        take_units(sheet, lambda heading: _role(heading) in _KEYS)
         columns: dict[str, int] = {}
         for column, heading in enumerate(sheet.header):
             if (role := _role(heading)) is None:

@@ -4,24 +4,18 @@ from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
-import numpy as np
-
 from aropf.formats.files import FilePath, read_file
 from aropf.formats.tables.layouts import Layout, time_columns
-from aropf.formats.tables.names import PARTS
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
+from aropf.formats.tables.steps import Values, snapshot_of
 from aropf.formats.tables.times import Moment, Times, date_order_in, time_zone, zone_in
 from aropf.formats.wording import faults_of, in_line_order, quoted
-from aropf.network.apply import apply_snapshot
 from aropf.network.faults import refuse
 from aropf.network.model import Network
-from aropf.network.snapshot import Loads, Snapshot
+from aropf.network.snapshot import Snapshot
 
 _HEADER_NEEDS = "a column named time, and either a column for each bus or element, id and value"
-
-# For each part of a snapshot and each of its fields, the value at each row of the network's table.
-Values = dict[str, dict[str, dict[int, float]]]
 
 
 def read_snapshots(
@@ -39,7 +33,7 @@ def read_snapshots(
         layout.read_header(sheet)
         steps = _Steps(sheet, layout, timezone, date_order)
         refuse(in_line_order(sheet.faults))
-    return [_snapshot(network, time, values) for time, values in steps.in_order()]
+    return [snapshot_of(network, time, values, steps.loads) for time, values in steps.in_order()]
 
 
 class _Steps:
@@ -56,6 +50,8 @@ class _Steps:
         self._numbers = Numbers(cells, sheet.delimiter)
         self._values: dict[tuple[Moment, bool], Values] = {}
         self._instants: dict[tuple[Moment, bool], datetime] = {}
+        # For each field of the loads, the buses' rows that the table has a place for.
+        self.loads: dict[str, set[int]] = defaultdict(set)
         self._has_zone = stated is not None
         for moment, row in self._timed_rows():
             try:
@@ -107,7 +103,12 @@ class _Steps:
     def _add(self, moment: Moment, row: Row) -> None:
         changes = []
         for column, quantity, element in self._layout.settings(self._sheet, row):
-            read = self._numbers.flag if "in_service" in quantity.fields else self._numbers.number
+            if quantity.part == "loads":
+                self.loads[quantity.fields[0]].add(element)
+                if row.cells[column] == "":
+                    continue
+            is_flag = quantity.fields[0] in ("in_service", "locked")
+            read = self._numbers.flag if is_flag else self._numbers.number
             try:
                 value = read(row.cells[column]) * quantity.scale
                 changes += [(quantity.part, field, element, value) for field in quantity.fields]
@@ -135,28 +136,3 @@ class _Steps:
 
 def _overlaps(values: Values, changes: list[tuple[str, str, int, float]]) -> bool:
     return any(row in values.get(part, {}).get(field, ()) for part, field, row, _ in changes)
-
-
-def _snapshot(network: Network, time: datetime | None, values: Values) -> Snapshot:
-    """A column covers every element that its part lists, so gaps take the values they keep."""
-    parts = {}
-    for part, fields in values.items():
-        _, kind, table_name = PARTS[part]
-        table = _with_active_loads(network, fields) if part == "loads" else network
-        kept = dict(table.tables()[table_name].columns())
-        rows = sorted(set().union(*fields.values()))
-        columns = {}
-        for field, given in fields.items():
-            columns[field] = kept[f"load_{field}" if part == "loads" else field][rows]
-            columns[field][np.searchsorted(rows, list(given))] = list(given.values())
-        parts[part] = kind(network.tables()[table_name].element_ids()[rows], **columns)
-    return Snapshot(time, **parts)
-
-
-def _with_active_loads(network: Network, fields: dict[str, dict[int, float]]) -> Network:
-    """Where only some buses have a reactive load, the others keep their power factor."""
-    if len(fields) == 1:
-        return network
-    active = fields["p_mw"]
-    loads = Loads(network.buses.ids[list(active)], p_mw=list(active.values()))
-    return apply_snapshot(network, Snapshot(loads=loads))

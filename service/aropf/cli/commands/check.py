@@ -19,9 +19,9 @@ def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
         refuse(_snapshot_faults(network, snapshots))
     except InputError as error:
         print_errors(error.faults)
-        print_line(f"{case.case}: refused, with {counted(len(error.faults), 'fault')}")
+        print_line(f"{case.case}: refused, with {counted(error.count, 'fault')}")
         return Status.REFUSED
-    doubts = list(_doubts(network))
+    doubts = [*_doubts(network), *_snapshot_warnings(network, snapshots)]
     print_warnings(doubts)
     print_line(
         headline(network) + (f", {counted(len(snapshots), 'snapshot')}" if snapshots else "")
@@ -38,7 +38,23 @@ def _snapshot_faults(network: Network, snapshots: list[Snapshot]) -> Iterator[Fa
         try:
             apply_snapshot(network, snapshot)
         except InputError as error:
-            yield from (Fault(f"step {step}", "", str(fault)) for fault in error.faults)
+            yield from (
+                Fault(f"step {step}", "", str(f), unlisted=f.unlisted) for f in error.faults
+            )
+
+
+def _snapshot_warnings(network: Network, snapshots: list[Snapshot]) -> Iterator[str]:
+    """What a replay would warn of before it solves, each once."""
+    from aropf.network.apply import apply_snapshot
+    from aropf.network.watch.recent import Recent
+
+    recent, said = Recent(), set(network.warnings)
+    for step, snapshot in enumerate(snapshots, start=1):
+        state = apply_snapshot(network, snapshot)
+        recent, unusual = recent.after(network, state, snapshot.time)
+        warnings = *state.warnings, *(notice.text for notice in unusual)
+        yield from (f"step {step}: {each}" for each in warnings if each not in said)
+        said.update(warnings)
 
 
 def _doubts(network: Network) -> Iterator[str]:
@@ -46,7 +62,9 @@ def _doubts(network: Network) -> Iterator[str]:
     import numpy as np
 
     from aropf.network.topology import find_topology
+    from aropf.network.validation import network_warnings
 
+    yield from (each for each in network_warnings(network) if each not in network.warnings)
     buses, generators, topology = network.buses, network.generators, find_topology(network)
     island, rows, running = topology.supply_area, topology.generator_bus, topology.generator_live
     count = island.max() + 1

@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 from aropf.formats.tables.names import (
     PARTS,
     Finder,
     Quantity,
+    meanings,
     names_a_part,
     quantity,
     scales_in,
+    tables_of,
     words,
 )
+from aropf.formats.tables.roles import label
 from aropf.formats.tables.sheet import Row, Sheet
 from aropf.formats.tables.times import ZONE_WORDS
+from aropf.formats.tables.units import take_units
 from aropf.formats.wording import quoted
 from aropf.network.model import Network
 
@@ -35,6 +40,7 @@ _ROLES = {
 }
 _ID_IN_HEADING = re.compile(r"(\D*)(\d+(?:\.0$)?)(\D*)")
 _UNIT_AT_END = re.compile(r"[(\[][^(\[]*$")
+_MOST_WORDS = 16
 
 
 class Setting(NamedTuple):
@@ -68,8 +74,10 @@ class Layout:
     """Wide, with a column for each element and quantity; or long, with a column of ids."""
 
     def __init__(self, network: Network) -> None:
-        self._finders = {name: Finder(table) for name, table in network.tables().items()}
+        self._finders = {name: Finder(table) for name, table in tables_of(network).items()}
         self._roles: dict[str, int] = {}
+        # A column of names beside the ids.
+        self._names: int | None = None
         self._wide: list[Setting] = []
         self.value_columns: list[int] = []
 
@@ -81,7 +89,7 @@ class Layout:
         )
 
     def read_header(self, sheet: Sheet) -> None:
-        _take_units(sheet)
+        take_units(sheet, _role)
         times = time_columns(sheet.header)
         for column, heading in enumerate(sheet.header):
             is_blank = not heading and all(row.cells[column] == "" for row in sheet.rows)
@@ -89,6 +97,8 @@ class Layout:
             is_spare = _time_words(heading) and not self._element_in(heading)
             if column in times or is_blank or is_spare or (column == 0 and not heading):
                 continue
+            if _label(heading) == "name":
+                self._names = column
             if not (role := _role(heading)):
                 self.value_columns.append(column)
             elif role not in self._roles or _label(sheet.header[self._roles[role]]) == "name":
@@ -107,7 +117,7 @@ class Layout:
     def settings(self, sheet: Sheet, row: Row) -> list[Setting]:
         """Raises `ValueError` for a row of a long table that names nothing in the network."""
         if "id" not in self._roles:
-            # An empty cell is no change, except that a gap among loads is a missing measurement.
+            # An empty cell is no change, but a gap among loads is warned of.
             return [
                 each
                 for each in self._wide
@@ -120,8 +130,20 @@ class Layout:
         settings = []
         for column in filled or self.value_columns[:1]:
             what = quantity(" ".join(map(str, [*said, sheet.header[column]])))
-            settings.append(Setting(column, what, self._row(what, row.cells[self._roles["id"]])))
+            settings.append(Setting(column, what, self._listed_row(what, row)))
         return settings
+
+    def _listed_row(self, what: Quantity, row: Row) -> int:
+        """A name beside an id may be a mere remark, but not the name of another element."""
+        finder, id = self._finder(what), row.cells[self._roles["id"]]
+        if self._names is None or (name := label(row.cells[self._names])) == "":
+            return finder.row(id)
+        if self._names == self._roles["id"] or id == "":
+            return finder.row(name, names_first=True)
+        found = finder.row(id)
+        if found not in (finder.rows_named(name) or [found]):
+            raise ValueError(f"the id {quoted(id)} and the name {quoted(name)} do not agree")
+        return found
 
     def _wide_settings(self, sheet: Sheet) -> Iterator[Setting]:
         seen: dict[tuple[str, str, int], str] = {}
@@ -130,9 +152,9 @@ class Layout:
         for column in self.value_columns:
             try:
                 if not (found := self._element_in(sheet.header[column])):
-                    raise ValueError("names no bus, and no other element by its id")
+                    raise ValueError("names no element by an id or a name of its own")
                 what = quantity(found[1])
-                row = self._row(what, found[0])
+                row = self._finder(what).row(found[0])
                 keys = [(what.part, field, row) for field in what.fields]
                 if twin := next((seen[key] for key in keys if key in seen), None):
                     raise ValueError(f"is a duplicate of the column {quoted(twin)}")
@@ -142,36 +164,51 @@ class Layout:
                 sheet.fault(sheet.header_line, column, error)
 
     def _element_in(self, heading: str) -> tuple[str, str] | None:
-        """The id or the bus name in a heading, and the words about it."""
+        """The id or the name in a heading, and the words about it."""
+        plainest = self._id_or_bus_in(heading)
+        part = plainest and _part_of(plainest[1])
+        if part in ("loads", "buses"):
+            return plainest
+        # The generator named "Gen 2" is meant, even once it is no longer the second.
+        named = [each for each in self._names_in(heading) if part in (None, _part_of(each[1]))]
+        kinds = {_part_of(said) for _, said in named}
+        return max(named, key=lambda each: len(each[0])) if len(kinds) == 1 else plainest
+
+    def _id_or_bus_in(self, heading: str) -> tuple[str, str] | None:
         with_id = _ID_IN_HEADING.fullmatch(heading)
-        if with_id and _is_quantity(said := f"{with_id[1]} {with_id[3]}"):
-            return with_id[2], said
+        if with_id and (part := _part_of(said := f"{with_id[1]} {with_id[3]}")):
+            # The word stays with a row's number, since the two may be meant as a name.
+            kind = words(with_id[1])
+            has_word = len(kind) == 1 and meanings(kind[0]) == {PARTS[part][0]}
+            keeps_word = has_word and part in ("generators", "branches")
+            return f"{kind[0]} {with_id[2]}" if keeps_word else with_id[2], said
         bare = _UNIT_AT_END.sub("", heading)
         for name in (heading, bare, bare.rstrip().rpartition(" ")[0]):
             if self._finders["buses"].has_name(name):
                 return name, heading[len(name) :]
         return (with_id[2], said) if with_id else None
 
-    def _row(self, what: Quantity, cell: object) -> int:
-        return self._finders[PARTS[what.part][2]].row(cell)
+    def _names_in(self, heading: str) -> Iterator[tuple[str, str]]:
+        """Each way to read it as a kind of element or none, a name, and a quantity."""
+        pieces = heading.split(maxsplit=_MOST_WORDS)
+        for start, end in combinations(range(len(pieces) + 1), 2):
+            kind, name, rest = map(" ".join, (pieces[:start], pieces[start:end], pieces[end:]))
+            if start > 2 or name.isdigit():
+                continue
+            for part, (word, _, table) in PARTS.items():
+                said = f"{kind or word} {rest}"
+                if self._finders[table].has_name(name) and _part_of(said) == part:
+                    yield name, said
+
+    def _finder(self, what: Quantity) -> Finder:
+        return self._finders[PARTS[what.part][2]]
 
 
-def _take_units(sheet: Sheet) -> None:
-    """A row of units below the header becomes part of the headings."""
-    cells = [str(cell) for row in sheet.rows[:1] for cell in row.cells]
-    if len(sheet.rows) > 1 and any(map(scales_in, cells)) and not re.search(r"\d", "".join(cells)):
-        del sheet.rows[0]
-        sheet.header = [
-            f"{heading} ({unit.strip('()[]')})" if heading and words(unit) else heading
-            for heading, unit in zip(sheet.header, cells, strict=True)
-        ]
-
-
-def _is_quantity(description: str) -> bool:
+def _part_of(description: str) -> str | None:
     try:
-        return bool(quantity(description))
+        return quantity(description).part
     except ValueError:
-        return False
+        return None
 
 
 def _label(heading: str) -> str:

@@ -2,24 +2,43 @@
 
 import dataclasses
 import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
+from aropf.compute.arrays import Texts
 from aropf.formats.tables.sheet import Cell
-from aropf.formats.wording import listed, quoted
-from aropf.network.model import Buses
-from aropf.network.snapshot import BranchChanges, BusChanges, DcLineChanges, GeneratorChanges, Loads
-from aropf.network.table import Table
+from aropf.formats.wording import quoted
+from aropf.network.groups import Interface
+from aropf.network.model import Buses, Network
+from aropf.network.naming import noun
+from aropf.network.snapshot import (
+    BranchChanges,
+    BusChanges,
+    DcLineChanges,
+    GeneratorChanges,
+    Loads,
+    SwitchedShuntChanges,
+)
+from aropf.network.table import Table, column
 
 # Each part of a snapshot: the word for it, its type, and the network's table that it changes.
 PARTS = {
+    "interfaces": ("interface", Interface, "interfaces"),
+    "switched_shunts": ("switched", SwitchedShuntChanges, "switched_shunts"),
     "loads": ("load", Loads, "buses"),
     "dc_lines": ("dc", DcLineChanges, "dc_lines"),
     "generators": ("generator", GeneratorChanges, "generators"),
     "branches": ("branch", BranchChanges, "branches"),
     "buses": ("bus", BusChanges, "buses"),
 }
+# What a table's `locked` stands for.
+LOCKS = {
+    "branches": ("tap_min", "tap_max", "phase_shift_min_deg", "phase_shift_max_deg"),
+    "switched_shunts": ("in_service",),
+}
+_POSITIONS = {"branches": ("tap_ratio", "phase_shift_deg"), "switched_shunts": ("q_mvar",)}
 _SYNONYMS = {
     word: meaning.split()
     for meaning, spellings in {
@@ -32,7 +51,12 @@ _SYNONYMS = {
         "generator q": "qg",
         "branch": "branches line transformer",
         "dc": "dcline hvdc",
+        "interface": "interfaces flowgate",
         "in service": "status",
+        "locked": "lock",
+        "mw": "megawatt megawatts",
+        "kw": "kilowatt kilowatts",
+        "deg": "degree degrees",
         "p": "active",
         "q": "reactive",
         "p max": "pmax",
@@ -62,12 +86,20 @@ class Quantity:
     scale: float = 1.0
 
 
+def plain(text: str) -> str:
+    """The same for texts that differ only in letter case, Unicode form or spacing."""
+    folded = unicodedata.normalize("NFKD", text).casefold()
+    return " ".join(unicodedata.normalize("NFKC", folded).split())
+
+
 def words(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+|%", text.casefold())
+    return re.findall(r"[^\W\d_]+|\d+|%", plain(text).replace("p.u", "pu"))
 
 
 def meanings(text: str) -> set[str]:
-    return {meaning for word in words(text) for meaning in _SYNONYMS.get(word, [word])}
+    said = {meaning for word in words(text) for meaning in _SYNONYMS.get(word, [word])}
+    # A shunt that is not called switched is a bus's own.
+    return said - {"shunt", "shunts"} if "switched" in said else said
 
 
 def scales_in(text: str) -> set[float]:
@@ -97,49 +129,88 @@ def quantity(description: str) -> Quantity:
         if len(units) <= 1 and rest == has - _UNITS.keys() and (not unit or unit in has):
             return Quantity(part, fields, scale)
     problem = "names no quantity that aropf knows" if rest else "does not say which quantity it is"
-    raise ValueError(f"{quoted(description)} {problem}; {part} have {listed(options)}")
+    raise ValueError(f"{quoted(description)} {problem}; {noun(part)} have {', '.join(options)}")
 
 
 def _fields(part: str) -> dict[str, tuple[str, ...]]:
     _, *names = (field.name for field in dataclasses.fields(PARTS[part][1]))
     fields: dict[str, tuple[str, ...]] = {
-        name: (name,) for name in names if not name.endswith(("costs", "names"))
+        name: (name,) for name in names if not name.endswith(("costs", "names", "ids"))
     }
-    if part == "generators":
-        # An output is held by closing both limits on it.
-        fields |= {"p_mw": ("p_min_mw", "p_max_mw"), "q_mvar": ("q_min_mvar", "q_max_mvar")}
+    if part in ("generators", "dc_lines"):
+        # A plain output is one to hold, by closing both limits on it.
+        for name in [name for name in fields if name.endswith(("p_mw", "q_mvar"))]:
+            fields[f"present_{name}"] = fields.pop(name)
+            limits = tuple(name.replace("_m", f"_{end}_m") for end in ("min", "max"))
+            if limits[0] in names:
+                fields[name] = limits
+    if part in LOCKS:
+        fields |= {"locked": ("locked",)} | {f"present_{n}": (n,) for n in _POSITIONS[part]}
     return fields
+
+
+@dataclass(frozen=True, eq=False)
+class _Interfaces(Table):
+    ELEMENT = "interface"
+
+    names: Texts = column(str)
+
+
+def tables_of(network: Network) -> dict[str, Table]:
+    """Each table that a part of a snapshot changes."""
+    interfaces = _Interfaces.from_columns(names=[each.name for each in network.interfaces])
+    return network.all_tables() | {"interfaces": interfaces}
 
 
 class Finder:
     """Finds the rows of one table by id or by name."""
 
     def __init__(self, table: Table) -> None:
-        self._element = table.ELEMENT
+        self._element = noun(table.ELEMENT)
         self._by_id = {number: row for row, number in enumerate(table.element_ids().tolist())}
+        self._names = dict(table.columns())["names"].tolist()
         self._by_name: dict[str, list[int]] = defaultdict(list)
-        for row, name in enumerate(dict(table.columns())["names"].tolist()):
+        for row, name in enumerate(self._names):
             if name:
-                self._by_name[_plain(name)].append(row)
+                self._by_name[plain(name)].append(row)
         self._hint = "" if isinstance(table, Buses) else f": ids run from 1 to {len(table)}"
+        if not len(table):
+            self._hint = ": the network has none"
 
     def has_name(self, text: str) -> bool:
-        return _plain(text) in self._by_name
+        return plain(text) in self._by_name
 
-    def row(self, cell: Cell) -> int:
-        """From an id, as in `2` or `Bus 2`, or from a name. Raises `ValueError`."""
+    def rows_named(self, text: str) -> list[int]:
+        """Letter case counts only where it alone tells names apart."""
+        rows = self._by_name.get(plain(text), [])
+        return [row for row in rows if self._names[row].strip() == text] or rows
+
+    def row(self, cell: Cell, *, names_first: bool = False) -> int:
+        """From an id, as in `2` or `Bus 2`, or from a name. Raises `ValueError`.
+
+        A bare number is an id, unless `names_first` is set and an element has it as its name.
+        """
         text = str(cell)
-        rows, found = self._by_name.get(_plain(text), []), _ID.fullmatch(text)
+        rows, found = self.rows_named(text), _ID.fullmatch(text)
         word = found and found["element"]
-        if found and (not word or (not rows and meanings(word) == {self._element})):
+        may_be_id = not word or meanings(word) == {self._element}
+        if found and may_be_id and not (rows and (word or names_first)):
             if (number := int(found["id"])) not in self._by_id:
                 raise ValueError(f"there is no {self._element} {number}{self._hint}")
+            self._refuse_if_renumbered(found, self._by_id[number])
             return self._by_id[number]
         if len(rows) != 1:
             count = "more than one" if rows else "no"
             raise ValueError(f"{count} {self._element} has the name {quoted(text)}: give its id")
         return rows[0]
 
-
-def _plain(name: str) -> str:
-    return " ".join(name.casefold().split())
+    def _refuse_if_renumbered(self, given: re.Match[str], row: int) -> None:
+        """Where units have names such as "Gen 2", a "Gen 1" that none has is a retired one."""
+        own = _ID.fullmatch(name := self._names[row].strip())
+        if self._element == "bus" or not (own and own["element"] and given["element"]):
+            return
+        if plain(own["element"]) == plain(given["element"]) and int(own["id"]) != row + 1:
+            raise ValueError(
+                f"no {self._element} has the name {quoted(given[0])}, "
+                f"and {self._element} {row + 1} has the name {quoted(name)}"
+            )

@@ -1,0 +1,81 @@
+"""Interfaces from a CSV or Excel table, one branch to a row."""
+
+from dataclasses import dataclass, field
+
+from aropf.formats.tables.names import Finder
+from aropf.formats.tables.numbers import Numbers
+from aropf.formats.tables.roles import Roles, label
+from aropf.formats.tables.sheet import Cell
+from aropf.formats.tables.units import units_in
+from aropf.formats.wording import faults_of, in_line_order, quoted
+from aropf.network.faults import refuse
+from aropf.network.groups import Interface
+from aropf.network.interfaces import interface_faults
+from aropf.network.model import Network
+
+_COLUMNS = Roles(
+    name="interface interfacename flowgate",
+    branch="branchid branchname line",
+    sign="direction",
+    min_mw="min lower lowermw",
+    max_mw="max upper uppermw",
+)
+_LIMITS = ("min_mw", "max_mw")
+
+
+@dataclass
+class _Rows:
+    """What the rows of one interface have given so far."""
+
+    branch_ids: list[int] = field(default_factory=list)
+    limits: dict[str, float] = field(default_factory=dict)
+
+
+def read_interfaces(file: tuple[str, bytes], network: Network) -> tuple[Interface, ...]:
+    """From a file's name and content. Raises `InputError` with every fault."""
+    with faults_of(file[0]):
+        sheet, rows = _COLUMNS.read(file[1], required=("name", "branch"))
+        # A limit or a sign that was passed over would give an answer to another question.
+        for column, heading in enumerate(sheet.header):
+            if heading and not _COLUMNS.of(heading):
+                sheet.fault(
+                    sheet.header_line, column, "is not name, branch, sign, min_mw or max_mw"
+                )
+        if rows and rows[0][1]["name"] == "" and units_in(sheet.rows[0]):
+            sheet.fault(rows.pop(0)[0], None, "this looks like a row of units: remove it")
+        numbers = Numbers((cells[role] for _, cells in rows for role in _LIMITS), sheet.delimiter)
+        branches, found = Finder(network.branches), dict[str, _Rows]()
+        for line, cells in rows:
+            try:
+                _add(found.setdefault(label(cells["name"]), _Rows()), cells, branches, numbers)
+            except ValueError as error:
+                sheet.fault(line, None, error)
+        refuse(in_line_order(sheet.faults))
+        interfaces = tuple(
+            Interface(name, tuple(each.branch_ids), **each.limits) for name, each in found.items()
+        )
+        refuse(interface_faults(network, interfaces))
+    return interfaces
+
+
+def _add(interface: _Rows, cells: dict[str, Cell], branches: Finder, numbers: Numbers) -> None:
+    if cells["name"] == "":
+        raise ValueError("the name is empty: repeat it on each row of an interface")
+    branch, sign = label(cells["branch"]), _sign(cells["sign"], numbers)
+    if branch.startswith(("-", "−")) and not branches.has_name(branch):
+        if cells["sign"] != "":
+            raise ValueError("give the sign once: before the branch, or in its own column")
+        branch, sign = branch[1:].strip(), -1
+    interface.branch_ids.append(sign * (branches.row(branch) + 1))
+    for role in _LIMITS:
+        if cells[role] != "":
+            limit = numbers.number(cells[role])
+            if (earlier := interface.limits.setdefault(role, limit)) != limit:
+                raise ValueError(f"{role} is {limit:g}, but {earlier:g} on an earlier row")
+
+
+def _sign(cell: Cell, numbers: Numbers) -> int:
+    sign = {"": 1, "+": 1, "-": -1}.get(cell) or numbers.number(cell)
+    if abs(sign) != 1:
+        raise ValueError(f"the sign must be 1 or -1, not {quoted(cell)}")
+    return int(sign)
