@@ -8,6 +8,7 @@ from aropf.formats.contingencies.sources import read_contingencies
 from aropf.formats.cost_table import cost_warnings, with_costs
 from aropf.formats.files import FilePath, read_file
 from aropf.formats.limits import check_file_size, refusal
+from aropf.formats.solved_state import with_state_check
 from aropf.formats.sources import is_matpower, read_matpower, read_other
 from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
@@ -55,9 +56,12 @@ def parse(
     flow_limit = None if flow_limit is None else FlowLimit(flow_limit)
     is_foreign = not is_matpower(name, content)
     network = (read_other if is_foreign else read_matpower)(name, content, flow_limit)
+    if not network.state_check:
+        network = with_state_check(network)
     if costs is not None:
         network = with_costs(network, *costs)
-    warnings = (*network.warnings, *cost_warnings(network, is_foreign or costs is not None))
+    gaps = cost_warnings(network, is_foreign or costs is not None)
+    warnings = tuple(dict.fromkeys([*network.omissions, *network.warnings, *gaps]))
     return dataclasses.replace(network, name=PurePath(name).stem, warnings=warnings)
 
 
