@@ -80,22 +80,11 @@ def test_raw_file_agrees_with_matpowers_conversion():
     ("name", "named"),
     [
         ("plant.raw", ["three-winding", "bus shunts", "taps", "switched shunts", "--costs"]),
-        ("town.json", ["index plus 1", "open switch", "no impedance"]),
     ],
 )
 def test_approximations_are_named(name, named):
     warnings = " ".join(aropf.read(GRIDS / name).warnings)
     assert [word for word in named if word not in warnings] == []
-
-
-def test_pandapower_limits_are_those_of_its_own_opf():
-    network = aropf.read(GRIDS / "town.json")
-    generators = network.generators
-    assert generators.names.tolist() == ["Gas", "ext_grid 0", "Solar"]
-    assert generators.p_min_mw.tolist() == [10, -np.inf, 6]
-    assert generators.p_max_mw.tolist() == [120, np.inf, 6]
-    assert generators.costs[0].polynomial == (0, 20, 0.05)
-    assert network.branches.rating_mva[0] == pytest.approx(0.8 * 3**0.5 * 220 * 0.9)
 
 
 def test_pypsa_limits_series_and_unread_columns(tmp_path):

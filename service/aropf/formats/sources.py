@@ -9,6 +9,7 @@ from aropf.formats.limits import refusal
 from aropf.formats.matlab.mat_file import is_mat_file
 from aropf.formats.matpower.reader import to_network
 from aropf.formats.matpower.sources import read_m_file, read_mat_file
+from aropf.formats.pandapower.reader import read_pandapower
 from aropf.network.model import FlowLimit, Network
 
 _SUFFIXES = (".raw", ".rawx", ".aux", ".uct", ".ucte", ".pwb", ".xml", ".json", ".zip")
@@ -36,7 +37,7 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
         return convert(suffix, content, flow_limit or FlowLimit.APPARENT_POWER)
 
     if suffix == ".json":
-        return convert(suffix, content, flow_limit or FlowLimit.APPARENT_POWER)
+        return read_pandapower(decode(content), flow_limit)
 
     if suffix in (".uct", ".ucte"):
         return convert(suffix, content, flow_limit or FlowLimit.APPARENT_POWER)

@@ -6,7 +6,6 @@ from pathlib import PurePosixPath
 from aropf.formats import archives
 from aropf.formats.conversion.cgmes import read_cgmes
 from aropf.formats.conversion.network import to_network
-from aropf.formats.conversion.pandapower import read_pandapower
 from aropf.formats.conversion.pypsa import read_pypsa
 from aropf.formats.conversion.records import Grid, read_grid
 from aropf.formats.files import decode
@@ -46,8 +45,6 @@ def _grid(suffix: str, content: bytes) -> Grid:
         if suffix == ".raw":
             _check_end_of_raw_file(text, grid)
         return grid
-    if suffix == ".json":
-        return read_pandapower(decode(content))
     if suffix == ".pwb":
         return read_grid(content, "pwb", "case.pwb")
     if suffix == ".xml":

@@ -1,0 +1,1 @@
+"""What the readers of pandapower, PyPSA and PowSyBl share: from elements to a network."""

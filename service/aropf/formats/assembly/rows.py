@@ -1,0 +1,83 @@
+"""One element of another tool's table, whose bad values become faults that name it."""
+
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import isfinite, isnan, nan
+from typing import Any
+
+from aropf.formats.wording import quoted
+from aropf.network.faults import MAX_FAULTS, Fault, refuse
+
+_FLAGS = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+
+
+@dataclass(slots=True)
+class Row:
+    """After a fault, a harmless value stands in, so that all faults are found at once."""
+
+    table: str
+    key: Any
+    cells: dict[str, Any]
+    faults: list[Fault]
+
+    def __str__(self) -> str:
+        return f"{self.table} {self.key if isinstance(self.key, int) else quoted(self.key)}"
+
+    def fault(self, column: str, problem: str) -> None:
+        self.faults.append(Fault(str(self), column, problem))
+        if len(self.faults) >= MAX_FAULTS:
+            refuse(self.faults)
+
+    def has(self, column: str) -> bool:
+        value = self.cells.get(column)
+        return not (value is None or value == "" or value != value)
+
+    def number(self, column: str, default: float | None = None) -> float:
+        """Without a default, the value is required, and finite."""
+        value = self.cells.get(column)
+        try:
+            number = nan if value is None or value == "" else float(value)
+        except (TypeError, ValueError, OverflowError):
+            self.fault(column, f"must be a number, not {quoted(value)}")
+            return 1.0
+        if default is not None:
+            return default if isnan(number) else number
+        if not isfinite(number):
+            self.fault(column, "is required" if isnan(number) else "must be finite")
+            return 1.0
+        return number
+
+    def positive(self, column: str, default: float | None = None) -> float:
+        if (number := self.number(column, default)) > 0:
+            return number
+        self.fault(column, f"must be positive, not {number:g}")
+        return 1.0
+
+    def flag(self, column: str, default: bool = False) -> bool:
+        if not self.has(column):
+            return default
+        if (flag := _FLAGS.get(self.text(column).lower())) is None:
+            self.fault(column, f"must be true or false, not {quoted(self.cells[column])}")
+        return bool(flag)
+
+    def text(self, column: str) -> str:
+        return str(self.cells[column]).strip() if self.has(column) else ""
+
+    def reference(self, column: str, keys: Container[Any], table: str) -> Any:
+        """The key of a row in another table, or None."""
+        value = self.cells.get(column)
+        if isinstance(value, int | float | str) and value in keys:
+            return value
+        self.fault(column, f"there is no {table} {quoted(value)}")
+        return None
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """For formulas that absurd values can break."""
+        try:
+            yield
+        except (ArithmeticError, ValueError) as error:
+            if len(self.faults) >= MAX_FAULTS:
+                raise
+            self.fault("", f"its values do not fit together: {error}")

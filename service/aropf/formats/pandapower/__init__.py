@@ -1,0 +1,1 @@
+"""pandapower's JSON, read as its `runopp` reads it, and without pandapower."""

@@ -1,0 +1,105 @@
+"""From pandapower's JSON to a checked `Network`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from aropf.formats.assembly.grid import Grid
+from aropf.formats.assembly.islands import groups_of, put_out_of_service
+from aropf.formats.pandapower import branches, costs, injections, transformers
+from aropf.formats.pandapower.generators import Units, add_dc_line
+from aropf.formats.pandapower.net import Net
+from aropf.formats.pandapower.taps import Taps
+from aropf.network.model import FlowLimit, Network
+
+_CONVERTER_TABLES = ("vsc", "b2b_vsc", "bi_vsc", "vsc_stacked", "vsc_bipolar")
+# How far a bus may stray from a held voltage on the other side of a closed switch.
+_ACROSS_A_SWITCH_PU = 1e-3
+# As an emergency limit, 0 would mean the normal one.
+_NO_LOWER_LIMIT_PU = 1e-3
+
+
+def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
+    net = Net(text, flow_limit)
+    units, taps, opened = Units(net), Taps(net), branches.open_ends(net)
+
+    def each(table: str, add: Callable[..., None], *context: Any) -> None:
+        for row in net[table].values():
+            with row.computing():
+                add(net, row, *context)
+
+    # This order gives the elements their ids.
+    each("gen", lambda _, row: units.add_gen(row))
+    each("ext_grid", lambda _, row: units.add_ext_grid(row))
+    each("sgen", lambda _, row: units.add_sgen(row))
+    for table in ("load", "storage"):
+        each(table, lambda _, row: units.add_demand(row))
+        each(table, injections.add_load)
+    each("motor", injections.add_motor)
+    each("asymmetric_load", injections.add_asymmetric)
+    each("asymmetric_sgen", injections.add_asymmetric)
+    each("shunt", injections.add_shunt, injections.shunt_steps(net))
+    each("line", branches.add_line, opened)
+    each("trafo", transformers.add_transformer, taps, opened)
+    each("switch", branches.add_bus_switch)
+    each("trafo3w", transformers.add_three_windings, taps, opened)
+    each("impedance", branches.add_impedance)
+    each("ward", injections.add_ward)
+    each("xward", injections.add_ward)
+    each("tcsc", branches.add_series_compensator)
+    each("svc", injections.add_svc)
+    each("ssc", injections.add_ssc)
+    each("dcline", add_dc_line)
+    each("poly_cost", costs.add_polynomial)
+    each("pwl_cost", costs.add_piecewise)
+    for table in _CONVERTER_TABLES:
+        each(table, injections.omit_converter)
+
+    net.grid.warnings.append("each bus's id is its pandapower index plus 1")
+    if any(row.flag("in_service", True) for row in net["controller"].values()):
+        net.grid.warnings.append("as in runopp, the controllers do not act")
+    _choose_references(net.grid, units)
+    _hold_voltages(net.grid, units)
+    return net.grid.network()
+
+
+def _choose_references(grid: Grid, units: Units) -> None:
+    """pandapower supplies only what an external grid or a slack generator reaches."""
+    if not units.reference_angles:
+        grid.warnings.append("no ext_grid or slack gen is in service, which pandapower requires")
+        return
+    islands = groups_of(grid, grid.branches)
+    references: dict[int, int] = {}
+    for id in filter(units.reference_angles.__contains__, grid.buses):
+        is_first = references.setdefault(islands[id], id) == id
+        grid.buses[id].update(is_reference=is_first, angle_deg=units.reference_angles[id])
+        if not is_first:
+            grid.note("as in runopp, an island has one reference, and these angles are free", id)
+    active = {unit["bus_ids"] for unit in grid.generators}
+    active |= {id for id, bus in grid.buses.items() if bus["load_p_mw"] or bus["load_q_mvar"]}
+    active |= {line[end] for line in grid.dc_lines for end in ("from_bus_ids", "to_bus_ids")}
+    dead = {islands[bus] for bus in active} - references.keys()
+    buses = [bus for bus, island in islands.items() if island in dead]
+    put_out_of_service(grid, buses, "what no ext_grid or slack gen reaches")
+
+
+def _hold_voltages(grid: Grid, units: Units) -> None:
+    """Closed switches make one bus of several, and only one of those can be held."""
+    switches = (
+        each for each in grid.branches if each["resistance_pu"] == each["reactance_pu"] == 0
+    )
+    fused = groups_of(grid, switches)
+    held = {fused[bus]: bus for bus in units.held_voltages}
+    for id, bus in grid.buses.items():
+        if fused[id] not in held:
+            continue
+        voltage = units.held_voltages[held[fused[id]]]
+        play = 0.0 if held[fused[id]] == id else _ACROSS_A_SWITCH_PU
+        lowest, highest = voltage - play, voltage + play
+        bus.update(
+            emergency_voltage_min_pu=max(min(bus["voltage_min_pu"], lowest), _NO_LOWER_LIMIT_PU),
+            emergency_voltage_max_pu=max(bus["voltage_max_pu"], highest),
+            voltage_min_pu=lowest,
+            voltage_max_pu=highest,
+        )
+        if not play:
+            grid.note("what is not controllable holds the voltage of these buses", id)
