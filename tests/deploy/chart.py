@@ -1,22 +1,29 @@
-"""The chart as the real Helm engine renders it, and its pods as local processes."""
+"""The chart as Helm renders it, and its pods as local processes."""
 
+import os
 import re
 import sys
 from pathlib import Path
 
-from tests.deploy.programs import CHART, load_yaml
+from tests.deploy.programs import CHART, load_yaml, run
 from tests.servers import Server
+
+_ITS_VARIABLES = ("HELM_", "KUBERNETES_")
+
+
+def helm(*arguments, cluster=os.devnull):
+    """It knows no cluster but the one whose kubeconfig is given."""
+    own = {name: value for name, value in os.environ.items() if not name.startswith(_ITS_VARIABLES)}
+    return run("helm", *arguments, "--namespace=grid", env=own | {"KUBECONFIG": str(cluster)})
+
+
+def settings(assignments):
+    return [f"--set={assignment}" for assignment in assignments]
 
 
 def render(*assignments, name="aropf"):
     """Each object by "Kind/name", for assignments as `helm --set` takes them."""
-    import helm_python as helm
-
-    values = helm.parse_set_string(",".join(assignments))
-    with helm.Chart.load(CHART) as chart:
-        chart.validate_schema(values)
-        files = chart.render(values, name=name, namespace="grid")
-    found = [o for path, text in files.items() if path.endswith(".yaml") for o in load_yaml(text)]
+    found = load_yaml(helm("template", name, CHART, *settings(assignments)))
     objects = {f"{each['kind']}/{each['metadata']['name']}": each for each in found}
     assert len(objects) == len(found)
     return objects
@@ -25,10 +32,10 @@ def render(*assignments, name="aropf"):
 class Pod:
     """Its volumes are folders under `directory`. `secrets` has each Secret's text by key."""
 
-    def __init__(self, objects, name, directory, secrets):
+    def __init__(self, objects, name, directory, secrets, keeps_addresses=False):
         spec = objects[f"Deployment/{name}"]["spec"]["template"]["spec"]
         [self.container], self.directory = spec["containers"], Path(directory)
-        self._objects = objects
+        self._objects, self._keeps_addresses = objects, keeps_addresses
         self._volumes = {volume["name"]: volume for volume in spec["volumes"]}
         self._mounts = {m["mountPath"]: m["name"] for m in self.container["volumeMounts"]}
         self.mount(secrets)
@@ -48,7 +55,7 @@ class Pod:
     def local(self, text):
         mounted = "|".join(self._mounts)
         text = re.sub(rf"(?<![\w/])({mounted})\b", rf"{self.directory}\1", text)
-        return re.sub(r"0\.0\.0\.0:\d+", "127.0.0.1:0", text)
+        return text if self._keeps_addresses else re.sub(r"\[::\]:\d+", "127.0.0.1:0", text)
 
     def server(self):
         command = [sys.executable, "-m", "aropf", *map(self.local, self.container["args"])]

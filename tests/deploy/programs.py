@@ -16,8 +16,9 @@ CHART = ROOT / "helm" / "aropf"
 
 
 def program(name):
-    """From beside this Python, or from the PATH."""
-    found = shutil.which(name, path=Path(sys.executable).parent) or shutil.which(name)
+    """From beside this Python, from what `make test-system` installs, or from the system."""
+    folders = (Path(sys.executable).parent, ROOT / ".tools/programs/bin", None, "/usr/sbin")
+    found = next(filter(None, (shutil.which(name, path=folder) for folder in folders)), None)
     assert found, f"{name} is missing: see `make test-system` and .ci/install-system-packages"
     return found
 
@@ -40,7 +41,7 @@ def listening(port, log_path, name, *arguments):
     with log_path.open("w") as log:
         process = subprocess.Popen([program(name), *arguments], stdout=log, stderr=log)
     try:
-        eventually(lambda: process.poll() is not None or is_listening(port))
+        eventually(lambda: process.poll() is not None or is_listening(port), 120)
         assert process.poll() is None, log_path.read_text()
         yield f"127.0.0.1:{port}"
     finally:
@@ -66,6 +67,19 @@ def envoy(directory, replica_addresses, configuration=CHART / "files/envoy.yaml"
     path.write_text(json.dumps(settings))
     flags = ("--config-path", path, "--concurrency", "1", "--disable-hot-restart")
     return listening(port, path.with_suffix(".log"), "envoy", *flags)
+
+
+def nginx(directory, server_address):
+    """`with nginx(...) as address`, with its stock buffers."""
+    port, path = free_port(), Path(directory, "nginx.conf")
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    folders = "".join(f"{kind}_temp_path {directory}/{kind};" for kind in kinds)
+    site = f"listen 127.0.0.1:{port} http2; location / {{ grpc_pass {server_address}; }}"
+    path.write_text(
+        f"daemon off; master_process off; pid {directory}/nginx.pid; events {{}}"
+        f"http {{ access_log off; {folders} server {{ {site} }} }}"
+    )
+    return listening(port, path.with_suffix(".log"), "nginx", "-e", "stderr", "-c", path)
 
 
 def _endpoint(address):

@@ -8,8 +8,8 @@ from importlib.metadata import version
 import pytest
 
 from aropf.server.settings import Settings
-from tests.deploy.chart import render
-from tests.deploy.programs import CHART, ROOT, run
+from tests.deploy.chart import helm, render
+from tests.deploy.programs import CHART, ROOT, load_yaml, run
 
 pytestmark = pytest.mark.system
 
@@ -54,9 +54,7 @@ def test_the_dockerfile_passes_hadolint():
 
 
 def test_the_chart_passes_lint_and_has_the_products_version():
-    import helm_python as helm
-
-    assert helm.lint(CHART, strict=True)["errors"] == []
+    assert "0 chart(s) failed" in helm("lint", "--strict", CHART)
     assert server_of(render())["image"] == f"aropf:{version('aropf')}"
 
 
@@ -127,6 +125,27 @@ def test_the_autoscaler_alone_counts_the_replicas():
     assert not of_kind(objects, "PersistentVolumeClaim")
 
 
+@pytest.mark.parametrize("dns_seconds", [30, 120])
+def test_a_pod_stops_only_once_envoy_can_know_its_successor(dns_seconds):
+    objects = render(*VALUES["everything"], f"envoy.dnsCacheSeconds={dns_seconds}")
+    [envoy] = load_yaml(objects["ConfigMap/aropf-envoy"]["data"]["envoy.yaml"])
+    [cluster], spec = envoy["static_resources"]["clusters"], objects["Deployment/aropf"]["spec"]
+    delays = (cluster["dns_refresh_rate"], cluster["health_checks"][0]["no_traffic_interval"])
+    known = dns_seconds + sum(float(delay.removesuffix("s")) for delay in delays)
+    serving_on = int(server_of(objects)["lifecycle"]["preStop"]["exec"]["command"][1])
+    assert min(spec["minReadySeconds"], serving_on) > known
+    grace = spec["template"]["spec"]["terminationGracePeriodSeconds"]
+    assert grace > serving_on + Settings().shutdown_grace_seconds
+
+
+def test_a_url_may_list_hosts():
+    url = "postgresql://aropf@a:5432,b:5432/aropf"
+    assert (
+        f"--store={url}"
+        in server_of(render("store.postgres.url=" + url.replace(",", r"\,")))["args"]
+    )
+
+
 def test_no_peers_admit_nobody():
     objects = render("networkPolicy.clients=null", "networkPolicy.observers=null")
     assert objects["NetworkPolicy/aropf-server"]["spec"]["ingress"] == []
@@ -174,7 +193,5 @@ def test_the_longest_release_name_gives_valid_names():
     ],
 )
 def test_values_that_cannot_work_are_refused(assignments, problem):
-    import helm_python as helm
-
-    with pytest.raises(helm.HelmError, match=problem):
+    with pytest.raises(AssertionError, match=problem):
         render(*assignments)

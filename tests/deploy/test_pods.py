@@ -1,5 +1,7 @@
 """The server and Envoy, started with the arguments, variables and files that the chart renders."""
 
+import subprocess
+import sys
 import urllib.error
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from aropf_client import Client
 from tests.deploy.chart import Pod, render
-from tests.deploy.programs import envoy, run
+from tests.deploy.programs import ROOT, envoy, run
 from tests.postgres import Postgres
 from tests.server.calls import CASE14_OBJECTIVE, refused
 from tests.servers import case_file
@@ -95,3 +97,14 @@ def test_mutual_tls_through_envoy_to_postgres_and_a_new_certificate(tmp_path):
             for pod in pods:
                 pod.mount(secrets | {"aropf-tls": new.secret})
             assert solves(front, ca_file=new.file, **identity)
+
+
+@pytest.mark.parametrize("hosts", [["[::1]"], ["127.0.0.1", "[::1]"]], ids=["IPv6 alone", "both"])
+def test_probes_and_calls_reach_the_pods_on_either_ip_family(tmp_path, hosts):
+    apart = ("unshare", "--net", "--map-root-user")
+    if subprocess.run([*apart, "true"]).returncode:
+        pytest.skip("this machine allows no network namespace")
+    output = run(
+        *apart, sys.executable, "-m", "tests.deploy.ip_families", tmp_path, *hosts, cwd=ROOT
+    )
+    assert output.splitlines() == [f"{host} 14" for host in hosts]

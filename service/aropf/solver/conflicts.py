@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from aropf.network.faults import Fault
 from aropf.network.model import Network
 from aropf.powerflow.settings import SecurityMode
+from aropf.solver.coordinators.nlp.availability import absence_faults
 from aropf.solver.options import CoordinatorName, Objective, Options
 
 _NO_COSTS = (
@@ -17,6 +18,8 @@ def conflicts(options: Options, registered: Network, state: Network) -> Iterator
     has_costs = registered.has_costs() or state.has_costs()
     if options.objective == Objective.COST and len(state.generators) and not has_costs:
         yield Fault("generator", "costs", _NO_COSTS)
+    if options.coordinator != CoordinatorName.INTERIOR_POINT:
+        yield from absence_faults(options.coordinator)
     if options.coordinator == CoordinatorName.ADMM:
         for need in _across_regions(options, state):
             problem = f"admm cannot {need}; use interior-point or central"

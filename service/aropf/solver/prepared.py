@@ -15,6 +15,7 @@ from aropf.solver.driver.switching import Experience
 from aropf.solver.model.formulate import formulate
 from aropf.solver.model.start import ColdStarts
 from aropf.solver.options import Options
+from aropf.systems import require_supported_system
 
 
 class PreparedNetwork:
@@ -26,6 +27,7 @@ class PreparedNetwork:
         regionalization: Regionalization | None = None,
         strategies: Sequence[Strategy] | None = None,
     ) -> None:
+        require_supported_system()
         refuse(network_faults(network))
         self.network = network
         self.fingerprint = network.fingerprint()

@@ -31,7 +31,7 @@ class CallError(Exception):
 
     @classmethod
     def refusing(cls, error: InputError) -> "CallError":
-        count = f"{len(error.faults)} faults: " if len(error.faults) > 1 else ""
+        count = f"{error.count} faults: " if error.count > 1 else ""
         message = count + "; ".join(str(error).splitlines())
         return cls(StatusCode.INVALID_ARGUMENT, message, error.faults)
 
@@ -64,7 +64,7 @@ class CallError(Exception):
 
     def _room(self, max_bytes: int) -> int:
         """For faults. The message travels twice: percent-encoded, and with them as base64."""
-        message = self.message + _left_out(len(self.faults))
+        message = self.message + _left_out(_count(self.faults))
         encoded = len(quote(message, safe=" :;,()"))
         return (max_bytes - _OVERHEAD_BYTES - encoded) * 3 // 4 - len(message.encode())
 
@@ -94,13 +94,17 @@ def _fitted(faults: Sequence[Fault], room: int) -> tuple[list[v1.FieldViolation]
     listed = _first(listed, room // 2)
     rest = defaultdict(list)
     for fault in faults[len(listed) :]:
-        rest[fault.element, fault.field].append(fault.id)
+        rest[fault.element, fault.field].append(fault)
     share = max(room // 2 // len(rest) - 60, 60)
     grouped = (
-        _violation(Fault(element, field, f"{len(ids)} more{_ranges(ids)}"), share)
-        for (element, field), ids in rest.items()
+        _violation(Fault(element, field, f"{_count(alike)} more{_ranges(alike)}"), share)
+        for (element, field), alike in rest.items()
     )
-    return _first([*listed, *grouped], room), len(faults) - len(listed)
+    return _first([*listed, *grouped], room), _count(faults[len(listed) :])
+
+
+def _count(faults: Sequence[Fault]) -> int:
+    return sum(fault.unlisted or 1 for fault in faults)
 
 
 def _first(violations: Iterable[v1.FieldViolation], room: int) -> list[v1.FieldViolation]:
@@ -113,8 +117,8 @@ def _first(violations: Iterable[v1.FieldViolation], room: int) -> list[v1.FieldV
     return taken
 
 
-def _ranges(ids: Iterable[int | None]) -> str:
-    known = sorted({id for id in ids if id is not None})
+def _ranges(faults: Iterable[Fault]) -> str:
+    known = sorted({fault.id for fault in faults if fault.id is not None})
     runs = [[id for _, id in run] for _, run in groupby(enumerate(known), lambda p: p[1] - p[0])]
     text = ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
     return f", at ids {text}" if text else ""

@@ -14,6 +14,7 @@ from aropf.solver.answer.check import Findings, examine, is_optimal
 from aropf.solver.answer.ending import Attempt, Outcome
 from aropf.solver.coordinators.interior_point.coordinator import InteriorPoint
 from aropf.solver.coordinators.interior_point.plans import Plans
+from aropf.solver.coordinators.nlp.availability import has_ipopt
 from aropf.solver.coordinators.protocol import Coordinator, Memory
 from aropf.solver.driver.journal import Journal
 from aropf.solver.driver.layers import Driver
@@ -95,7 +96,7 @@ class Attempts:
             yield (again := self._attempt(nearby))
             if Outcome.DIVERGED in (cold.outcome, again.outcome):
                 return
-        if self.options.fallback and chosen == CoordinatorName.INTERIOR_POINT:
+        if self.options.fallback and chosen == CoordinatorName.INTERIOR_POINT and has_ipopt():
             yield self._attempt(Approach(CoordinatorName.CENTRAL, price_ceiling=LAST_CEILING))
             if eased.outcome is not Outcome.CONVERGED:
                 yield self._attempt(Approach(CoordinatorName.CENTRAL, soft=soft))

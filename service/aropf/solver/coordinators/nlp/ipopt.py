@@ -2,14 +2,13 @@
 coordinators call this in worker processes only."""
 
 from collections.abc import Callable, Mapping
-from importlib.util import find_spec
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
 from aropf.compute.arrays import Floats
-from aropf.network.faults import Fault, InputError
+from aropf.solver.coordinators.nlp.availability import HOW_TO_GET_IT
 from aropf.solver.coordinators.nlp.numbering import Iterate
 from aropf.solver.coordinators.nlp.program import Program
 from aropf.solver.coordinators.protocol import Breakdown
@@ -30,20 +29,6 @@ _CALLBACKS = (
     *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
 )
 _SOLVED, _ACCEPTABLE, _TINY_STEP = 0, 1, 3
-_HOW_TO_GET_IT = (
-    "Install any build of cyipopt: `conda install -c conda-forge cyipopt`, or Ipopt itself "
-    "(`apt install coinor-libipopt-dev`, `brew install ipopt`) and then `pip install cyipopt`"
-)
-
-
-def has_ipopt() -> bool:
-    return find_spec("cyipopt") is not None
-
-
-def require_ipopt(coordinator: str) -> None:
-    if not has_ipopt():
-        problem = f"{coordinator} needs Ipopt, which is not installed. {_HOW_TO_GET_IT}"
-        raise InputError([Fault("options", "coordinator", problem)])
 
 
 def warm_settings(barrier: float, push: float) -> Settings:
@@ -69,7 +54,7 @@ class Ipopt:
         try:
             import cyipopt  # Takes half a second, which only a worker should pay.
         except ImportError as error:
-            raise Breakdown(f"Ipopt cannot be loaded: {error}. {_HOW_TO_GET_IT}") from None
+            raise Breakdown(f"Ipopt cannot be loaded: {error}. {HOW_TO_GET_IT}") from None
 
         callbacks = SimpleNamespace(**{name: getattr(program, name) for name in _CALLBACKS})
         if watch is not None:
