@@ -19,6 +19,7 @@ def interfaces(content):
     "content",
     [
         TABLE,
+        TABLE.replace("West,7", "WEST,7").replace("\n", ",remarks\n"),
         "Interface;Branch ID;Min (MW);Max (MW)\nWest;1;-50;250,5\nWest;-Tie;-50;\nEast;3;;80\n",
         workbook(
             a=[
@@ -29,7 +30,7 @@ def interfaces(content):
             ]
         ),
     ],
-    ids=["plain", "names", "workbook"],
+    ids=["plain", "loose", "names", "workbook"],
 )
 def test_rows_with_one_name_are_summed(content):
     expected = Interface("West", (1, -7), -50, 250.5), Interface("East", (3,), None, 80)

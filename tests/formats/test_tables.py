@@ -58,6 +58,7 @@ def times_table(*times):
         WIDE.replace("33\n", "33\nUTC+0,Megawatts,(MW)\n"),
         LONG.replace("value\n", "value\nyyyy-mm-dd hh:mm,text,No.,MW\n"),
         LONG.replace(",22,", ",Zu\u0308rich,"),
+        WIDE.replace("33\n", "33\n,-,-\n"),
         GERMAN,
         GERMAN.replace("1200", "1.200"),
         "sep=;\n" + GERMAN.replace("1200", "1 200,0"),
@@ -209,6 +210,7 @@ def test_other_quantities_and_the_values_that_gaps_keep(read, content):
         (LONG.replace("load,22,51", "generator p_max_mw,1,"), 3, "is empty"),
         (WIDE.replace("33\n", "33\n,MW,MWh\n"), 1, "(MWh)"),
         (WIDE.replace("33\n", "33\n,MW,Amps\n"), 1, "(Amps)"),
+        (WIDE.replace("33\n", "33\n,Amps,Amps\n"), 2, "row of units"),
         (WIDE.replace("51", "NaN"), 3, "not a number"),
         (WIDE.replace("51", "51,5"), 3, "decimal comma"),
         (WIDE[:-7], 3, "cut short"),
@@ -298,7 +300,11 @@ def test_cost_points_gaps_and_unread_columns():
     network = priced("gen,c1,p_mw,cost_per_hour,fuel,c2\n1,,100,1500,a,\n1,,0,0,a,\n2,20,,,b,\n")
     points = Cost(points=((0, 0), (100, 1500)))
     assert list(network.generators.costs) == [points, Cost((0, 20)), Cost()]
-    assert [warning.rpartition(": ")[2] for warning in network.warnings] == ["'fuel'", "2", "3"]
+    assert [warning.rpartition(": ")[2] for warning in network.warnings] == [
+        "'fuel'",
+        "2 'Gas'",
+        "3 'Oil'",
+    ]
 
 
 def test_faults_of_a_cost_table_name_the_table():

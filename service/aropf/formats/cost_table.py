@@ -14,7 +14,7 @@ from aropf.formats.tables.sheet import Row, Sheet, read_sheet
 from aropf.formats.tables.units import take_units
 from aropf.formats.wording import faults_of, in_line_order, listed, quoted
 from aropf.network.costs import MAX_COST_DEGREE, Cost, Costs
-from aropf.network.faults import refuse
+from aropf.network.faults import refuse, shown_name
 from aropf.network.model import Network
 from aropf.network.validation import value_faults
 
@@ -62,13 +62,17 @@ def cost_warnings(network: Network, may_have_gaps: bool) -> Iterator[str]:
     units = network.generators
     movable = np.flatnonzero(may_have_gaps & units.in_service & (units.p_min_mw < units.p_max_mw))
     if free := [row + 1 for row in movable.tolist() if units.costs[row] == Cost()]:
-        yield f"these generators have no cost, and so run for free: {listed(free)}"
+        yield f"these generators have no cost, and so run for free: {_listed(network, free)}"
     curves = (units.costs.lines | units.reactive_costs.lines).items()
     if bent := [row + 1 for row, (slopes, _) in curves if units.in_service[row] and _falls(slopes)]:
         yield (
             "these generators' piecewise-linear costs are not convex, "
-            f"and are taken as the highest of their segments' lines: {listed(bent)}"
+            f"and are taken as the highest of their segments' lines: {_listed(network, bent)}"
         )
+
+
+def _listed(network: Network, ids: list[int]) -> str:
+    return listed(f"{id} {shown_name(network.generators.names[id - 1])}".strip() for id in ids)
 
 
 def _falls(slopes: Floats) -> bool:
@@ -116,7 +120,7 @@ class _CostTable:
         warnings = list(self._network.warnings)
         if unread := [quoted(each) for each in self._sheet.header if each and not _role(each)]:
             warnings.append(f"these columns of the cost table were not read: {listed(unread)}")
-        if gaps := listed(self._with_gaps):
+        if gaps := _listed(self._network, self._with_gaps):
             warnings.append(f"empty coefficients were read as 0, for these generators: {gaps}")
         return dataclasses.replace(self._network, generators=generators, warnings=tuple(warnings))
 

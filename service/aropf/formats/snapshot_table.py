@@ -91,7 +91,9 @@ class _Steps:
                 kinds = f"{self._kind(moment)}, but the first row has {self._kind(first)}"
                 raise ValueError(f"{quoted(cells[0])} is {kinds}")
         except ValueError as error:
-            self._sheet.fault(line, self._clock[0] if len(cells) == 1 else None, error)
+            may_be_units = line == self._sheet.rows[0].line and not any(cells)
+            hint = "; if this is a row of units, they are not known" if may_be_units else ""
+            self._sheet.fault(line, self._clock[0] if len(cells) == 1 else None, f"{error}{hint}")
             return None
         return moment
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from aropf.formats.tables.names import Finder
+from aropf.formats.tables.names import Finder, plain
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.roles import Roles, label
 from aropf.formats.tables.sheet import Cell
@@ -19,6 +19,7 @@ _COLUMNS = Roles(
     sign="direction",
     min_mw="min lower lowermw",
     max_mw="max upper uppermw",
+    note="notes comment comments remark remarks description",
 )
 _LIMITS = ("min_mw", "max_mw")
 
@@ -27,6 +28,7 @@ _LIMITS = ("min_mw", "max_mw")
 class _Rows:
     """What the rows of one interface have given so far."""
 
+    name: str
     branch_ids: list[int] = field(default_factory=list)
     limits: dict[str, float] = field(default_factory=dict)
 
@@ -46,13 +48,14 @@ def read_interfaces(file: tuple[str, bytes], network: Network) -> tuple[Interfac
         numbers = Numbers((cells[role] for _, cells in rows for role in _LIMITS), sheet.delimiter)
         branches, found = Finder(network.branches), dict[str, _Rows]()
         for line, cells in rows:
+            name = label(cells["name"])
             try:
-                _add(found.setdefault(label(cells["name"]), _Rows()), cells, branches, numbers)
+                _add(found.setdefault(plain(name), _Rows(name)), cells, branches, numbers)
             except ValueError as error:
                 sheet.fault(line, None, error)
         refuse(in_line_order(sheet.faults))
         interfaces = tuple(
-            Interface(name, tuple(each.branch_ids), **each.limits) for name, each in found.items()
+            Interface(each.name, tuple(each.branch_ids), **each.limits) for each in found.values()
         )
         refuse(interface_faults(network, interfaces))
     return interfaces

@@ -19,7 +19,8 @@ def units_in(row: Row) -> list[str] | None:
     """None unless it is a row of units: in a table of numbers, a row of values has a number."""
     cells = map(str, row.cells)
     units = ["" if _SAYS_NOTHING.fullmatch(cell) else cell.strip("()[]") for cell in cells]
-    return units if any(map(_UNIT.search, units)) and not any(map(_VALUE.match, units)) else None
+    has_units = any(map(_UNIT.search, units)) or not any(units)
+    return units if has_units and not any(map(_VALUE.match, units)) else None
 
 
 def take_units(sheet: Sheet, is_key: Callable[[str], object]) -> None:
