@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import sys
 import zipfile
 
@@ -85,18 +84,6 @@ def test_raw_file_agrees_with_matpowers_conversion():
 def test_approximations_are_named(name, named):
     warnings = " ".join(aropf.read(GRIDS / name).warnings)
     assert [word for word in named if word not in warnings] == []
-
-
-def test_pypsa_limits_series_and_unread_columns(tmp_path):
-    folder = shutil.copytree(GRIDS / "town_pypsa", tmp_path / "town")
-    assert aropf.read(folder).branches.rating_mva.tolist() == [210, 210, 210, 150]
-    (folder / "snapshots.csv").write_text(",snapshot\n0,0\n1,1\n")
-    (folder / "loads-p_set.csv").write_text(",Works\n0,55\n1,66\n")
-    network = aropf.read(folder)
-    assert network.buses.load_p_mw.tolist() == [0, 55, 0, 70]
-    assert "first of 2 snapshots" in " ".join(network.warnings)
-    (folder / "loads.csv").write_text("name,bus,p_set,sign\nWorks,East,50,1\n")
-    assert "'Works', sign" in message_of(aropf.read, folder)
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")

@@ -3,18 +3,20 @@
 import dataclasses
 from pathlib import Path, PurePath
 
-from aropf.formats.archives import pack_folder
+from aropf.formats.archives import is_zip, members, pack_folder
 from aropf.formats.contingencies.sources import read_contingencies
 from aropf.formats.cost_table import cost_warnings, with_costs
 from aropf.formats.files import FilePath, read_file
 from aropf.formats.limits import check_file_size, refusal
+from aropf.formats.pypsa.series import series_of
 from aropf.formats.solved_state import with_state_check
 from aropf.formats.sources import is_matpower, read_matpower, read_other
 from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
 from aropf.network.model import FlowLimit, Network
+from aropf.network.snapshot import Snapshot
 
-__all__ = ["BUILT_IN_CASES", "load", "parse", "read", "read_contingencies"]
+__all__ = ["BUILT_IN_CASES", "load", "parse", "read", "read_contingencies", "read_series"]
 __getattr__ = submodules_of(__name__)
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
@@ -29,6 +31,19 @@ def read(
     """Read and check a file, a folder or a built-in case, with a table of costs if one is given."""
     cost_file = None if costs is None else read_file(costs)
     return parse(*load(case), flow_limit=flow_limit, costs=cost_file)
+
+
+def read_series(
+    case: FilePath, *, flow_limit: FlowLimit | None = None, timezone: str | None = None
+) -> list[Snapshot]:
+    """The time series that a case holds itself, as PyPSA's do. Empty if it holds none.
+
+    The first snapshot is the case as it stands. Times that state no zone are in `timezone`, or UTC.
+    """
+    content = load(case)[1]
+    files = members(content) if is_zip(content) else {}
+    limit = None if flow_limit is None else FlowLimit(flow_limit)
+    return series_of(files, limit, timezone) if "buses.csv" in files else []
 
 
 def load(case: FilePath) -> tuple[str, bytes]:

@@ -10,6 +10,7 @@ from aropf.formats.matlab.mat_file import is_mat_file
 from aropf.formats.matpower.reader import to_network
 from aropf.formats.matpower.sources import read_m_file, read_mat_file
 from aropf.formats.pandapower.reader import read_pandapower
+from aropf.formats.pypsa.reader import read_pypsa
 from aropf.network.model import FlowLimit, Network
 
 _SUFFIXES = (".raw", ".rawx", ".aux", ".uct", ".ucte", ".pwb", ".xml", ".json", ".zip")
@@ -47,7 +48,7 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
         raise refusal("a workbook is not a case: it can hold --costs or --snapshots")
 
     if "buses.csv" in files:
-        return convert(suffix, content, flow_limit or FlowLimit.APPARENT_POWER)
+        return read_pypsa(files, flow_limit)
 
     if profiles := {name: files[name] for name in files if name.lower().endswith(".xml")}:
         return convert(".zip", archives.pack(profiles), flow_limit or FlowLimit.APPARENT_POWER)

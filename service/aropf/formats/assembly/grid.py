@@ -17,7 +17,7 @@ from aropf.network.validation import network_faults
 USUAL_BASE_MVA = 100.0
 # The most that a closed switch may turn the voltage, in radians, at the largest likely flow.
 _SWITCH_ANGLE = 1e-6
-_LARGEST_SWITCH_FLOW_MVA = 100.0
+_LARGEST_SWITCH_FLOW_MVA = 1000.0
 
 # An element's values, by the columns of its table. Under `solved` it may have those that differ
 # in the file's solved state: they serve to check the reading, and are no part of the network.

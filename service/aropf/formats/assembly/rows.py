@@ -22,7 +22,8 @@ class Row:
     faults: list[Fault]
 
     def __str__(self) -> str:
-        return f"{self.table} {self.key if isinstance(self.key, int) else quoted(self.key)}"
+        key = self.key if isinstance(self.key, int) else self.key and quoted(self.key)
+        return f"{self.table} {key}".strip()
 
     def fault(self, column: str, problem: str) -> None:
         self.faults.append(Fault(str(self), column, problem))

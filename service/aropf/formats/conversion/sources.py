@@ -6,7 +6,6 @@ from pathlib import PurePosixPath
 from aropf.formats import archives
 from aropf.formats.conversion.cgmes import read_cgmes
 from aropf.formats.conversion.network import to_network
-from aropf.formats.conversion.pypsa import read_pypsa
 from aropf.formats.conversion.records import Grid, read_grid
 from aropf.formats.files import decode
 from aropf.formats.limits import refusal
@@ -52,8 +51,6 @@ def _grid(suffix: str, content: bytes) -> Grid:
     files = _members(content)
     if "workbook.xml" in files:
         raise refusal("a workbook is not a case: it can hold --costs or --snapshots")
-    if "buses.csv" in files:
-        return read_pypsa(files)
     profiles = {name: files[name] for name in files if name.lower().endswith(".xml")}
     if not profiles:
         raise refusal("the folder or archive holds neither CGMES profiles nor PyPSA's buses.csv")

@@ -35,7 +35,7 @@ class Document:
         if not isinstance(self._entries, dict):
             raise refusal(_OTHER_JSON)
         cells = {name: _scalar(value) for name, value in self._entries.items()}
-        self.settings = Row("the", "network", cells, self.faults)
+        self.settings = Row("network", "", cells, self.faults)
         version = self.settings.text("format_version") or self.settings.text("version")
         self.major_version = int(found[0]) if (found := re.match(r"\d{1,4}", version)) else 3
         if "sn_kva" in cells or any(row.has("p_kw") for row in self["load"].values()):

@@ -56,7 +56,7 @@ class Net(Document):
             self.grid.note(what, row.key + 1)
         self.grid.add_bus(
             row.key + 1,
-            names=row.text("name"),
+            names=row.text("name") if isinstance(row.cells.get("name"), str) else "",
             in_service=row.flag("in_service", True),
             base_kv=row.positive("vn_kv"),
             voltage_min_pu=row.number("min_vm_pu", LOWEST_VOLTAGE_PU),
@@ -78,6 +78,5 @@ def name_of(row: Row) -> str:
 
 
 def _zone(text: str) -> int:
-    """A zone may be any text. Only a number is kept."""
-    number = text.removesuffix(".0")
-    return int(number) if number.isdecimal() and len(number) < 10 else 1
+    """A zone may be anything. Only a whole number is kept."""
+    return int(text) if text.isdecimal() and len(text) < 10 else 1

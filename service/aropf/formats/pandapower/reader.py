@@ -1,9 +1,10 @@
 """From pandapower's JSON to a checked `Network`."""
 
 from collections.abc import Callable
+from math import cos, radians
 from typing import Any
 
-from aropf.formats.assembly.grid import Grid
+from aropf.formats.assembly.grid import Element, Grid
 from aropf.formats.assembly.islands import groups_of, put_out_of_service
 from aropf.formats.pandapower import branches, costs, injections, transformers
 from aropf.formats.pandapower.generators import Units, add_dc_line
@@ -16,6 +17,7 @@ _CONVERTER_TABLES = ("vsc", "b2b_vsc", "bi_vsc", "vsc_stacked", "vsc_bipolar")
 _ACROSS_A_SWITCH_PU = 1e-3
 # As an emergency limit, 0 would mean the normal one.
 _NO_LOWER_LIMIT_PU = 1e-3
+_VECTOR_GROUPS_DEG = frozenset(range(-330, 360, 30)) - {0}
 
 
 def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
@@ -59,6 +61,8 @@ def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
         net.grid.warnings.append("as in runopp, the controllers do not act")
     _choose_references(net.grid, units)
     _hold_voltages(net.grid, units)
+    if net.is_solved:
+        _match_shifts_to_state(net.grid)
     return net.grid.network()
 
 
@@ -103,3 +107,17 @@ def _hold_voltages(grid: Grid, units: Units) -> None:
         )
         if not play:
             grid.note("what is not controllable holds the voltage of these buses", id)
+
+
+def _match_shifts_to_state(grid: Grid) -> None:
+    """Without `calculate_voltage_angles`, runpp solves a grid as if it had no vector groups."""
+
+    def is_ignored(branch: Element) -> bool:
+        ends = (grid.buses[branch[end]]["solved"] for end in ("from_bus_ids", "to_bus_ids"))
+        start, end = (state.get("angle_deg", 0.0) for state in ends)
+        return cos(radians(start - end)) > cos(radians(start - end - branch["phase_shift_deg"]))
+
+    turning = [each for each in grid.branches if each["phase_shift_deg"] in _VECTOR_GROUPS_DEG]
+    if all(is_ignored(each) for each in turning if each["in_service"]):
+        for branch in turning:
+            branch["solved"] = {"phase_shift_deg": 0.0}

@@ -1,0 +1,157 @@
+"""A folder's tables of components, and the time series that stand in for their columns."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from math import nan
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.formats.assembly.rows import Row
+from aropf.formats.files import decode
+from aropf.formats.limits import check_table_size, refusal
+from aropf.formats.wording import faults_of, quoted
+from aropf.network.faults import Fault, refuse
+from aropf.network.table import MAX_ID
+
+Rows = dict[str, Row]
+
+
+class Folder:
+    """Each file is parsed when it is first asked for."""
+
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self.faults: list[Fault] = []
+        self._files = files
+        self._tables: dict[str, Rows] = {}
+        self._columns: dict[tuple[str, str, str], Floats] = {}
+        self._series: dict[str, tuple[Ints, Floats]] = {}
+        self._active: dict[str, Flags] = {}
+        self._cells = 0
+        header, *rows = self._lines("network") or [[]]
+        about = dict(zip(header, rows[0], strict=True)) if rows else {}
+        self.settings = Row("network", "", about, self.faults)
+        header, *rows = self._lines("snapshots") or [[]]
+        if "scenario" in header or "scenarios.csv" in files:
+            raise refusal("the network has scenarios: export one of them, from get_scenario")
+        self.snapshots = [dict(zip(header, row, strict=True)) for row in rows] or [{}]
+        self.bus_ids = _bus_ids(list(self["buses"]))
+        self._bus_rows = {name: row for row, name in enumerate(self.bus_ids)}
+        self._ends: dict[tuple[str, str], Ints] = {}
+        if not self.bus_ids:
+            self.faults.append(Fault("buses.csv", "", "there are no buses"))
+            refuse(self.faults)
+
+    def __getitem__(self, table: str) -> Rows:
+        if table not in self._tables:
+            header, *lines = self._lines(table) or [[]]
+            rows = self._tables[table] = {}
+            for cells in lines:
+                row = Row(table, cells[0], dict(zip(header, cells, strict=True)), self.faults)
+                if rows.setdefault(cells[0], row) is not row:
+                    row.fault("name", "appears more than once")
+        return self._tables[table]
+
+    def is_before_version_1(self) -> bool:
+        return self.settings.text("pypsa_version").startswith("0.")
+
+    def has_series(self, table: str, attribute: str) -> bool:
+        return f"{table}-{attribute}.csv" in self._files
+
+    def bus_rows(self, table: str, column: str = "bus") -> Ints:
+        if (table, column) not in self._ends:
+            names = (row.reference(column, self.bus_ids, "bus") for row in self[table].values())
+            rows = [self._bus_rows.get(name, 0) for name in names]
+            self._ends[table, column] = np.array(rows, dtype=int)
+        return self._ends[table, column]
+
+    def active(self, table: str) -> Flags:
+        if table not in self._active:
+            flags = [row.flag("active", True) for row in self[table].values()]
+            self._active[table] = np.array(flags, dtype=bool)
+        return self._active[table]
+
+    def static(self, table: str, attribute: str, default: float) -> Floats:
+        if (key := (table, attribute, repr(default))) not in self._columns:
+            values = [row.number(attribute, default) for row in self[table].values()]
+            self._columns[key] = np.array(values, dtype=float)
+        return self._columns[key]
+
+    def at(self, step: int, table: str, attribute: str, default: float | Floats) -> Floats:
+        """Each component's value: from its series, or else its column. An array stands for that."""
+        is_number = isinstance(default, int | float)
+        values = np.array(self.static(table, attribute, default) if is_number else default)  # type: ignore[arg-type]
+        if self.has_series(table, attribute):
+            rows, series = self._series_of(table, attribute)
+            gap = np.isnan(series[step])
+            values[rows] = np.where(gap, values[rows], series[step])
+        return values
+
+    def _series_of(self, table: str, attribute: str) -> tuple[Ints, Floats]:
+        if (name := f"{table}-{attribute}") in self._series:
+            return self._series[name]
+        header, *lines = self._lines(name) or [[""]]
+        rows = {key: row for row, key in enumerate(self[table])}
+        with faults_of(f"{name}.csv"):
+            if len(lines) != len(self.snapshots):
+                raise refusal(f"has {len(lines)} rows, and snapshots.csv has {len(self.snapshots)}")
+            if unknown := [key for key in header[1:] if key not in rows]:
+                raise refusal(f"{table}.csv has no {quoted(unknown[0])}")
+            values = np.array([_numbers(cells, header) for cells in self._in_order(lines)])
+        self._series[name] = np.array([rows[key] for key in header[1:]], dtype=int), values
+        return self._series[name]
+
+    def _in_order(self, lines: list[list[str]]) -> list[list[str]]:
+        """By the labels of snapshots.csv, if the series has the same ones."""
+        labels = [next(iter(each.values()), "") for each in self.snapshots]
+        by_label = {cells[0]: cells for cells in lines}
+        is_labelled = len(by_label) == len(lines) and by_label.keys() == set(labels)
+        return [by_label[label] for label in labels] if is_labelled else lines
+
+    def _lines(self, name: str) -> list[list[str]]:
+        if (content := self._files.get(f"{name}.csv")) is None:
+            return []
+        with faults_of(f"{name}.csv"):
+            text = decode(content)
+            self._cells += text.count(",") + text.count("\n")
+            check_table_size(text.count("\n"), self._cells)
+            return list(_even_lines(text))
+
+
+def _even_lines(text: str) -> Iterator[list[str]]:
+    reader = csv.reader(io.StringIO(text), strict=True)
+    width = 0
+    try:
+        for cells in filter(any, reader):
+            if not width:
+                if len(cells) == 1 and re.search("[;\t|]", cells[0]):
+                    raise refusal(
+                        "the columns must be separated by commas, as PyPSA writes them", 1
+                    )
+                cells, width = [cell.strip() for cell in cells], len(cells)
+            if len(cells) < width or any(cells[width:]):
+                raise refusal(f"has {len(cells)} values, and the header {width}", reader.line_num)
+            yield [cell.strip() for cell in cells[:width]]
+    except csv.Error as error:
+        raise refusal(f"is not valid CSV: {error}", reader.line_num) from None
+
+
+def _numbers(cells: list[str], header: list[str]) -> list[float]:
+    numbers = []
+    for name, cell in zip(header[1:], cells[1:], strict=True):
+        try:
+            numbers.append(float(cell) if cell else nan)
+        except ValueError:
+            place = f"{quoted(name)} at {quoted(cells[0])}"
+            raise refusal(f"{place} must be a number, not {quoted(cell)}") from None
+    return numbers
+
+
+def _bus_ids(names: list[str]) -> dict[str, int]:
+    """The names themselves if each is a different positive number, and otherwise the rows."""
+    numbers = [int(name) if re.fullmatch(r"\+?[0-9]{1,10}", name) else 0 for name in names]
+    if not all(0 < each <= MAX_ID for each in numbers) or len(set(numbers)) < len(names):
+        numbers = list(range(1, len(names) + 1))
+    return dict(zip(names, numbers, strict=True))

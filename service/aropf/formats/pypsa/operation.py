@@ -1,0 +1,146 @@
+"""What may change from one snapshot to the next, as columns of the network's tables."""
+
+import re
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints
+from aropf.formats.pypsa.branches import BRANCH_TABLES, rated_mva
+from aropf.formats.pypsa.folder import Folder
+from aropf.network.costs import Costs
+
+STORAGE_TABLES = ("storage_units", "stores")
+Columns = dict[str, Any]
+
+
+class Operation:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._capacities = {table: self._capacity(table) for table in ("generators", "links")}
+        self._rated = {
+            table: np.array([rated_mva(folder, row) for row in folder[table].values()])
+            for table in BRANCH_TABLES
+        }
+        self._areas = self._islands(*BRANCH_TABLES, "links")
+        self._controls = np.array([row.text("control") for row in folder["generators"].values()])
+        self.is_slack = self._slacks()
+        self.is_named_slack = self.is_slack & (self._controls == "Slack")
+        self.holds_voltage = self.is_slack | np.isin(self._controls, ("PV", "Slack"))
+        # Those that the last call of `generators` let off their `p_set`.
+        self.freed = np.zeros_like(self.is_slack)
+        columns = next(iter(folder["links"].values())).cells if folder["links"] else ()
+        self.further_ports = [
+            name[3:] for name in columns if re.fullmatch(r"bus([2-9]|\d\d)", name)
+        ]
+
+    def loads(self, step: int) -> Complexes:
+        """At each bus, less what storage gives."""
+        folder = self._folder
+        total = np.zeros(len(folder.bus_ids), dtype=complex)
+        for table in ("loads", *STORAGE_TABLES):
+            sign = -folder.static(table, "sign", -1 if table == "loads" else 1)
+            p_mw = (
+                folder.at(step, table, "p_set", 0) if table == "loads" else self.stored(step, table)
+            )
+            power = sign * (p_mw + 1j * folder.at(step, table, "q_set", 0))
+            np.add.at(total, folder.bus_rows(table), np.where(folder.active(table), power, 0))
+        return total
+
+    def stored(self, step: int, table: str) -> Floats:
+        """The output of storage: as set, or else as last solved."""
+        held = self.set_points(step, table)
+        return np.where(np.isnan(held), self._folder.at(step, table, "p", 0), held)
+
+    def set_points(self, step: int, table: str) -> Floats:
+        """NaN where `optimize` chooses. Before version 1, the column served only power flows."""
+        folder = self._folder
+        unset = np.full(len(folder[table]), nan)
+        return folder.at(step, table, "p_set", unset if folder.is_before_version_1() else nan)
+
+    def generators(self, step: int) -> Columns:
+        folder, table = self._folder, "generators"
+        sign = folder.static(table, "sign", 1)
+        lowest, highest = self._limits(step, table)
+        held = self.set_points(step, table)
+        is_held = ~np.isnan(held)
+        # With every output given, the slack must supply the losses, as it does in a power flow.
+        areas = self._areas[folder.bus_rows(table)]
+        has_room = folder.active(table) & ~is_held & (lowest < highest)
+        is_unsized = np.isnan(folder.static(table, "p_nom", nan)) & ~self._extendable
+        self.freed = self.is_slack & ~np.isin(areas, areas[has_room]) & (is_held | is_unsized)
+        ends = [
+            np.where(self.freed & is_unsized, open, np.where(is_held & ~self.freed, held, limit))
+            * sign
+            for limit, open in ((lowest, -inf), (highest, inf))
+        ]
+        return {
+            "p_min_mw": np.where(sign < 0, ends[1], ends[0]),
+            "p_max_mw": np.where(sign < 0, ends[0], ends[1]),
+            "costs": self._costs(step, table, np.where(sign == 0, 1, sign)),
+            "p_mw": folder.at(step, table, "p_set", 0) * sign,
+            "q_mvar": folder.at(step, table, "q_set", 0) * sign,
+            "voltage_setpoint_pu": folder.at(step, "buses", "v_mag_pu_set", 1)[
+                folder.bus_rows(table)
+            ],
+        }
+
+    def links(self, step: int) -> Columns:
+        lowest, highest = self._limits(step, "links")
+        held = self.set_points(step, "links")
+        return {
+            "p_min_mw": np.where(np.isnan(held), lowest, held),
+            "p_max_mw": np.where(np.isnan(held), highest, held),
+            "p_mw": self._folder.at(step, "links", "p_set", 0),
+            "loss_fraction": 1 - self._folder.at(step, "links", "efficiency", 1),
+            "costs": self._costs(step, "links", 1),
+        }
+
+    def ratings(self, step: int) -> Floats:
+        shares = (self._folder.at(step, table, "s_max_pu", 1) for table in self._rated)
+        return np.concatenate([a * b for a, b in zip(self._rated.values(), shares, strict=True)])
+
+    def _limits(self, step: int, table: str) -> list[Floats]:
+        shares = (
+            self._folder.at(step, table, *each) for each in (("p_min_pu", 0), ("p_max_pu", 1))
+        )
+        # An infinite capacity times no share is nothing.
+        return [np.where(share == 0, 0, self._capacities[table]) * share for share in shares]
+
+    def _costs(self, step: int, table: str, sign: Floats | float) -> Costs:
+        linear = self._folder.at(step, table, "marginal_cost", 0) / sign
+        square = self._folder.at(step, table, "marginal_cost_quadratic", 0) / sign**2
+        return Costs(np.column_stack([np.zeros_like(linear), linear, square]), {})
+
+    def _capacity(self, table: str) -> Floats:
+        """What `optimize` built, where it could choose and has done so."""
+        folder = self._folder
+        rows = folder[table].values()
+        extendable = np.array([row.flag("p_nom_extendable") for row in rows], dtype=bool)
+        given = folder.static(table, "p_nom", nan)
+        if table == "generators":
+            self._extendable = extendable
+            given = np.where(np.isnan(given), abs(folder.static(table, "p_set", 0)), given)
+        built = folder.static(table, "p_nom_opt", nan)
+        return np.where(extendable & ~np.isnan(built), built, np.where(np.isnan(given), 0, given))
+
+    def _islands(self, *tables: str) -> Ints:
+        folder, count = self._folder, len(self._folder.bus_ids)
+        ends = [
+            np.concatenate([folder.bus_rows(table, end)[folder.active(table)] for table in tables])
+            for end in ("bus0", "bus1")
+        ]
+        graph = coo_array((np.ones(len(ends[0])), tuple(ends)), shape=(count, count))
+        return connected_components(graph, directed=False)[1]
+
+    def _slacks(self) -> Flags:
+        """On each island the first that is marked so, or else the first."""
+        active = self._folder.active("generators")
+        islands = self._islands(*BRANCH_TABLES)[self._folder.bus_rows("generators")]
+        order = np.lexsort((self._controls != "Slack", ~active))
+        is_slack = np.zeros(len(active), dtype=bool)
+        is_slack[order[np.unique(islands[order], return_index=True)[1]]] = True
+        return is_slack & active
