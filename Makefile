@@ -1,8 +1,11 @@
-# Each target sets up what it needs in .venv. Only `test-system` and `test-image` need system packages.
+# Each target sets up what it needs in .venv and .tools. Only `test-system`, `test-versions` and
+# `test-image` need system packages (.ci/install-system-packages), and the first two micromamba.
 PYTHON ?= python3
 BIN := .venv/bin
+# `make bench BENCHMARKS=outages` runs one.
+BENCHMARKS ?= speed feeds
 
-.PHONY: demo test test-system test-image lint stubs dashboard bench paper clean
+.PHONY: demo test test-system test-versions test-image lint stubs dashboard bench paper clean
 
 demo: .venv/.product
 	$(BIN)/aropf replay case300 --steps 24
@@ -10,8 +13,14 @@ demo: .venv/.product
 test: .venv/.test kernels
 	$(BIN)/pytest -n 2 -m "not system"
 
-test-system: .venv/.deploy kernels
+test-system: .venv/.deploy .tools/programs kernels
 	$(BIN)/pytest -n 2 -m system
+
+test-versions: test-oldest test-newest
+
+.PHONY: test-oldest test-newest
+test-oldest test-newest: test-%: .venv/.deploy
+	.ci/test-versions $*
 
 test-image: .venv/.test
 	$(BIN)/pytest -rP tests/deploy/image_checks.py
@@ -32,13 +41,13 @@ dashboard: .venv/.deploy
 	$(BIN)/python deploy/dashboard.py > helm/aropf/files/dashboard.json
 
 bench: .venv/.bench kernels
-	$(BIN)/python -m benchmarks.speed
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
 paper: .venv/.test kernels
 	$(BIN)/python -m benchmarks.paper
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv .tools build dist
 
 # Once, rather than in every test process at the same time.
 .PHONY: kernels
@@ -59,3 +68,7 @@ kernels: .venv/.product
 .venv/.lint .venv/.bench .venv/.deploy: .venv/.%: .venv/.test
 	$(BIN)/pip install --quiet --group $*
 	touch $@
+
+.tools/programs:
+	micromamba create --quiet --yes --prefix "$(CURDIR)/$@" --channel conda-forge \
+		etcd grpcurl kubernetes-helm kubernetes-server

@@ -45,6 +45,12 @@ def by_feed(gauge: str) -> str:
     return f"max by ({BY_FEED}) (aropf_{gauge}{{{FEEDS}}})"
 
 
+def latest_check(gauge: str, by: str = BY_FEED) -> str:
+    """From the replica that checked the feed last."""
+    last = f"topk by ({BY_FEED}) (1, aropf_security_timestamp_seconds{{{FEEDS}}})"
+    return f"sum by ({by}) (aropf_security_{gauge}{{{FEEDS}}} and on (instance, {BY_FEED}) {last})"
+
+
 def by_replica(gauge: str) -> dict[str, str]:
     return {f"{{{{instance}}}} {gauge.removeprefix('aropf_')}": f"{gauge}{{{SERVERS}}}"}
 
@@ -76,6 +82,34 @@ ROWS = {
         Panel("Largest violation, pu", "sci", {FEED: VIOLATION}, is_logarithmic=True),
         Panel("Terminations", "opm", {"{{termination}}": a_minute("solves_total", "termination")}),
     ],
+    "Trouble on feeds": [
+        Panel(
+            "Missed deadlines and refused snapshots",
+            "opm",
+            {
+                f"{FEED} missed": a_minute("missed_deadlines_total", BY_FEED),
+                f"{FEED} refused": a_minute("refused_snapshots_total", BY_FEED),
+            },
+        ),
+        Panel(
+            "Warnings on snapshots",
+            "opm",
+            {"{{kind}}": a_minute("snapshot_warnings_total", "kind")},
+        ),
+        Panel("Latest answer not stored", "bool", {FEED: by_feed("answer_not_stored")}),
+    ],
+    "Security": [
+        Panel("Feeds by verdict", "none", {"{{verdict}}": latest_check("verdict", "verdict")}),
+        Panel("Outages", "short", {"{{state}}": latest_check("contingencies", "state")}),
+        Panel(
+            "Worst loading after an outage",
+            "percentunit",
+            {FEED: latest_check("worst_loading_ratio")},
+        ),
+        Panel("Time for security", "s", {FEED: latest_check("duration_seconds")}),
+        Panel("Cost of security per hour", "short", {FEED: latest_check("cost_per_hour")}),
+        Panel("Rounds", "none", {FEED: latest_check("rounds")}),
+    ],
     "Time": [
         Panel("Mean solve time", "s", {FEED: mean("solve_duration_seconds")}),
         Panel("Time of a solve by layer", "s", {"{{layer}}": LAYER_TIME}),
@@ -100,7 +134,13 @@ ROWS = {
             "s",
             quantiles("rpc_duration_seconds", f'{SERVERS}, method=~"Solve.*"'),
         ),
-        Panel("Queue", "none", by_replica("aropf_queue_depth") | by_replica("aropf_workers_busy")),
+        Panel(
+            "Queue",
+            "none",
+            by_replica("aropf_queue_depth")
+            | by_replica("aropf_workers_busy")
+            | by_replica("aropf_workers_paused"),
+        ),
         Panel(
             "Cores in use",
             "short",
@@ -116,6 +156,7 @@ ROWS = {
             "opm",
             {
                 "store errors": a_minute("store_errors_total", labels=SERVERS),
+                "failed upkeep": a_minute("upkeep_errors_total", labels=SERVERS),
                 "calls refused for load": a_minute("rejected_calls_total", labels=SERVERS),
                 "networks not in the cache": a_minute(
                     "cache_requests_total", labels=f'{SERVERS}, cache="networks", result="miss"'

@@ -134,8 +134,106 @@ tests:
       - alertname: AropfDown
         eval_time: 15m
         exp_alerts:
-          - exp_labels: {severity: critical}
+          - exp_labels: {severity: critical, job: aropf}
             exp_annotations:
               summary: No replica of aropf can be scraped, so no other alert can fire
               action: Check the pods and their logs. If they are ready, check Prometheus' token, certificates and the network policy.
       - {alertname: AropfDown, eval_time: 25m}
+
+  - name: a missed deadline, and a feed whose first snapshot is refused
+    interval: 1m
+    input_series:
+      - {series: 'aropf_missed_deadlines_total{job="aropf", network="north"}', values: 0+0x19 1x40}
+      - {series: 'aropf_refused_snapshots_total{job="aropf", network="north", code="FAILED_PRECONDITION"}', values: _x20 1x40}
+    alert_rule_test:
+      - {alertname: AropfDeadlineMissed, eval_time: 10m}
+      - {alertname: AropfSnapshotRefused, eval_time: 10m}
+      - alertname: AropfDeadlineMissed
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aropf, network: north}
+            exp_annotations:
+              summary: 'north, feed "": a snapshot missed its deadline'
+              action: See what holds the workers with `aropf running`, and mark the feed as real-time. If its own solves are too slow, raise the deadline or add CPU.
+      - alertname: AropfSnapshotRefused
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, network: north, code: FAILED_PRECONDITION}
+            exp_annotations:
+              summary: 'north, feed "": a snapshot was refused with FAILED_PRECONDITION'
+              action: The status page lists recent refusals with their faults. FAILED_PRECONDITION means that the sender has another version of the network.
+      - {alertname: AropfDeadlineMissed, eval_time: 40m}
+      - {alertname: AropfSnapshotRefused, eval_time: 40m}
+
+  - name: bad telemetry, then a split
+    interval: 1m
+    input_series:
+      - {series: 'aropf_snapshot_warnings_total{job="aropf", network="north", kind="load_units"}', values: 0+0x9 1x60}
+      - {series: 'aropf_snapshot_warnings_total{job="aropf", network="north", kind="split"}', values: 0+0x39 1x30}
+    alert_rule_test:
+      - alertname: AropfSnapshotDoubtful
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, network: north, kind: load_units}
+            exp_annotations:
+              summary: 'north, feed "": a snapshot was solved with the warning load_units'
+              action: The answer may be for the wrong state. Read its warnings on the status page, and check the telemetry before dispatching on it.
+      - {alertname: AropfGridSplit, eval_time: 11m}
+      - {alertname: AropfSnapshotDoubtful, eval_time: 41m}
+      - alertname: AropfGridSplit
+        eval_time: 41m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, network: north}
+            exp_annotations:
+              summary: 'north, feed "": a snapshot splits the grid or strands a unit'
+              action: The answer's warnings name the islands. Check the statuses in the snapshot against the switches.
+      - {alertname: AropfGridSplit, eval_time: 60m}
+
+  - name: an answer that is not stored for a moment, then for long
+    interval: 1m
+    input_series:
+      - {series: 'aropf_answer_not_stored{job="aropf", network="north"}', values: 0 1 0x7 1x9 0x9}
+    alert_rule_test:
+      - {alertname: AropfAnswerNotStored, eval_time: 1m}
+      - alertname: AropfAnswerNotStored
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, network: north}
+            exp_annotations:
+              summary: 'north, feed "": the latest answer is only in one server''s memory'
+              action: Mend the store. A restart would lose this answer, and other replicas show an older one.
+      - {alertname: AropfAnswerNotStored, eval_time: 25m}
+
+  - name: an insecure verdict, until another replica has a later one
+    interval: 1m
+    input_series:
+      - {series: 'aropf_security_verdict{job="aropf", network="north", instance="a", verdict="insecure"}', values: 0x4 1x25}
+      - {series: 'aropf_security_timestamp_seconds{job="aropf", network="north", instance="a"}', values: 0x4 300x25}
+      - {series: 'aropf_security_verdict{job="aropf", network="north", instance="b", verdict="insecure"}', values: _x15 0x15}
+      - {series: 'aropf_security_verdict{job="aropf", network="north", instance="b", verdict="secure"}', values: _x15 1x15}
+      - {series: 'aropf_security_timestamp_seconds{job="aropf", network="north", instance="b"}', values: _x15 900x15}
+    alert_rule_test:
+      - {alertname: AropfNotSecure, eval_time: 2m}
+      - alertname: AropfNotSecure
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aropf, network: north, verdict: insecure}
+            exp_annotations:
+              summary: 'north, feed "": the latest check of outages ended insecure'
+              action: If insecure, read the worst outages on the status page, and ask for a secure dispatch. If incomplete, raise the deadline or add CPU.
+      - {alertname: AropfNotSecure, eval_time: 20m}
+
+  - name: upkeep that fails for a while, then for good
+    interval: 1m
+    input_series:
+      - {series: 'aropf_upkeep_errors_total{job="aropf", instance="a"}', values: 0 5x20 6+12x20 246x10}
+    alert_rule_test:
+      - {alertname: AropfUpkeepFailing, eval_time: 3m}
+      - alertname: AropfUpkeepFailing
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, instance: a}
+            exp_annotations:
+              summary: 'a: upkeep keeps failing'
+              action: The log has the cause. Solves go on, but old history may stay, and changes by other replicas may go unseen.
+      - {alertname: AropfUpkeepFailing, eval_time: 52m}

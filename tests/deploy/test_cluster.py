@@ -40,7 +40,7 @@ class Cluster:
             "tls-private-key-file": key,
             "token-auth-file": directory / "tokens.csv",
             "service-account-issuer": "https://127.0.0.1",
-            "service-account-key-file": key,
+            "service-account-key-file": cert,
             "service-account-signing-key-file": key,
             "service-cluster-ip-range": "10.0.0.0/24",
             "disable-admission-plugins": "ServiceAccount",

@@ -14,7 +14,7 @@ from aropf_client import v1
 from tests.deploy.chart import render
 from tests.deploy.programs import CHART, ROOT, listening, load_yaml, run
 from tests.postgres import free_port
-from tests.server.calls import load
+from tests.server.calls import load, refused
 from tests.servers import Server, eventually
 
 pytestmark = pytest.mark.system
@@ -44,7 +44,7 @@ class Prometheus:
 
 @pytest.fixture(scope="module")
 def prometheus(tmp_path_factory):
-    """It has scraped a replay, and an unservable snapshot as a feed's first."""
+    """It has scraped a replay, a check, a refusal, and an unservable snapshot as a feed's first."""
     directory, port = tmp_path_factory.mktemp("prometheus"), free_port()
     with Server(directory) as server:
         shipped = (ROOT / "deploy/prometheus.yaml").read_text().replace("../", f"{ROOT}/")
@@ -58,6 +58,10 @@ def prometheus(tmp_path_factory):
             run("aropf", "replay", "case14", "--steps=4", f"--server={server.address}")
             client, prometheus = server.client(), Prometheus(address)
             client.solve("case14", load(14, 5000), feed="study")
+            check = v1.Options(security={"mode": v1.SECURITY_MODE_CHECK})
+            client.solve("case14", options=check, feed="checked")
+            with refused("INVALID_ARGUMENT"):
+                client.solve("case14", load(99, 1), feed="checked")
 
             def has_seen_solves_go_on():
                 client.solve("case14", v1.Snapshot())
@@ -92,6 +96,23 @@ def test_the_charts_alerts_have_its_job_feeds_and_thresholds(tmp_path):
     assert rendered["AropfSolvesSlow"].endswith("> 7")
 
 
+def test_every_alert_of_the_chart_can_be_routed_by_namespace_and_job(tmp_path):
+    """Each alert's own cases again, in a namespace; and with no target at all."""
+    rules_file, cases_file = tmp_path / "rules.json", tmp_path / "cases.yaml"
+    spec = render("monitoring.alerts.enabled=true")["PrometheusRule/aropf"]["spec"]
+    rules_file.write_text(json.dumps(spec))
+    text = ALERT_CASES.read_text().replace('job="aropf"', 'job="aropf", namespace="grid"')
+    [cases] = load_yaml(text)
+    checks = [check for case in cases["tests"] for check in case["alert_rule_test"]]
+    firing = [check for check in checks if "exp_alerts" in check]
+    for alert in (alert for check in firing for alert in check["exp_alerts"]):
+        alert["exp_labels"] |= {"job": "aropf", "namespace": "grid"}
+    down = [check for check in firing if check["alertname"] == "AropfDown"]
+    cases["tests"].append({"interval": "1m", "input_series": [], "alert_rule_test": down})
+    cases_file.write_text(json.dumps(cases | {"rule_files": [str(rules_file)]}))
+    run("promtool", "test", "rules", cases_file)
+
+
 def test_the_dashboard_is_what_its_code_builds():
     assert run(sys.executable, ROOT / "deploy/dashboard.py") == DASHBOARD.read_text()
 
@@ -108,9 +129,10 @@ def test_prometheus_has_data_for_every_query_and_alert(prometheus):
         queries += re.findall(r"\w+\{.*?\}", rule["expr"])
     assert [query for query in queries if not any(map(isfinite, prometheus.values(query)))] == []
 
-    alerts = eventually(
-        lambda: [a for a in prometheus.get("alerts")["alerts"] if a["state"] == "firing"]
-    )
-    assert [(a["labels"]["alertname"], a["labels"]["feed"]) for a in alerts] == [
-        ("AropfSolveInfeasible", "study")
-    ]
+    def firing():
+        alerts = [a["labels"] for a in prometheus.get("alerts")["alerts"] if a["state"] == "firing"]
+        return {(labels["alertname"], labels.get("feed")) for labels in alerts}
+
+    caused = {("AropfSolveInfeasible", "study"), ("AropfSnapshotDoubtful", "study")}
+    eventually(lambda: firing() >= caused | {("AropfSnapshotRefused", "checked")})
+    assert {feed for _, feed in firing()} == {"study", "checked"}

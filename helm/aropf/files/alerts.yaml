@@ -60,6 +60,84 @@ groups:
           summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": solves take {{ humanizeDuration $value }} on average'
           action: On the dashboard, look for cold starts and more iterations. If those are as before, the replica is short of CPU.
 
+      - alert: AropfDeadlineMissed
+        expr: |
+          count by (namespace, job, network, feed) (
+            increase(aropf_missed_deadlines_total{job="aropf", feed=~".*"}[15m]) > 0
+            or aropf_missed_deadlines_total{job="aropf", feed=~".*"} > 0
+              unless last_over_time(aropf_missed_deadlines_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot missed its deadline'
+          action: See what holds the workers with `aropf running`, and mark the feed as real-time. If its own solves are too slow, raise the deadline or add CPU.
+
+      - alert: AropfSnapshotRefused
+        expr: |
+          count by (namespace, job, network, feed, code) (
+            increase(aropf_refused_snapshots_total{job="aropf", feed=~".*"}[15m]) > 0
+            or aropf_refused_snapshots_total{job="aropf", feed=~".*"} > 0
+              unless last_over_time(aropf_refused_snapshots_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot was refused with {{ $labels.code }}'
+          action: The status page lists recent refusals with their faults. FAILED_PRECONDITION means that the sender has another version of the network.
+
+      - alert: AropfSnapshotDoubtful
+        expr: |
+          count by (namespace, job, network, feed, kind) (
+            increase(aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind!~"split|stranded_unit"}[15m]) > 0
+            or aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind!~"split|stranded_unit"} > 0
+              unless last_over_time(aropf_snapshot_warnings_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot was solved with the warning {{ $labels.kind }}'
+          action: The answer may be for the wrong state. Read its warnings on the status page, and check the telemetry before dispatching on it.
+
+      - alert: AropfGridSplit
+        expr: |
+          count by (namespace, job, network, feed) (
+            increase(aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind=~"split|stranded_unit"}[15m]) > 0
+            or aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind=~"split|stranded_unit"} > 0
+              unless last_over_time(aropf_snapshot_warnings_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot splits the grid or strands a unit'
+          action: The answer's warnings name the islands. Check the statuses in the snapshot against the switches.
+
+      - alert: AropfAnswerNotStored
+        expr: max by (namespace, job, network, feed) (aropf_answer_not_stored{job="aropf", feed=~".*"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": the latest answer is only in one server''s memory'
+          action: Mend the store. A restart would lose this answer, and other replicas show an older one.
+
+      # A replica that a network has left still shows its last verdict there.
+      - alert: AropfNotSecure
+        expr: |
+          max by (namespace, job, network, feed, verdict) (
+            aropf_security_verdict{job="aropf", feed=~".*", verdict!="secure"} == 1
+            and on (namespace, job, network, feed, instance) topk by (namespace, job, network, feed) (
+              1, aropf_security_timestamp_seconds{job="aropf"}
+            )
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": the latest check of outages ended {{ $labels.verdict }}'
+          action: If insecure, read the worst outages on the status page, and ask for a secure dispatch. If incomplete, raise the deadline or add CPU.
+
+      - alert: AropfUpkeepFailing
+        expr: increase(aropf_upkeep_errors_total{job="aropf"}[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }}: upkeep keeps failing'
+          action: The log has the cause. Solves go on, but old history may stay, and changes by other replicas may go unseen.
+
       - alert: AropfQueueFull
         expr: |
           increase(aropf_rejected_calls_total{job="aropf", reason="queue_full"}[10m]) > 0
