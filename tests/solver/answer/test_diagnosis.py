@@ -95,7 +95,9 @@ def test_a_low_penalty_does_not_make_a_servable_state_infeasible():
 
 
 def test_output_that_nothing_can_absorb_is_a_surplus():
-    snapshot = Snapshot(branches=tripped(14), fixed_outputs=FixedOutputs([5], p_mw=[25.0]))
+    # With no load at all on its island, the unit would trip.
+    load, output = Loads([8], p_mw=[5.0]), FixedOutputs([5], p_mw=[30.0])
+    snapshot = Snapshot(loads=load, branches=tripped(14), fixed_outputs=output)
     solution = infeasible(Feed(prepared("case14")).solve(snapshot))
     assert amounts(solution, LimitKind.ACTIVE_SURPLUS) == pytest.approx({8: 25}, abs=1e-3)
 
