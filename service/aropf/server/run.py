@@ -79,7 +79,7 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
     opf = Service(settings, store, metrics, hosts)
 
-    threads = opf.queue.workers + settings.queue_size + settings.max_streams + _SPARE_THREADS
+    threads = opf.queue.most_calls + settings.max_streams + _SPARE_THREADS
     pool = running.enter_context(ThreadPoolExecutor(threads, "call"))
     server = grpc.server(pool, options=_grpc_options(settings))
     gate = Gate(tokens, metrics, settings.max_streams)
@@ -88,7 +88,7 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     health_checks = _add_health(server)
     listen = _bind_grpc(server, _local(settings.listen), tls)
     probes = {"/healthz": lambda: True, "/readyz": lambda: opf.queue.is_open}
-    site = Site(ROUTES, probes, tokens, tls, store, metrics)
+    site = Site(ROUTES, probes, tokens, tls, store, metrics, opf.desk)
     http_listen = _start_web(_local(settings.http_listen), site, running)
 
     server.start()

@@ -71,7 +71,12 @@ class Settings:
     queue_size: int = _setting(64, "Calls that may wait for a worker.", minimum=0)
     max_streams: int = _setting(256, "Streams that may be open.", minimum=1)
     max_networks: int = _setting(2000, "Networks that may be registered.", minimum=1)
-    max_feeds: int = _setting(32, "Feeds that one network may have.", minimum=1)
+    max_feeds: int = _setting(32, "Feeds of one network; the default always has room.", minimum=1)
+    feed_expiry_hours: float = _setting(
+        0.0,
+        "Idle feeds go after this, unless default or real-time; 0 is never.",
+        minimum=0,
+    )
     max_message_mib: int = _setting(256, "The largest request.", minimum=1)
     cache_mib: int = _setting(2048, "Memory for prepared networks and warm points.", minimum=0)
     max_solve_seconds: float = _setting(900.0, "The longest time limit of a solve.", minimum=0.001)

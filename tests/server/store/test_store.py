@@ -20,7 +20,7 @@ from aropf.server.store.queries import Store
 from aropf.server.store.sqlite import Sqlite
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
-from tests.servers import Server, case_file
+from tests.servers import Server, case_file, eventually
 
 # IEEE 14 as "grid", solved twice in the feed "live". Never rewrite it: add one for each version.
 SAMPLE = Path(__file__).parent / "store-version-1.sqlite"
@@ -58,22 +58,30 @@ def test_kill_9_loses_nothing_acknowledged(tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
-def test_a_full_disk_is_told_and_passes(server, case14):
+def test_on_a_full_disk_the_newest_answer_is_shown_and_stored_later(server, case14):
     client = server.client(retry_seconds=0)
-    stored = client.solve(case14)
+    client.solve(case14)
     # No file of the server's can take another byte, its log included.
     usual = resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (0, usual[1]))
     try:
-        solution = client.solve(case14, load(14, 16))
-        assert solution.warm_started
-        assert "not stored" in solution.warnings[0]
+        assert client.solve(case14, load(14, 16)).warm_started
+        newest = client.solve(case14, load(14, 900))
+        assert "not stored" in newest.warnings[-1]
+        latest = client.get_latest(case14)
+        assert (latest.solution, latest.snapshot) == (newest, load(14, 900))
+        [feed] = client.list_feeds(case14).feeds
+        assert (feed.not_stored, feed.latest.termination) == (True, newest.termination)
+        assert server.metric("aropf_answer_not_stored", network=case14) == 1
         assert server.metric("aropf_store_errors_total", operation="write") >= 1
         with refused("UNAVAILABLE", match="store"):
             client.register_network("no room", case_file("case30"))
     finally:
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, usual)
-    assert client.get_solution(case14) == stored
+    eventually(lambda: server.metric("aropf_answer_not_stored", network=case14) == 0)
+    del newest.warnings[-1]
+    assert client.get_solution(case14) == newest
+    assert next(client.list_solutions(case14)).finish_time == newest.finish_time
     solution = client.solve(case14)
     assert (solution.warnings, client.get_solution(case14)) == ([], solution)
 

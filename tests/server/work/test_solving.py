@@ -15,6 +15,7 @@ from grpc_reflection.v1alpha.reflection_pb2 import ServerReflectionRequest
 from grpc_reflection.v1alpha.reflection_pb2_grpc import ServerReflectionStub
 from grpc_status import rpc_status
 
+from aropf.network.faults import MAX_FAULTS
 from aropf_client import OpfError, v1
 from scripts.generate_stubs import run_protoc
 from tests.server.calls import CASE14_OBJECTIVE, OPTIMAL, load, plain_stub, refused
@@ -96,7 +97,7 @@ def test_faults_of_options_and_snapshot_come_together(client, case14):
     assert client.get_solution(case14) == good
 
 
-@pytest.mark.parametrize("count", [3, 300, 50_000])
+@pytest.mark.parametrize("count", [3, 300, MAX_FAULTS])
 def test_any_number_of_faults_reaches_a_client_with_default_limits(server, client, case14, count):
     unknown = range(100, 100 + count)
     snapshot = v1.Snapshot(loads=v1.Loads(bus_ids=unknown))

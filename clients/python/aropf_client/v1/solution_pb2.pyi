@@ -183,7 +183,7 @@ class Penalties(_message.Message):
     def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -211,6 +211,7 @@ class Solution(_message.Message):
     SECURITY_FIELD_NUMBER: _ClassVar[int]
     SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
     INTERFACES_FIELD_NUMBER: _ClassVar[int]
+    NOTICES_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -238,7 +239,20 @@ class Solution(_message.Message):
     security: SecurityReport
     switched_shunts: SwitchedShuntResults
     interfaces: InterfaceResults
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ...) -> None: ...
+    notices: _containers.RepeatedCompositeFieldContainer[Notice]
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ...) -> None: ...
+
+class Notice(_message.Message):
+    __slots__ = ("kind", "text", "element", "ids")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    ELEMENT_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    kind: str
+    text: str
+    element: str
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, kind: _Optional[str] = ..., text: _Optional[str] = ..., element: _Optional[str] = ..., ids: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Termination(_message.Message):
     __slots__ = ("reason", "detail")
@@ -377,7 +391,7 @@ class LayerSeconds(_message.Message):
     def __init__(self, regions: _Optional[float] = ..., border: _Optional[float] = ..., driver: _Optional[float] = ...) -> None: ...
 
 class SolutionSummary(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "snapshot_time", "finish_time")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "snapshot_time", "finish_time", "network_fingerprint", "security_verdict", "warning_count")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -390,6 +404,9 @@ class SolutionSummary(_message.Message):
     FELL_BACK_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_TIME_FIELD_NUMBER: _ClassVar[int]
     FINISH_TIME_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    SECURITY_VERDICT_FIELD_NUMBER: _ClassVar[int]
+    WARNING_COUNT_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -402,7 +419,10 @@ class SolutionSummary(_message.Message):
     fell_back: bool
     snapshot_time: _timestamp_pb2.Timestamp
     finish_time: _timestamp_pb2.Timestamp
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    network_fingerprint: str
+    security_verdict: SecurityVerdict
+    warning_count: int
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security_verdict: _Optional[_Union[SecurityVerdict, str]] = ..., warning_count: _Optional[int] = ...) -> None: ...
 
 class Security(_message.Message):
     __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file")

@@ -9,13 +9,22 @@ import prometheus_client as prometheus
 from grpc import StatusCode
 from prometheus_client import Counter, Gauge, Histogram
 
+from aropf.network.notices import NoticeKind
+from aropf.powerflow.report import SecurityReport, SecurityVerdict
+from aropf.server.store.feeds import FeedKey
 from aropf.solver.solution import Reason, Solution
-
-FeedKey = tuple[str, str]
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _ITERATIONS = (2, 4, 6, 8, 12, 16, 24, 32, 64, 128, 512)
 _STARTS = ("cold", "warm")
+_REFUSAL_CODES = (
+    StatusCode.INVALID_ARGUMENT,
+    StatusCode.FAILED_PRECONDITION,
+    StatusCode.RESOURCE_EXHAUSTED,
+    StatusCode.ABORTED,
+    StatusCode.UNAVAILABLE,
+    StatusCode.INTERNAL,
+)
 
 
 class Metrics:
@@ -40,6 +49,12 @@ class Metrics:
         self._layers = feed(Counter, "layer_seconds_total", "Solve time in each layer.", "layer")
         self._switches = feed(Counter, "strategy_switches_total", "Changes of strategy in a solve.")
         self._fallbacks = feed(Counter, "fallbacks_total", "Answers that the fallback gave.")
+        self._missed = feed(Counter, "missed_deadlines_total", "Snapshots not answered in time.")
+        self._refused = feed(Counter, "refused_snapshots_total", "Snapshots refused.", "code")
+        self._notices = feed(Counter, "snapshot_warnings_total", "Doubtful snapshots.", "kind")
+        self._not_stored = feed(Gauge, "answer_not_stored", "1 if the latest is only in memory.")
+        self._real_time = feed(Gauge, "feed_real_time", "1 if the feed is marked as real-time.")
+        self._security = _SecurityMetrics(feed)
 
         self._rpcs = self._new(Counter, "rpcs_total", "Requests answered.", "method", "code")
         self._rpc_duration = self._new(
@@ -59,6 +74,7 @@ class Metrics:
         self.store_errors = self._counter(
             "store_errors_total", "Transactions that failed.", operation=("read", "write")
         )
+        self.expired_feeds = self._new(Counter, "expired_feeds_total", "Idle feeds deleted.")
         self.upkeep_errors = self._new(Counter, "upkeep_errors_total", "Upkeep steps that failed.")
 
     def watch(self, name: str, help: str, value: Callable[[], float]) -> None:
@@ -72,7 +88,17 @@ class Metrics:
     def count_lookup(self, cache: str, hit: bool) -> None:
         self._cache.labels(cache, "hit" if hit else "miss").inc()
 
-    def count_solve(self, key: FeedKey, solution: Solution, finish_time: float) -> None:
+    def count_refusal(self, key: FeedKey, code: StatusCode) -> None:
+        with self._lock:
+            self._add_feed(key)
+            if code is StatusCode.DEADLINE_EXCEEDED:
+                self._missed.labels(*key).inc()
+            else:
+                self._refused.labels(*key, code.name).inc()
+
+    def count_solve(
+        self, key: FeedKey, solution: Solution, finish_time: float, is_stored: bool
+    ) -> None:
         reason = solution.termination.reason
         strategies = [phase.strategy for phase in solution.phases if phase.strategy]
         with self._lock:
@@ -85,6 +111,11 @@ class Metrics:
             self._fallbacks.labels(*key).inc(int(solution.fell_back))
             for layer, seconds in vars(solution.layer_seconds).items():
                 self._layers.labels(*key, layer).inc(max(seconds, 0))
+            for kind in {notice.kind for notice in solution.notices}:
+                self._notices.labels(*key, kind).inc()
+            self._not_stored.labels(*key).set(not is_stored)
+            if solution.security:
+                self._security.note(key, solution.security, finish_time)
         if reason is Reason.OPTIMAL:
             self.note_success(key, finish_time, solution.objective_per_hour)
 
@@ -97,17 +128,26 @@ class Metrics:
                 self._last_success.labels(*key).set(finish_time)
                 self._objective.labels(*key).set(objective)
 
+    def note_feed(self, key: FeedKey, real_time: bool) -> None:
+        with self._lock:
+            self._add_feed(key)
+            self._real_time.labels(*key).set(real_time)
+
+    def note_stored(self, key: FeedKey) -> None:
+        with self._lock:
+            if key in self._feeds:
+                self._not_stored.labels(*key).set(0)
+
     def feeds(self) -> set[FeedKey]:
         with self._lock:
             return set(self._feeds)
 
-    def forget(self, network_id: str, feed: str | None = None) -> None:
-        """Remove the series of a feed, or of all a network's feeds."""
+    def forget(self, network_id: str, feed: str) -> None:
+        """Remove a feed's series."""
         with self._lock:
-            for key in [k for k in self._feeds if k[0] == network_id and feed in (None, k[1])]:
-                del self._feeds[key]
+            if self._feeds.pop((network_id, feed), None) is not None:
                 for metric in self._by_feed:
-                    metric.remove_by_labels({"network": key[0], "feed": key[1]})
+                    metric.remove_by_labels({"network": network_id, "feed": feed})
 
     def render(self, may_see: Callable[[str], bool]) -> bytes:
         """The text format, less the networks that the caller may not see."""
@@ -117,9 +157,16 @@ class Metrics:
         if key not in self._feeds:
             self._feeds[key] = 0.0
             # An alert sees a counter's first step only if it has been scraped at zero.
-            self._fallbacks.labels(*key)
-            for labels in product(Reason, _STARTS):
-                self._solves.labels(*key, *labels)
+            for metric in (self._fallbacks, self._missed, self._not_stored, self._real_time):
+                metric.labels(*key)
+            for metric, *values in (
+                (self._solves, Reason, _STARTS),
+                (self._refused, [code.name for code in _REFUSAL_CODES]),
+                (self._notices, NoticeKind),
+                (self._security.checks, SecurityVerdict),
+            ):
+                for labels in product(*values):
+                    metric.labels(*key, *labels)
 
     def _new(self, kind: type, name: str, help: str, *labels: str, **options: Any) -> Any:
         return kind(f"aropf_{name}", help, labels, registry=self._registry, **options)
@@ -133,6 +180,44 @@ class Metrics:
         for values in product(*labels.values()):
             counter.labels(*values)
         return counter
+
+
+class _SecurityMetrics:
+    """The gauges are of a feed's latest check, so a feed that asks for none has none."""
+
+    def __init__(self, feed: Callable[..., Any]) -> None:
+        def gauge(name: str, help: str, *labels: str) -> Gauge:
+            return feed(Gauge, f"security_{name}", help, *labels)
+
+        self.checks = feed(Counter, "security_checks_total", "Checks of outages.", "verdict")
+        self._verdict = gauge("verdict", "1 for the latest check's verdict.", "verdict")
+        self._time = gauge("timestamp_seconds", "Time of the latest check.")
+        self._contingencies = gauge("contingencies", "What became of them.", "state")
+        self._violations = gauge("violations", "Limits that are passed after an outage.")
+        self._loading = gauge("worst_loading_ratio", "Highest share of an emergency rating.")
+        self._seconds = gauge("duration_seconds", "The time that security took.")
+        self._cost = gauge("cost_per_hour", "What security adds to the plain optimum.")
+        self._rounds = gauge("rounds", "How often it solved and then checked.")
+
+    def note(self, key: FeedKey, report: SecurityReport, finish_time: float) -> None:
+        self.checks.labels(*key, report.verdict).inc()
+        for verdict in SecurityVerdict:
+            self._verdict.labels(*key, verdict).set(verdict == report.verdict)
+        counts = {
+            "listed": report.contingency_count,
+            "checked": report.checked_count,
+            "violating": len(set(report.violations.contingencies)),
+            "unsolved": len(report.unsolved.contingencies),
+            "separating": len(report.separations.contingencies),
+        }
+        for state, count in counts.items():
+            self._contingencies.labels(*key, state).set(count)
+        self._time.labels(*key).set(finish_time)
+        self._violations.labels(*key).set(report.violations.count)
+        self._loading.labels(*key).set(report.worst_loadings.max(initial=0.0))
+        self._seconds.labels(*key).set(report.seconds)
+        self._cost.labels(*key).set(report.cost_per_hour)
+        self._rounds.labels(*key).set(report.rounds)
 
 
 class _Visible:

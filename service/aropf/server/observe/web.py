@@ -17,6 +17,7 @@ from grpc import StatusCode
 
 from aropf.server.access.tls import Tls
 from aropf.server.access.tokens import Caller, Tokens, bearer_token
+from aropf.server.observe.desk import Desk
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc.errors import CallError
 from aropf.server.settings import Address
@@ -41,6 +42,7 @@ class Request(NamedTuple):
     caller: Caller
     store: Store
     metrics: Metrics
+    desk: Desk
 
 
 class Response(NamedTuple):
@@ -68,6 +70,7 @@ class Site:
     tls: Tls | None
     store: Store
     metrics: Metrics
+    desk: Desk
 
     def get(self, target: str, authorization: str, connection: socket.socket) -> Response:
         path, _, query = target.partition("?")
@@ -79,7 +82,7 @@ class Site:
             caller = self.tokens.caller(_token(authorization))
             if path not in self.routes:
                 return _failure(StatusCode.NOT_FOUND, f"the pages are {', '.join(self.routes)}")
-            request = Request(dict(parse_qsl(query)), caller, self.store, self.metrics)
+            request = Request(dict(parse_qsl(query)), caller, self.store, self.metrics, self.desk)
             return self.routes[path](request)
         except CallError as error:
             return _failure(error.code, error.message)

@@ -1,5 +1,6 @@
 """What every request goes through: access, parsing, errors, one log line and the RPC metrics."""
 
+import math
 import threading
 import time
 import unicodedata
@@ -19,6 +20,7 @@ from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc.errors import CallError, Overloaded
 
 MAX_NAME_LENGTH = 200
+_DEADLINE_LAG_SECONDS = 0.05
 # These concern the stream itself; the client should reconnect, or give up.
 _ENDS_STREAM = {
     StatusCode.UNAUTHENTICATED,
@@ -38,12 +40,20 @@ class Call:
     # The fields of its log line.
     log: dict[str, Any] = field(default_factory=dict)
     caller: Caller = field(init=False)
+    # The request as it was sent.
+    content: bytes = b""
+    # A request in a stream may have a deadline of its own, on the monotonic clock.
+    deadline: float = math.inf
 
     def cancelled(self) -> bool:
-        return not self.context.is_active()
+        return not self.context.is_active() or time.monotonic() >= self.deadline
 
     def seconds_left(self) -> float:
-        return self.context.time_remaining()
+        return min(self.context.time_remaining(), self.deadline - time.monotonic())
+
+    def is_overdue(self) -> bool:
+        """Whether a caller left at its deadline, which comes a little later for the server."""
+        return self.seconds_left() < _DEADLINE_LAG_SECONDS
 
 
 class Method(NamedTuple):
@@ -111,7 +121,7 @@ class Gate:
             call.caller.require_role(method.role)
             yield call
         except Exception as error:
-            failure = _call_error(error, call)
+            failure = call_error(error, call)
             if isinstance(failure, Overloaded):
                 self._metrics.rejected_calls.labels(failure.reason).inc()
             call.log["error"] = failure.message
@@ -129,6 +139,7 @@ class Gate:
 
 
 def _answer(method: Method, content: bytes, call: Call) -> bytes:
+    call.content = content
     try:
         request = method.request.FromString(content)
     except DecodeError:
@@ -152,7 +163,7 @@ def _name_faults(names: dict[str, str]) -> Iterator[Fault]:
             yield Fault("request", key, "holds a control character")
 
 
-def _call_error(error: Exception, call: Call) -> CallError:
+def call_error(error: Exception, call: Call) -> CallError:
     if isinstance(error, InputError):
         return CallError.refusing(error)
     if isinstance(error, grpc.RpcError | StopIteration):

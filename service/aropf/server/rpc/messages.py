@@ -17,9 +17,11 @@ from google.protobuf.descriptor import FieldDescriptor
 from aropf.compat import UTC
 from aropf.network.costs import Cost, Costs
 from aropf.network.faults import Fault, InputError, refuse
+from aropf.network.groups import Contingency, Interface
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshot import Snapshot
 from aropf.network.table import Table
+from aropf.powerflow.settings import Security
 from aropf.regions.settings import ManualStrategy, Regionalization
 from aropf.regions.strategy import Strategy
 from aropf.server.rpc.columns import put_column
@@ -92,6 +94,18 @@ def read_strategies(network: Network, messages: Iterable[v1.Strategy]) -> tuple[
             labels[network.bus_rows(np.array(region.bus_ids))] = label
         strategies.append(Strategy(message.name, labels))
     return tuple(strategies)
+
+
+def read_contingencies(messages: Iterable[v1.Contingency]) -> tuple[Contingency, ...]:
+    return _read_each(Contingency, messages)
+
+
+def read_interfaces(messages: Iterable[v1.Interface]) -> tuple[Interface, ...]:
+    return _read_each(Interface, messages)
+
+
+def read_security(message: v1.Security) -> Security:
+    return _read(Security, message, "security")
 
 
 def read_snapshot(message: v1.Snapshot) -> Snapshot:

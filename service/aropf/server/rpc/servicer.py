@@ -1,4 +1,4 @@
-"""The calls of OpfService, and the upkeep between them."""
+"""The calls of OpfService."""
 
 import time
 from typing import Any
@@ -9,52 +9,67 @@ from grpc import StatusCode
 from aropf.compute.cores import available_cores
 from aropf.network.faults import Fault, InputError
 from aropf.server.access.tokens import Role
+from aropf.server.observe.desk import Desk, Refusals
+from aropf.server.observe.latest import LatestAnswers
 from aropf.server.observe.metrics import Metrics
-from aropf.server.rpc.calls import Call, Gate, Method
+from aropf.server.rpc.calls import Call, Gate, Method, call_error
 from aropf.server.rpc.columns import as_field
 from aropf.server.rpc.errors import CallError
 from aropf.server.settings import MEBIBYTE, Settings
 from aropf.server.store.queries import Store
 from aropf.server.work.cache import NetworkCache
+from aropf.server.work.feeds import Feeds
 from aropf.server.work.queue import WorkQueue
 from aropf.server.work.registry import Registrar
+from aropf.server.work.requests import SolveRequest
+from aropf.server.work.running import Running
 from aropf.server.work.solving import Solver
+from aropf.server.work.upkeep import Upkeep
 from aropf.solver.coordinators.admm.hosts import RegionHosts
 from aropf_client import v1
 
 NAME = "aropf.v1.OpfService"
 _DEFAULT_PAGE_SIZE, _MAX_PAGE_SIZE = 100, 1000
-_SECONDS_PER_DAY = 86_400
 # The same in each response that carries a solution.
 _SOLUTION = v1.SolveResponse.SOLUTION_FIELD_NUMBER
+# Neither is any feed's trouble: there is no such network, or the caller changed its mind.
+_NO_REFUSALS = StatusCode.NOT_FOUND, StatusCode.CANCELLED
 
 
 class Service:
     def __init__(
         self, settings: Settings, store: Store, metrics: Metrics, hosts: RegionHosts
     ) -> None:
-        self._settings, self._store, self._metrics = settings, store, metrics
-        cores = available_cores()
+        self._store, self._metrics, cores = store, metrics, available_cores()
         self.queue = queue = WorkQueue(settings.workers or max(2, cores), settings.queue_size)
-        self._cache = cache = NetworkCache(store, metrics, settings.cache_mib * MEBIBYTE)
+        cache = NetworkCache(store, metrics, settings.cache_mib * MEBIBYTE)
+        self._running = running = Running(store, queue)
+        self.desk = desk = Desk(store, LatestAnswers(store), Refusals(), running.visible_to)
+        self._upkeep = Upkeep(settings, store, cache, queue, running, desk, metrics)
         self._registrar = Registrar(store, cache, queue, metrics, settings.max_networks)
-        self._solver = Solver(store, cache, queue, metrics, hosts, settings, cores)
+        feeds, most_seconds = Feeds(store, hosts, settings.max_feeds), settings.max_solve_seconds
+        self._solver = Solver(cache, feeds, desk.answers, queue, metrics, most_seconds, cores)
         metrics.watch("queue_depth", "Calls that wait for a worker.", lambda: queue.depth)
         metrics.watch("queue_capacity", "Calls that may wait.", lambda: queue.capacity)
         metrics.watch("workers_busy", "Solves and registrations under way.", lambda: queue.running)
-        metrics.watch("workers", "How many may be under way.", lambda: queue.workers)
+        metrics.watch("workers_paused", "Those that give way to others.", lambda: queue.paused)
+        metrics.watch("workers", "How many of one length may be under way.", lambda: queue.workers)
         metrics.watch("cache_bytes", "Prepared networks and warm points.", lambda: cache.nbytes)
 
     def handlers(self, gate: Gate) -> dict[str, grpc.RpcMethodHandler]:
         calls: list[tuple[str, Role, Any]] = [
-            ("RegisterNetwork", Role.ADMIN, self._register_network),
+            ("RegisterNetwork", Role.ADMIN, self._registrar.register),
             ("GetNetwork", Role.READ, self._get_network),
             ("ListNetworks", Role.READ, self._list_networks),
             ("DeleteNetwork", Role.ADMIN, self._delete_network),
+            ("ListFeeds", Role.READ, self._list_feeds),
+            ("UpdateFeed", Role.ADMIN, self._update_feed),
             ("DeleteFeed", Role.ADMIN, self._delete_feed),
             ("Solve", Role.SOLVE, self._solve),
             ("GetSolution", Role.READ, self._get_solution),
             ("ListSolutions", Role.READ, self._list_solutions),
+            ("ListRunningSolves", Role.READ, self._list_running_solves),
+            ("CancelSolve", Role.ADMIN, self._cancel_solve),
         ]
         handlers = {
             name: gate.unary(Method(name, role, getattr(v1, f"{name}Request"), answer))
@@ -67,30 +82,8 @@ class Service:
         return handlers
 
     def keep_up(self) -> None:
-        """Follow what other replicas did, and drop old history. Raises `StoreError`."""
-        self._store.retry()
-        # Memory is looked at before the store, so that nothing new is taken for deleted.
-        labelled, networks = self._metrics.feeds(), self._cache.all()
-        saved = {(id, name) for id, network in networks.items() for name in network.stored_feeds()}
-        revisions, feeds = self._store.network_revisions(), self._store.feeds()
-        stored = {(feed.network_id, feed.name) for feed in feeds}
-        for network_id, network in networks.items():
-            if revisions.get(network_id) != network.revision:
-                self._cache.drop(network_id, only=network)
-        for network_id, name in saved - stored:
-            networks[network_id].feeds.pop(name, None)
-        for key in labelled - stored:
-            if not self._cache.has_feed(*key):
-                self._metrics.forget(*key)
-        for network_id, name, success_time, objective in feeds:
-            if success_time is not None:
-                self._metrics.note_success((network_id, name), success_time, objective)
-        if days := self._settings.retention_days:
-            self._store.expire_summaries(time.time() - days * _SECONDS_PER_DAY)
-        self._store.flush()
-
-    def _register_network(self, request: v1.RegisterNetworkRequest, call: Call) -> bytes:
-        return self._registrar.register(request, call.cancelled)
+        """Follow what other replicas did, and drop what is old. Raises `StoreError`."""
+        self._upkeep.run()
 
     def _get_network(self, request: v1.GetNetworkRequest, call: Call) -> v1.GetNetworkResponse:
         return self._store.describe(request.network_id, request.include_network)
@@ -105,27 +98,44 @@ class Service:
 
     def _delete_network(self, request: v1.DeleteNetworkRequest, call: Call) -> bytes:
         self._store.delete_network(request.network_id)
-        self._cache.drop(request.network_id)
-        self._metrics.forget(request.network_id)
+        self._upkeep.forget_network(request.network_id)
+        return b""
+
+    def _list_feeds(self, request: v1.ListFeedsRequest, call: Call) -> v1.ListFeedsResponse:
+        return self.desk.feeds(request.network_id)
+
+    def _update_feed(self, request: v1.UpdateFeedRequest, call: Call) -> bytes:
+        self._upkeep.mark_feed((request.network_id, request.feed), request.real_time)
         return b""
 
     def _delete_feed(self, request: v1.DeleteFeedRequest, call: Call) -> bytes:
         was_stored = self._store.delete_feed(request.network_id, request.feed)
-        network = self._cache.peek(request.network_id)
-        was_cached = network and network.feeds.pop(request.feed, None)
-        self._metrics.forget(request.network_id, request.feed)
+        was_cached = self._upkeep.forget_feed((request.network_id, request.feed))
         if not (was_stored or was_cached):
             raise _no_answer(request)
         return b""
 
-    def _solve(self, request: v1.SolveRequest | v1.SolveStreamRequest, call: Call) -> bytes:
-        return as_field(_SOLUTION, self._solver.solve(request, call))
+    def _solve(self, request: SolveRequest, call: Call) -> bytes:
+        try:
+            if isinstance(request, v1.SolveStreamRequest) and request.HasField("timeout_seconds"):
+                call.deadline = _deadline(request.timeout_seconds)
+            return as_field(_SOLUTION, self._solver.solve(request, call))
+        except Exception as error:
+            refusal, key = call_error(error, call), (request.network_id, request.feed)
+            if refusal.code not in _NO_REFUSALS and self._upkeep.is_registered(key[0]):
+                self.desk.refusals.add(key, refusal)
+                self._metrics.count_refusal(key, refusal.code)
+            raise refusal from None
 
     def _get_solution(self, request: v1.GetSolutionRequest, call: Call) -> bytes:
-        solution = self._store.solution(request.network_id, request.feed)
-        if solution is None:
+        latest = self.desk.answers.get(request.network_id, request.feed, request.include_request)
+        if latest is None:
             raise _no_answer(request)
-        return as_field(_SOLUTION, solution)
+        sent = v1.GetSolutionResponse()
+        if latest.request is not None:
+            sent.snapshot.CopyFrom(latest.request.snapshot)
+            sent.options.CopyFrom(latest.request.options)
+        return as_field(_SOLUTION, latest.solution) + sent.SerializeToString()
 
     def _list_solutions(
         self, request: v1.ListSolutionsRequest, call: Call
@@ -138,6 +148,22 @@ class Service:
         token = str(list(found)[size - 1]).encode().hex() if len(found) > size else ""
         page = list(found.values())[:size]
         return v1.ListSolutionsResponse(solutions=page, next_page_token=token)
+
+    def _list_running_solves(
+        self, request: v1.ListRunningSolvesRequest, call: Call
+    ) -> v1.ListRunningSolvesResponse:
+        return v1.ListRunningSolvesResponse(solves=self._running.visible_to(call.caller))
+
+    def _cancel_solve(self, request: v1.CancelSolveRequest, call: Call) -> bytes:
+        self._running.cancel(request.solve_id, call.caller)
+        call.log["solve_id"] = request.solve_id
+        return b""
+
+
+def _deadline(timeout_seconds: float) -> float:
+    if not timeout_seconds > 0:
+        raise InputError([Fault("request", "timeout_seconds", "must be positive")])
+    return time.monotonic() + timeout_seconds
 
 
 def _page(request: v1.ListNetworksRequest | v1.ListSolutionsRequest) -> tuple[int, str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -16,9 +17,10 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
 )
 
-VERSION = "1"
+VERSION = "2"
 VERSION_TABLE = "aropf_version"
 
 metadata = MetaData()
@@ -49,6 +51,16 @@ networks = Table(
     _required("network", LargeBinary),
 )
 
+lineages = Table(
+    "aropf_lineages",
+    metadata,
+    _network_id(primary_key=True),
+    # What format 1 knew it by. Requests may still give that, until the network is replaced.
+    Column("former_fingerprint", Text),
+    # JSON: [element, id, was, now] for each id to which a replacement gave another meaning.
+    Column("changed_rows", Text),
+)
+
 feeds = Table(
     "aropf_feeds",
     metadata,
@@ -59,10 +71,18 @@ feeds = Table(
     Column("objective_per_hour", Double),
     # New with each warm start, so that a replica can tell whether it holds the latest.
     Column("warm_revision", Text),
-    # In the versioned format of WarmStart.to_bytes.
+    _required("real_time", Boolean, server_default=false()),
+    # Of the latest answer, which also tells a replica whether it holds the latest `recent`.
+    Column("answer_time", Double),
+    Column("summary", LargeBinary),
+    # JSON: [element, id] for each of the network's changed rows that an answer has warned of.
+    Column("warned_rows", Text),
+    # In the versioned formats of Recent.to_bytes and WarmStart.to_bytes.
+    Column("recent", LargeBinary),
     Column("warm_start", LargeBinary),
-    # The latest. Replacing the network clears it, and the warm start.
+    # The latest, and the SolveRequest or SolveStreamRequest that it answers.
     Column("solution", LargeBinary),
+    Column("request", LargeBinary),
 )
 
 summaries = Table(
@@ -74,4 +94,16 @@ summaries = Table(
     _required("finish_time", Double, index=True),
     _required("summary", LargeBinary),
     Index("ix_aropf_summaries_feed", "network_id", "feed", "id"),
+)
+
+# Work that has lasted some seconds, so that any replica can list and cancel it.
+running = Table(
+    "aropf_running",
+    metadata,
+    _required("id", Text, primary_key=True),
+    # Of the process that has it, which renews `seen_time`.
+    _required("owner", Text),
+    _required("seen_time", Double),
+    _required("cancelled", Boolean, server_default=false()),
+    _required("description", LargeBinary),
 )

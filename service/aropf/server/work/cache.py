@@ -2,29 +2,61 @@
 
 import threading
 from collections import OrderedDict
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
+from aropf.network.groups import Contingency
+from aropf.network.watch.changes import ChangedRow
+from aropf.network.watch.recent import Recent
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc import messages
+from aropf.server.store.database import StoreError
+from aropf.server.store.feeds import FeedKey, Revisions
 from aropf.server.store.queries import Store
+from aropf.server.work.changes import read_rows
+from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.feed import Feed
 from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
 
 
+class FeedState(NamedTuple):
+    """All that a solve may change in a `Feed`, under its names there."""
+
+    warm_start: WarmStart | None
+    recent: Recent
+    changed_rows: tuple[ChangedRow, ...]
+
+    @classmethod
+    def of(cls, feed: Feed) -> "FeedState":
+        return cls(feed.warm_start, feed.recent, feed.changed_rows)
+
+    def restore(self, feed: Feed) -> None:
+        feed.warm_start, feed.recent, feed.changed_rows = self
+
+
 @dataclass(eq=False)
 class CachedFeed:
     feed: Feed
-    # The store's warm start when this process last read or wrote it.
+    # What the store had when this process last read or wrote it, and the marks of that.
+    stored: FeedState
     warm_revision: str | None = None
+    answer_time: float | None = None
     is_stored: bool = False
+    has_answered: bool = False
 
 
 @dataclass(eq=False)
 class CachedNetwork:
     revision: str
     prepared: PreparedNetwork
+    former_fingerprint: str | None = None
+    # Ids to which a replacement gave another meaning.
+    changed_rows: tuple[ChangedRow, ...] = ()
+    # A feed sends the same file with each snapshot, so the last few are kept as they were read.
+    contingency_lists: dict[bytes, tuple[Contingency, ...]] = field(default_factory=dict)
     feeds: dict[str, CachedFeed] = field(default_factory=dict)
     # Held to add a feed.
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -53,12 +85,22 @@ class NetworkCache:
         self._loading = [threading.Lock() for _ in range(64)]
         self.nbytes = 0
 
-    def get(self, network_id: str, revision: str) -> CachedNetwork:
-        """The network at this revision, or at a later one if it has just been replaced."""
-        network = self.peek(network_id)
-        hit = network is not None and network.revision == revision
-        self._metrics.count_lookup("networks", hit)
-        return network if network and hit else self._load(network_id, revision)
+    def current(self, key: FeedKey) -> tuple[CachedNetwork, Revisions | None]:
+        """While the store is away there are no revisions, and what is in memory goes on."""
+        while True:
+            try:
+                revisions = self._store.revisions(*key)
+            except StoreError:
+                if network := self.peek(key[0]):
+                    return network, None
+                raise
+            network = self.peek(key[0])
+            hit = network is not None and network.revision == revisions.network
+            self._metrics.count_lookup("networks", hit)
+            network = network if network and hit else self._load(key[0], revisions.network)
+            # Otherwise it has just been replaced, and the feed's revisions with it.
+            if network.revision == revisions.network:
+                return network, revisions
 
     def peek(self, network_id: str) -> CachedNetwork | None:
         return self._networks.get(network_id)
@@ -95,8 +137,12 @@ class NetworkCache:
                 del self._networks[network_id]
                 self.nbytes -= network.counted_bytes
 
+    def loading(self, network_id: str) -> AbstractContextManager[Any]:
+        """While this is held, a solve that misses the network waits, and does not prepare it."""
+        return self._loading[hash(network_id) % len(self._loading)]
+
     def _load(self, network_id: str, revision: str) -> CachedNetwork:
-        with self._loading[hash(network_id) % len(self._loading)]:
+        with self.loading(network_id):
             cached = self.peek(network_id)
             if cached is None or cached.revision != revision:
                 record = self._store.network(network_id)
@@ -108,6 +154,7 @@ class NetworkCache:
                     messages.read_regionalization(settings),
                     messages.read_strategies(network, strategies),
                 )
-                cached = CachedNetwork(record.revision, prepared)
+                lineage = record.former_fingerprint, read_rows(record.changed_rows)
+                cached = CachedNetwork(record.revision, prepared, *lineage)
                 self.put(network_id, cached)
             return cached

@@ -1,21 +1,29 @@
-"""Who may compute: a few calls at a time, in order of arrival, and one at a time for each key."""
+"""Who may compute: a few calls at a time, with long work giving way to short.
 
+A call does not wait for work that is much longer than its own. It starts at once, and that work
+pauses at its next iteration. A spare worker would not do, since threads share the interpreter.
+"""
+
+import math
 import threading
-from collections.abc import Callable, Hashable, Iterator
+import time
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from grpc import StatusCode
 
+from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError, Overloaded
+from aropf.server.work.tickets import Habits, Job, Ticket
 
-_CANCELLATION_POLL_SECONDS = 0.05
-
-
-@dataclass(eq=False)
-class _Ticket:
-    key: Hashable
-    admitted: threading.Event
+_POLL_SECONDS = 0.05
+# For each worker, the most calls that may have started. All but one may be paused.
+_MOST_STARTED = 8
+# Work earns its pauses, so that it never starves: a second for each that it works; or if it is
+# long, so many that all long work together still has about a fifth of the time.
+_LONG_SECONDS, _LONG_PAUSE_RATE, _LONGEST_PAUSE_SECONDS = 1.0, 4.0, 5.0
+# A pause outlasts the work that caused it, while the reply is sent.
+_REPLY_SECONDS = 0.002
 
 
 class WorkQueue:
@@ -23,9 +31,14 @@ class WorkQueue:
 
     def __init__(self, workers: int, capacity: int) -> None:
         self.workers, self.capacity = workers, capacity
+        self.most_calls = _MOST_STARTED * workers + 2 * capacity
+        # The keys of the feeds that an operator has marked.
+        self.real_time: frozenset[Hashable] = frozenset()
         self._changed = threading.Condition()
-        self._waiting: list[_Ticket] = []
-        self._running: set[Hashable] = set()
+        self._waiting: list[Ticket] = []
+        self._started: list[Ticket] = []
+        self._habits = Habits()
+        self._admitted_at = 0.0
         self._opened = self._closed = False
 
     @property
@@ -34,11 +47,19 @@ class WorkQueue:
 
     @property
     def running(self) -> int:
-        return len(self._running)
+        return len(self._started)
+
+    @property
+    def paused(self) -> int:
+        return sum(ticket.state == "paused" for ticket in self.tickets())
 
     @property
     def is_open(self) -> bool:
         return self._opened and not self._closed
+
+    def tickets(self) -> list[Ticket]:
+        with self._changed:
+            return [*self._started, *self._waiting]
 
     def open(self) -> None:
         with self._changed:
@@ -46,48 +67,128 @@ class WorkQueue:
             self._admit()
 
     def close(self, grace_seconds: float) -> None:
-        """Refuse all that is not yet running, and wait a while for what is."""
+        """Refuse all that has not started, and wait a while for what has."""
         with self._changed:
             self._closed = True
-            self._changed.wait_for(lambda: not self._running, grace_seconds)
+            self._changed.wait_for(lambda: not self._started, grace_seconds)
 
     @contextmanager
-    def turn(self, key: Hashable, cancelled: Callable[[], bool]) -> Iterator[None]:
-        ticket = _Ticket(key, threading.Event())
-        try:
+    def turn(self, job: Job, key: Hashable, call: Call) -> Iterator["Turn"]:
+        with self._changed:
+            ticket = Ticket(job, key, call, self._habits.of(job), key in self.real_time)
             self._join(ticket)
-            while not ticket.admitted.is_set():
-                if self._closed:
-                    raise CallError(StatusCode.UNAVAILABLE, "the server is stopping")
-                if cancelled():
-                    raise CallError(StatusCode.CANCELLED, "the caller left while in the queue")
-                ticket.admitted.wait(_CANCELLATION_POLL_SECONDS)
-            yield
+        is_done = False
+        try:
+            self._wait(ticket)
+            yield Turn(self, ticket)
+            is_done = True
         finally:
-            self._leave(ticket)
+            self._leave(ticket, is_done)
 
-    def _join(self, ticket: _Ticket) -> None:
+    def give_way(self, ticket: Ticket, seconds: float) -> None:
+        """Wait for as long as shorter work needs the worker, and at most `seconds`."""
+        until = time.monotonic() + seconds
         with self._changed:
-            self._waiting.append(ticket)
+            if not self._is_in_the_way(ticket):
+                return
+            ticket.stop_clock()
+            was_in_the_way = True
+            while (left := until - time.monotonic()) > 0 and not ticket.is_ended():
+                is_in_the_way = self._is_in_the_way(ticket)
+                if not (is_in_the_way or was_in_the_way):
+                    break
+                self._changed.wait(min(left, _POLL_SECONDS if is_in_the_way else _REPLY_SECONDS))
+                was_in_the_way = is_in_the_way
+            ticket.start_clock()
+
+    def _is_in_the_way(self, ticket: Ticket) -> bool:
+        """A plain solve goes on while it leaves a worker spare."""
+        before = sum(other.goes_before(ticket) for other in self._started)
+        return before >= (1 if ticket.is_study else max(self.workers - 1, 1))
+
+    def _join(self, ticket: Ticket) -> None:
+        self._waiting.append(ticket)
+        self._admit()
+        if ticket.admitted.is_set() or self._closed:
+            return
+        # Long work that fills the queue does not keep short work out.
+        rivals = sum(not ticket.goes_before(other) for other in self._waiting[:-1])
+        if rivals >= self.capacity or len(self._waiting) > 2 * self.capacity:
+            self._waiting.remove(ticket)
+            raise Overloaded("queue_full", f"the queue of {self.capacity} calls is full")
+
+    def _wait(self, ticket: Ticket) -> None:
+        while not ticket.admitted.is_set():
+            if self._closed:
+                raise CallError(StatusCode.UNAVAILABLE, "the server is stopping")
+            ticket.raise_if_ended("in the queue")
+            if not ticket.admitted.wait(_POLL_SECONDS):
+                with self._changed:
+                    # What runs may have proved long by now.
+                    if time.monotonic() - self._admitted_at >= _POLL_SECONDS / 2:
+                        self._admit()
+
+    def _leave(self, ticket: Ticket, is_done: bool) -> None:
+        with self._changed:
+            (self._started if ticket.admitted.is_set() else self._waiting).remove(ticket)
+            if is_done or ticket.worked_seconds > ticket.usual_seconds:
+                self._habits.note(ticket.job, ticket.worked_seconds)
             self._admit()
-            if len(self._waiting) > self.capacity and not self._closed:
-                self._waiting.pop()
-                raise Overloaded("queue_full", f"the queue of {self.capacity} calls is full")
-
-    def _leave(self, ticket: _Ticket) -> None:
-        with self._changed:
-            if ticket.admitted.is_set():
-                self._running.remove(ticket.key)
-                self._admit()
-                self._changed.notify_all()
-            elif ticket in self._waiting:
-                self._waiting.remove(ticket)
+            self._changed.notify_all()
 
     def _admit(self) -> None:
-        for ticket in list(self._waiting):
-            if not self.is_open or len(self._running) == self.workers:
-                return
-            if ticket.key not in self._running:
+        self._admitted_at = time.monotonic()
+        if not self.is_open:
+            return
+        first_of_key = {ticket.key: ticket for ticket in reversed(self._waiting)}
+        for ticket in self._started:
+            first_of_key.pop(ticket.key, None)
+        for ticket in sorted(first_of_key.values(), key=lambda ticket: ticket.place):
+            if self._has_room(ticket):
                 self._waiting.remove(ticket)
-                self._running.add(ticket.key)
+                self._started.append(ticket)
+                ticket.start_clock()
                 ticket.admitted.set()
+
+    def _has_room(self, ticket: Ticket) -> bool:
+        # Paused work keeps its memory. Studies and newcomers leave room for the feeds.
+        doubts = 0 if ticket.real_time else ticket.is_study + (not ticket.is_known)
+        if len(self._started) >= self.workers * _MOST_STARTED // 2**doubts:
+            return False
+        return sum(not ticket.goes_before(other) for other in self._started) < self.workers
+
+
+class Turn:
+    """What work holds while it runs. Its threads may share it."""
+
+    def __init__(self, queue: WorkQueue, ticket: Ticket) -> None:
+        self._queue, self.ticket = queue, ticket
+        self._lock = threading.Lock()
+        self._counted_seconds = self._earned_seconds = 0.0
+        self._time_limit = math.inf
+
+    def limit_to(self, seconds: float) -> None:
+        """No pause goes beyond this time from now."""
+        self._time_limit = time.monotonic() + seconds
+
+    def should_stop(self) -> bool:
+        """To be asked between iterations. It first gives way to shorter work."""
+        if self._queue.running > 1:
+            with self._lock:
+                self._give_way()
+        return self.ticket.is_ended()
+
+    def pause(self) -> None:
+        """The same, for work that ends by an exception."""
+        if self.should_stop():
+            self.ticket.raise_if_ended("during the work")
+
+    def _give_way(self) -> None:
+        ticket, now = self.ticket, time.monotonic()
+        worked, is_long = ticket.worked_seconds, ticket.seconds >= _LONG_SECONDS
+        rate = _LONG_PAUSE_RATE * (self._queue.running - 1) if is_long else 1.0
+        earned = self._earned_seconds + rate * (worked - self._counted_seconds)
+        earned = min(earned, _LONGEST_PAUSE_SECONDS)
+        self._queue.give_way(ticket, min(earned, self._time_limit - now))
+        self._earned_seconds = earned - (time.monotonic() - now)
+        self._counted_seconds = worked

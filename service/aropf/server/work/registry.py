@@ -1,32 +1,72 @@
 """Registers networks, doing no work twice: not the reading, and not the clustering."""
 
+import dataclasses
 import hashlib
 import uuid
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-import sqlalchemy as sa
 from google.protobuf.message import Message
 from grpc import StatusCode
 
-from aropf import formats
 from aropf.compat import UTC
-from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
-from aropf.network.validation import network_faults
-from aropf.regions.regionalize import strategies_fingerprint
+from aropf.network.validation import network_warnings
+from aropf.regions.regionalize import regionalize, strategies_fingerprint
 from aropf.regions.settings import Regionalization
+from aropf.regions.strategy import Strategy
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc import messages
+from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError
-from aropf.server.store.queries import NetworkRecord, Store
+from aropf.server.store.networks import NetworkRecord, Registration
+from aropf.server.store.queries import Store
 from aropf.server.work.cache import CachedNetwork, NetworkCache
-from aropf.server.work.queue import WorkQueue
+from aropf.server.work.changes import Replacement, read_rows, rows_text
+from aropf.server.work.queue import Turn, WorkQueue
+from aropf.server.work.sources import adds_lists, read_registration
+from aropf.server.work.tickets import Job
 from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
 
-_TABLES = {"bus": "buses", "generator": "generators", "branch": "branches", "dc_line": "dc_lines"}
+
+@dataclass(frozen=True)
+class _Candidate:
+    """A request that has been read."""
+
+    request: v1.RegisterNetworkRequest
+    request_key: str
+    network: Network
+    settings: Regionalization
+    strategies_key: str
+    regionalization: v1.Regionalization
+    content_key: str
+
+    @classmethod
+    def read(cls, request: v1.RegisterNetworkRequest, request_key: str) -> "_Candidate":
+        network, settings = read_registration(request)
+        message = messages.regionalization_message(settings)
+        keys = strategies_fingerprint(network, settings), message
+        content_key = f"{network.fingerprint()}:{_digest(message)}"
+        return cls(request, request_key, network, settings, *keys, content_key)
+
+    def completes(self, present: Registration) -> bool:
+        """Whether it is what store format 1 holds, with the columns that it had no place for."""
+        if not present.former_fingerprint or adds_lists(self.request) or self.network.interfaces:
+            return False
+        if present.content_key == self.content_key and not self.request.HasField("case_file"):
+            return False
+        core_key = f"{self.network.core_fingerprint()}:{_digest(self.regionalization)}"
+        return present.content_key == core_key and core_key.startswith(present.former_fingerprint)
+
+    def conflict(self, present: Registration) -> CallError:
+        request, problem = self.request, "has other content or regions"
+        # Format 1's key, so the very same request.
+        old_key = _digest(request.case_file, request.network, request.regionalization)
+        if present.request_key == old_key and not adds_lists(request):
+            problem = "holds this file as an earlier version read it, and it is now read otherwise"
+        message = f"{request.network_id!r} {problem}; set replace to change it"
+        return CallError(StatusCode.ALREADY_EXISTS, message)
 
 
 @dataclass(frozen=True)
@@ -37,97 +77,103 @@ class Registrar:
     metrics: Metrics
     max_networks: int
 
-    def register(self, request: v1.RegisterNetworkRequest, cancelled: Callable[[], bool]) -> bytes:
+    def register(self, request: v1.RegisterNetworkRequest, call: Call) -> bytes:
         """The serialized response."""
-        request_key = _digest(request.case_file, request.network, request.regionalization)
+        request_key = _request_key(request)
         present = self.store.registration(request.network_id)
         if present and present.request_key == request_key:
             return present.description
-        with self.queue.turn(request.network_id, cancelled):
-            return self._register(request, request_key)
+        job = Job("RegisterNetwork", request.network_id, detail=_detail(request, call))
+        with self.queue.turn(job, request.network_id, call) as turn:
+            candidate = _Candidate.read(request, request_key)
+            # Again, for as long as another replica is quicker.
+            while (description := self._put(candidate, turn)) is None:
+                turn.pause()
+            return description
 
-    def _register(self, request: v1.RegisterNetworkRequest, request_key: str) -> bytes:
-        network_id = request.network_id
-        network, settings = _read(request)
-        strategies_key = strategies_fingerprint(network, settings)
-        regionalization = messages.regionalization_message(settings)
-        content_key = f"{network.fingerprint()}:{_digest(regionalization)}"
-
-        def is_change(present: sa.Row | None) -> bool:
-            if present and present.content_key != content_key and not request.replace:
-                problem = f"{network_id!r} has other content or regions; set replace to change it"
-                raise CallError(StatusCode.ALREADY_EXISTS, problem)
-            return not present or present.content_key != content_key
-
-        present = self.store.registration(network_id)
-        if not is_change(present) and present:
+    def _put(self, candidate: _Candidate, turn: Turn) -> bytes | None:
+        present = self.store.registration(candidate.request.network_id)
+        if present and candidate.completes(present):
+            return self._complete(candidate, present, turn)
+        if present and present.content_key == candidate.content_key:
             return present.description
-        prepared = self._prepare(network, settings, strategies_key)
-        description = _describe(network_id, network, prepared)
+        if present and not candidate.request.replace:
+            raise candidate.conflict(present)
+        strategies = self._strategies(candidate, turn)
+        prepared = PreparedNetwork(candidate.network, strategies=strategies)
+        turn.pause()
+        cached = CachedNetwork(uuid.uuid4().hex, prepared)
+        description = _describe(candidate.request.network_id, prepared)
+        replacement = present and self._replacement(candidate, present)
+        if replacement:
+            cached.changed_rows = replacement.changed_rows
+            description.warnings.extend(replacement.warnings())
+        return self._commit(candidate, cached, description, present, replacement, turn)
+
+    def _complete(self, candidate: _Candidate, present: Registration, turn: Turn) -> bytes | None:
+        """No row changes its meaning, so the feeds, the regions and the summary stay."""
+        before = v1.RegisterNetworkResponse.FromString(present.description)
+        network = dataclasses.replace(candidate.network, name=before.summary.name)
+        strategies = messages.read_strategies(network, before.strategies)
+        prepared = PreparedNetwork(network, strategies=strategies)
+        cached = CachedNetwork(uuid.uuid4().hex, prepared, present.former_fingerprint)
+        description = _describe(candidate.request.network_id, prepared)
+        description.summary.CopyFrom(before.summary)
+        return self._commit(candidate, cached, description, present, None, turn)
+
+    def _strategies(self, candidate: _Candidate, turn: Turn) -> tuple[Strategy, ...]:
+        network, stored = candidate.network, self.store.strategies(candidate.strategies_key)
+        self.metrics.count_lookup("strategies", hit=bool(stored))
+        known = messages.read_strategies(network, stored)
+        return known or regionalize(network, candidate.settings, pause=turn.pause)
+
+    def _replacement(self, candidate: _Candidate, present: Registration) -> Replacement:
+        network_id = candidate.request.network_id
+        if (old := self.cache.peek(network_id)) and old.revision == present.revision:
+            return Replacement(old.prepared.network, candidate.network, old.changed_rows)
+        record = self.store.network(network_id)
+        network = messages.read_network(v1.Network.FromString(record.network))
+        return Replacement(network, candidate.network, read_rows(record.changed_rows))
+
+    def _commit(
+        self,
+        candidate: _Candidate,
+        cached: CachedNetwork,
+        description: v1.RegisterNetworkResponse,
+        present: Registration | None,
+        replacement: Replacement | None,
+        turn: Turn,
+    ) -> bytes | None:
         record = NetworkRecord(
-            network_id,
-            uuid.uuid4().hex,
-            request_key,
-            content_key,
-            strategies_key,
+            candidate.request.network_id,
+            cached.revision,
+            candidate.request_key,
+            candidate.content_key,
+            candidate.strategies_key,
             description.summary.SerializeToString(),
             description.SerializeToString(),
-            regionalization.SerializeToString(),
-            messages.network_message(network).SerializeToString(),
+            candidate.regionalization.SerializeToString(),
+            messages.network_message(cached.prepared.network).SerializeToString(),
+            cached.former_fingerprint,
+            rows_text(cached.changed_rows),
         )
-        # Asked again, under the store's lock: another replica may have been quicker.
-        in_force = self.store.put_network(record, is_change, self.max_networks)
-        if in_force == record.description:
-            self.cache.put(network_id, CachedNetwork(record.revision, prepared))
-        return in_force
-
-    def _prepare(self, network: Network, settings: Regionalization, key: str) -> PreparedNetwork:
-        known = messages.read_strategies(network, self.store.strategies(key))
-        self.metrics.count_lookup("strategies", hit=bool(known))
-        return PreparedNetwork(network, settings, known or None)
+        follows = present.revision if present else None
+        carry = replacement.carry_feed if replacement else None
+        turn.pause()
+        with self.cache.loading(record.id):
+            if not self.store.put_network(record, follows, carry, self.max_networks):
+                return None
+            self.cache.put(record.id, cached)
+        return record.description
 
 
-def _read(request: v1.RegisterNetworkRequest) -> tuple[Network, Regionalization]:
-    faults = messages.Faults()
-    with faults:
-        network = _read_source(request)
-    with faults:
-        settings = messages.read_regionalization(request.regionalization)
-    refuse(faults)
-    return network, settings
+def _detail(request: v1.RegisterNetworkRequest, call: Call) -> str:
+    count = request.regionalization.region_count
+    return f"{len(call.content) // 1000} kB" + f", {count} regions" * (count > 0)
 
 
-def _read_source(request: v1.RegisterNetworkRequest) -> Network:
-    if request.HasField("case_file"):
-        file = request.case_file
-        costs = (file.costs.name, file.costs.content) if file.HasField("costs") else None
-        flow_limit = messages.read_flow_limit(file)
-        return formats.parse(file.name, file.content, flow_limit=flow_limit, costs=costs)
-    if not request.HasField("network"):
-        raise InputError([Fault("request", "source", "needs a case_file or a network")])
-    try:
-        network = messages.read_network(request.network)
-    except InputError as error:
-        raise InputError([*error.faults, *_faults_beside(error.faults, request.network)]) from None
-    refuse(network_faults(network))
-    return network
-
-
-def _faults_beside(unreadable: Sequence[Fault], message: v1.Network) -> list[Fault]:
-    """Those of the rest of the network, once the columns that could not be read are cleared."""
-    for fault in unreadable:
-        if table := _TABLES.get(fault.element):
-            getattr(message, table).ClearField(fault.field)
-    try:
-        faults = network_faults(messages.read_network(message))
-    except InputError:
-        return []
-    return [f for f in faults if not any(cleared.field in str(f) for cleared in unreadable)]
-
-
-def _describe(
-    network_id: str, network: Network, prepared: PreparedNetwork
-) -> v1.RegisterNetworkResponse:
+def _describe(network_id: str, prepared: PreparedNetwork) -> v1.RegisterNetworkResponse:
+    network = prepared.network
     summary = v1.NetworkSummary(
         network_id=network_id,
         name=network.name,
@@ -139,10 +185,17 @@ def _describe(
     )
     return v1.RegisterNetworkResponse(
         summary=summary,
-        fingerprint=network.fingerprint(),
+        fingerprint=prepared.fingerprint,
         strategies=messages.strategy_messages(network, prepared.strategies),
-        warnings=network.warnings,
+        warnings=list(dict.fromkeys([*network.warnings, *network_warnings(network)])),
     )
+
+
+def _request_key(request: v1.RegisterNetworkRequest) -> str:
+    """Never one of format 1's, so a file that an earlier version read is read again."""
+    sources = request.case_file, request.network, request.regionalization
+    lists = v1.Network(contingencies=request.contingencies, interfaces=request.interfaces)
+    return _digest(*sources, lists, request.contingency_file, request.interface_file)
 
 
 def _digest(*parts: Message) -> str:

@@ -83,8 +83,8 @@ def _network(request: Request) -> str:
     grid = grid_of(store, registered.summary)
     feed = _choice(request, "feed", list(registered.feeds) or [""])
     strategy = grid.strategies[_choice(request, "strategy", list(grid.strategies))]
-    stored = store.solution(network_id, feed)
-    solution = None if stored is None else v1.Solution.FromString(stored)
+    latest = request.desk.answers.get(network_id, feed)
+    solution = None if latest is None else v1.Solution.FromString(latest.solution)
     return _templates.get_template("network.html").render(
         registered=registered,
         feed=feed,

@@ -1,0 +1,91 @@
+"""Each feed's newest answer, whether or not the store could take it."""
+
+import threading
+from typing import NamedTuple
+
+from aropf.server.store.database import StoreError
+from aropf.server.store.feeds import Answer, FeedKey, StoredAnswer
+from aropf.server.store.queries import Store
+from aropf_client import v1
+
+_REPLACED = (
+    "the network was replaced after this answer: its ids and its network_fingerprint are those "
+    "of the network before"
+)
+
+
+class Latest(NamedTuple):
+    # Serialized. Its last warning says so if it is not stored, or the network was replaced since.
+    solution: bytes
+    # None unless it was asked for, and was kept.
+    request: v1.SolveRequest | None
+    not_stored: bool
+    replaced: bool
+
+
+class _Unstored(NamedTuple):
+    answer: Answer
+    warning: str
+
+
+class LatestAnswers:
+    """An answer that the store refused stays here, until it or a newer one is stored."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._unstored: dict[FeedKey, _Unstored] = {}
+        self._lock = threading.Lock()
+
+    def get(self, network_id: str, feed: str, with_request: bool = False) -> Latest | None:
+        """None if the feed has no answer."""
+        held = self._unstored.get((network_id, feed))
+        try:
+            stored = self._store.answer(network_id, feed, with_request)
+        except StoreError:
+            if held is None:
+                raise
+            return _from_memory(held, with_request)
+        if held and held.answer.time > (stored.time or 0):
+            return _from_memory(held, with_request)
+        return _from_store(stored)
+
+    def unstored(self) -> dict[FeedKey, Answer]:
+        with self._lock:
+            return {key: held.answer for key, held in self._unstored.items()}
+
+    def hold(self, key: FeedKey, answer: Answer, warning: str) -> None:
+        with self._lock:
+            self._unstored[key] = _Unstored(answer, warning)
+
+    def release(self, key: FeedKey, only: Answer | None = None) -> bool:
+        with self._lock:
+            held = self._unstored.get(key)
+            if held is None or (only is not None and held.answer is not only):
+                return False
+            del self._unstored[key]
+            return True
+
+
+def with_warning(solution: bytes, warning: str) -> bytes:
+    # Joining two serialized messages merges them.
+    return solution + v1.Solution(warnings=[warning]).SerializeToString()
+
+
+def _from_memory(held: _Unstored, with_request: bool) -> Latest:
+    request = _request(held.answer.request) if with_request else None
+    solution = with_warning(held.answer.solution, held.warning)
+    return Latest(solution, request, not_stored=True, replaced=False)
+
+
+def _from_store(stored: StoredAnswer) -> Latest | None:
+    if stored.solution is None:
+        return None
+    fingerprint = v1.SolutionSummary.FromString(stored.summary or b"").network_fingerprint
+    replaced = fingerprint not in ("", *stored.fingerprints)
+    solution = with_warning(stored.solution, _REPLACED) if replaced else stored.solution
+    return Latest(solution, _request(stored.request), not_stored=False, replaced=replaced)
+
+
+def _request(content: bytes | None) -> v1.SolveRequest | None:
+    """A request in a stream has the same fields, and one more."""
+    return None if content is None else v1.SolveRequest.FromString(content)

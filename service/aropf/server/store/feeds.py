@@ -1,0 +1,193 @@
+"""The store's queries about feeds, their latest answers and their history."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from grpc import StatusCode
+
+from aropf.server.rpc.errors import CallError, not_registered
+from aropf.server.store.schema import feeds, lineages, networks, summaries
+from aropf.server.store.statements import Queries, feed_names, is_feed, network_row
+from aropf_client import v1
+
+FeedKey = tuple[str, str]
+
+_EXPIRY_BATCH = 10_000
+
+
+class Revisions(NamedTuple):
+    """What is current for a feed. `feed` is None until the feed has an answer or a mark."""
+
+    network: str
+    feed: str | None
+    warm_start: str | None
+    answer_time: float | None
+
+
+class Answer(NamedTuple):
+    """A solve as it is stored: serialized messages, for the network at `revision`."""
+
+    revision: str
+    time: float
+    summary: bytes
+    solution: bytes
+    request: bytes
+    # The feed's other columns that it changes.
+    changes: Mapping[str, Any]
+
+
+class StoredAnswer(NamedTuple):
+    # Those by which the network is now known.
+    fingerprints: tuple[str, str | None]
+    time: float | None
+    summary: bytes | None
+    solution: bytes | None
+    request: bytes | None = None
+
+
+# The statements of each solve are built once: building one takes longer than running it.
+_IS_NETWORK = networks.c.id == sa.bindparam("network_id")
+_WITH_FEED = (feeds.c.network_id == networks.c.id) & (feeds.c.name == sa.bindparam("feed"))
+_REVISIONS = (
+    sa.select(networks.c.revision, *feeds.c["name", "warm_revision", "answer_time"])
+    .outerjoin(feeds, _WITH_FEED)
+    .where(_IS_NETWORK)
+)
+_HELD_REVISION = (
+    sa.select(networks.c.revision).where(_IS_NETWORK).with_for_update(read=True, key_share=True)
+)
+_ADD_SUMMARY = summaries.insert()
+
+
+class FeedQueries(Queries):
+    def revisions(self, network_id: str, feed: str) -> Revisions:
+        with self._database.reading() as connection:
+            row = connection.execute(_REVISIONS, {"network_id": network_id, "feed": feed}).first()
+        if row is None:
+            raise not_registered(network_id)
+        return Revisions(*row)
+
+    def feed_names(self, network_id: str) -> set[str]:
+        return {row.name for row in self._all(feed_names(network_id))}
+
+    def feeds(self, network_id: str | None = None) -> Sequence[sa.Row]:
+        """The small columns of every feed, or of one network's."""
+        names = "network_id", "name", "success_time", "objective_per_hour", "warm_revision"
+        query = sa.select(*feeds.c[(*names, "real_time", "answer_time")])
+        if network_id is None:
+            return self._all(query)
+        query = query.add_columns(feeds.c.summary).where(feeds.c.network_id == network_id)
+        with self._database.reading() as connection:
+            network_row(connection, network_id, networks.c.id)
+            return connection.execute(query).all()
+
+    def feed_state(self, key: FeedKey, revision: str, *columns: str) -> sa.Row | None:
+        """None if the feed is gone, or the network is no longer at this revision."""
+        query = sa.select(*feeds.c[columns]).join(networks).where(networks.c.revision == revision)
+        return next(iter(self._all(query.where(is_feed(*key)))), None)
+
+    def put_answer(self, key: FeedKey, answer: Answer, *, is_late: bool = False) -> bool:
+        """False, with nothing written, if the network is no longer at the answer's revision.
+
+        A late answer is also dropped if the feed has a newer one.
+        """
+        network = {"network_id": key[0]}
+        latest = {
+            "name": key[1],
+            "answer_time": answer.time,
+            "summary": answer.summary,
+            "solution": answer.solution,
+            "request": answer.request,
+        }
+        entry = {"feed": key[1], "finish_time": answer.time, "summary": answer.summary}
+        with self._database.writing() as connection:
+            if connection.scalar(_HELD_REVISION, network) != answer.revision:
+                return False
+            if is_late:
+                stored = sa.select(feeds.c.answer_time).where(is_feed(*key)).with_for_update()
+                if (connection.scalar(stored) or 0) >= answer.time:
+                    return False
+            # The feed's row is locked first, so that racing replicas agree on which came last.
+            self._put(connection, feeds, {**network, **latest, **answer.changes})
+            connection.execute(_ADD_SUMMARY, network | entry)
+        return True
+
+    def answer(self, network_id: str, feed: str, with_request: bool = False) -> StoredAnswer:
+        names = ("answer_time", "summary", "solution", *["request"] * with_request)
+        query = (
+            sa.select(networks.c.content_key, lineages.c.former_fingerprint, *feeds.c[names])
+            .select_from(networks.outerjoin(lineages).outerjoin(feeds, _WITH_FEED))
+            .where(_IS_NETWORK)
+        )
+        with self._database.reading() as connection:
+            row = connection.execute(query, {"network_id": network_id, "feed": feed}).first()
+        if row is None:
+            raise not_registered(network_id)
+        content_key, former_fingerprint, *answer = row
+        return StoredAnswer((content_key.partition(":")[0], former_fingerprint), *answer)
+
+    def solution(self, network_id: str, feed: str) -> bytes | None:
+        """The feed's latest stored `Solution`, serialized."""
+        return self.answer(network_id, feed).solution
+
+    def summaries(
+        self, network_id: str, feed: str, limit: int, before: int | None = None
+    ) -> dict[int, v1.SolutionSummary]:
+        """By position in the history, newest first."""
+        query = sa.select(summaries.c.id, summaries.c.summary).where(_in_history(network_id, feed))
+        if before is not None:
+            query = query.where(summaries.c.id < before)
+        with self._database.reading() as connection:
+            network_row(connection, network_id, networks.c.id)
+            rows = connection.execute(query.order_by(summaries.c.id.desc()).limit(limit)).all()
+        return {row.id: v1.SolutionSummary.FromString(row.summary) for row in rows}
+
+    def mark_feed(self, network_id: str, feed: str, real_time: bool, most_marked: int) -> None:
+        own = is_feed(network_id, feed)
+        with self._database.writing(alone=True) as connection:
+            network_row(connection, network_id, networks.c.id)
+            if not real_time:
+                connection.execute(feeds.delete().where(own & feeds.c.answer_time.is_(None)))
+                connection.execute(feeds.update().where(own).values(real_time=False))
+                return
+            marked = connection.scalars(feed_names(network_id).where(feeds.c.real_time)).all()
+            if len({feed, *marked}) > most_marked:
+                problem = f"the limit of {most_marked} real-time feeds on one network is reached"
+                raise CallError(StatusCode.RESOURCE_EXHAUSTED, problem)
+            self._put(
+                connection, feeds, {"network_id": network_id, "name": feed, "real_time": True}
+            )
+
+    def delete_feed(self, network_id: str, feed: str) -> bool:
+        """Whether there was anything to delete."""
+        deletions = (
+            feeds.delete().where(is_feed(network_id, feed)),
+            summaries.delete().where(_in_history(network_id, feed)),
+        )
+        with self._database.writing(alone=True) as connection:
+            network_row(connection, network_id, networks.c.id)
+            return sum(connection.execute(deletion).rowcount for deletion in deletions) > 0
+
+    def expire_feeds(self, before_time: float) -> list[FeedKey]:
+        """Delete the idle feeds, but for the default and the marked ones. Their history stays."""
+        is_idle = (feeds.c.answer_time < before_time) & (feeds.c.name != "") & ~feeds.c.real_time
+        idle = sa.select(*feeds.c["network_id", "name"]).where(is_idle)
+        if not self._all(idle.limit(1)):
+            return []
+        with self._database.writing(alone=True) as connection:
+            keys = [(row.network_id, row.name) for row in connection.execute(idle)]
+            connection.execute(feeds.delete().where(is_idle))
+        return keys
+
+    def expire_summaries(self, before_time: float) -> None:
+        """A batch at a time, so that solves never wait long."""
+        old = sa.select(summaries.c.id).where(summaries.c.finish_time < before_time)
+        if self._all(old.limit(1)):
+            with self._database.writing(alone=True) as connection:
+                batch = summaries.c.id.in_(old.limit(_EXPIRY_BATCH))
+                connection.execute(summaries.delete().where(batch))
+
+
+def _in_history(network_id: str, feed: str) -> sa.ColumnElement[bool]:
+    return (summaries.c.network_id == network_id) & (summaries.c.feed == feed)

@@ -1,0 +1,68 @@
+"""What a replacement does to a network's feeds: their warm points, and the ids they may misuse."""
+
+import json
+import uuid
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from aropf.network.model import Network
+from aropf.network.watch.changes import ChangedRow, changed_rows
+from aropf.solver.driver.carry_over import CarryOver
+from aropf.solver.driver.warm_start import WarmStart
+
+# More would not fit in the 4 MB that a client takes by default.
+MOST_ROWS_LISTED = 10_000
+
+Row = tuple[str, int]
+
+
+class Replacement:
+    """`earlier` are the rows that the replacements before it changed."""
+
+    def __init__(self, old: Network, new: Network, earlier: Sequence[ChangedRow]) -> None:
+        self._rows = {_place(row): row for row in changed_rows(old, new)}
+        self._carry = CarryOver(old, new)
+        self.changed_rows = tuple(({_place(row): row for row in earlier} | self._rows).values())
+
+    def warnings(self) -> list[str]:
+        rows = list(self._rows.values())
+        left_out = len(rows) - MOST_ROWS_LISTED
+        more = [f"and {left_out} more ids changed their meaning"] * (left_out > 0)
+        return [*map(str, rows[:MOST_ROWS_LISTED]), *more]
+
+    def carry_feed(self, warm_start: bytes | None, warned_rows: str | None) -> dict[str, Any]:
+        """A stored feed's new columns. One whose point cannot be read or carried starts cold."""
+        carried = None
+        with suppress(ValueError):
+            carried = self._carry(WarmStart.from_bytes(warm_start)) if warm_start else None
+        return {
+            "warm_start": carried and carried.to_bytes(),
+            "warm_revision": carried and uuid.uuid4().hex,
+            "warned_rows": rows_text(_read_places(warned_rows) - self._rows.keys()),
+        }
+
+
+def rows_text(rows: Iterable[ChangedRow | Row]) -> str | None:
+    return json.dumps(listed) if (listed := list(rows)) else None
+
+
+def read_rows(text: str | None) -> tuple[ChangedRow, ...]:
+    return tuple(ChangedRow(*row) for row in json.loads(text or "[]"))
+
+
+def not_yet_warned(rows: Sequence[ChangedRow], warned: str | None) -> tuple[ChangedRow, ...]:
+    places = _read_places(warned)
+    return tuple(row for row in rows if _place(row) not in places)
+
+
+def warned_text(rows: Sequence[ChangedRow], left: Sequence[ChangedRow]) -> str | None:
+    return rows_text(set(map(_place, rows)) - set(map(_place, left)))
+
+
+def _read_places(text: str | None) -> set[Row]:
+    return {(element, id) for element, id in json.loads(text or "[]")}
+
+
+def _place(row: ChangedRow) -> Row:
+    return row.element, row.id

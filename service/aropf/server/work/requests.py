@@ -1,0 +1,99 @@
+"""Reads what a call asks of a network, with all its faults at once, and how long it may take."""
+
+import dataclasses
+import hashlib
+
+from grpc import StatusCode
+
+from aropf import formats
+from aropf.network.apply import apply_snapshot
+from aropf.network.faults import InputError
+from aropf.network.groups import Contingency
+from aropf.network.snapshot import Snapshot
+from aropf.powerflow.settings import Security
+from aropf.server.rpc import messages
+from aropf.server.rpc.calls import Call
+from aropf.server.rpc.errors import CallError
+from aropf.server.work.cache import CachedNetwork
+from aropf.solver.options import CoordinatorName, Options
+from aropf_client import v1
+
+SolveRequest = v1.SolveRequest | v1.SolveStreamRequest
+
+# Kept back from a call's deadline, for the last iteration, the check, the store and the reply.
+_RESERVE_SHARE, _RESERVE_SHARE_MAX_SECONDS = 0.2, 10.0
+_RESERVE_SECONDS, _RESERVE_SECONDS_PER_BUS = 0.03, 2e-5
+_SHORTEST_LIMIT_SECONDS = 1e-6
+_KEPT_LISTS = 4
+_SECURITY_DETAILS = {
+    v1.SECURITY_MODE_CHECK: "security check",
+    v1.SECURITY_MODE_SECURE: "secure dispatch",
+}
+
+
+def detail_of(options: v1.Options) -> str:
+    """What may make a solve long, for people. Nothing, for a plain one."""
+    is_slow = options.coordinator in (CoordinatorName.ADMM, CoordinatorName.CENTRAL)
+    details = (
+        options.coordinator * is_slow,
+        f"{options.extra_starts} extra starts" * (options.extra_starts > 0),
+        _SECURITY_DETAILS.get(options.security.mode),
+    )
+    return ", ".join(filter(None, details))
+
+
+def require_fingerprint(network: CachedNetwork, given: str) -> None:
+    registered = network.prepared.fingerprint
+    if given not in ("", registered, network.former_fingerprint):
+        problem = f"the request is for the network {given[:80]!r}, but {registered!r} is registered"
+        raise CallError(StatusCode.FAILED_PRECONDITION, f"network_fingerprint: {problem}")
+
+
+def read_solve(request: SolveRequest, network: CachedNetwork) -> tuple[Snapshot, Options]:
+    faults, options = messages.Faults(), Options()
+    with faults:
+        options = messages.read_options(request.options)
+    if request.options.strategies:
+        with faults:
+            network.prepared.strategies_for(Options(strategies=tuple(request.options.strategies)))
+    if request.options.security.HasField("contingency_file"):
+        with faults:
+            security = with_listed(options.security, request.options.security, network)
+            options = dataclasses.replace(options, security=security)
+    return read_snapshot(request.snapshot, network, faults), options
+
+
+def read_snapshot(
+    message: v1.Snapshot, network: CachedNetwork, faults: messages.Faults
+) -> Snapshot:
+    """Refuses the request if it has any fault, among them those found before."""
+    snapshot = Snapshot()
+    with faults:
+        snapshot = messages.read_snapshot(message)
+    if not faults:
+        return snapshot
+    # The solve would have found these.
+    with faults:
+        apply_snapshot(network.prepared.network, snapshot)
+    raise InputError(faults)
+
+
+def with_listed(security: Security, message: v1.Security, network: CachedNetwork) -> Security:
+    """With the contingencies of the message's file after its own."""
+    listed = _read_list(message.contingency_file, network)
+    return dataclasses.replace(security, contingencies=(*security.contingencies, *listed))
+
+
+def seconds_to_work(call: Call, network: CachedNetwork, most: float) -> float:
+    left = call.seconds_left()
+    left -= min(_RESERVE_SHARE * left, _RESERVE_SHARE_MAX_SECONDS)
+    left -= _RESERVE_SECONDS + _RESERVE_SECONDS_PER_BUS * len(network.prepared.network.buses)
+    return max(min(most, left), _SHORTEST_LIMIT_SECONDS)
+
+
+def _read_list(file: v1.ContingencyFile, network: CachedNetwork) -> tuple[Contingency, ...]:
+    key, kept = hashlib.sha256(file.SerializeToString()).digest(), network.contingency_lists
+    if (listed := kept.get(key)) is None:
+        listed = formats.read_contingencies((file.name, file.content), network.prepared.network)
+        network.contingency_lists = dict([*kept.items(), (key, listed)][-_KEPT_LISTS:])
+    return listed
