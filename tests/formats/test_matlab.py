@@ -66,6 +66,17 @@ VALUES = [
     ("if 0, x = 1; elseif [1 1], x = 2; else x = 3; end", [[2]]),
     ("x = 1;\nif [1 0]\n x = missing(2);\nelse\n if [], x = 5; end\nend", [[1]]),
     ("x = 1; if x, return; end; x = 2", [[1]]),
+    ("x = 0; for k = 1:4, x = x + k; end", [[10]]),
+    ("x = 0; for k = [], x = 1; end", [[0]]),
+    ("for (c = [1 2; 3 4]) x = c; endfor", [[2], [4]]),
+    ("x = []; for i = 1:2, for j = 2:-1:1, x(i, j) = 10 * i + j; end, end", [[11, 12], [21, 22]]),
+    (
+        "x = []; for k = 1:9, if mod(k, 2), continue, end, if k > 5, break, end, x = [x k]; end",
+        [[2, 4]],
+    ),
+    ("v = [1 2]; x = 0; for k = v, v(2) = 9; x = x + k; end", [[3]]),
+    ("x = 1; for k = 1:3, return, end, x = 2", [[1]]),
+    ("x = [round(2.5) round(-2.5) floor(1.9) ceil(1.1)]", [[3, -3, 1, 2]]),
 ]
 
 
@@ -87,7 +98,14 @@ def test_value(code, expected):
         ("load other.mat", "load"),
         ("mpc = loadcase('case9');", "loadcase"),
         ("mpc = toggle_dcline(mpc, 'on');", "toggle_dcline"),
-        ("for k = 1:3\n if k, mpc.bus(end, 3) = 0; end\nend", "for"),
+        ("parfor k = 1:3\n if k, mpc.bus(end, 3) = 0; end\nend", "parfor"),
+        ("for k = 1:3\n x = k;", "no `end`"),
+        ("for k\n x = 1;\nend", "ends too early"),
+        ("for k = 1:99, mpc.bus(k, 3) = mpc.bus(k, 3); end", "outside a 7×13"),
+        ("break", "break"),
+        ("mpc.extra = now(); mpc.baseMVA = mpc.extra * 2;", "numbers are needed"),
+        ("mpc.extra = [1 'a'\n", "cut short"),
+        ("mpc.run(1)", "mpc.run"),
         ("while 1\nend", "while"),
         ("function y = sqrt(x)\ny = 1;", "function"),
         ("if 1\nmpc.baseMVA = 1;", "no `end`"),
@@ -138,6 +156,8 @@ def test_code_after_the_end_of_the_function_is_refused():
         ("x = 'a';" + "x = [x x];" * 100, "computes more"),
         ("a.a = 1;" + "a.b = a; a.c = a;" * 100, "computes more"),
         ("x = ones(1000);" + "x = x + 1;" * 100, "computes more"),
+        ("for k = 1:2\n" * 10_000, "nesting"),
+        ("for i = 1:1e4, for j = 1:9, for k = 1:9, end, end, end", "loops take more steps"),
         ("?\n" * 5000, "reading stopped"),
     ],
     ids=lambda value: value[:24],
@@ -182,3 +202,23 @@ def test_a_long_chain_and_many_edits_are_within_the_limits():
     edits = "mpc.bus(2, 3) = mpc.bus(2, 3) + 1;\n" * 1000
     network = parsed(BASE + edits + "mpc.baseMVA = 0" + " + 1" * 5000)
     assert (network.base_mva, network.buses.load_p_mw[1]) == (5000, 1053)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.extra = [1 'coast' 2; 3 'high plain' 4];",
+        "mpc.extra = [1 2 3\n 4 5\n];",
+        "mpc.extra = {1, {2, 'a'}; struct('a', 1), @sin};",
+        "mpc.extra(2).name = 'a, b; c';",
+        "mpc.extra.day = datestr(now, 'yyyy');",
+        "mpc.extra = zeros(2, 2, 2); mpc.extra(:, :, 2) = 1;",
+        "mpc.extra = [3 + 4i, (1; 2)];",
+        "mpc.extra = [" + "1 'a';\n" * 1500 + "];",
+    ],
+    ids=lambda code: code[:30],
+)
+def test_an_unused_field_may_hold_anything(code):
+    network = parsed(f"{BASE}{code} mpc.baseMVA = 50;")
+    assert network.base_mva == 50
+    assert network.warnings == ("the field 'extra' is not modelled, and was left out",)

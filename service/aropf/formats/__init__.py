@@ -5,18 +5,31 @@ from pathlib import Path, PurePath
 
 from aropf.formats.archives import is_zip, members, pack_folder
 from aropf.formats.contingencies.sources import read_contingencies
-from aropf.formats.cost_table import cost_warnings, with_costs
-from aropf.formats.files import FilePath, read_file
+from aropf.formats.cost_table import cost_warnings
+from aropf.formats.files import FilePath, Source, read_file, read_source
 from aropf.formats.limits import check_file_size, refusal
 from aropf.formats.pypsa.series import series_of
 from aropf.formats.solved_state import with_state_check
-from aropf.formats.sources import is_matpower, read_matpower, read_other
+from aropf.formats.sources import is_matpower, read_matpower, read_other, with_cost_file
+from aropf.formats.tables import interfaces
+from aropf.formats.tap_ranges import with_tap_range, with_tap_ranges
 from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
+from aropf.network.groups import Interface
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshot import Snapshot
 
-__all__ = ["BUILT_IN_CASES", "load", "parse", "read", "read_contingencies", "read_series"]
+__all__ = [
+    "BUILT_IN_CASES",
+    "load",
+    "parse",
+    "read",
+    "read_contingencies",
+    "read_interfaces",
+    "read_series",
+    "with_tap_range",
+    "with_tap_ranges",
+]
 __getattr__ = submodules_of(__name__)
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
@@ -27,10 +40,17 @@ def read(
     *,
     flow_limit: FlowLimit | None = None,
     costs: FilePath | None = None,
+    case_interfaces: bool = False,
 ) -> Network:
-    """Read and check a file, a folder or a built-in case, with a table of costs if one is given."""
-    cost_file = None if costs is None else read_file(costs)
-    return parse(*load(case), flow_limit=flow_limit, costs=cost_file)
+    """Read and check a file, a folder or a built-in case.
+
+    `costs` is a table, PSS/E's `.rop` or `.inl`, or a zip or folder of those two.
+    `case_interfaces` takes a MATPOWER case's `if` fields as interface limits.
+    """
+    cost_file = None if costs is None else _file_or_folder(costs)
+    return parse(
+        *load(case), flow_limit=flow_limit, costs=cost_file, case_interfaces=case_interfaces
+    )
 
 
 def read_series(
@@ -52,11 +72,9 @@ def load(case: FilePath) -> tuple[str, bytes]:
         return read_file(_built_in_directory() / f"{case}.m")
     if not str(case):
         raise refusal("the case's name is empty")
-    if Path(case).is_dir():
-        return f"{Path(case).resolve().name}.zip", pack_folder(Path(case))
     if not Path(case).suffix and not Path(case).exists():
         raise refusal(f"{case} is neither a file nor a built-in case ({listed(BUILT_IN_CASES)})")
-    return read_file(case)
+    return _file_or_folder(case)
 
 
 def parse(
@@ -65,19 +83,35 @@ def parse(
     *,
     flow_limit: FlowLimit | None = None,
     costs: tuple[str, bytes] | None = None,
+    case_interfaces: bool = False,
 ) -> Network:
     """Read and check a file's content. Raises `InputError` with every fault."""
     check_file_size(len(content))
     flow_limit = None if flow_limit is None else FlowLimit(flow_limit)
     is_foreign = not is_matpower(name, content)
-    network = (read_other if is_foreign else read_matpower)(name, content, flow_limit)
+    if is_foreign:
+        network = read_other(name, content, flow_limit)
+    else:
+        network = read_matpower(name, content, flow_limit, case_interfaces)
     if not network.state_check:
         network = with_state_check(network)
+    network = dataclasses.replace(network, name=PurePath(name).stem)
     if costs is not None:
-        network = with_costs(network, *costs)
+        network = with_cost_file(network, *costs)
     gaps = cost_warnings(network, is_foreign or costs is not None)
     warnings = tuple(dict.fromkeys([*network.omissions, *network.warnings, *gaps]))
-    return dataclasses.replace(network, name=PurePath(name).stem, warnings=warnings)
+    return dataclasses.replace(network, warnings=warnings)
+
+
+def read_interfaces(source: Source, network: Network) -> tuple[Interface, ...]:
+    """Read a CSV or Excel table, from a path or a name and content."""
+    return interfaces.read_interfaces(read_source(source), network)
+
+
+def _file_or_folder(path: FilePath) -> tuple[str, bytes]:
+    if str(path) and Path(path).is_dir():
+        return f"{Path(path).resolve().name}.zip", pack_folder(Path(path))
+    return read_file(path)
 
 
 def _built_in_directory() -> Path:

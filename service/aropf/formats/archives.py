@@ -10,6 +10,7 @@ from aropf.formats.files import read_file
 from aropf.formats.limits import check_unpacked_size, refusal
 from aropf.formats.wording import quoted
 
+_PARTS_OF_A_CASE = (".raw", ".rawx", ".rop", ".inl", ".con", ".xml", ".zip", ".csv")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 
 
@@ -55,8 +56,8 @@ def members(content: bytes) -> dict[str, bytes]:
 
 
 def pack_folder(folder: Path) -> bytes:
-    """The files at the top of a folder that can be part of a CGMES or a PyPSA case."""
-    paths = [path for path in folder.glob("*") if path.suffix.lower() in (".xml", ".zip", ".csv")]
+    """The files at the top of a folder that can be part of a PSS/E, a CGMES or a PyPSA case."""
+    paths = [path for path in folder.glob("*") if path.suffix.lower() in _PARTS_OF_A_CASE]
     check_unpacked_size(sum(path.stat().st_size for path in paths if path.is_file()))
     return pack(dict(map(read_file, paths)), zipfile.ZIP_DEFLATED)
 

@@ -97,6 +97,10 @@ class _CostTable:
         self._bus_rows = network.bus_rows(network.generators.bus_ids).tolist()
         for generator, bus in enumerate(self._bus_rows):
             self._at_bus[bus].append(generator)
+        # Beside one that gives active power, a STATCOM or a condenser is not the one that is meant.
+        active = (network.generators.p_min_mw != 0) | (network.generators.p_max_mw != 0)
+        for there in self._at_bus.values():
+            there[:] = [generator for generator in there if active[generator]] or there
         self._columns = self._read_header()
         self._amounts = [role for role in self._columns if role not in _KEYS]
         cells = (row.cells[self._columns[role]] for row in sheet.rows for role in self._amounts)

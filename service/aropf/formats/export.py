@@ -10,7 +10,7 @@ import numpy as np
 from aropf.formats.files import FilePath
 from aropf.formats.matpower.writer import case_text
 from aropf.network.model import Network
-from aropf.network.results import OperatingPoint
+from aropf.network.results import InterfaceResults, OperatingPoint, SwitchedShuntResults
 
 # Columns of the network that say which element a row of results is.
 _LABELS = ("names", "bus_ids", "from_bus_ids", "to_bus_ids")
@@ -25,7 +25,7 @@ def write_case(path: FilePath, network: Network, point: OperatingPoint | None = 
 
 
 def write_tables(directory: FilePath, network: Network, point: OperatingPoint) -> None:
-    """Write buses.csv, generators.csv, branches.csv and, if there are any, dc_lines.csv."""
+    """Write buses.csv, generators.csv, branches.csv, and a table of each other kind it has."""
     Path(directory).mkdir(parents=True, exist_ok=True)
     for name, table in network.tables().items():
         if table is network.dc_lines and not len(table):
@@ -36,6 +36,18 @@ def write_tables(directory: FilePath, network: Network, point: OperatingPoint) -
         columns = {label.removesuffix("s"): values for label, values in identity.items()}
         columns |= {field: values for field, values in results.items() if len(values) == len(table)}
         _write_csv(Path(directory, f"{name}.csv"), columns)
+    shunts, banks = (
+        getattr(point, "switched_shunts", SwitchedShuntResults()),
+        network.switched_shunts,
+    )
+    if len(shunts.ids):
+        columns = {"id": shunts.ids, "name": banks.names, "bus_id": banks.bus_ids}
+        _write_csv(Path(directory, "switched_shunts.csv"), columns | {"q_mvar": shunts.q_mvar})
+    if len((interfaces := getattr(point, "interfaces", InterfaceResults())).ids):
+        columns = {"id": interfaces.ids, "name": np.array(interfaces.names, dtype=object)}
+        columns |= {"p_mw": interfaces.p_mw, "shadow_price": interfaces.shadow_prices}
+        filled = {name: values for name, values in columns.items() if len(values)}
+        _write_csv(Path(directory, "interfaces.csv"), filled)
 
 
 def _write_csv(path: Path, columns: dict[str, np.ndarray]) -> None:

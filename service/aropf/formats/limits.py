@@ -14,6 +14,9 @@ MAX_ITEMS = 2_000_000
 FREE_VALUES = 2_000_000
 VALUES_PER_BYTE = 10
 MAX_COMPUTED_VALUES = 200_000_000
+# The same for the symbols that its loops work through: a free amount, and one for each byte.
+FREE_STEPS = 200_000
+MAX_STEPS = 4_000_000
 MAX_CODE_FAULTS = 1000
 MAX_TABLE_ROWS = 5_000_000
 MAX_TABLE_CELLS = 20_000_000

@@ -15,6 +15,8 @@ from aropf.network.topology import Topology, find_topology
 
 # What the file's own power flow may have left at a bus: this much, or less on a small grid.
 _SOLVER_MVA, _SOLVER_SHARE_OF_LOAD = 0.5, 2e-3
+# Impedances and taps are rounded too.
+_SHARE_OF_FLOWS = 1e-3
 _MOST_DECIMALS = 6
 # Angles to a hundredth of a degree were typed from a printed report, often of an older grid.
 _PRINTED_DECIMALS = 2
@@ -93,10 +95,16 @@ def mismatch(network: Network, topology: Topology | None = None) -> Mismatch:
     error = 0.5 * (
         10.0 ** -_decimals(buses.voltage_pu) + np.radians(10.0 ** -_decimals(buses.angle_deg))
     )
-    # Taps and impedances are rounded too, about as finely.
-    rounding = 2 * error * (abs(admittance) @ np.abs(voltage)) * network.base_mva
+    # What a tie carries cancels between its ends, which are judged as one.
+    ends = topology.branches
+    untied = dataclasses.replace(
+        topology, branches=ends._replace(live=ends.live & ~_is_tie(network, topology))
+    )
+    rounding = 2 * error * (abs(_admittance(network, untied)) @ np.abs(voltage)) * network.base_mva
     left = min(_SOLVER_MVA, _SOLVER_SHARE_OF_LOAD * np.abs(scheduled).sum())
-    return Mismatch(power, rounding + left + 1e-3 * np.abs(scheduled), scheduled)
+    return Mismatch(
+        power, rounding + left + _SHARE_OF_FLOWS * _throughput(network, untied), scheduled
+    )
 
 
 def _sentence(network: Network) -> str:
@@ -119,7 +127,8 @@ def _sentence(network: Network) -> str:
 
     def text(each: int) -> str:
         bus = element_text(network, "bus", int(network.buses.ids[first_rows[each]]))
-        return f"{bus} ({amount_text(p[each])} MW, {amount_text(q[each])} MVAr)"
+        mw, mvar = (amount_text(x * (abs(x) > size[each] / 1e3)) for x in (p[each], q[each]))
+        return f"{bus} ({mw} MW, {mvar} MVAr)"
 
     worst = first_few(wrong[np.argsort(-size[wrong], kind="stable")].tolist(), text)
     detail = f"at {len(wrong)} of {judged} buses, most at {worst}"
@@ -160,11 +169,24 @@ def _admittance(network: Network, topology: Topology) -> csr_array:
     one, other, every = one[live], other[live], np.arange(len(buses))
     series = 1 / (branches.resistance_pu + 1j * branches.reactance_pu)[live]
     own = series + 0.5j * branches.charging_pu[live]
-    tap = (branches.tap_ratio * np.exp(1j * np.radians(branches.phase_shift_deg)))[live]
+    tap = _taps(network)[live]
     shunt = (buses.shunt_p_mw + 1j * buses.shunt_q_mvar) / network.base_mva
     values = [own / np.abs(tap) ** 2, -series / tap.conj(), -series / tap, own, shunt]
     places = np.hstack([one, one, other, other, every]), np.hstack([one, other, one, other, every])
     return coo_array((np.hstack(values), places), shape=(len(buses), len(buses))).tocsr()
+
+
+def _throughput(network: Network, topology: Topology) -> Floats:
+    """About the sum of the MVA in the branches at each bus."""
+    branches, voltage = network.solvable_branches, _voltage(network)
+    one, other, live = topology.branches
+    drop = (voltage[one] / _taps(network) - voltage[other])[live]
+    flow = np.abs(drop) / np.hypot(branches.resistance_pu, branches.reactance_pu)[live]
+    return sum(sums(end[live], flow, len(voltage)) for end in (one, other)) * network.base_mva
+
+
+def _taps(network: Network) -> Complexes:
+    return network.branches.tap_ratio * np.exp(1j * np.radians(network.branches.phase_shift_deg))
 
 
 def _injections(network: Network, topology: Topology) -> Complexes:

@@ -14,7 +14,7 @@ from aropf.formats.matlab.tree import (
     Reference,
     Row,
 )
-from aropf.formats.matlab.values import CodeError
+from aropf.formats.matlab.values import CodeError, NotInSubset
 from aropf.formats.wording import quoted
 from aropf.network.faults import Fault, InputError
 
@@ -34,6 +34,7 @@ class ExpressionParser:
         self.subject = ""
         self.refused_subjects: set[str] = set()
         self._open: list[str] = []
+        self.is_optional = False
 
     def expression(self, lowest: int = 0) -> Expression:
         """Takes operators of at least the precedence `lowest`."""
@@ -75,10 +76,24 @@ class ExpressionParser:
         return CodeError(f"{quoted(token.text)} is not understood here")
 
     def report(self, problem: object, line: int) -> None:
+        if self.is_optional:
+            raise NotInSubset
         self.faults.append(Fault("", self.subject, str(problem), line=line))
         self.refused_subjects.add(self.subject)
         if len(self.faults) >= limits.MAX_CODE_FAULTS:
-            raise InputError([*self.faults, Fault("", "", "reading stopped here", line=line)])
+            last = Fault("", "", "reading stopped here", line=line)
+            raise InputError([*self.faults[:-1], last])
+
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """The block's first fault is none of the file's, and ends it with `NotInSubset`."""
+        self.is_optional = True
+        try:
+            yield
+        except CodeError:
+            raise NotInSubset from None
+        finally:
+            self.is_optional = False
 
     @contextmanager
     def nested(self, opener: str) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """Works out the variables that a file of the subset defines. Nothing in the file is ever run."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from aropf.formats.matlab.statements import Parser
 from aropf.formats.matlab.values import (
     Budget,
     CodeError,
+    NotInSubset,
+    Opaque,
     Value,
     any_array,
     cell_array,
@@ -35,13 +37,20 @@ class _Reported(Exception):
 class Interpreter:
     """After `run`: the `variables`, the function's `outputs`, the `lines` of rows, and `faults`.
 
-    `constants` has, for each function that only names numbers, its outputs in order.
+    `constants` has, for each function that only names numbers, its outputs in order. With
+    `needed_fields`, a struct's other fields may hold anything: what cannot be read is `Opaque`.
     """
 
-    def __init__(self, text: str, constants: Mapping[str, Mapping[str, int]]) -> None:
+    def __init__(
+        self,
+        text: str,
+        constants: Mapping[str, Mapping[str, int]],
+        needed_fields: Collection[str] | None = None,
+    ) -> None:
         self._constants = constants
         self._budget = Budget(len(text))
-        self._parser = Parser(text)
+        self._parser = Parser(text, needed_fields)
+        self._open_loops = 0
         self._ends: list[int] = []
         self.outputs, self._statements = self._parser.program()
         self.variables: dict[str, Any] = {}
@@ -51,30 +60,64 @@ class Interpreter:
     def run(self) -> None:
         self._block(self._statements)
 
-    def _block(self, statements: list[tree.Statement]) -> bool:
-        """Whether the block came to a `return`."""
+    def _block(self, statements: list[tree.Statement]) -> str:
+        """The `return`, `break` or `continue` that the block came to, if any."""
         for statement in statements:
             self._budget.line, self._parser.subject, self._ends = statement.line, "", []
+            self._step()
             try:
-                if self._execute(statement):
-                    return True
+                if jump := self._execute(statement):
+                    return jump
             except CodeError as error:
                 self._parser.report(error, statement.line)
             except _Reported:
                 continue
-        return False
+        return ""
 
-    def _execute(self, statement: tree.Statement) -> bool:
+    def _execute(self, statement: tree.Statement) -> str:
         match statement:
-            case tree.Assignment(_, target, value):
+            case tree.Assignment(line, target, value) if self._parser.may_do_without(target.path):
+                try:
+                    with self._parser.optional():
+                        self._assign(target, value, line)
+                except NotInSubset:
+                    self._leave_unread(target.path)
+            case tree.Assignment(line, target, value):
                 self._parser.subject = ".".join(target.path)
-                self._assign(target, value, statement.line)
+                self._assign(target, value, line)
+            case tree.Unread(_, path):
+                self._leave_unread(path)
             case tree.Unpacking(_, names, function):
                 self._unpack(names, function)
             case tree.Choice(_, blocks):
                 chosen = (block for test, block in blocks if is_true(self._evaluate(test)))
                 return self._block(next(chosen, []))
-        return isinstance(statement, tree.Return)
+            case tree.Loop():
+                return self._loop(statement)
+            case tree.Jump(_, word):
+                return word
+        return ""
+
+    def _leave_unread(self, path: tuple[str, ...]) -> None:
+        self._holder(path[:2])[path[1]] = Opaque()
+
+    def _loop(self, loop: tree.Loop) -> str:
+        values = any_array(self._copy(self._evaluate(loop.values), 0))
+        earlier, jump = len(self.faults), ""
+        self._open_loops += 1
+        for column in range(values.shape[1] if len(values) else 0):
+            self._step()
+            self.variables[loop.name] = self._copy(values[:, column : column + 1], 0)
+            jump = self._block(loop.block)
+            # A fault would only come again in each round.
+            if jump in ("break", "return") or len(self.faults) > earlier:
+                break
+        self._open_loops -= 1
+        return jump if jump == "return" else ""
+
+    def _step(self) -> None:
+        if self._open_loops:
+            self._budget.step()
 
     def _unpack(self, names: list[str], function: str) -> None:
         if function not in self._constants:
@@ -136,6 +179,7 @@ class Interpreter:
         return value if isinstance(value, str) else self._copy(numbers(value), 0)
 
     def _evaluate(self, node: tree.Expression) -> Value:
+        self._step()
         match node:
             case float():
                 return scalar(node)
@@ -152,6 +196,7 @@ class Interpreter:
     def _chain(self, chain: tree.Chain) -> Value:
         value = self._evaluate(chain.first)
         for symbol, operands in chain.steps:
+            self._step()
             if symbol in ("&&", "||"):
                 is_settled = is_true(value) == (symbol == "||")
                 value = np.array([[is_true(value if is_settled else self._evaluate(operands[0]))]])
@@ -196,6 +241,7 @@ class Interpreter:
         earlier = len(self.faults)
         blocks: list[tuple[Any, list[int]]] = []
         for row in node.rows:
+            self._step()
             if isinstance(row, tree.PlainRows):
                 blocks.append((np.frombuffer(row.values).reshape(-1, row.width), row.lines))
                 continue

@@ -134,6 +134,9 @@ def _find(budget: Budget, value: Value) -> Value:
 _OF_EACH_ELEMENT: dict[str, Callable[..., np.ndarray]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "exp", "log", "abs")},
     **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": lambda values: np.trunc(values + np.copysign(0.5, values)),
     "isinf": np.isinf,
     "isnan": np.isnan,
 }
@@ -155,6 +158,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Value], tuple[int, ...]]] = {
     **{name: (partial(_filled, fill), (0, 1, 2)) for name, fill in _FILLS.items()},
     "min": (partial(_elementwise, np.fmin), (2,)),
     "max": (partial(_elementwise, np.fmax), (2,)),
+    "mod": (partial(_elementwise, np.mod), (2,)),
     "repmat": (_repmat, (2, 3)),
     "find": (_find, (1,)),
     "size": (_size, (1, 2)),

@@ -25,7 +25,7 @@ _ROWS_AND_TOKEN = rf"{_PLAIN_ROWS}{_GAP}(?:{'|'.join(_KINDS.values())})"
 _TOKENS_BEFORE_COUNTING = 10_000
 _EMPTY_COLUMN = re.compile(r",\s*+,")
 _BLOCK_COMMENT_MARK = re.compile(r"[%#]([{}])[ \t]*+$", re.MULTILINE)
-_OCTAVE_SPELLINGS = {"!": "~", "!=": "~=", "endif": "end", "endfunction": "end"}
+_OCTAVE_SPELLINGS = {"!": "~", "!=": "~=", "endif": "end", "endfor": "end", "endfunction": "end"}
 
 
 class Token(NamedTuple):
@@ -57,6 +57,11 @@ class Scanner:
         if found:
             self.take()
         return found
+
+    def rewind(self, token: Token) -> None:
+        """Go back to a token that was already taken."""
+        self._position, self._line = token.start, token.line
+        self.token = self._scan()
 
     def space_follows(self) -> bool:
         return self._text[self._position : self._position + 1].isspace()

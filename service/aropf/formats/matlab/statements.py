@@ -1,16 +1,36 @@
 """Parses a file into the statements of the subset, and refuses any other by its line."""
 
+from collections.abc import Collection
+
 from aropf.formats.matlab.expressions import ExpressionParser
-from aropf.formats.matlab.tree import Assignment, Choice, Return, Statement, Unpacking
-from aropf.formats.matlab.values import CodeError
+from aropf.formats.matlab.tree import (
+    Assignment,
+    Choice,
+    Jump,
+    Loop,
+    Reference,
+    Statement,
+    Unpacking,
+    Unread,
+)
+from aropf.formats.matlab.values import CodeError, NotInSubset
 from aropf.formats.wording import quoted
 
 _SEPARATORS = (";", ",", "\n")
-_OTHER_BLOCKS = ("for", "parfor", "while", "switch", "try", "function")
-_BLOCK_ENDS = ("", "end", "endfor", "endwhile", "endswitch")
+_OTHER_BLOCKS = ("parfor", "while", "switch", "try", "function")
+_DEPTHS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
+_BLOCK_ENDS = ("", "end", "endwhile", "endswitch")
 
 
 class Parser(ExpressionParser):
+    def __init__(self, text: str, needed_fields: Collection[str] | None) -> None:
+        super().__init__(text)
+        self._needed_fields = needed_fields
+
+    def may_do_without(self, path: tuple[str, ...]) -> bool:
+        needed = self._needed_fields
+        return needed is not None and len(path) > 1 and path[1] not in needed
+
     def program(self) -> tuple[list[str], list[Statement]]:
         """The function's outputs (none for a script), and its statements."""
         self._skip_separators()
@@ -65,7 +85,11 @@ class Parser(ExpressionParser):
     def _statement(self, line: int) -> Statement:
         word = self.scanner.token.text
         if self.scanner.accept("return"):
-            return Return(line)
+            return Jump(line, word)
+        if "for" in self._open and self.scanner.accept("break", "continue"):
+            return Jump(line, word)
+        if self.scanner.accept("for"):
+            return self._loop(line)
         if self.scanner.accept("if"):
             return self._choice(line)
         if self.scanner.accept(*_OTHER_BLOCKS):
@@ -79,11 +103,55 @@ class Parser(ExpressionParser):
             if self.scanner.accept("("):
                 self.expect(")")
             return Unpacking(line, [], word)
-        target = self.reference()
+        start, target = self.scanner.token, self.reference()
+        if not self.may_do_without(target.path):
+            return self._assignment(line, target)
+        try:
+            with self.optional():
+                assignment = self._assignment(line, target)
+                if self.scanner.token.text not in (*_SEPARATORS, "", "end"):
+                    raise self.unexpected()
+                return assignment
+        except NotInSubset:
+            self.scanner.rewind(start)
+            self._skip_assignment(".".join(target.path))
+            return Unread(line, target.path)
+
+    def _assignment(self, line: int, target: Reference) -> Assignment:
         if not self.scanner.accept("="):
             raise _unsupported(".".join(target.path))
         self.subject = ".".join(target.path)
         return Assignment(line, target, self.expression())
+
+    def _skip_assignment(self, name: str) -> None:
+        """Pass a statement by its brackets alone. It must be whole, and assign once."""
+        brackets = signs = 0
+        while self.scanner.token.text and (brackets or self.scanner.token.text not in _SEPARATORS):
+            text = self.scanner.take().text
+            brackets += _DEPTHS.get(text, 0)
+            signs += text == "="
+        if brackets:
+            raise CodeError("a bracket is never closed: is the file cut short?")
+        if signs != 1:
+            raise _unsupported(name)
+
+    def _loop(self, line: int) -> Loop:
+        try:
+            in_parentheses = self.scanner.accept("(")
+            name = self.name()
+            self.expect("=")
+            values = self.expression()
+            if in_parentheses:
+                self.expect(")")
+        except CodeError:
+            self._skip_block()
+            raise
+        with self.nested("for"):
+            block = self._block("", "end")
+        self.subject = ""
+        if not self.scanner.accept("end"):
+            raise CodeError("the `for` has no `end`")
+        return Loop(line, name, values, block)
 
     def _choice(self, line: int) -> Choice:
         choice = Choice(line, [])
@@ -102,9 +170,9 @@ class Parser(ExpressionParser):
         blocks, brackets = 1, 0
         while blocks and self.scanner.token.text:
             text = self.scanner.take().text
-            brackets += (text in ("(", "[", "{")) - (text in (")", "]", "}"))
+            brackets += _DEPTHS.get(text, 0)
             if not brackets:
-                blocks += (text in ("if", *_OTHER_BLOCKS)) - (text in _BLOCK_ENDS)
+                blocks += (text in ("if", "for", *_OTHER_BLOCKS)) - (text in _BLOCK_ENDS)
 
     def _skip_separators(self) -> str:
         while self.scanner.accept(*_SEPARATORS):

@@ -94,8 +94,29 @@ class Choice:
 
 
 @dataclass
-class Return:
+class Jump:
+    """`return`, `break` or `continue`."""
+
     line: int
+    word: str
 
 
-Statement = Assignment | Unpacking | Choice | Return
+@dataclass
+class Loop:
+    """`for`: the block once for each column of the values."""
+
+    line: int
+    name: str
+    values: Expression
+    block: list["Statement"]
+
+
+@dataclass
+class Unread:
+    """An assignment outside the subset, to a field that nothing may need."""
+
+    line: int
+    path: tuple[str, ...]
+
+
+Statement = Assignment | Unpacking | Choice | Loop | Jump | Unread

@@ -23,14 +23,26 @@ class CodeError(Exception):
     """One statement cannot be read. The rest of the file is still searched for faults."""
 
 
+class NotInSubset(Exception):
+    """The same, of a statement that can be done without."""
+
+
 class Budget:
     """Keeps the work that a file causes in proportion to its size."""
 
     def __init__(self, file_size: int) -> None:
         earned = limits.FREE_VALUES + limits.VALUES_PER_BYTE * file_size
         self._limit = min(earned, limits.MAX_COMPUTED_VALUES)
-        self._spent = 0
+        self._spent = self._steps = 0
+        self._most_steps = min(limits.FREE_STEPS + file_size, limits.MAX_STEPS)
         self.line: int | None = None
+
+    def step(self) -> None:
+        """Call for each symbol that a loop works through."""
+        self._steps += 1
+        if self._steps > self._most_steps:
+            problem = f"the loops take more steps than this file's limit of {self._most_steps:,}"
+            raise refusal(problem, self.line)
 
     def spend(self, *shape: int) -> None:
         """Call before making an array of this shape."""

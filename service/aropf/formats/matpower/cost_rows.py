@@ -40,7 +40,14 @@ def cost_of_row(row: list[float]) -> Cost:
         raise ValueError(f"NCOST is {count:g}, but the row has only {len(values)} values after it")
     if model == POLYNOMIAL:
         return Cost(polynomial=tuple(reversed(values)))
-    return Cost(points=tuple(zip(values[0::2], values[1::2], strict=True)))
+    return curve_through(list(zip(values[0::2], values[1::2], strict=True)))
+
+
+def curve_through(points: list[tuple[float, float]]) -> Cost:
+    """A curve that is one point, however often it is repeated, is a constant."""
+    if len(set(points)) == 1 and np.isfinite(points[0]).all():
+        return Cost(polynomial=(points[0][1],))
+    return Cost(points=tuple(points))
 
 
 def cost_matrix(costs: list[Cost]) -> np.ndarray:

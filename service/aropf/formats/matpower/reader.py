@@ -8,6 +8,7 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats
 from aropf.formats.limits import refusal
 from aropf.formats.matlab.values import is_cell, is_empty
+from aropf.formats.matpower import extension, optional_fields
 from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.columns import (
     BRANCH,
@@ -41,7 +42,7 @@ _WITHOUT_EFFECT = {
 }
 
 
-def to_network(case: Case, flow_limit: FlowLimit | None) -> Network:
+def to_network(case: Case, flow_limit: FlowLimit | None, with_interfaces: bool = False) -> Network:
     """Raises `InputError` with the case's own faults and those of its network."""
     base_mva, matrices = _base_and_matrices(case)
     bus, gen, branch, dcline = (each.columns(matrices[each.field]) for each in LAYOUTS)
@@ -51,14 +52,17 @@ def to_network(case: Case, flow_limit: FlowLimit | None) -> Network:
         _table(case, GEN, gen, _generators(case, gen, bus)),
         _table(case, BRANCH, branch, _branches(case, branch, flow_limit)),
         _table(case, DCLINE, dcline, _dc_lines(case, dcline)),
+        interfaces=optional_fields.interfaces(case, with_interfaces),
     )
+    network = extension.extended(case, network)
     refuse(in_line_order(case.faults + _located_faults(case, network)))
     case.warnings += [
         f"the field {quoted(name)} is not modelled, and was left out"
         for name, value in case.fields.items()
         if name not in case.used and name not in _WITHOUT_EFFECT and not is_empty(value)
     ]
-    return dataclasses.replace(network, warnings=tuple(case.warnings))
+    omissions = *network.omissions, *optional_fields.omissions(case)
+    return dataclasses.replace(network, warnings=tuple(case.warnings), omissions=omissions)
 
 
 def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
@@ -127,7 +131,9 @@ def _names(case: Case, field: str, count: int) -> list[str] | None:
 
 def _buses(case: Case, bus: Columns) -> dict[str, Any]:
     kind = bus["BUS_TYPE"]
-    _require(case, BUS, "type", kind, np.isin(kind, (PQ, PV, REF, NONE)), "1, 2, 3 or 4")
+    _require(case, BUS, "type", kind, np.isin(kind, (0, PQ, PV, REF, NONE)), "1, 2, 3 or 4")
+    if untyped := listed(map(number_text, bus["BUS_I"][kind == 0])):
+        case.warnings.append(f"the bus type 0 was taken as an ordinary bus in service: {untyped}")
     return {"in_service": kind != NONE, "is_reference": kind == REF}
 
 
@@ -222,7 +228,20 @@ def _dc_lines(case: Case, dcline: Columns) -> dict[str, Any]:
         name: _usable(case, f"dcline {source}", dcline[source], -LARGEST_VALUE, LARGEST_VALUE)
         for source, name in DC_STATE.items()
     }
-    return {"in_service": _status(case, DCLINE, dcline["BR_STATUS"]) > 0, "costs": costs, **state}
+    return {
+        "in_service": _status(case, DCLINE, dcline["BR_STATUS"]) > 0,
+        "costs": costs,
+        "p_min_mw": _at_from_end(dcline, dcline["PMIN"]),
+        "p_max_mw": _at_from_end(dcline, dcline["PMAX"]),
+        **state,
+    }
+
+
+def _at_from_end(dcline: Columns, limit: Floats) -> Floats:
+    """A negative limit bounds PT, the flow at the to end."""
+    with np.errstate(all="ignore"):
+        moved = (limit + dcline["LOSS0"]) / (1 - dcline["LOSS1"])
+    return np.where((limit < 0) & (dcline["LOSS1"] < 1), moved, limit)
 
 
 def _status(case: Case, layout: Layout, status: Floats) -> Floats:
@@ -252,7 +271,7 @@ def _located_faults(case: Case, network: Network) -> list[Fault]:
     reported = {(fault.element, fault.field, fault.line) for fault in case.faults}
 
     def line_of(fault: Fault) -> int | None:
-        if fault.id is None:
+        if fault.id is None or fault.element not in sources:
             return case.line("baseMVA") if fault.field == "base_mva" else None
         source = sources[fault.element]
         row = bus_rows[fault.id] if source == "bus" else fault.id - 1

@@ -5,6 +5,7 @@ from typing import Any
 from aropf.formats.limits import refusal
 from aropf.formats.matlab.interpreter import Interpreter
 from aropf.formats.matlab.mat_file import read_variables
+from aropf.formats.matpower import extension
 from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.columns import (
     BRANCH,
@@ -23,6 +24,10 @@ from aropf.formats.matpower.columns import (
 from aropf.formats.wording import in_line_order, listed
 from aropf.network.faults import refuse
 
+_NEEDED_FIELDS = {
+    *("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost"),
+    *("flow_limits", "emergency_ratings", extension.FIELD),
+}
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
@@ -47,7 +52,7 @@ _CONSTANTS = _INDEX_FUNCTIONS | {
 
 
 def interpreted(text: str) -> Interpreter:
-    code = Interpreter(text, _CONSTANTS)
+    code = Interpreter(text, _CONSTANTS, _NEEDED_FIELDS)
     code.run()
     return code
 

@@ -1,11 +1,13 @@
 """Writes a network, and an answer if there is one, as a version 2 case in an `.m` file."""
 
+import dataclasses
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
+from aropf.compute.arrays import Floats, sums
+from aropf.formats.matpower import extension
 from aropf.formats.matpower.columns import (
     BRANCH,
     BUS,
@@ -27,7 +29,7 @@ from aropf.formats.matpower.reader import load_power_factors
 from aropf.formats.wording import listed
 from aropf.network.costs import Cost
 from aropf.network.model import Branches, FlowLimit, Network
-from aropf.network.results import OperatingPoint
+from aropf.network.results import OperatingPoint, SwitchedShuntResults
 
 # MATPOWER reads two zero angle limits as none, so equal angles are written as this narrow band.
 _NARROWEST_ANGLE_DEG = 1e-12
@@ -35,6 +37,8 @@ _NARROWEST_ANGLE_DEG = 1e-12
 
 def case_text(name: str, network: Network, point: OperatingPoint | None) -> tuple[str, list[str]]:
     """The file's text, and warnings of what MATPOWER's tables cannot hold."""
+    if point is not None:
+        network = _with_positions(network, point)
     limits = _flow_limits(network.branches)
     tables = _input_columns(network, limits)
     if point is not None:
@@ -56,7 +60,57 @@ def case_text(name: str, network: Network, point: OperatingPoint | None) -> tupl
         lines += _cell_lines("flow_limits", list(limits))
     if len(limits) > 1 and (emergency := _emergency_ratings(network.branches, limits)).any():
         lines += _matrix_lines("emergency_ratings", "\t".join(limits), emergency)
+    lines += _interface_lines(network)
+    for path, values in extension.parts(network):
+        field = f"{extension.FIELD}.{path}"
+        if isinstance(values, np.ndarray) and values.dtype != object:
+            lines += _matrix_lines(field, "", values.reshape(len(values), -1))
+        else:
+            lines += _cell_lines(field, list(values))
     return "\n".join(lines) + "\n", list(_warnings(network, tables["gen"], limits))
+
+
+def _with_positions(network: Network, point: OperatingPoint) -> Network:
+    """With taps, phase shifts and switched shunts where the answer has them."""
+    branches, buses, shunts = network.branches, network.buses, network.switched_shunts
+    if len(point.branches.tap_ratio):
+        # An answer may have zeros for a branch that is off.
+        given = point.branches.tap_ratio > 0
+        ratio = np.where(given, point.branches.tap_ratio, branches.tap_ratio)
+        branches = dataclasses.replace(
+            branches,
+            tap_ratio=ratio,
+            phase_shift_deg=np.where(
+                given, point.branches.phase_shift_deg, branches.phase_shift_deg
+            ),
+            is_transformer=branches.is_transformer | (branches.tap_ratio != ratio),
+        )
+    if len(positions := getattr(point, "switched_shunts", SwitchedShuntResults()).q_mvar):
+        rows = network.bus_rows(shunts.bus_ids)
+        given = shunts.in_service & (point.buses.voltage_pu[rows] > 0)
+        positions = np.where(given, positions, shunts.q_mvar)
+        moved = sums(rows, positions - shunts.q_mvar, len(buses))
+        buses = dataclasses.replace(buses, shunt_q_mvar=buses.shunt_q_mvar + moved)
+        shunts = dataclasses.replace(shunts, q_mvar=positions)
+    return dataclasses.replace(network, buses=buses, branches=branches, switched_shunts=shunts)
+
+
+def _interface_lines(network: Network) -> list[str]:
+    if not (numbered := list(enumerate(network.interfaces, 1))):
+        return []
+    members = [(number, id) for number, each in numbered for id in each.branch_ids]
+    limits = [
+        (
+            number,
+            -np.inf if each.min_mw is None else each.min_mw,
+            np.inf if each.max_mw is None else each.max_mw,
+        )
+        for number, each in numbered
+    ]
+    return [
+        *_matrix_lines("if.map", "IFNUM\tBRANCH", np.array(members)),
+        *_matrix_lines("if.lims", "IFNUM\tLOWER\tUPPER", np.array(limits)),
+    ]
 
 
 def _flow_limits(branches: Branches) -> list[FlowLimit]:
@@ -106,6 +160,10 @@ def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Colum
     tables[DCLINE.field] |= {target: getattr(links, name) for target, name in DC_STATE.items()}
     tables[DCLINE.field] |= {"BR_STATUS": links.in_service, "VF": nominal, "VT": nominal}
     tables[DCLINE.field]["PT"] = links.p_mw - links.loss_mw - links.loss_fraction * links.p_mw
+    for target, limit in (("PMIN", links.p_min_mw), ("PMAX", links.p_max_mw)):
+        # A negative limit is one on the to end.
+        at_to = limit * (1 - links.loss_fraction) - links.loss_mw
+        tables[DCLINE.field][target] = np.where((limit < 0) & (at_to < 0), at_to, limit)
     return tables
 
 
@@ -147,6 +205,8 @@ def _warnings(network: Network, gen: Columns, limits: list[FlowLimit]) -> Iterat
     if limits != [FlowLimit.APPARENT_POWER]:
         held = (f"{column} {limit}" for limit, column in zip(limits, RATING_COLUMNS, strict=False))
         yield f"the ratings are {listed(held)}; MATPOWER uses RATE_A alone, as opf.flow_lim says"
+    if network.interfaces:
+        yield "MATPOWER holds the interface limits only with toggle_iflims, and on DC flows"
     generators = network.generators
     losses = {
         "a constant power factor can be written only as a dispatchable load's Q limit": ~np.isclose(
@@ -182,7 +242,7 @@ def _cost_lines(network: Network) -> Iterator[str]:
 
 def _matrix_lines(field: str, header: str, matrix: Floats) -> list[str]:
     rows = ("\t" + "\t".join(map(_number, row)) + ";" for row in matrix.tolist())
-    return ["", f"%\t{header}", f"mpc.{field} = [", *rows, "];"]
+    return ["", *([f"%\t{header}"] if header else []), f"mpc.{field} = [", *rows, "];"]
 
 
 def _cell_lines(field: str, texts: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""What each kind of PSS/E record is in a network."""

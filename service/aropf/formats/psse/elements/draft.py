@@ -1,0 +1,135 @@
+"""The network while it is put together: its tables as lists of rows."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from aropf.formats.psse.records.fields import Record, Records
+from aropf.formats.wording import in_line_order, listed
+from aropf.network.faults import Fault, refuse
+from aropf.network.model import (
+    COUPLER_REACTANCE_PU,
+    Branches,
+    Buses,
+    DcLines,
+    FlowLimit,
+    Generators,
+    Network,
+    SwitchedShunts,
+)
+from aropf.network.table import Table
+from aropf.network.validation import network_faults
+
+USUAL_BASE_MVA = 100.0
+
+# An element's columns, and the "line" of its record.
+Row = dict[str, Any]
+
+
+class LeftOut(NamedTuple):
+    """`power` is what the file schedules, for when it has no solved state to tell."""
+
+    what: str
+    bus_ids: list[int]
+    power: complex
+
+
+class Draft:
+    def __init__(self, records: Records, flow_limit: FlowLimit | None) -> None:
+        self.records = records
+        header = records["caseid"][0]
+        self.base_mva: float = header["sbase"]
+        self.jumper_pu = COUPLER_REACTANCE_PU * self.base_mva / USUAL_BASE_MVA
+        self.transformer_limit, self.line_limit = (
+            flow_limit or (FlowLimit.CURRENT if header[code] > 0 else FlowLimit.APPARENT_POWER)
+            for code in ("xfrrat", "nxfrat")
+        )
+        self.bus_rows: list[Row] = []
+        self.buses: dict[int, Row] = {}
+        self.generators: list[Row] = []
+        self.branches: list[Row] = []
+        self.dc_lines: list[Row] = []
+        self.switched_shunts: list[Row] = []
+        self.left_out: list[LeftOut] = []
+        self._notes: dict[str, dict[object, None]] = defaultdict(dict)
+
+    def note(self, approximation: str, item: object) -> None:
+        """Items of one approximation make one warning."""
+        self._notes[approximation][item] = None
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.records.warnings
+        yield from (f"{text}: {listed(items)}" for text, items in self._notes.items())
+
+    def add_bus(self, **row: Any) -> None:
+        sums = dict.fromkeys(("load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar"), 0.0)
+        self.bus_rows.append(row | sums)
+        self.buses[row["ids"]] = self.bus_rows[-1]
+
+    def add_load(self, bus: int, power: complex) -> None:
+        self.buses[bus]["load_p_mw"] += power.real
+        self.buses[bus]["load_q_mvar"] += power.imag
+
+    def add_shunt(self, bus: int, power: complex) -> None:
+        """At 1 pu: the active power drawn, and the reactive power injected."""
+        self.buses[bus]["shunt_p_mw"] += power.real
+        self.buses[bus]["shunt_q_mvar"] += power.imag
+
+    def attached(self, kind: str, *ends: str) -> Iterator[Record]:
+        """The records whose buses exist. A minus sign only marks the end that is metered."""
+        for record in self.records[kind]:
+            earlier = len(self.records.faults)
+            for end in ends:
+                record[end] = abs(record[end])
+                is_optional = self.records.kinds[kind][1][end].default == 0 and not record[end]
+                if record[end] not in self.buses and not is_optional:
+                    self.records.fault(kind, record, end, f"there is no bus {record[end]}")
+            if len(self.records.faults) == earlier:
+                yield record
+
+    def network(self) -> Network:
+        """Raises `InputError` with the records' faults and the network's."""
+        rows: dict[type[Table], list[Row]] = {
+            Buses: self.bus_rows,
+            Generators: self.generators,
+            Branches: self.branches,
+            DcLines: self.dc_lines,
+            SwitchedShunts: self.switched_shunts,
+        }
+        base_mva = self._better_base()
+        tables: list[Any] = [_table(kind, each) for kind, each in rows.items()]
+        network = Network(base_mva, *tables[:-1], switched_shunts=tables[-1])
+        by_element = {kind.ELEMENT: each for kind, each in rows.items()}
+
+        def located(fault: Fault) -> Fault:
+            if fault.id is None:
+                return fault
+            is_bus = fault.element == "bus"
+            row = self.buses[fault.id] if is_bus else by_element[fault.element][fault.id - 1]
+            return dataclasses.replace(fault, line=row["line"])
+
+        refuse(in_line_order([*self.records.faults, *map(located, network_faults(network))]))
+        return network
+
+    def _better_base(self) -> float:
+        """A small base scales the problem of a large grid badly."""
+        if not self.base_mva < USUAL_BASE_MVA < sum(bus["load_p_mw"] for bus in self.bus_rows):
+            return self.base_mva
+        ratio = USUAL_BASE_MVA / self.base_mva
+        for branch in self.branches:
+            branch["resistance_pu"] *= ratio
+            branch["reactance_pu"] *= ratio
+            branch["charging_pu"] /= ratio
+        return USUAL_BASE_MVA
+
+
+def _table(kind: type[Table], rows: list[Row]) -> Table:
+    given = set().union(*rows)
+    return kind.from_columns(
+        **{
+            field.name: [row.get(field.name, field.metadata["default"]) for row in rows]
+            for field in dataclasses.fields(kind)
+            if field.name in given
+        }
+    )

@@ -1,0 +1,72 @@
+"""Fixed shunts, and switched ones with their blocks."""
+
+import math
+from itertools import groupby
+
+from aropf.formats.psse.elements.draft import Draft
+from aropf.formats.psse.records.fields import BLOCKS, Record
+
+_LOCKED, _CONTINUOUS = 0, 2
+# BINIT is rounded apart from the blocks, so it may miss a whole step by this share of one.
+_ROUNDING = 1e-3
+
+
+def add_shunts(draft: Draft) -> None:
+    for shunt in draft.attached("fixshunt", "ibus"):
+        if shunt["stat"]:
+            draft.add_shunt(shunt["ibus"], complex(shunt["gl"], shunt["bl"]))
+    for bank in draft.attached("swshunt", "ibus"):
+        present = bank["binit"] if bank["stat"] else 0.0
+        draft.add_shunt(bank["ibus"], complex(0, present))
+        if bank["stat"]:
+            text = "switched shunts are held as they stand unless asked to move, at these buses"
+            draft.note(text, bank["ibus"])
+        draft.switched_shunts += [
+            {
+                "line": bank["line"],
+                "bus_ids": bank["ibus"],
+                "in_service": bool(bank["stat"]) and bank["modsw"] != _LOCKED,
+                "q_mvar": q,
+                "q_min_mvar": lowest,
+                "q_max_mvar": highest,
+                "step_mvar": step,
+            }
+            for q, lowest, highest, step in _rows(bank, present)
+        ]
+
+
+def _rows(bank: Record, present: float) -> list[tuple[float, float, float, float]]:
+    """The position, range and step of each run of equal blocks."""
+    blocks = _blocks(bank)
+    ranges = [(min(count * step, 0), max(count * step, 0)) for count, step in blocks]
+    if blocks and bank["modsw"] == _CONTINUOUS:
+        return [(present, sum(low for low, _ in ranges), sum(high for _, high in ranges), 0.0)]
+    rows = zip(_positions(blocks, present), ranges, blocks, strict=True)
+    return [(q, *ends, abs(step)) for q, ends, (_, step) in rows]
+
+
+def _blocks(bank: Record) -> list[tuple[int, float]]:
+    listed = [(bank[f"n{each}"], bank[f"b{each}"]) for each in BLOCKS if bank[f"s{each}"]]
+    runs = groupby([(n, b) for n, b in listed if n > 0 and b], key=lambda block: block[1])
+    return [(sum(count for count, _ in run), step) for step, run in runs]
+
+
+def _positions(blocks: list[tuple[int, float]], present: float) -> list[float]:
+    """Blocks come on in their order. If that leaves a rest, the largest first may not."""
+    in_order = list(range(len(blocks)))
+    for order in (in_order, sorted(in_order, key=lambda each: -abs(blocks[each][1])), in_order):
+        positions, rest = [0.0] * len(blocks), present
+        for each in order:
+            count, step = blocks[each]
+            positions[each] = step * math.floor(min(max(rest / step + _ROUNDING, 0), count))
+            rest -= positions[each]
+        if all(abs(rest) <= _ROUNDING * abs(step) for _, step in blocks):
+            return positions
+    for each, (count, step) in enumerate(blocks):
+        part = step * min(max(rest / step, 0), count - positions[each] / step)
+        positions[each], rest = positions[each] + part, rest - part
+    if abs(rest) > 1e-9:
+        # BINIT is beyond the blocks, which the network's own warnings then say.
+        furthest = max(in_order, key=lambda each: blocks[each][1] * rest)
+        positions[furthest] += rest
+    return positions

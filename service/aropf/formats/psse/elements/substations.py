@@ -1,0 +1,96 @@
+"""Node-breaker data. Where open switches cut a bus in pieces, each further piece is a new bus."""
+
+from collections import defaultdict
+
+from aropf.formats.psse.records.fields import Record, Records
+
+# For each type of terminal: the kind of its record, the field of its id, and those of its buses.
+_EQUIPMENT = {
+    "L": ("load", "loadid", ("ibus",)),
+    "F": ("fixshunt", "shntid", ("ibus",)),
+    "M": ("generator", "machid", ("ibus",)),
+    "S": ("swshunt", "shntid", ("ibus",)),
+    "I": ("indmach", "imid", ("ibus",)),
+    "B": ("acline", "ckt", ("ibus", "jbus")),
+    "2": ("transformer", "ckt", ("ibus", "jbus", "kbus")),
+    "3": ("transformer", "ckt", ("ibus", "jbus", "kbus")),
+    "D": ("twotermdc", "name", ("ipr", "ipi")),
+    "V": ("vscdc", "name", ("ibus1", "ibus2")),
+    "A": ("facts", "name", ("ibus", "jbus")),
+}
+_BRANCH_TYPES = {"B", "2", "3"}
+_LOAD_BUS, _GENERATOR_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 2, 3, 4
+
+Node = tuple[int, int]
+Key = tuple[str, str, frozenset[int]]
+
+
+def split_buses(records: Records, first_id: int) -> dict[int, int]:
+    """Adds the new buses and moves their equipment. Returns the bus that each was part of."""
+    if not records["subterm"]:
+        return {}
+    buses, equipment = {bus["ibus"]: bus for bus in records["bus"]}, _equipment(records)
+    origins: dict[int, int] = {}
+    for id, pieces in _pieces(records).items():
+        if id not in buses:
+            continue
+        # The piece with the most branches stays the bus.
+        _, *others = sorted(pieces, key=lambda piece: (-_branch_count(piece), -len(piece)))
+        for piece in others:
+            new = first_id + len(origins)
+            origins[new] = id
+            records["bus"].append(buses[id] | {"ibus": new, "ide": _bus_type(buses[id], piece)})
+            if records["bus"][-1]["ide"] == _SWING_BUS:
+                buses[id]["ide"] = _GENERATOR_BUS
+            for terminal in piece:
+                ends = [terminal[end] for end in ("ibus", "jbus", "kbus")]
+                kind, _, fields = _EQUIPMENT[terminal["type"]]
+                for record in equipment[_key(kind, terminal["eqid"], ends)]:
+                    record |= {end: new for end in fields if abs(record[end]) == id}
+    return origins
+
+
+def _branch_count(piece: list[Record]) -> int:
+    return sum(terminal["type"] in _BRANCH_TYPES for terminal in piece)
+
+
+def _bus_type(bus: Record, piece: list[Record]) -> int:
+    if not _branch_count(piece) or bus["ide"] == _ISOLATED_BUS:
+        return _ISOLATED_BUS
+    return bus["ide"] if any(terminal["type"] == "M" for terminal in piece) else _LOAD_BUS
+
+
+def _key(kind: str, id: str, buses: list[int]) -> Key:
+    """Devices with names of their own are known by those alone."""
+    is_named = kind in ("twotermdc", "vscdc", "facts")
+    return kind, id.upper(), frozenset(() if is_named else map(abs, filter(None, buses)))
+
+
+def _equipment(records: Records) -> dict[Key, list[Record]]:
+    found: dict[Key, list[Record]] = defaultdict(list)
+    for kind, id, ends in dict.fromkeys(_EQUIPMENT.values()):
+        for record in records[kind]:
+            found[_key(kind, record[id], [record[end] for end in ends])].append(record)
+    return found
+
+
+def _pieces(records: Records) -> dict[int, list[list[Record]]]:
+    """For each bus, its terminals in groups that closed switches join."""
+    leaders: dict[Node, Node] = {}
+
+    def leader(node: Node) -> Node:
+        while (above := leaders.get(node, node)) != node:
+            leaders[node] = leaders.get(above, above)
+            node = leaders[node]
+        return node
+
+    dead = {(node["isub"], node["inode"]) for node in records["subnode"] if not node["stat"]}
+    for switch in records["subswd"]:
+        ends = [(switch["isub"], switch[end]) for end in ("inode", "jnode")]
+        if switch["stat"] and dead.isdisjoint(ends):
+            leaders[leader(ends[0])] = leader(ends[1])
+    groups: dict[int, dict[Node, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for terminal in records["subterm"]:
+        if terminal["type"] in _EQUIPMENT:
+            groups[terminal["ibus"]][leader((terminal["isub"], terminal["inode"]))].append(terminal)
+    return {bus: list(pieces.values()) for bus, pieces in groups.items()}

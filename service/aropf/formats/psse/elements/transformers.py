@@ -1,0 +1,210 @@
+"""Transformers. One of three windings is three branches that meet at a new bus, its star point."""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import numpy as np
+
+from aropf.formats.psse.elements.branches import add_branch, branch_row, ratings
+from aropf.formats.psse.elements.draft import Draft, Row
+from aropf.formats.psse.records.fields import Record
+from aropf.network.validation import SMALLEST_DIVISOR
+
+_PAIRS = ("1_2", "2_3", "3_1")
+_CODES = {"cw": (1, 2, 3), "cz": (1, 2, 3), "cm": (1, 2)}
+# The winding that each STAT takes out alone.
+_OPEN_WINDING = {2: 2, 3: 3, 4: 1}
+_RATIO_CONTROLS, _ANGLE_CONTROLS = (1, 2, 4), (3, 5)
+# A star leg that is zero but for rounding gets this share of a coupler's reactance.
+_ZERO_LEG_SHARE = 0.01
+_WATTS_PER_MW = 1e6
+
+Tables = dict[int, list[Record]]
+
+
+def add_transformers(draft: Draft, first_star: int) -> list[int]:
+    """Returns the ids of the star points."""
+    tables: Tables = defaultdict(list)
+    for point in draft.records["impcor"]:
+        if point["refact"] or point["imfact"]:
+            tables[point["itable"]].append(point)
+    attached = draft.attached("transformer", "ibus", "jbus", "kbus")
+    units = [_Transformer(draft, record, tables) for record in attached]
+    units = [unit for unit in units if unit.is_sound()]
+    for unit in units:
+        if not unit.has_three_windings:
+            unit.add_branch()
+    stars = dict(enumerate((unit for unit in units if unit.has_three_windings), first_star))
+    for star, unit in stars.items():
+        unit.add_star(star)
+    return list(stars)
+
+
+class _Transformer:
+    def __init__(self, draft: Draft, record: Record, tables: Tables) -> None:
+        self._draft, self._record, self._tables = draft, record, tables
+        self._buses = [record[end] for end in ("ibus", "jbus", "kbus") if record[end]]
+        self.has_three_windings = len(self._buses) == 3
+
+    def is_sound(self) -> bool:
+        record = self._record
+        problems = {
+            name: f"must be one of {', '.join(map(str, codes))}, not {record[name]}"
+            for name, codes in _CODES.items()
+            if record[name] not in (0, *codes)
+        }
+        if self.has_three_windings:
+            problems |= {f"x{pair}": "is required" for pair in _PAIRS if record[f"x{pair}"] is None}
+            if record["stat"] not in (0, 1, *_OPEN_WINDING):
+                problems["stat"] = f"must be 0 to 4, not {record['stat']}"
+        for winding, bus in enumerate(self._buses, 1):
+            if record["cw"] == 2 and self._kv(winding) <= 0:
+                problems[f"windv{winding}"] = f"is in kV, but bus {bus} has no base voltage"
+            elif not self._ratio(winding) >= SMALLEST_DIVISOR:
+                problems[f"windv{winding}"] = "must be positive"
+        for name, problem in problems.items():
+            self._draft.records.fault("transformer", record, name, problem)
+        return not problems
+
+    def add_branch(self) -> None:
+        """PSS/E has the impedance between two ratios. Moving the second across it scales it."""
+        second = self._ratio(2)
+        impedance = self._impedance("1_2") * second * second * self._correction(1)
+        row = self._winding(1, self._buses[1], impedance, second)
+        # The magnetizing admittance is at the bus, outside the tap.
+        add_branch(self._draft, row, self._magnetizing() * (row["tap_ratio"] * row["tap_ratio"]))
+
+    def add_star(self, star: int) -> None:
+        draft, record = self._draft, self._record
+        draft.add_bus(
+            line=record["line"],
+            ids=star,
+            names=f"{record['name']} star point".strip(),
+            in_service=record["stat"] != 0,
+            # The star point is not a place, so its voltage is all but free.
+            voltage_min_pu=0.5,
+            voltage_max_pu=1.5,
+            voltage_pu=record["vmstar"],
+            angle_deg=record["anstar"],
+            areas=0,
+            zones=0,
+        )
+        draft.note("each three-winding transformer became three branches and a new bus", star)
+        if record["stat"]:
+            draft.add_shunt(star, self._magnetizing() * draft.base_mva)
+        for winding, impedance in enumerate(self._legs(), 1):
+            row = self._winding(winding, star, impedance)
+            row["in_service"] &= _OPEN_WINDING.get(record["stat"]) != winding
+            add_branch(draft, row)
+
+    def _legs(self) -> list[complex]:
+        pairs = [self._impedance(pair) for pair in _PAIRS]
+        factors = [self._correction(winding) for winding in (1, 2, 3)]
+        if self._record["zcod"] == 1:
+            pairs, factors = [z * f for z, f in zip(pairs, factors, strict=True)], [1, 1, 1]
+        z12, z23, z31 = pairs
+        legs = (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
+        least = 1j * _ZERO_LEG_SHARE * self._draft.jumper_pu
+        return [
+            least if 0 < abs(leg) < SMALLEST_DIVISOR else leg * factor
+            for leg, factor in zip(legs, factors, strict=True)
+        ]
+
+    def _winding(self, winding: int, other: int, impedance: complex, divisor: float = 1) -> Row:
+        draft, record = self._draft, self._record
+        row = branch_row(record, self._buses[winding - 1], other, impedance)
+        row |= ratings(draft.transformer_limit, record, f"wdg{winding}rate")
+        row |= {"tap_ratio": self._ratio(winding) / divisor, "is_transformer": True}
+        return row | {"phase_shift_deg": record[f"ang{winding}"]} | self._range(winding, divisor)
+
+    def _range(self, winding: int, divisor: float) -> Row:
+        """With no control mode, RMA and RMI are placeholders. A negative one is switched off."""
+        record, id = self._record, len(self._draft.branches) + 1
+        mode, ends = abs(record[f"cod{winding}"]), [record[f"rm{end}{winding}"] for end in "ia"]
+        if mode not in _RATIO_CONTROLS + _ANGLE_CONTROLS:
+            return {}
+        text = (
+            "taps and phase shifts are held as they stand unless asked to move, on these branches"
+        )
+        self._draft.note(text, id)
+        if mode in _ANGLE_CONTROLS:
+            names = "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg"
+            lowest, highest = (end or 0.0 for end in ends)
+        else:
+            names = "tap_min", "tap_max", "tap_step"
+            lowest, highest = (
+                (usual if end is None else self._per_unit(winding, end)) / divisor
+                for end, usual in zip(ends, (0.9, 1.1), strict=True)
+            )
+        if lowest > highest or (mode in _RATIO_CONTROLS and lowest < SMALLEST_DIVISOR):
+            self._draft.note("RMI and RMA are no range, so these branches cannot move", id)
+            return {}
+        steps = record[f"ntp{winding}"] - 1
+        step = (highest - lowest) / steps if steps > 0 else 0.0
+        return dict(zip(names, (lowest, highest, step), strict=True))
+
+    def _kv(self, winding: int) -> float:
+        return self._draft.buses[self._buses[winding - 1]]["base_kv"]
+
+    def _ratio(self, winding: int) -> float:
+        given = self._record[f"windv{winding}"]
+        # MATPOWER writes its own 0 for a ratio of 1.
+        if not given and self._record["cw"] == 2:
+            return 1.0
+        return self._per_unit(winding, given or 1.0)
+
+    def _per_unit(self, winding: int, voltage: float) -> float:
+        """Of the bus's base, from kV (CW 2) or per unit of the winding's nominal voltage (CW 3)."""
+        kv, code = self._kv(winding), self._record["cw"]
+        if code == 3 and kv > 0:
+            return voltage * (self._record[f"nomv{winding}"] or kv) / kv
+        return voltage / kv if code == 2 else voltage
+
+    def _impedance(self, pair: str) -> complex:
+        """On the system's base, from the winding's (CZ 2) or from load loss and size (CZ 3)."""
+        record = self._record
+        r, x, rated = record[f"r{pair}"], record[f"x{pair}"], self._rated_mva(pair)
+        if record["cz"] < 2:
+            return complex(r, x)
+        if record["cz"] == 3:
+            r = r / _WATTS_PER_MW / rated
+            x = math.copysign(_other_side(x, r), x)
+        return complex(r, x) * (self._draft.base_mva / rated)
+
+    def _magnetizing(self) -> complex:
+        """On the system's base, or (CM 2) from no-load loss and exciting current."""
+        record, base = self._record, self._draft.base_mva
+        if record["cm"] != 2:
+            return complex(record["mag1"], record["mag2"])
+        kv, nominal = self._kv(1), record["nomv1"]
+        scale = (kv / nominal) ** 2 if kv > 0 and nominal > 0 else 1.0
+        conductance = record["mag1"] / (_WATTS_PER_MW * base) * scale
+        size = record["mag2"] * (self._rated_mva("1_2") / base) * scale
+        return complex(conductance, -_other_side(size, conductance))
+
+    def _rated_mva(self, pair: str) -> float:
+        return max(self._record[f"sbase{pair}"] or 0, 0) or self._draft.base_mva
+
+    def _correction(self, winding: int) -> complex:
+        """The factor of the winding's table, which is by angle if its range is none of ratios."""
+        record = self._record
+        if not (table := record[f"tab{winding}"]):
+            return 1
+        if table not in self._tables:
+            self._draft.note("these impedance correction tables are used, but missing", table)
+            return 1
+        points = sorted(self._tables[table], key=lambda point: point["tap"])
+        places = [point["tap"] for point in points]
+        if self.has_three_windings and record["zcod"] == 1:
+            # All three tables then follow the one winding that is adjusted.
+            winding = next((each for each in (1, 2, 3) if record[f"cod{each}"]), winding)
+        is_angle = places[0] < 0.5 or places[-1] > 1.5
+        at = record[f"ang{winding}"] if is_angle else self._ratio(winding)
+        factors = [complex(point["refact"], point["imfact"]) for point in points]
+        return complex(np.interp(at, places, factors))
+
+
+def _other_side(hypotenuse: float, side: float) -> float:
+    """With one rounding less than the plain formula: fingerprints hold the last bit."""
+    return math.sqrt(max(Fraction(hypotenuse) ** 2 - Fraction(side * side), Fraction()))

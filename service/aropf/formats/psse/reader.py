@@ -1,0 +1,116 @@
+"""From a case's records to a checked `Network`."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from aropf.compute.arrays import Complexes
+from aropf.formats.files import decode
+from aropf.formats.limits import refusal
+from aropf.formats.psse.elements import branches, buses, converters, shunts
+from aropf.formats.psse.elements.draft import Draft
+from aropf.formats.psse.elements.substations import split_buses
+from aropf.formats.psse.elements.transformers import add_transformers
+from aropf.formats.psse.records.raw import read_raw
+from aropf.formats.psse.records.rawx import read_rawx
+from aropf.formats.solved_state import has_state, mismatch, settled, with_state_check
+from aropf.formats.wording import omission
+from aropf.network.faults import InputError
+from aropf.network.model import FlowLimit, Network
+
+SUFFIXES = (".raw", ".rawx")
+
+
+def read_case(content: bytes, flow_limit: FlowLimit | None) -> Network:
+    text = decode(content)
+    records = read_rawx(text) if text.lstrip().startswith("{") else read_raw(text)
+    if not records["bus"]:
+        raise refusal("the file has no buses")
+    draft = Draft(records, flow_limit)
+    try:
+        with np.errstate(all="ignore"):
+            stars = _add_elements(draft)
+    except (ArithmeticError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise refusal("the file has values too large or too small to compute with") from None
+    network = draft.network()
+    with np.errstate(all="ignore"):
+        return _with_state(draft, network, stars)
+
+
+def _add_elements(draft: Draft) -> list[int]:
+    """In the order of their ids, by which clients know them. Returns the star points."""
+    records = draft.records
+    first_star = max(abs(bus["ibus"]) for bus in records["bus"]) + 1
+    star_count = sum(unit["kbus"] != 0 for unit in records["transformer"])
+    for new, old in split_buses(records, first_star + star_count).items():
+        draft.note("open switches split buses, and these parts are new buses", f"{new} of {old}")
+    buses.add_buses(draft)
+    buses.add_loads(draft)
+    buses.add_induction_machines(draft)
+    shunts.add_shunts(draft)
+    buses.add_generators(draft)
+    branches.add_lines(draft)
+    stars = add_transformers(draft, first_star)
+    branches.add_switches(draft)
+    converters.add_dc_lines(draft)
+    converters.add_facts_devices(draft)
+    converters.name_left_out(draft)
+    draft.bus_rows.sort(key=lambda bus: max(bus["ids"], first_star - 1))
+    return stars
+
+
+def _with_state(draft: Draft, network: Network, stars: list[int]) -> Network:
+    """Takes from the solved state what no record says, and checks the rest against it."""
+    is_star = np.isin(network.buses.ids, stars)
+    solved, lacking = network, None
+    if has_state(network):
+        # Programs other than PSS/E leave a star point's voltage as it was.
+        solved = settled(network, is_star)
+        lacking = mismatch(solved).power
+        network = _with_converters_as_solved(network, lacking)
+    network = _with_remote_regulation(draft, network, is_solved=lacking is not None)
+    omissions = tuple(_omissions(draft, network, lacking))
+    network = dataclasses.replace(network, warnings=tuple(draft.warnings()), omissions=omissions)
+    return with_state_check(network, dataclasses.replace(network, buses=solved.buses))
+
+
+def _with_converters_as_solved(network: Network, lacking: Complexes) -> Network:
+    """The reactive power of a converter that holds a voltage is a result, which the file omits."""
+    links, rest, columns = network.dc_lines, lacking.imag.copy(), {}
+    for end in ("from", "to"):
+        q, lowest, highest = (
+            getattr(links, f"{end}_q{part}_mvar") for part in ("", "_min", "_max")
+        )
+        columns[f"{end}_q_mvar"] = q = q.copy()
+        for link, bus in enumerate(network.bus_rows(getattr(links, f"{end}_bus_ids"))):
+            if links.in_service[link]:
+                change = np.clip(q[link] - rest[bus], lowest[link], highest[link]) - q[link]
+                q[link], rest[bus] = q[link] + change, rest[bus] + change
+    return dataclasses.replace(network, dc_lines=dataclasses.replace(links, **columns))
+
+
+def _with_remote_regulation(draft: Draft, network: Network, is_solved: bool) -> Network:
+    """A set point for another bus does not hold at the generator's own."""
+    is_remote = np.array([row.get("is_remote", False) for row in draft.generators], dtype=bool)
+    units = network.generators
+    held = "reactive output as solved" if is_solved else "own bus at the set point"
+    for id in units.element_ids()[is_remote & units.in_service]:
+        draft.note(f"these generators regulate another bus; a power flow holds their {held}", id)
+    units = dataclasses.replace(units, holds_voltage=units.holds_voltage & ~(is_remote & is_solved))
+    return dataclasses.replace(network, generators=units)
+
+
+def _omissions(draft: Draft, network: Network, lacking: Complexes | None) -> Iterator[str]:
+    """With no schedule, a device carried what the solved state lacks at its buses."""
+    for what, bus_ids, power in draft.left_out:
+        rows = network.bus_rows(np.abs(bus_ids))
+        rows = rows[rows >= 0]
+        if not power and lacking is not None and len(rows):
+            power = complex(np.round(max(lacking[rows], key=abs), 2))
+        elif not power:
+            yield f"{what} was left out, and the file does not tell how much power it carried"
+            continue
+        yield omission(what, power.real, power.imag)

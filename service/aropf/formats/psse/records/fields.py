@@ -1,0 +1,181 @@
+"""The fields that we read of each kind of record: their names in `.rawx`, and their defaults."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from aropf.formats.psse.records.lines import number, unquoted, whole
+from aropf.network.faults import MAX_FAULTS, Fault, InputError, refuse
+
+# A record's values by name, and its "line".
+Record = dict[str, Any]
+REQUIRED = object()
+
+
+class Field(NamedTuple):
+    read: Callable[[str], Any]
+    default: Any
+
+
+def fields(numbers: str = "", wholes: str = "", texts: str = "") -> dict[str, Field]:
+    """Each is `name=default`; `name` alone is required, and `name=` is None if omitted."""
+    found = {}
+    for read, listing in ((number, numbers), (whole, wholes), (unquoted, texts)):
+        for name, sign, default in (each.partition("=") for each in listing.split()):
+            value = read(default) if default or read is unquoted else None
+            found[name] = Field(read, value if sign else REQUIRED)
+    return found
+
+
+def each(pattern: str, marks: Iterable[object]) -> str:
+    """The pattern once for each mark, which takes the place of its `#`."""
+    return " ".join(pattern.replace("#", str(mark)) for mark in marks)
+
+
+BLOCKS = range(1, 9)
+_RATINGS = "rate1=0 rate2=0 rate3=0"
+_WINDING = "windv#= nomv#=0 ang#=0 wdg#rate1=0 wdg#rate2=0 wdg#rate3=0 rma#= rmi#="
+_BRIDGE = "anmx#=0 anmn#=0 rc#=0 xc#=0 ebas#=0 tr#=1 tap#=1 xcap#=0"
+_CONVERTER = "dcset#=0 acset#=1 aloss#=0 bloss#=0 minloss#=0 smax#=0 maxq#=9999 minq#=-9999"
+
+# Each kind of record: what a person calls it, and its fields.
+KINDS = {
+    "caseid": ("header", fields("sbase=100 rev= xfrrat=0 nxfrat=0", "ic=0")),
+    "bus": (
+        "bus",
+        fields(
+            "baskv=0 gl=0 bl=0 vm=1 va=0 nvhi=1.1 nvlo=0.9 evhi=0 evlo=0",
+            "ibus ide=1 area=1 zone=1",
+            "name=",
+        ),
+    ),
+    "load": (
+        "load",
+        fields("pl=0 ql=0 ip=0 iq=0 yp=0 yq=0 dgenp=0 dgenq=0", "ibus stat=1 dgenm=0", "loadid=1"),
+    ),
+    "fixshunt": ("fixed shunt", fields("gl=0 bl=0", "ibus stat=1", "shntid=1")),
+    "generator": (
+        "generator",
+        fields(
+            "pg=0 qg=0 qt=9999 qb=-9999 vs=1 pt=9999 pb=-9999 wpf=1",
+            "ibus ireg=0 stat=1 wmod=0",
+            "machid=1",
+        ),
+    ),
+    "acline": (
+        "branch",
+        fields(
+            f"rpu=0 xpu bpu=0 {_RATINGS} gi=0 bi=0 gj=0 bj=0", "ibus jbus stat=1", "ckt=1 name="
+        ),
+    ),
+    "sysswd": ("switching device", fields(f"xpu=0 {_RATINGS}", "ibus jbus stat=1", "ckt=1")),
+    "transformer": (
+        "transformer",
+        fields(
+            "mag1=0 mag2=0 r1_2=0 x1_2 r2_3=0 x2_3= r3_1=0 x3_1= vmstar=1 anstar=0 "
+            f"sbase1_2= sbase2_3= sbase3_1= {each(_WINDING, '123')}",
+            f"ibus jbus kbus=0 cw=1 cz=1 cm=1 stat=1 zcod=0 {each('cod#=0 ntp#=33 tab#=0', '123')}",
+            "ckt=1 name=",
+        ),
+    ),
+    "twotermdc": (
+        "two-terminal DC line",
+        fields(
+            f"rdc=0 setvl=0 vschd=0 rcomp=0 {each(_BRIDGE, 'ri')}",
+            "mdc=0 ipr ipi nbr=0 nbi=0",
+            "name=",
+        ),
+    ),
+    "vscdc": (
+        "VSC DC line",
+        fields(
+            f"rdc=0 {each(_CONVERTER, '12')}",
+            f"mdc=1 {each('ibus# type#=0 mode#=1', '12')}",
+            "name=",
+        ),
+    ),
+    "impcor": ("impedance correction table", fields("tap=0 refact=0 imfact=0", "itable")),
+    "ntermdc": ("multi-terminal DC line", fields("", "nconv ndcbs ndcln mdc=0 vconv=0", "name=")),
+    "ntermdcconv": ("DC converter", fields("setvl=0", "ib", "name=")),
+    "facts": (
+        "FACTS device",
+        fields(
+            "pdes=0 qdes=0 vset=1 shmx=9999 set1=0 set2=0", "ibus jbus=0 mode=1 fcreg=0", "name="
+        ),
+    ),
+    "swshunt": (
+        "switched shunt",
+        fields(
+            f"binit=0 {each('b#=0', BLOCKS)}",
+            f"ibus modsw=1 stat=1 {each('s#=1 n#=0', BLOCKS)}",
+            "shntid=1",
+        ),
+    ),
+    "gne": ("GNE device", fields("", "bus1=0 bus2=0 stat=1", "name=")),
+    "indmach": (
+        "induction machine",
+        fields(
+            "mbase= ratekv=0 pset=0 ra=0 xa=0 xm=2.5 r1=999 x1=999 r2=999 x2=999 x3=0",
+            "ibus stat=1 pcode=1",
+            "imid=1",
+        ),
+    ),
+    "subnode": ("substation node", fields("", "isub inode ibus stat=1")),
+    "subswd": ("substation switch", fields("", "isub inode jnode stat=1")),
+    "subterm": (
+        "substation terminal",
+        fields("", "isub inode ibus jbus=0 kbus=0", "type eqid=1"),
+    ),
+}
+
+
+@dataclass
+class Records:
+    """A file's records by kind. Faults and warnings gather here."""
+
+    kinds: dict[str, tuple[str, dict[str, Field]]] = field(default_factory=lambda: KINDS)
+    tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __getitem__(self, kind: str) -> list[Record]:
+        return self.tables[kind]
+
+    def add(
+        self, kind: str, *parts: tuple[int | None, Sequence[str], Sequence[str]], **given: Any
+    ) -> Record:
+        """From each of a record's lines: its number, the names of its fields, and their texts."""
+        known, record = self.kinds[kind][1], given | {"line": parts[0][0]}
+        for line, names, texts in parts:
+            for name, text in zip(names, texts, strict=False):
+                if text and name in known:
+                    try:
+                        record[name] = known[name].read(text)
+                    except ValueError as error:
+                        self.fault(kind, {"line": line}, name, str(error))
+                        record[name] = 0
+        for name in known.keys() - record.keys():
+            record[name] = known[name].default
+        for name in [name for name, value in record.items() if value is REQUIRED]:
+            self.fault(kind, record, name, "is required")
+            record[name] = 0
+        self.tables[kind].append(record)
+        return record
+
+    def fault(self, kind: str, record: Record, name: str, problem: str) -> None:
+        noun = self.kinds[kind][0] if kind in self.kinds else kind
+        shown = record.get("name") or ""
+        self.faults.append(Fault(noun, name.upper(), problem, line=record["line"], name=shown))
+        if len(self.faults) >= MAX_FAULTS:
+            raise InputError([*self.faults[:-1], Fault("", "", "reading stopped here")])
+
+
+def check_header(records: Records) -> None:
+    """Raises `InputError` with the faults so far."""
+    header = records["caseid"][0]
+    if header["ic"]:
+        records.fault("caseid", header, "ic", "the file only holds changes to another case")
+    if header["sbase"] <= 0:
+        records.fault("caseid", header, "sbase", f"must be positive, not {header['sbase']:g}")
+    refuse(records.faults)

@@ -1,0 +1,114 @@
+"""PSS/E's free format: fields apart by commas or blanks, in quotes or not, and comments."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from aropf.formats import limits
+from aropf.formats.limits import refusal
+from aropf.formats.wording import quoted
+
+_LONGEST_LINE = 10_000
+_FIELD = re.compile(r"""\s*(?:/.*|('[^']*(?:''[^']*)*'|"[^"]*"|[^\s,/]*)\s*,?)""")
+# PSS/E writes a name as it is, so a quote inside one shows only by what follows it.
+_FIELD_WITH_QUOTES = re.compile(r"""\s*(?:/.*|('.{0,80}?'(?=\s*(?:[,/]|$))|[^\s,/]*)\s*,?)""")
+_LOOSE_QUOTE = re.compile(r"""(?:^|\n)(?:[^'"\n]+'|'[^'\n]*(?:\n|$))""")
+
+
+class Line(NamedTuple):
+    """`fields` keep their quotes; an omitted one is empty."""
+
+    number: int
+    fields: list[str]
+    text: str
+
+    def ends_section(self) -> bool:
+        return self.fields[:1] == ["0"]
+
+    def ends_data(self) -> bool:
+        return self.fields in (["Q"], ["q"])
+
+    def field(self, position: int) -> str:
+        return self.fields[position] if position < len(self.fields) else ""
+
+
+class Lines:
+    """Those that hold data, from the line `first` on. `ahead` is the next one to be taken."""
+
+    def __init__(self, texts: list[str], first: int = 0) -> None:
+        self._lines = _data_lines(texts, first)
+        self.ahead = next(self._lines, None)
+        self._last = first
+
+    def take(self) -> Line:
+        if (line := self.ahead) is None:
+            raise refusal("the file ends inside its data: is it cut short?", self._last)
+        self.ahead, self._last = next(self._lines, None), line.number
+        return line
+
+    def at_end(self) -> bool:
+        return self.ahead is None or self.ahead.ends_data()
+
+    def section(self) -> Iterator[Line]:
+        """The first line of each record, up to the section's end. A Q ends every section."""
+        while not (self.ahead and self.ahead.ends_data()):
+            if (line := self.take()).ends_section():
+                return
+            yield line
+
+
+def split_lines(text: str) -> list[str]:
+    limits.check_count(text.count("\n"), "lines")
+    return text.split("\n")
+
+
+def split_fields(text: str) -> list[str]:
+    fields: list[str] = _FIELD.findall(text)
+    if text.count("'") % 2 and _LOOSE_QUOTE.search("\n".join(fields)):
+        fields = _FIELD_WITH_QUOTES.findall(text)
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def unquoted(field: str) -> str:
+    is_quoted = len(field) > 1 and field[0] == field[-1] and field[0] in "'\""
+    # Registered networks have their names without a doubled quote.
+    return (field[1:-1].replace("''", "") if is_quoted else field).strip()
+
+
+def number(field: str) -> float:
+    """Raises `ValueError`. Fortran writes an exponent with D too."""
+    try:
+        value = float(field)
+    except ValueError:
+        try:
+            value = float(unquoted(field).upper().replace("D", "E"))
+        except ValueError:
+            value = math.nan
+    if not math.isfinite(value) or "_" in field:
+        raise ValueError(f"must be a number, not {quoted(unquoted(field))}")
+    return value
+
+
+def whole(field: str) -> int:
+    value = number(field)
+    if not value.is_integer() or abs(value) >= 2**31:
+        raise ValueError(f"must be a whole number, not {quoted(unquoted(field))}")
+    return int(value)
+
+
+def is_number(field: str) -> bool:
+    """Whether it is one, and stands in no quotes."""
+    return bool(re.fullmatch(r"[-+.\d][-+.\dEeDd]*", field))
+
+
+def _data_lines(texts: list[str], first: int) -> Iterator[Line]:
+    for position in range(first, len(texts)):
+        if (text := texts[position].strip()).startswith("@!"):
+            continue
+        if len(text) > _LONGEST_LINE:
+            raise refusal(f"the line is longer than {_LONGEST_LINE:,} characters", position + 1)
+        if (fields := split_fields(text)) or text.startswith(","):
+            yield Line(position + 1, fields, text)

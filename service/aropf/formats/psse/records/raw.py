@@ -1,0 +1,249 @@
+"""A `.raw` file: a header, two titles, and sections that go by their order."""
+
+import re
+from collections import deque
+from collections.abc import Callable
+
+from aropf.formats.limits import refusal
+from aropf.formats.psse.records.fields import Record, Records, check_header
+from aropf.formats.psse.records.layouts import REVISIONS, WIDEST, layouts, sections
+from aropf.formats.psse.records.lines import Line, Lines, is_number, split_lines, unquoted, whole
+from aropf.formats.wording import in_line_order, listed
+from aropf.network.faults import InputError, refuse
+
+_TITLES = 2
+_REVISION_IN_COMMENT = re.compile(r"PSS\W{0,2}(?:tm|R)?\W?E\W{0,2}(\d\d)(?!\d)", re.IGNORECASE)
+_ANNOUNCEMENT = re.compile(r"^\s*0\s*/.{0,80}?BEGIN (.{1,40}?) DATA", re.IGNORECASE)
+_TERMINALS = {"B": "jbus eqid", "2": "jbus eqid", "3": "jbus kbus eqid"}
+_VALUES_ON_A_GNE_LINE = 10
+
+
+def read_raw(text: str) -> Records:
+    texts = split_lines(text)
+    start = Lines(texts)
+    if start.ahead is None:
+        raise refusal("the file is empty")
+    header = start.take()
+    revision = _revision(header, texts)
+    order, announced = list(sections(revision)), _announced(texts, revision)
+    # Some programs skip a section. Only comments can tell, and they count only if the order fails.
+    skipped = [kind for kind in order[: order.index(announced[-1])] if kind not in announced]
+    by_order = _Reader(texts, header, revision)
+    try:
+        records = by_order.read(order)
+        if not skipped or "swshunt" in by_order.closed:
+            return records
+        failure = None
+    except InputError as error:
+        if not skipped:
+            raise
+        failure = error
+    try:
+        by_comments = _Reader(texts, header, revision).read(announced)
+    except InputError:
+        if failure:
+            raise failure from None
+        return records
+    by_comments.warnings.append(
+        f"sections were found by their comments, since the file skips these: {listed(skipped)}"
+    )
+    return by_comments
+
+
+def _revision(header: Line, texts: list[str]) -> int:
+    stated = header.field(2)
+    hint = _REVISION_IN_COMMENT.search(header.text)
+    if not all(is_number(each) or not each for each in header.fields[:3]):
+        raise refusal("this is no PSS/E header, which begins with IC and SBASE", header.number)
+    try:
+        revision = whole(stated) if stated else int(hint[1]) if hint else 33
+    except ValueError as error:
+        raise refusal(f"the header's REV {error}", header.number) from None
+    if revision not in REVISIONS:
+        known = f"{REVISIONS[0]} to {REVISIONS[-1]}"
+        problem = f"revision {revision} is not supported: save the case as one of {known}"
+        raise refusal(problem, header.number)
+    if stated or revision >= 34:
+        return revision
+    # The header has had REV only since revision 31, which also put fixed shunts after the loads.
+    lines = Lines(texts, header.number + _TITLES)
+    for _ in range(2):
+        deque(lines.section() if lines.ahead else (), maxlen=0)
+    if not lines.ahead or len(lines.ahead.fields) <= WIDEST["fixshunt"]:
+        return max(revision, 31)
+    return min(revision, 30)
+
+
+def _announced(texts: list[str], revision: int) -> list[str]:
+    """The sections as the comments begin them; as the revision has them if those make no sense."""
+    names = sections(revision)
+    found = (_ANNOUNCEMENT.match(text) for text in texts if "/" in text)
+    announced = ["bus"]
+    for said in (each[1].upper() for each in found if each):
+        kind = next((kind for kind, name in names.items() if re.fullmatch(name, said)), None)
+        if kind and kind != announced[-1]:
+            announced.append(kind)
+    is_sound = announced == [kind for kind in names if kind in announced]
+    return announced if is_sound else list(names)
+
+
+class _Reader:
+    def __init__(self, texts: list[str], header: Line, revision: int) -> None:
+        self._lines = Lines(texts, header.number + _TITLES)
+        self._header, self._revision, self._layouts = header, revision, layouts(revision)
+        self._records = Records()
+        self.closed: list[str] = []
+        self._readers: dict[str, Callable[[Line], object]] = {
+            "acline": self._branch,
+            "transformer": self._transformer,
+            "impcor": self._correction_table,
+            "ntermdc": self._multi_terminal_line,
+            "facts": self._facts_device,
+            "swshunt": self._switched_shunt,
+            "gne": self._gne_device,
+            "sub": self._substation,
+        }
+
+    def read(self, order: list[str]) -> Records:
+        records, lines = self._records, self._lines
+        self._add("caseid", self._header)
+        check_header(records)
+        try:
+            if self._revision >= 34:
+                self._pass_system_wide_data()
+            for kind in order:
+                if lines.at_end():
+                    break
+                self._section(kind)
+                if records.faults:
+                    # A record that is misread may have shifted all that follow.
+                    break
+        except InputError as error:
+            records.faults += [each for each in error.faults if each not in records.faults]
+        refuse(in_line_order(records.faults))
+        self._check_end(order)
+        return records
+
+    def _section(self, kind: str) -> None:
+        for line in self._lines.section():
+            if len(line.fields) > WIDEST.get(kind, len(line.fields)) or (
+                kind == "msline" and is_number(line.field(2)) and len(line.fields) > 9
+            ):
+                problem = f"the record is too long for section {len(self.closed) + 1} ({kind})"
+                raise refusal(f"{problem}: is a section's closing 0 missing?", line.number)
+            if kind in self._readers:
+                self._readers[kind](line)
+            elif kind in self._layouts:
+                self._add(kind, line, *(self._lines.take() for _ in self._layouts[kind][1:]))
+        self.closed.append(kind)
+
+    def _check_end(self, order: list[str]) -> None:
+        lines = self._lines
+        while lines.ahead and lines.ahead.ends_section():
+            lines.take()
+        if lines.ahead and not lines.at_end():
+            problem = f"data follow the last section of revision {self._revision}"
+            raise refusal(f"{problem}: is there a 0 too many before it?", lines.ahead.number)
+        if lines.ahead is None and "transformer" not in self.closed:
+            raise refusal("the file ends inside its data, with no closing Q: is it cut short?")
+        if lines.ahead is None and order[-1] not in self.closed:
+            warning = "the file has no closing Q: if it is cut short, later sections are lost"
+            self._records.warnings.append(warning)
+
+    def _pass_system_wide_data(self) -> None:
+        first = self._lines.ahead
+        if first and (first.ends_section() or not is_number(first.field(0))):
+            list(self._lines.section())
+
+    def _add(self, kind: str, *lines: Line, revision: int = 0, **given: object) -> Record:
+        names = (layouts(revision) if revision else self._layouts)[kind]
+        parts = zip(lines, names, strict=False)
+        return self._records.add(kind, *((a.number, b, a.fields) for a, b in parts), **given)
+
+    def _branch(self, line: Line) -> None:
+        """Some programs write revision 34 without the name and the twelve ratings."""
+        is_short = self._revision >= 34 and len(line.fields) < 24 and is_number(line.field(6))
+        self._add("acline", line, revision=33 if is_short else 0)
+
+    def _transformer(self, first: Line) -> None:
+        lines = [first, self._lines.take(), self._lines.take()]
+        if re.search(r"[1-9]", first.field(2)):
+            lines += [self._lines.take(), self._lines.take()]
+        elif not self._is_blank_after(lines[-1]):
+            lines.append(self._lines.take())
+        # Some programs put NOD into revision 34 where 35 has it, and a voltage then falls on NTP.
+        is_shifted = self._revision == 34 and re.search(r"\.\d*[1-9]", lines[2].field(21))
+        self._add("transformer", *lines, revision=35 if is_shifted else 0)
+
+    def _is_blank_after(self, line: Line) -> bool:
+        """An empty line counts, as one of defaults, where what follows it begins something else."""
+        ahead = self._lines.ahead
+        if ahead is None or ahead.number == line.number + 1:
+            return False
+        return ahead.ends_section() or not all(map(is_number, filter(None, ahead.fields)))
+
+    def _correction_table(self, line: Line) -> None:
+        """Pairs on one line. From revision 34, factors are complex and go on until three zeros."""
+        names = ["tap", "refact", "imfact"][: 3 if self._revision >= 34 else 2]
+        table, values = line.field(0), line.fields[1:]
+        while True:
+            for start in range(0, len(values), len(names)):
+                texts = [table, *values[start : start + len(names)]]
+                point = self._records.add("impcor", (line.number, ["itable", *names], texts))
+                if not (point["refact"] or point["imfact"]):
+                    self._records["impcor"].pop()
+                    return
+            ahead = self._lines.ahead
+            # A table's first line has its number before the points.
+            if self._revision < 34 or not ahead or len(ahead.fields) % 3:
+                return
+            line = self._lines.take()
+            values = line.fields
+
+    def _multi_terminal_line(self, first: Line) -> None:
+        link = self._add("ntermdc", first)
+        for _ in range(link["nconv"]):
+            self._add("ntermdcconv", self._lines.take(), name=link["name"])
+        for _ in range(link["ndcbs"] + link["ndcln"]):
+            self._lines.take()
+
+    def _facts_device(self, line: Line) -> None:
+        device = self._add("facts", line)
+        if device["mode"] and not device["jbus"] and not 0.5 < device["vset"] < 1.5:
+            problem = f"{device['vset']:g} is no voltage in per unit"
+            self._records.fault("facts", device, "vset", problem)
+
+    def _switched_shunt(self, line: Line) -> None:
+        """Revision 30 put RMPCT before RMIDNT, and has no header that tells it from 29."""
+        revision = 0
+        if self._revision <= 30:
+            has_name = [bool(each) and not is_number(each) for each in map(line.field, (5, 6))]
+            is_later = has_name[1] or (not has_name[0] and len(line.fields) % 2 == 0)
+            revision = 30 if is_later else 29
+        self._add("swshunt", line, revision=revision)
+
+    def _gne_device(self, first: Line) -> None:
+        try:
+            buses = whole(first.field(2) or "1")
+            # PowSyBl writes the whole of its first two lines as one, with room for two buses.
+            buses = 2 if len(first.fields) == 11 and buses == 1 else buses
+            counts = [whole(first.field(3 + buses + each) or "0") for each in range(3)]
+        except (ValueError, IndexError):
+            raise refusal("the GNE device's counts must be whole numbers", first.number) from None
+        # STATUS begins the second line, but some programs keep it on the first.
+        status = first.field(6 + buses) or self._lines.take().field(0)
+        texts = [first.field(0), first.field(3), first.field(4) if buses > 1 else "", status]
+        self._records.add("gne", (first.number, ["name", "bus1", "bus2", "stat"], texts))
+        for _ in range(sum(-(-count // _VALUES_ON_A_GNE_LINE) for count in counts)):
+            self._lines.take()
+
+    def _substation(self, first: Line) -> None:
+        for kind in ("subnode", "subswd", "subterm"):
+            for line in self._lines.section():
+                if kind == "subterm":
+                    rest = _TERMINALS.get(unquoted(line.field(2)).upper(), "eqid")
+                    names = f"ibus inode type {rest}".split()
+                else:
+                    (names,) = self._layouts[kind]
+                texts = [first.field(0), *line.fields]
+                self._records.add(kind, (line.number, ["isub", *names], texts))
