@@ -1,0 +1,1 @@
+"""Compiled code: the equations, their factors, and the state after one outage."""

@@ -1,0 +1,229 @@
+"""What the kernels work on, in per unit. Buses are numbered in the order of their elimination.
+
+A bus has two unknowns, its angle and the logarithm of its voltage, and two equations: active
+balance, and either reactive balance or a held voltage. Each island has one more unknown, the total
+response of its units, which takes the place of the angle of its root: its last live bus.
+
+Indices are unsigned where they can be, which spares numba a test at each use.
+"""
+
+from typing import NamedTuple
+
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints
+
+# A bus's mode.
+FREE, HOLDS, AT_Q_MAX, AT_Q_MIN, DEAD = range(5)
+# How a contingency ended.
+UNCHECKED, SOLVED, SHORT_OF_RESERVE, NO_STEADY_STATE = range(4)
+# The largest mismatch of a state after an outage, and by how much a limit may be passed.
+MISMATCH_PU, VIOLATION_PU = 1e-6, 1e-4
+# The columns of a reading: one limit after one contingency.
+EXCESS, CONTINGENCY, LIMIT, END, FIRST, SECOND = range(6)
+READING_SIZE = 6
+# The columns of `Findings.endings`.
+OUTCOME, DEGREE, SHORTFALL, SUMMED_EXCESS, VIOLATIONS, LOST_BUSES, LOST_LOAD, LOST_OUTPUT = range(8)
+ENDING_SIZE = 8
+# What a branch's limit measures.
+APPARENT, ACTIVE, CURRENT = range(3)
+
+
+class Pattern(NamedTuple):
+    """The rows of the admittance matrix, and of the Jacobian's factors L and U together."""
+
+    y_start: Ints
+    y_column: Ints
+    start: Ints
+    diagonal: Ints
+    column: Ints
+    # In the elimination tree; the number of buses for none.
+    parent: Ints
+
+
+class Nodes(NamedTuple):
+    island: Ints
+    area: Ints
+    # In the network's table.
+    row: Ints
+    load: Floats
+
+
+class Lines(NamedTuple):
+    """The branches, by their rows in the network."""
+
+    # (branches, 2).
+    bus: Ints
+    # (branches, 4): from-from, from-to, to-from and to-to, and their places in the matrix.
+    admittance: Complexes
+    place: Ints
+    is_bridge: Flags
+
+
+class Units(NamedTuple):
+    """Generators and the terminals of DC lines, island by island."""
+
+    island_start: Ints
+    bus: Ints
+    plant: Ints
+    # The other terminal of a DC line; a generator is its own.
+    partner: Ints
+    power: Complexes
+    # How far p may move: p_min − p, and p_max − p.
+    down: Floats
+    up: Floats
+    regulates: Flags
+    q_min: Floats
+    q_max: Floats
+    # What its loss adds to the load and the generation that are cut off.
+    load: Floats
+    output: Floats
+
+
+class Plants(NamedTuple):
+    """The buses that have units."""
+
+    bus: Ints
+    setpoint: Floats
+    # About the reactive power that moves the voltage by 1.
+    stiffness: Floats
+
+
+class Grid(NamedTuple):
+    """What no outage changes."""
+
+    pattern: Pattern
+    nodes: Nodes
+    lines: Lines
+    units: Units
+    plants: Plants
+
+
+class Balance(NamedTuple):
+    """The equations, and the point at which they stand."""
+
+    admittance: Complexes
+    voltage: Complexes
+    mode: Ints
+    # (buses, 4): the P and Q injected, but for regulated Q; P's share of a further response; 0.
+    wanted: Floats
+    # By plant: the summed limits of its regulating units, and what they give.
+    q_min: Floats
+    q_max: Floats
+    q: Floats
+    # By island; −1 if it has no live bus.
+    root: Ints
+
+
+class Response(NamedTuple):
+    """The units' answer to an imbalance."""
+
+    # By unit: α, or 0 if it does not respond; and the two parts of `wanted` that are its own.
+    weight: Floats
+    given: Floats
+    share: Floats
+    # By island: the total, its Δ, what of it lies beyond the units' limits, and Newton's step in it.
+    total: Floats
+    delta: Floats
+    shortfall: Floats
+    step: Floats
+    # (islands, 2): the parts of `wanted` at the root, where no unit responds.
+    spill: Floats
+
+
+class Factors(NamedTuple):
+    """J = L·U in 2×2 blocks. U's diagonal is 1, and L's is kept inverted."""
+
+    blocks: Floats
+    # By island: the last pivot, which is singular.
+    corner: Floats
+    # By bus: whether its row must be factored again, and whether it has been since the outage.
+    stale: Flags
+    changed: Flags
+    # (buses, 4): a row being factored, and mismatches that a solve turns into a step.
+    row: Floats
+    x: Floats
+    # For a line search: the step, and the voltages before it.
+    kept_step: Floats
+    kept_voltage: Complexes
+
+
+class Damage(NamedTuple):
+    """What an outage has taken out."""
+
+    line_on: Flags
+    unit_on: Flags
+    # For each entry of the admittance matrix, how many live branches it stands for.
+    links: Ints
+    touched_island: Flags
+    touched_area: Flags
+    # The terminals of what was lost: how many, and each one's bus and the power that it drew.
+    terminal_count: Ints
+    terminal_bus: Ints
+    # Twice a branch's row plus its end, or −1 less a unit's number.
+    terminal_owner: Ints
+    terminal_drawn: Complexes
+    # One number: how far the outage has gone, from 0 to 1.
+    degree: Floats
+    # For the search of pieces, and the last state found on the way to a whole outage.
+    piece: Ints
+    queue: Ints
+    last_voltage: Complexes
+    last_mode: Ints
+    last_total: Floats
+
+
+class State(NamedTuple):
+    """Each thread has one, and all share that from before the outage."""
+
+    balance: Balance
+    response: Response
+    factors: Factors
+    damage: Damage
+
+
+class Outages(NamedTuple):
+    """Each contingency's branches, units and buses, as rows."""
+
+    line_start: Ints
+    line: Ints
+    unit_start: Ints
+    unit: Ints
+    bus_start: Ints
+    bus: Ints
+    area_response: bool
+
+
+class Limits(NamedTuple):
+    """The branches' limits, then each bus's lowest voltage, negated, then each one's highest."""
+
+    line: Ints
+    measure: Ints
+    bound: Floats
+
+
+class Memory(NamedTuple):
+    """Where contingencies ended at a nearby point."""
+
+    # By contingency; −1 for none.
+    slot: Ints
+    # By slot.
+    filled: Flags
+    # (slots, buses): the voltage over that before the outage, less 1.
+    change: Complexes
+    # (slots, plants) and (slots, islands).
+    mode: Ints
+    total: Floats
+
+
+class Findings(NamedTuple):
+    """One thread's, but for `endings`."""
+
+    # (contingencies, ENDING_SIZE).
+    endings: Floats
+    # (limits, how many are kept, READING_SIZE), worst first.
+    worst: Floats
+    # By limit: the signed square of the least value that is a violation or among the worst.
+    gate: Floats
+    # Readings of violations: how many there are, and one number for the least excess wanted.
+    readings: Floats
+    count: Ints
+    floor: Floats

@@ -1,0 +1,74 @@
+"""2×2 blocks, each in one vector register, column after column."""
+
+from aropf.compute.arrays import Floats
+from aropf.compute.jit import inlined
+from aropf.compute.lanes import Lanes, lane, lanes
+
+_SINGULAR = 1e-30
+
+
+@inlined
+def zero() -> Lanes:
+    return lanes(0.0, 0.0, 0.0, 0.0)
+
+
+@inlined
+def identity() -> Lanes:
+    return lanes(1.0, 0.0, 0.0, 1.0)
+
+
+@inlined
+def left(a: Lanes) -> Lanes:
+    """The first column, twice."""
+    return lanes(lane(a, 0), lane(a, 1), lane(a, 0), lane(a, 1))
+
+
+@inlined
+def right(a: Lanes) -> Lanes:
+    return lanes(lane(a, 2), lane(a, 3), lane(a, 2), lane(a, 3))
+
+
+@inlined
+def top(a: Lanes) -> Lanes:
+    """The first row, twice."""
+    return lanes(lane(a, 0), lane(a, 0), lane(a, 2), lane(a, 2))
+
+
+@inlined
+def bottom(a: Lanes) -> Lanes:
+    return lanes(lane(a, 1), lane(a, 1), lane(a, 3), lane(a, 3))
+
+
+@inlined
+def transposed(a: Lanes) -> Lanes:
+    return lanes(lane(a, 0), lane(a, 2), lane(a, 1), lane(a, 3))
+
+
+@inlined
+def product(a: Lanes, b: Lanes) -> Lanes:
+    return left(a) * top(b) + right(a) * bottom(b)
+
+
+@inlined
+def inverse(a: Lanes) -> Lanes:
+    """0 for a singular block: its unknowns then stay, and any mismatch with them."""
+    determinant = lane(a, 0) * lane(a, 3) - lane(a, 1) * lane(a, 2)
+    scale = 1.0 / determinant if abs(determinant) > _SINGULAR else 0.0
+    return lanes(lane(a, 3), lane(a, 1), lane(a, 2), lane(a, 0)) * lanes(
+        scale, -scale, -scale, scale
+    )
+
+
+@inlined
+def copy(source: Floats, target: Floats) -> None:
+    """Of contiguous arrays of any one type and shape."""
+    flat_source, flat_target = source.flat, target.flat
+    for index in range(source.size):
+        flat_target[index] = flat_source[index]
+
+
+@inlined
+def fill(target: Floats, value: float) -> None:
+    flat = target.flat
+    for index in range(target.size):
+        flat[index] = value

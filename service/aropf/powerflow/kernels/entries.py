@@ -1,0 +1,131 @@
+"""What Python calls."""
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.jit import entry
+from aropf.compute.teams import atomic_add, clock
+from aropf.powerflow.kernels.adjoint import adjoint, linearise
+from aropf.powerflow.kernels.arrays import (
+    CONTINGENCY,
+    OUTCOME,
+    SOLVED,
+    Findings,
+    Grid,
+    Limits,
+    Memory,
+    Outages,
+    State,
+)
+from aropf.powerflow.kernels.blocks import copy, fill
+from aropf.powerflow.kernels.factor import refactor
+from aropf.powerflow.kernels.monitor import monitor, read
+from aropf.powerflow.kernels.newton import newton
+from aropf.powerflow.kernels.settle import remember, settle
+
+
+@entry(allocates=False)
+def find_state(grid: Grid, state: State, tolerance: float, most_steps: int) -> tuple[bool, int]:
+    return newton(grid, state, tolerance, most_steps)
+
+
+@entry(allocates=False)
+def factor_base(grid: Grid, state: State) -> None:
+    fill(state.factors.stale, True)
+    refactor(grid.pattern, grid.nodes.island, state.balance, state.factors)
+    fill(state.factors.changed, False)
+
+
+@entry(allocates=False)
+def screen(
+    grid: Grid,
+    outages: Outages,
+    limits: Limits,
+    base: State,
+    state: State,
+    memory: Memory,
+    findings: Findings,
+    queue: Ints,
+    taken: Ints,
+    seconds: float,
+) -> None:
+    """Checks contingencies from a queue that threads share, while it has time and room."""
+    until = clock() + seconds
+    while findings.count[0] + len(limits.bound) < len(findings.readings):
+        turn = atomic_add(taken, 0, 1)
+        if turn >= len(queue):
+            return
+        which = queue[turn]
+        settle(grid, outages, which, base, state, memory, findings.endings[which])
+        remember(grid, base, state, memory, which)
+        if findings.endings[which, OUTCOME] == SOLVED:
+            monitor(grid.lines, limits, state, which, findings)
+        if clock() > until:
+            return
+
+
+@entry(allocates=False)
+def probe(
+    grid: Grid,
+    outages: Outages,
+    limits: Limits,
+    base: State,
+    state: State,
+    memory: Memory,
+    which: int,
+    ending: Floats,
+    asked: Ints,
+    readings: Floats,
+    at_units: Floats,
+    at_terminals: Floats,
+) -> None:
+    """Reads the limits `asked` after a contingency, and leaves `state` there.
+
+    Unless `at_units` is empty, it gets each reading's slopes at each unit's bus, and `at_terminals`
+    those at the terminals of what was lost, as far as it has room.
+    """
+    settle(grid, outages, which, base, state, memory, ending)
+    if len(at_units):
+        linearise(grid, state)
+    slopes, damage = state.factors.kept_step, state.damage
+    for pair in range(len(asked)):
+        read(grid.lines, limits, state, asked[pair], readings[pair])
+        readings[pair, CONTINGENCY] = which
+        if len(at_units):
+            adjoint(grid, limits, state, readings[pair], slopes)
+            for unit in range(at_units.shape[1]):
+                copy(slopes[grid.units.bus[unit]], at_units[pair, unit])
+            for terminal in range(min(damage.terminal_count[0], at_terminals.shape[1])):
+                copy(slopes[damage.terminal_bus[terminal]], at_terminals[pair, terminal])
+
+
+@entry(allocates=True)
+def bridging_entries(start: Ints, column: Ints, links: Ints) -> Flags:
+    """Tarjan's search. Of each pair of entries that alone joins two pieces, it marks one."""
+    count = len(start) - 1
+    is_bridge = np.zeros(len(column), np.bool_)
+    found, lowest = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    path, following = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    seen = 0
+    for first in range(count):
+        depth, path[0] = (-1 if found[first] else 0), first
+        while depth >= 0:
+            bus = path[depth]
+            if not found[bus]:
+                seen += 1
+                found[bus], lowest[bus], following[bus] = seen, seen, start[bus]
+            above = path[depth - 1] if depth else -1
+            if following[bus] == start[bus + 1]:
+                depth -= 1
+                if above >= 0:
+                    lowest[above] = min(lowest[above], lowest[bus])
+                    is_bridge[following[above] - 1] = lowest[bus] > found[above]
+                continue
+            place = following[bus]
+            other, following[bus] = column[place], place + 1
+            if links[place] > 0 and not found[other]:
+                depth += 1
+                path[depth] = other
+            elif links[place] > (other == above):
+                lowest[bus] = min(lowest[bus], found[other])
+    return is_bridge

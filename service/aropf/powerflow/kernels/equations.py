@@ -1,0 +1,200 @@
+"""The balances, the units' response to an imbalance, and the reactive limits."""
+
+from math import cos, inf, sin
+
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints
+from aropf.compute.jit import inlined, kernel
+from aropf.compute.lanes import lane, lanes, larger, load, magnitude, store
+from aropf.powerflow.kernels.arrays import (
+    AT_Q_MAX,
+    AT_Q_MIN,
+    DEAD,
+    FREE,
+    HOLDS,
+    Balance,
+    Pattern,
+    Plants,
+    Response,
+    Units,
+)
+from aropf.powerflow.kernels.blocks import zero
+
+_BALANCED_PU = 1e-11
+# Up to this angle, four terms of each series are as good as the sine and the cosine.
+_SMALL_ANGLE = 0.1
+
+
+@kernel
+def respond(units: Units, balance: Balance, response: Response) -> None:
+    """Shares out each island's total response. What lies beyond all limits goes by α."""
+    wanted, weight = balance.wanted, response.weight
+    for island in range(len(balance.root)):
+        first, last = units.island_start[island], units.island_start[island + 1]
+        root = balance.root[island]
+        if root < 0:
+            continue
+        slope, gap = _find_delta(units, response, island)
+        delta, summed = response.delta[island], 0.0
+        response.shortfall[island] = gap
+        if slope == 0:
+            for unit in range(first, last):
+                summed += weight[unit]
+        by_slope = 1 / slope if slope > 0 else 0.0
+        by_weight = 1 / summed if summed > 0 else 0.0
+        for unit in range(first, last):
+            free = weight[unit] * delta
+            clipped = _clipped(free, units.down[unit], units.up[unit], weight[unit])
+            share = weight[unit] * (by_slope * (clipped == free) + by_weight)
+            given, bus = clipped + gap * share, units.bus[unit]
+            wanted[bus, 0] += given - response.given[unit]
+            wanted[bus, 2] += share - response.share[unit]
+            response.given[unit], response.share[unit] = given, share
+        if slope == 0 and summed == 0:
+            wanted[root, 0] += gap - response.spill[island, 0]
+            wanted[root, 2] += 1.0 - response.spill[island, 1]
+            response.spill[island, 0], response.spill[island, 1] = gap, 1.0
+
+
+@inlined
+def _clipped(free: float, down: float, up: float, weight: float) -> float:
+    above = free if free > down else down
+    within = above if above < up else up
+    return within if weight > 0 else 0.0
+
+
+@inlined
+def _find_delta(units: Units, response: Response, island: int) -> tuple[float, float]:
+    """Newton's method in a bracket. Returns the slope at Δ, and what no Δ can give."""
+    first, last = units.island_start[island], units.island_start[island + 1]
+    weight, delta, low, high = response.weight, response.delta[island], -inf, inf
+    slope = gap = 0.0
+    for _ in range(200):
+        response.delta[island], gap, slope = delta, response.total[island], 0.0
+        for unit in range(first, last):
+            free = weight[unit] * delta
+            clipped = _clipped(free, units.down[unit], units.up[unit], weight[unit])
+            gap -= clipped
+            slope += weight[unit] * (clipped == free)
+        if not abs(gap) > _BALANCED_PU:
+            break
+        low, high = (delta, high) if gap > 0 else (low, delta)
+        if slope > 0:
+            delta += gap / slope
+        else:
+            # Every unit is at a limit: go on to the first that leaves it.
+            sign, nearest = (1.0 if gap > 0 else -1.0), inf
+            for unit in range(first, last):
+                edge = sign * (units.down[unit] if gap > 0 else units.up[unit])
+                can_move = weight[unit] > 0 and units.down[unit] < units.up[unit]
+                if can_move and edge > sign * weight[unit] * delta:
+                    nearest = min(nearest, (edge + _BALANCED_PU) / weight[unit])
+            if nearest == inf:
+                break
+            delta = sign * nearest
+        if not low < delta < high:
+            delta = (low + high) / 2
+    return slope, gap
+
+
+@kernel
+def mismatch(pattern: Pattern, plants: Plants, balance: Balance, x: Floats) -> None:
+    """Writes each bus's two mismatches, and beside them its share of a further response."""
+    start, column, voltage = pattern.y_start, pattern.y_column, balance.voltage
+    for bus in range(len(voltage)):
+        terms = zero()
+        for place in range(start[bus], start[bus + 1]):
+            y, v = balance.admittance[place], voltage[column[place]]
+            terms += lanes(y.real, y.imag, y.real, y.imag) * lanes(v.real, v.real, v.imag, v.imag)
+        real, imaginary = lane(terms, 0) - lane(terms, 3), lane(terms, 1) + lane(terms, 2)
+        own = voltage[bus]
+        p, q = own.real * real + own.imag * imaginary, own.imag * real - own.real * imaginary
+        store(x, bus, load(balance.wanted, bus) - lanes(p, q, 0.0, 0.0))
+    for plant in range(len(plants.bus)):
+        balance.q[plant] = -x[plants.bus[plant], 1]
+        x[plants.bus[plant], 1] = _second_mismatch(plants, balance, plant)
+
+
+@inlined
+def _second_mismatch(plants: Plants, balance: Balance, plant: int) -> float:
+    mode = balance.mode[plants.bus[plant]]
+    if mode == HOLDS:
+        return _voltage_gap(plants, balance.voltage, plant)
+    limit = balance.q_max[plant] if mode == AT_Q_MAX else balance.q_min[plant]
+    return limit - balance.q[plant]
+
+
+@inlined
+def _voltage_gap(plants: Plants, voltage: Complexes, plant: int) -> float:
+    """To first order, the logarithm of the set point over the voltage."""
+    v, held = voltage[plants.bus[plant]], plants.setpoint[plant] ** 2
+    squared = v.real * v.real + v.imag * v.imag
+    return (held - squared) / (held + squared)
+
+
+@kernel
+def sizes(x: Floats) -> tuple[float, float]:
+    """The largest mismatch, infinite if any is no number, and the sum of their squares."""
+    largest, squares = zero(), zero()
+    for bus in range(len(x)):
+        each = load(x, bus)
+        largest, squares = larger(magnitude(each), largest), squares + each * each
+    summed = lane(squares, 0) + lane(squares, 1)
+    return (max(lane(largest, 0), lane(largest, 1)), summed) if summed < inf else (inf, inf)
+
+
+@kernel
+def switch(
+    plants: Plants, balance: Balance, x: Floats, stale: Flags, margin: float, release: bool
+) -> int:
+    """Puts buses at the reactive limits that they pass, and counts the changes.
+
+    With `release`, a bus whose voltage has crossed back holds it again.
+    """
+    count = 0
+    for plant in range(len(plants.bus)):
+        bus, q = plants.bus[plant], balance.q[plant]
+        mode = new = balance.mode[bus]
+        if mode == HOLDS:
+            if q > balance.q_max[plant] + margin:
+                new = AT_Q_MAX
+            elif q < balance.q_min[plant] - margin:
+                new = AT_Q_MIN
+        elif release and mode != FREE and mode != DEAD:
+            lacking = _voltage_gap(plants, balance.voltage, plant) * plants.stiffness[plant]
+            if (-lacking if mode == AT_Q_MAX else lacking) > margin:
+                new = HOLDS
+        if new != mode:
+            balance.mode[bus], stale[bus] = new, True
+            x[bus, 1] = _second_mismatch(plants, balance, plant)
+            count += 1
+    return count
+
+
+@kernel
+def gather_plants(units: Units, plant_bus: Ints, on: Flags, balance: Balance, stale: Flags) -> None:
+    """Sums the limits of each plant's regulating units. A bus left with none holds no voltage."""
+    for plant in range(len(plant_bus)):
+        balance.q_min[plant] = balance.q_max[plant] = balance.q[plant] = 0.0
+    for unit in range(len(on)):
+        if on[unit] and units.regulates[unit]:
+            plant = units.plant[unit]
+            balance.q_min[plant] += units.q_min[unit]
+            balance.q_max[plant] += units.q_max[unit]
+            balance.q[plant] = 1.0
+    for plant in range(len(plant_bus)):
+        bus = plant_bus[plant]
+        if balance.q[plant] == 0 and balance.mode[bus] != FREE and balance.mode[bus] != DEAD:
+            balance.mode[bus], stale[bus] = FREE, True
+
+
+@kernel
+def advance(voltage: Complexes, step: Floats, length: float) -> None:
+    """Turns and scales each voltage."""
+    for bus in range(len(voltage)):
+        angle, growth = length * step[bus, 0], 1.0 + length * step[bus, 2]
+        square = angle * angle
+        real = 1.0 + square * (-1 / 2 + square * (1 / 24 - square * (1 / 720)))
+        imaginary = angle * (1.0 + square * (-1 / 6 + square * (1 / 120 - square * (1 / 5040))))
+        if square > _SMALL_ANGLE**2:
+            real, imaginary = cos(angle), sin(angle)
+        voltage[bus] *= complex(growth * real, growth * imaginary)

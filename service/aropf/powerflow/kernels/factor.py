@@ -1,0 +1,144 @@
+"""The Jacobian's factors, row by row.
+
+A row of the factors depends only on the rows below it in the elimination tree. So after a local
+change, only the paths from the changed rows to the root are factored again.
+"""
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.compute.jit import inlined, kernel
+from aropf.compute.lanes import Lanes, lane, lanes, load, store
+from aropf.powerflow.kernels.arrays import DEAD, HOLDS, Balance, Factors, Pattern
+from aropf.powerflow.kernels.blocks import (
+    bottom,
+    identity,
+    inverse,
+    left,
+    product,
+    right,
+    top,
+    transposed,
+    zero,
+)
+
+
+@kernel
+def refactor(pattern: Pattern, island: Ints, balance: Balance, factors: Factors) -> None:
+    """Linearises and factors the stale rows, and those that depend on them."""
+    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    blocks, row, stale = factors.blocks, factors.row, factors.stale
+    for bus in range(len(diagonal)):
+        if not stale[bus]:
+            continue
+        stale[bus], stale[pattern.parent[bus]], factors.changed[bus] = False, True, True
+        _linearise(pattern, balance, bus, row)
+        for place in range(start[bus], diagonal[bus]):
+            earlier = column[place]
+            lower = load(row, earlier)
+            store(row, earlier, zero())
+            store(blocks, place, lower)
+            first, second = left(lower), right(lower)
+            for other in range(diagonal[earlier] + 1, start[earlier + 1]):
+                upper, at = load(blocks, other), column[other]
+                store(row, at, load(row, at) - first * top(upper) - second * bottom(upper))
+        pivot = load(row, bus)
+        store(row, bus, zero())
+        inverted = inverse(pivot)
+        store(blocks, diagonal[bus], inverted)
+        if balance.root[island[bus]] == bus:
+            store(factors.corner, island[bus], pivot)
+            store(blocks, diagonal[bus], identity())
+            inverted = zero()
+        for place in range(diagonal[bus] + 1, start[bus + 1]):
+            store(blocks, place, product(inverted, load(row, column[place])))
+            store(row, column[place], zero())
+
+
+@inlined
+def _linearise(pattern: Pattern, balance: Balance, bus: int, row: Floats) -> None:
+    """Writes a bus's row of the Jacobian into a row of zeros."""
+    mode, voltage = balance.mode[bus], balance.voltage
+    if mode == DEAD:
+        store(row, bus, identity())
+        return
+    reactive = 0.0 if mode == HOLDS else 1.0
+    kept = lanes(1.0, -reactive, 1.0, reactive)
+    own, power = voltage[bus], 0j
+    for place in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
+        other = pattern.y_column[place]
+        term = own * (balance.admittance[place] * voltage[other]).conjugate()
+        power += term
+        store(row, other, lanes(term.imag, term.real, term.real, term.imag) * kept)
+    whole = lanes(-power.imag, -power.real, power.real, power.imag) * kept
+    store(row, bus, load(row, bus) + whole + lanes(0.0, 0.0, 0.0, 1.0 - reactive))
+
+
+@kernel
+def forward(pattern: Pattern, blocks: Floats, x: Floats) -> None:
+    """x ← L⁻¹·x, for both columns of its blocks."""
+    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    for bus in range(len(diagonal)):
+        first, second = load(x, bus), zero()
+        for place in range(start[bus], diagonal[bus]):
+            lower, known = load(blocks, place), load(x, column[place])
+            first -= left(lower) * top(known)
+            second -= right(lower) * bottom(known)
+        store(x, bus, product(load(blocks, diagonal[bus]), first + second))
+
+
+@kernel
+def solve(pattern: Pattern, island: Ints, root: Ints, factors: Factors, step: Floats) -> None:
+    """Turns the mismatches and shares in `x` into Newton's step.
+
+    `x` gets each bus's step as (angle, angle, voltage, voltage), and `step` each island's response.
+    """
+    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    blocks, x = factors.blocks, factors.x
+    forward(pattern, blocks, x)
+    for each in range(len(root)):
+        step[each] = 0.0
+        if root[each] >= 0:
+            last = load(x, root[each])
+            found = product(_inverted_corner(factors, each, root[each]), last)
+            step[each] = lane(found, 0)
+            store(x, root[each], lanes(0.0, lane(found, 1), 0.0, 0.0))
+    for bus in range(len(diagonal) - 1, -1, -1):
+        response = step[island[bus]]
+        halves = load(x, bus) * lanes(1.0, 1.0, response, response)
+        for place in range(diagonal[bus] + 1, start[bus + 1]):
+            halves -= load(blocks, place) * load(x, column[place])
+        whole = left(halves) + right(halves)
+        store(x, bus, lanes(lane(whole, 0), lane(whole, 0), lane(whole, 3), lane(whole, 3)))
+
+
+@inlined
+def _inverted_corner(factors: Factors, island: int, root: int) -> Lanes:
+    """The last pivot, with the response in place of the angle. `x` must hold L⁻¹·shares."""
+    corner, last = load(factors.corner, island), load(factors.x, root)
+    return inverse(lanes(-lane(last, 2), -lane(last, 3), lane(corner, 2), lane(corner, 3)))
+
+
+@kernel
+def solve_transposed(pattern: Pattern, root: int, island: int, factors: Factors, x: Floats) -> None:
+    """x ← J⁻ᵀ·x, for two columns that lie in one island. `factors.x` must hold L⁻¹·shares."""
+    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    blocks, along_shares = factors.blocks, zero()
+    # Blocks are held transposed here, so that each product is with a factor as it is stored.
+    for bus in range(root):
+        known = transposed(load(x, bus))
+        store(x, bus, known)
+        if lane(known, 0) == 0 and lane(known, 1) == 0 and lane(known, 2) == lane(known, 3) == 0:
+            continue
+        along_shares += product(known, load(factors.x, bus))
+        for place in range(diagonal[bus] + 1, start[bus + 1]):
+            part = transposed(product(known, load(blocks, place)))
+            store(x, column[place], load(x, column[place]) - part)
+    last = load(x, root)
+    reduced = lanes(lane(along_shares, 2), lane(along_shares, 3), lane(last, 1), lane(last, 3))
+    store(x, root, product(reduced, _inverted_corner(factors, island, root)))
+    for bus in range(root, -1, -1):
+        known = product(load(x, bus), load(blocks, diagonal[bus]))
+        store(x, bus, transposed(known))
+        first, second = left(known), right(known)
+        for place in range(start[bus], diagonal[bus]):
+            lower, at = load(blocks, place), column[place]
+            store(x, at, load(x, at) - first * top(lower) - second * bottom(lower))

@@ -1,0 +1,132 @@
+"""Two ways to a steady state: a fast one on old factors, and Newton's, damped."""
+
+from math import inf
+
+from aropf.compute.arrays import Complexes, Flags, Floats
+from aropf.compute.jit import inlined, kernel
+from aropf.powerflow.kernels.arrays import MISMATCH_PU, Grid, Pattern, State
+from aropf.powerflow.kernels.blocks import copy, fill
+from aropf.powerflow.kernels.equations import advance, mismatch, respond, sizes, switch
+from aropf.powerflow.kernels.factor import refactor, solve
+
+_CHORD_STEPS = 25
+# A chord step that leaves more than this share of the mismatch calls for fresher rows.
+_SLOW = 0.2
+# A row is old once the voltage across one of its branches has changed by this much.
+_DRIFT = 0.01
+# Reactive outputs mean little until the mismatch is this small.
+_CHORD_SWITCHES_BELOW, _NEWTON_SWITCHES_BELOW = 0.1, 1e-3
+# A reactive limit counts as passed at this many times the tolerance, or noise would switch it.
+_SWITCH_MARGIN = 5.0
+# After this many rounds of switching, no bus is released while another passes a limit.
+_FREE_ROUNDS = 4
+_LONGEST_VOLTAGE_STEP, _SHORTEST_LENGTH = 0.3, 0.02
+
+
+@kernel
+def evaluate(grid: Grid, state: State) -> tuple[float, float]:
+    """Leaves the mismatches in `factors.x`, and returns the largest and their sum of squares."""
+    respond(grid.units, state.balance, state.response)
+    mismatch(grid.pattern, grid.plants, state.balance, state.factors.x)
+    return sizes(state.factors.x)
+
+
+@kernel
+def _find_step(grid: Grid, state: State) -> None:
+    island = grid.nodes.island
+    refactor(grid.pattern, island, state.balance, state.factors)
+    solve(grid.pattern, island, state.balance.root, state.factors, state.response.step)
+
+
+@inlined
+def _move(state: State, step: Floats, length: float) -> None:
+    advance(state.balance.voltage, step, length)
+    for island in range(len(state.response.total)):
+        state.response.total[island] += length * state.response.step[island]
+
+
+@kernel
+def chord(grid: Grid, state: State, before: Complexes) -> bool:
+    """Steps on the factors at the voltages `before`, renewing only the rows that need it."""
+    balance, factors = state.balance, state.factors
+    last, renewals = inf, 0
+    for steps in range(_CHORD_STEPS):
+        largest, _ = evaluate(grid, state)
+        if largest == inf or (renewals > 1 and largest > last):
+            return False
+        if largest > _SLOW * last and largest > MISMATCH_PU:
+            if renewals == 0:
+                _mark_drifted(grid.pattern, balance.voltage, before, factors.stale)
+            else:
+                fill(factors.stale, True)
+            renewals += 1
+        last = largest
+        if largest <= (_CHORD_SWITCHES_BELOW if steps else MISMATCH_PU):
+            margin = _SWITCH_MARGIN * MISMATCH_PU
+            if switch(grid.plants, balance, factors.x, factors.stale, margin, True):
+                last = inf
+            elif largest <= MISMATCH_PU:
+                return True
+        _find_step(grid, state)
+        if _longest_voltage_step(factors.x) > _LONGEST_VOLTAGE_STEP:
+            return False
+        _move(state, factors.x, 1.0)
+    return False
+
+
+@kernel
+def _mark_drifted(pattern: Pattern, voltage: Complexes, before: Complexes, stale: Flags) -> None:
+    for bus in range(len(voltage)):
+        for place in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
+            other = pattern.y_column[place]
+            change = (
+                voltage[bus] * voltage[other].conjugate() - before[bus] * before[other].conjugate()
+            )
+            stale[bus] |= change.real**2 + change.imag**2 > _DRIFT**2
+
+
+@kernel
+def _longest_voltage_step(step: Floats) -> float:
+    longest = 0.0
+    for bus in range(len(step)):
+        size = abs(step[bus, 2])
+        longest = size if size > longest else longest
+    return longest
+
+
+@kernel
+def newton(grid: Grid, state: State, tolerance: float, most_steps: int) -> tuple[bool, int]:
+    """Whether it found a state, and its steps. It leaves the mismatches in `factors.x`."""
+    balance, factors = state.balance, state.factors
+    margin, rounds = _SWITCH_MARGIN * tolerance, 0
+    largest, squares = evaluate(grid, state)
+    for steps in range(most_steps):
+        if largest <= _NEWTON_SWITCHES_BELOW:
+            is_free = rounds < _FREE_ROUNDS
+            count = switch(grid.plants, balance, factors.x, factors.stale, margin, is_free)
+            if count == 0 and not is_free:
+                count = switch(grid.plants, balance, factors.x, factors.stale, margin, rounds > 0)
+            if count == 0 and largest <= tolerance:
+                return True, steps
+            rounds += count > 0
+            largest, squares = sizes(factors.x)
+        fill(factors.stale, True)
+        _find_step(grid, state)
+        copy(factors.x, factors.kept_step)
+        copy(balance.voltage, factors.kept_voltage)
+        length = min(1.0, _LONGEST_VOLTAGE_STEP / _longest_voltage_step(factors.x))
+        before = squares
+        while True:
+            _move(state, factors.kept_step, length)
+            largest, squares = evaluate(grid, state)
+            if squares < (1 - 0.1 * length) * before or largest <= tolerance:
+                break
+            if not largest < inf:
+                return False, steps
+            _move(state, factors.kept_step, -length)
+            copy(factors.kept_voltage, balance.voltage)
+            length /= 2
+            if length < _SHORTEST_LENGTH:
+                evaluate(grid, state)
+                return False, steps
+    return False, most_steps

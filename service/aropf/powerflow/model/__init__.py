@@ -1,0 +1,1 @@
+"""From a network and a point to the arrays that the kernels take."""

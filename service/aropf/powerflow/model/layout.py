@@ -1,0 +1,82 @@
+"""The order of the buses and the patterns of the matrices, which no snapshot changes."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from aropf.compute.arrays import Ints
+from aropf.compute.orderings.elimination import minimum_degree
+from aropf.network.model import Network
+from aropf.powerflow.kernels.arrays import Pattern
+
+
+def unsigned(values: Ints) -> Ints:
+    return np.ascontiguousarray(values, dtype=np.uint32)
+
+
+class Layout:
+    """It has room for every branch, in service or not."""
+
+    def __init__(self, network: Network) -> None:
+        count, branches, dc_lines = len(network.buses), network.branches, network.dc_lines
+        rows = np.column_stack(
+            [network.bus_rows(branches.from_bus_ids), network.bus_rows(branches.to_bus_ids)]
+        )
+        # Each bus's row in the network, each row's bus, and the later neighbours in the factors.
+        self.row, earlier, later = _ordered(count, rows)
+        self.bus = np.argsort(self.row)
+        self.line_bus = unsigned(self.bus[rows])
+        near, far = self.bus[rows[:, [0, 0, 1, 1]]], self.bus[rows[:, [0, 1, 0, 1]]]
+        own = np.arange(count)
+        keys = np.concatenate([own * (count + 1), (near * count + far).ravel()])
+        entries, place = np.unique(keys, return_inverse=True)
+        # Where each bus's shunt and each branch's four terms lie in the admittance matrix.
+        self.shunt_place, self.line_place = place[:count], unsigned(place[count:].reshape(-1, 4))
+        earlier, later = self.bus[earlier], self.bus[later]
+        blocks = np.sort(
+            np.concatenate([own * (count + 1), earlier * count + later, later * count + earlier])
+        )
+        parent = np.full(count, count)
+        np.minimum.at(parent, earlier, later)
+        row_keys = np.arange(count + 1) * count
+        self.pattern = Pattern(
+            y_start=unsigned(np.searchsorted(entries, row_keys)),
+            y_column=unsigned(entries % count),
+            start=unsigned(np.searchsorted(blocks, row_keys)),
+            diagonal=unsigned(np.searchsorted(blocks, own * (count + 1))),
+            column=unsigned(blocks % count),
+            parent=unsigned(parent),
+        )
+        # The generators, then the DC lines' from ends, then their to ends.
+        ids = network.generators.bus_ids, dc_lines.from_bus_ids, dc_lines.to_bus_ids
+        self.unit_bus = self.bus[network.bus_rows(np.concatenate(ids))]
+        self.plant_bus, self.unit_plant = np.unique(self.unit_bus, return_inverse=True)
+        self.area = np.unique(network.buses.areas, return_inverse=True)[1][self.row]
+
+    @property
+    def nbytes(self) -> int:
+        arrays = *vars(self).values(), *self.pattern
+        return sum(each.nbytes for each in arrays if isinstance(each, np.ndarray))
+
+
+def _ordered(count: int, ends: Ints) -> tuple[Ints, Ints, Ints]:
+    """The rows in order of elimination, and the pairs of rows that the factors join.
+
+    Any order that keeps each bus after those below it in the elimination tree has the same fill.
+    Going by height in it, and then by the length of rows, lets the processor overlap the work on
+    neighbouring rows and foresee where each loop ends.
+    """
+    pairs = ends[ends[:, 0] != ends[:, 1]]
+    both = np.concatenate([pairs, pairs[:, ::-1]])
+    graph = csr_array((np.ones(len(both)), tuple(both.T)), shape=(count, count))
+    graph.sum_duplicates()
+    order, start, later = minimum_degree(
+        graph.indptr.astype(np.int64), graph.indices.astype(np.int64), np.zeros(count, np.int64)
+    )
+    earlier, turn = np.repeat(order, np.diff(start)), np.argsort(order)
+    parent = np.full(count, count)
+    np.minimum.at(parent, turn[earlier], turn[later])
+    height = [0] * (count + 1)
+    for below, above in enumerate(parent.tolist()):
+        height[above] = max(height[above], height[below] + 1)
+    lengths = np.bincount(later, minlength=count), np.bincount(earlier, minlength=count)
+    return np.lexsort((np.diff(graph.indptr), *lengths, np.array(height)[turn])), earlier, later

@@ -1,0 +1,47 @@
+"""The emergency limits as one numbered list."""
+
+import numpy as np
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.network.limits import LimitKind
+from aropf.network.model import Network
+from aropf.powerflow.kernels.arrays import ACTIVE, APPARENT, CURRENT, Limits
+from aropf.powerflow.limits import emergency_ratings, emergency_voltages
+from aropf.powerflow.model.layout import unsigned
+from aropf.powerflow.model.wiring import Wiring
+from aropf.powerflow.settings import Security
+
+# A limit is near within this share of its rating, or this much voltage.
+NEAR_RATING, NEAR_VOLTAGE_PU = 0.05, 0.002
+
+_MEASURES = {
+    LimitKind.APPARENT_POWER: APPARENT,
+    LimitKind.ACTIVE_POWER: ACTIVE,
+    LimitKind.CURRENT: CURRENT,
+}
+
+
+class Watch:
+    def __init__(self, wiring: Wiring, network: Network, security: Security) -> None:
+        ratings, bus_rows = emergency_ratings(network, security), wiring.layout.row
+        stacked = np.stack([ratings[kind] for kind in _MEASURES]) / network.base_mva
+        place, line = np.nonzero(np.isfinite(stacked))
+        low, high = emergency_voltages(network, security)
+        bound = np.concatenate([stacked[place, line], -low[bus_rows], high[bus_rows]])
+        measure = np.array(list(_MEASURES.values()), np.uint8)[place]
+        self.limits = Limits(unsigned(line), measure, bound)
+        voltage_kinds = np.repeat([LimitKind.VOLTAGE_MIN, LimitKind.VOLTAGE_MAX], len(bus_rows))
+        # For each limit: its kind, its element's row, and the excess at which it is near.
+        self.kind: Ints = np.concatenate([np.array(list(_MEASURES))[place], voltage_kinds])
+        self.row: Ints = np.concatenate([line, bus_rows, bus_rows])
+        self.near: Floats = np.full(len(bound), -NEAR_VOLTAGE_PU)
+        self.near[: len(line)] = -NEAR_RATING * bound[: len(line)]
+
+    def numbers(self, kinds: Ints, rows: Ints) -> Ints:
+        """The place in the list of each of these limits."""
+        width = max(self.row.max(), np.max(rows, initial=0)) + 1
+        table = np.full((max(LimitKind) + 1, width), -1)
+        table[self.kind, self.row] = np.arange(len(self.row))
+        if ((found := table[kinds, rows]) < 0).any():
+            raise ValueError("a pair names a limit that the network does not have")
+        return found

@@ -1,0 +1,73 @@
+"""A state in the network's own terms."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from aropf.compute.arrays import Complexes, Floats, sums
+from aropf.network.model import Network
+from aropf.network.results import BranchResults, BusResults, GeneratorResults, OperatingPoint
+from aropf.powerflow.model.wiring import Wiring
+from aropf.powerflow.steady.search import Found
+
+# In sharing a bus's reactive power, a range counts as no wider than this, in per unit.
+_WIDEST_RANGE = 1e4
+
+
+def operating_point(wiring: Wiring, network: Network, found: Found) -> OperatingPoint:
+    base, count, none = network.base_mva, len(network.generators), np.zeros(0)
+    voltage = found.state.balance.voltage[wiring.layout.bus]
+    p = (found.grid.units.power.real + found.state.response.given)[wiring.unit] * base
+    q = _reactive_outputs(wiring, network, found)[wiring.unit] * base
+    ends, terms = wiring.topology.branches, wiring.lines.admittance
+    near, far = voltage[ends.from_bus], voltage[ends.to_bus]
+    from_power = near * base * (terms[:, 0] * near + terms[:, 1] * far).conj()
+    to_power = far * base * (terms[:, 2] * near + terms[:, 3] * far).conj()
+    drawn = 0.0 - (p[count:] + 1j * q[count:]).reshape(2, -1)
+    angles = np.degrees(_angles(wiring, network, voltage))
+    return OperatingPoint(
+        BusResults(network.buses.ids, abs(voltage), angles, none, none, none, none, none),
+        GeneratorResults(network.generators.element_ids(), p[:count], q[:count]),
+        _flows(from_power, to_power),
+        _flows(drawn[0], drawn[1]),
+    )
+
+
+def _flows(from_power: Complexes, to_power: Complexes) -> BranchResults:
+    ids = np.arange(1, len(from_power) + 1, dtype=np.int32)
+    parts = from_power.real, from_power.imag, to_power.real, to_power.imag
+    return BranchResults(ids, *(part + 0.0 for part in parts))
+
+
+def _reactive_outputs(wiring: Wiring, network: Network, found: Found) -> Floats:
+    """A bus's regulating units stand at the same share of their ranges, as far as they have any."""
+    units, generators = found.grid.units, network.generators
+    plant, plants = units.plant, len(found.grid.plants.bus)
+
+    def by_unit(limit: Floats, otherwise: float) -> Floats:
+        padded = np.append(limit / network.base_mva, [otherwise] * 2 * len(network.dc_lines))
+        return np.clip(padded[wiring.unit_row], -_WIDEST_RANGE, _WIDEST_RANGE) * units.regulates
+
+    low, high = by_unit(generators.q_min_mvar, -np.inf), by_unit(generators.q_max_mvar, np.inf)
+    width = high - low
+    width = np.where(sums(plant, width, plants)[plant] > 0, width, units.regulates)
+    rest = (found.state.balance.q - sums(plant, low, plants)) / sums(plant, width, plants)
+    return np.where(units.regulates, low + width * rest[plant], units.power.imag)
+
+
+def _angles(wiring: Wiring, network: Network, voltage: Complexes) -> Floats:
+    """Each island's first reference keeps its angle. Others may lie more than half a turn away."""
+    topology = wiring.topology
+    references = np.flatnonzero(topology.is_reference)[::-1]
+    reference = np.zeros(len(voltage), int)
+    reference[topology.island[references]] = references
+    reference = reference[topology.island]
+    angle = np.angle(voltage * voltage[reference].conj())
+    near, far, live = topology.branches
+    if (abs(angle[near] - angle[far])[live] > np.pi).any():
+        graph = csr_array((np.ones(live.sum()), (near[live], far[live])), shape=(len(angle),) * 2)
+        for first in np.unique(reference[topology.energised]):
+            order, before = breadth_first_order(graph, first, directed=False)
+            for bus in order[1:]:
+                angle[bus] -= 2 * np.pi * np.rint((angle[bus] - angle[before[bus]]) / (2 * np.pi))
+    return (angle + np.radians(network.buses.angle_deg[reference])) * topology.energised
