@@ -2,7 +2,7 @@
 
 from pathlib import PurePath
 
-from aropf.formats import archives
+from aropf.formats import archives, powerworld
 from aropf.formats.conversion.sources import convert
 from aropf.formats.cost_table import with_costs
 from aropf.formats.files import decode
@@ -50,8 +50,8 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
     if suffix in psse.SUFFIXES and not archives.is_zip(content):
         return psse.read_case(content, flow_limit)
 
-    if suffix in (".aux", ".pwb"):
-        return convert(suffix, content, flow_limit or FlowLimit.APPARENT_POWER)
+    if suffix in powerworld.SUFFIXES:
+        return powerworld.read_powerworld(suffix, content, flow_limit)
 
     if suffix == ".json":
         return read_pandapower(decode(content), flow_limit)
