@@ -7,14 +7,12 @@ import timeit
 from functools import cache
 from pathlib import Path
 from statistics import fmean
-from unittest.mock import patch
 
 from pypower import api as pypower
 
 from aropf.cli.plots import plot_trace
 from aropf.formats import read
 from aropf.regions.settings import ManualStrategy, Regionalization
-from aropf.solver.coordinators.admm import rounds
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
@@ -73,9 +71,8 @@ def solve(case, coordinator, strategies=("tbs",), region_count=4, **options):
 
 @cache
 def run(case, coordinator, strategies=("tbs",), region_count=4):
-    """A cold solve. One that takes milliseconds is the best of three."""
-    repeats = range(1 if coordinator == ADMM else 3)
-    solutions = [solve(case, coordinator, strategies, region_count) for _ in repeats]
+    """The best of three cold solves."""
+    solutions = [solve(case, coordinator, strategies, region_count) for _ in range(3)]
     return min(solutions, key=lambda solution: solution.solve_seconds)
 
 
@@ -137,17 +134,15 @@ def print_region_counts():
 
 
 def print_variants():
-    def row(name, widest=rounds.WIDEST_FITTED_BORDER, **options):
-        with patch.object(rounds, "WIDEST_FITTED_BORDER", widest):
-            solutions = [solve(c, ADMM, max_iterations=VARIANT_ROUNDS, **options) for c in CASES]
+    def row(name, **options):
+        solutions = [solve(c, ADMM, max_iterations=VARIANT_ROUNDS, **options) for c in CASES]
         return name, *(f"{counted(s)} ({s.max_violation_pu:.0e})" for s in solutions)
 
     rows = [
         row("plain consensus, no acceleration", consensus="plain", accelerate=False),
         row("tie-line consensus, no acceleration", accelerate=False),
-        row("tie-line consensus, Anderson on the whole round", widest=0),
-        row("plain consensus, Anderson by region", consensus="plain"),
-        row("tie-line consensus, Anderson by region (the default)"),
+        row("plain consensus, Newton steps", consensus="plain"),
+        row("tie-line consensus, Newton steps (the default)"),
     ]
     print_table(("rounds (violation, pu)", *CASES.values()), rows)
 
@@ -255,7 +250,7 @@ def rewrite(section, printer):
 
 
 def main():
-    # Starts the workers, so that no timed run pays for that.
+    # Loads the kernels, so that no timed run pays for that.
     solve("case14", ADMM, max_iterations=1)
     rewrite("central", print_central)
     rewrite("decomposed", print_decomposed)

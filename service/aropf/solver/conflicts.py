@@ -18,7 +18,7 @@ def conflicts(options: Options, registered: Network, state: Network) -> Iterator
     has_costs = registered.has_costs() or state.has_costs()
     if options.objective == Objective.COST and len(state.generators) and not has_costs:
         yield Fault("generator", "costs", _NO_COSTS)
-    if options.coordinator != CoordinatorName.INTERIOR_POINT:
+    if options.coordinator == CoordinatorName.CENTRAL:
         yield from absence_faults(options.coordinator)
     if options.coordinator == CoordinatorName.ADMM:
         for need in _across_regions(options, state):

@@ -6,7 +6,7 @@ from distributed import LocalCluster
 
 from aropf.formats import read
 from aropf.regions.settings import Regionalization
-from aropf.solver.coordinators.workers.local import shared_hosts
+from aropf.solver.coordinators.workers.threads import ThreadHosts
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
@@ -38,10 +38,12 @@ def loopback_cluster():
 
 
 class Watched:
-    """Real hosts. `calls` lists [function, argument, result]; `before(host, count)` sees each."""
+    """Real hosts. `calls` lists [function, argument, result]; `before(count)` sees each,
+    and may give a function for the host to run in its place.
+    """
 
-    def __init__(self, hosts=None, before=lambda host, count: None):
-        self.hosts, self.before, self.calls = hosts or shared_hosts(), before, []
+    def __init__(self, hosts=None, before=lambda count: None):
+        self.hosts, self.before, self.calls = hosts or ThreadHosts(), before, []
 
     def lease(self, count):
         return [_WatchedHost(host, self) for host in self.hosts.lease(count)]
@@ -54,8 +56,7 @@ class _WatchedHost:
     def send(self, function, argument):
         self._call = [function, argument]
         self._watched.calls.append(self._call)
-        self._watched.before(self._host, len(self._watched.calls))
-        self._host.send(function, argument)
+        self._host.send(self._watched.before(len(self._watched.calls)) or function, argument)
 
     def receive(self, timeout_seconds):
         self._call.append(self._host.receive(timeout_seconds))

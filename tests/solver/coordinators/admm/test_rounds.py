@@ -56,8 +56,13 @@ def test_devices_and_islands(case):
 
 @pytest.mark.parametrize(
     "path",
-    [SMALL_CASES / "cubic_costs.m", pglib_path("case3_lmbd__api"), pglib_path("case5_pjm")],
-    ids=["a step overshoots", "prices far above costs", "nonconvex regions"],
+    [
+        pytest.param(SMALL_CASES / "cubic_costs.m", id="a step overshoots"),
+        pytest.param(pglib_path("case30_as__api"), id="prices far above costs"),
+        pytest.param(pglib_path("case5_pjm"), id="nonconvex regions"),
+        pytest.param(pglib_path("case197_snem"), id="nearly free generators"),
+        pytest.param(pglib_path("case240_pserc"), id="flat, curved valleys"),
+    ],
 )
 def test_hard_regions_converge(path):
     solution, reference = solved(path, max_iterations=150), Feed(prepared(path)).solve()
@@ -84,13 +89,9 @@ def test_unaccelerated_rounds_converge_and_end_with_the_true_violation():
     assert solution.max_violation_pu == pytest.approx(violations.min(), rel=1e-3)
 
 
-def test_a_wide_border_takes_andersons_own_fit_and_keeps_its_history(monkeypatch):
-    monkeypatch.setattr(rounds, "WIDEST_FITTED_BORDER", 0)
-    feed = Feed(network := prepared("case14"))
-    first, second = islice(seeded_day(network.network, 288, seed=0), 2)
-    cold, warm = feed.solve(first, admm()), feed.solve(second, admm())
-    assert_same_optimum(warm, Feed(network).solve(second))
-    assert warm.iterations < cold.iterations / 2 < 50
+def test_a_wide_border_converges():
+    network = prepared("case300", region_count=30, strategies=("tbs",))
+    assert_same_optimum(Feed(network).solve(options=admm()), Feed(network).solve())
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,11 @@ def test_an_unservable_state_is_diagnosed_as_by_the_default_coordinator(path, lo
         lambda: prepared(SMALL_CASES / "base.m", manual=(ACROSS,)),
     ],
 )
-def test_from_the_central_optimum_any_strategy_stops_after_one_round(network, consensus):
+def test_from_the_central_optimum_any_strategy_stops_after_one_round(
+    network, consensus, monkeypatch
+):
+    # The rounds end on the central path, which must then be as near to the optimum as Ipopt is.
+    monkeypatch.setattr(rounds, "GAP_TOLERANCE", 1e-9)
     problem = network().formulation.problem
     program = Program(problem)
     central = Ipopt(program).solve(program.iterate(cold_start(problem)), {"tol": 1e-10})
@@ -144,7 +149,7 @@ def test_the_violation_from_border_values_is_that_of_the_whole_problem():
             )
             assert progress.objective == pytest.approx(residuals.objective(problem, point))
         seen.append(progress.violation)
-        return len(seen) < 20
+        return len(seen) < 10
 
     with closing(Admm(problem, cold_start(problem), False, {}, admm(), None)) as coordinator:
         coordinator.run(network.strategies[-1], observe)
@@ -164,22 +169,36 @@ def test_nothing_but_border_values_crosses_during_the_rounds():
     for _, pulls, replies in during:
         for label, count in enumerate(ties):
             # An angle and a voltage at both ends of each tie line, and a few totals.
-            assert [np.size(part) for part in pulls[label]] == [4 * count, 1]
-            assert [np.size(part) for part in replies[label]] == [4 * count, 1, 1, 1]
+            size = 4 * count
+            assert [np.size(part) for part in pulls[label]] == [size, 1, 1, 1]
+            assert [np.size(part) for part in replies[label]] == [size, size**2, size, 1, 1, 1, 1]
 
 
 @pytest.mark.parametrize("strategies", [("tbs",), ("tbs", "wmbs")])
-def test_warm_snapshots_take_under_half_the_rounds_thanks_to_the_history(strategies):
+def test_warm_snapshots_take_under_half_the_rounds(strategies):
     feed, options = Feed(network := prepared("case14")), admm(strategies=strategies)
-    first, *later, last = islice(seeded_day(network.network, 24, seed=0), 6, 11)
+    first, *later = islice(seeded_day(network.network, 24, seed=0), 6, 11)
     cold = feed.solve(first, options)
     assert fmean(feed.solve(step, options).iterations for step in later) <= cold.iterations / 2
 
-    stored = WarmStart.from_bytes(feed.warm_start.to_bytes())
-    feed.warm_start = replace(stored, memory={})
-    forgetful = feed.solve(last, options)
-    feed.warm_start = stored
-    assert feed.solve(last, options).iterations < forgetful.iterations
+
+def test_a_stored_start_with_the_released_memory_is_warm():
+    feed = Feed(prepared("case14"))
+    feed.solve(options=admm())
+    released = {"tie-line 'tbs' rho": np.ones(1), "tie-line 'tbs' response 0": np.ones((5, 4))}
+    feed.warm_start = WarmStart.from_bytes(replace(feed.warm_start, memory=released).to_bytes())
+    solution = feed.solve(options=admm())
+    assert (solution.termination.reason, solution.warm_started) == ("optimal", True)
+    assert solution.iterations <= 2
+
+
+def test_a_warm_start_far_from_the_answer_takes_up_the_path_again():
+    feed, buses = Feed(network := prepared("case118")), network.network.buses
+    fall = Snapshot(loads=Loads(buses.ids, 0.6 * buses.load_p_mw))
+    cold, warm = feed.solve(options=admm()), feed.solve(fall, admm())
+    assert_same_optimum(warm, Feed(network).solve(fall))
+    assert warm.warm_started
+    assert warm.iterations < 2 * cold.iterations
 
 
 def test_the_start_stays_warm_when_a_tie_line_trips():

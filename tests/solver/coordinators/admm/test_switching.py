@@ -37,7 +37,7 @@ def test_a_stall_switches_and_steady_progress_does_not():
 
 
 def test_a_switch_in_the_first_rounds_still_reaches_the_optimum(monkeypatch):
-    monkeypatch.setattr(switching, "STALL_ROUNDS", 2)
+    monkeypatch.setattr(switching, "STALL_ROUNDS", 1)
     solution = solved("case14", strategies=("tbs", "mbs"), switching="stall")
     assert solution.termination.reason == "optimal"
     assert [phase.strategy for phase in solution.phases] == ["tbs", "mbs"]

@@ -1,9 +1,9 @@
-"""Workers that die, hang or are orphaned."""
+"""Hosts that are lost or hang, and worker processes that are orphaned."""
 
-import os
-import signal
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
@@ -13,6 +13,7 @@ import pytest
 from aropf import Feed, Options, read
 from aropf.solver.coordinators.admm import fleet
 from aropf.solver.coordinators.admm.hosts import open_hosts
+from aropf.solver.coordinators.workers.host import RELEASED, HostLost
 from tests.servers import eventually
 from tests.solver.coordinators.admm.solving import Watched, solved
 
@@ -34,45 +35,64 @@ time.sleep(600)
 OBJECTIVE = pytest.approx(8081.53, rel=1e-5)
 
 
-def signalling(sent, when):
-    return lambda host, count: when(count) and os.kill(host.process_id, sent)
+def lose(resident, _):
+    resident.clear()
+    raise HostLost("the host has gone")
 
 
-def test_a_killed_worker_is_replaced():
-    hosts = Watched(before=signalling(signal.SIGKILL, lambda count: count == 12))
-    solution = solved("case14", hosts)
+def hang(resident, _):
+    while RELEASED not in resident:
+        time.sleep(0.01)
+
+
+def assert_no_thread_is_left():
+    eventually(lambda: not any(t.name.startswith("aropf-region") for t in threading.enumerate()))
+
+
+def test_a_lost_host_is_replaced():
+    solution = solved("case14", Watched(before=lambda count: count == 6 and lose), threads=1)
     assert solution.termination.reason == "optimal"
     assert solution.objective_per_hour == OBJECTIVE
     assert len(solution.phases) == 1
 
 
-def test_a_hung_worker_is_replaced_and_killed(monkeypatch):
-    hung = []
-
-    def hang(host, count):
+def test_a_hung_host_is_replaced_and_released(monkeypatch):
+    def hang_once(count):
         monkeypatch.undo()
         if count == 5:
-            hung.append(host)
-            os.kill(host.process_id, signal.SIGSTOP)
             monkeypatch.setattr(fleet, "patience_seconds", lambda _: 0.2)
+        return count == 5 and hang
 
-    solution = solved("case14", Watched(before=hang), threads=1)
+    solution = solved("case14", Watched(before=hang_once), threads=1)
     assert solution.termination.reason == "optimal"
-    eventually(lambda: not hung[0].alive())
+    assert_no_thread_is_left()
 
 
-def test_a_hung_worker_does_not_outlast_the_time_limit(monkeypatch):
+def test_a_hung_host_does_not_outlast_the_time_limit(monkeypatch):
     monkeypatch.setattr(fleet, "GRACE_SECONDS", 0.1)
-    monkeypatch.setattr(fleet, "patience_seconds", lambda _: 1e4)
-    hosts = Watched(before=signalling(signal.SIGSTOP, lambda _: True))
-    assert solved("case14", hosts, time_limit_seconds=0.3).termination.reason == "time_limit"
+    solution = solved("case14", Watched(before=lambda _: hang), time_limit_seconds=0.3)
+    assert solution.termination.reason == "time_limit"
+    assert_no_thread_is_left()
 
 
-def test_workers_that_keep_dying_end_the_solve_with_a_reason():
-    hosts = Watched(before=signalling(signal.SIGKILL, lambda count: count > 5))
+def test_hosts_that_keep_dying_end_the_solve_with_a_reason():
+    hosts = Watched(before=lambda count: count > 5 and lose)
     termination = solved("case14", hosts, threads=1).termination
     assert termination.reason == "numerical_failure"
-    assert "a worker process ended" in termination.detail
+    assert "the host has gone" in termination.detail
+
+
+def test_it_needs_neither_ipopt_nor_another_process():
+    program = """
+import sys
+sys.modules["cyipopt"] = None
+import aropf, psutil
+solution = aropf.solve(aropf.read("case14"), options=aropf.Options("admm"))
+assert (solution.termination.reason, solution.coordinator) == ("optimal", "admm")
+assert not psutil.Process().children()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_solves_at_once_and_any_number_of_workers_give_equal_answers():
@@ -102,7 +122,7 @@ def is_running(process):
 def test_a_cancelled_solve_does_not_wait_for_its_first_round(monkeypatch):
     monkeypatch.setattr(fleet, "GRACE_SECONDS", 1e4)
     monkeypatch.setattr(fleet, "patience_seconds", lambda _: 1e4)
-    hosts = Watched(before=signalling(signal.SIGSTOP, lambda count: count == 2))
+    hosts = Watched(before=lambda count: count == 2 and hang)
     options = Options("admm", threads=1)
     solution = Feed(read("case14"), hosts).solve(None, options, lambda: len(hosts.calls) >= 2)
     assert (solution.termination.reason, solution.iterations) == ("time_limit", 0)

@@ -7,16 +7,12 @@ import pytest
 from scipy.sparse import coo_array
 
 from aropf.formats import read
-from aropf.regions.strategy import Strategy
-from aropf.solver.coordinators.admm.border import Border
-from aropf.solver.coordinators.admm.split import Region
-from aropf.solver.coordinators.admm.subproblem import Pull, PulledProgram, Task
 from aropf.solver.coordinators.nlp.program import Program
 from aropf.solver.model import residuals
 from aropf.solver.model.formulate import formulate
 from aropf.solver.model.slack import with_slack
 from aropf.solver.model.start import cold_start
-from aropf.solver.options import Consensus, Penalties
+from aropf.solver.options import Penalties
 from tests.networks import SMALL_CASES
 from tests.solver.support import with_random_terms
 
@@ -68,17 +64,6 @@ def assert_exact_derivatives(program):
 @pytest.mark.parametrize("case", CASES)
 def test_derivatives_match_finite_differences(case, soft):
     assert_exact_derivatives(Program(with_random_terms(problem_of(case, soft))))
-
-
-def test_derivatives_of_a_region_match_finite_differences():
-    problem = problem_of("dc_line")
-    halves = Strategy("halves", np.array([0, 0, 0, 1, 1, 1, 1]))
-    region = Region(problem, Border(problem, halves, Consensus.TIE_LINE), 1)
-    start = region.cut(cold_start(problem))
-    task = Task(region.problem, region.nodes.owned, region.to_coordinates, start, warm=False)
-    program = PulledProgram(task)
-    program.pull = Pull(np.linspace(0, 1, len(region.slots)), rho=3.0)
-    assert_exact_derivatives(program)
 
 
 @pytest.mark.parametrize("soft", [False, True])

@@ -6,79 +6,58 @@ regions' coordinates, the consensus and the dual update together add to t the re
     g(t) = the other side's x − the mean of both sides' t.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from aropf.compute.arrays import Floats
-from aropf.solver.coordinators.protocol import Memory
+from aropf.solver.coordinators.admm.subproblem import Pull
 
-ANDERSON_DEPTH = 40
-# The history misleads once the residual has grown by this factor in one round.
-ANDERSON_RESTART = 1.5
 # Over the price scale.
-LEAST_RHO, MOST_RHO = 1 / 256, 256.0
+LEAST_RHO, MOST_RHO = 1.0, 4096.0
+# Of the largest dual: what ρ needs as a rule, and where the responses will show if it needs more.
+SAFE_RHO_SHARE, PATH_RHO_SHARE = 0.5, 0.1
 
 
-def needed_rho(duals: Floats) -> float:
-    """Half of the largest dual, up to a power of two.
+class Round(NamedTuple):
+    """A pull and what came back, with the whole border's values in arrays of shape (2, size)."""
 
-    Congestion makes a region nonconvex: with less, it would slide away even from the optimum.
-    """
-    needed = np.clip(np.abs(duals).max(initial=0.0) / 2, LEAST_RHO, MOST_RHO)
-    return float(2 ** np.ceil(np.log2(needed)))
+    pull: Pull
+    coordinates: Floats
+    drift: Floats
+    # Of each region.
+    responses: list[Floats]
+
+    @property
+    def residual(self) -> Floats:
+        return residual(self.pull.target, self.coordinates)
 
 
 def residual(target: Floats, coordinates: Floats) -> Floats:
     return coordinates[::-1] - target.mean(axis=0)
 
 
+def needed_rho(duals: Floats, share: float) -> float:
+    """A share of the largest dual, up to a power of two.
+
+    Congestion makes a region nonconvex: with less, it would slide away even from the optimum.
+    """
+    needed = np.clip(share * np.abs(duals).max(initial=0.0), LEAST_RHO, MOST_RHO)
+    return float(2 ** np.ceil(np.log2(needed)))
+
+
 class Update(Protocol):
-    # The penalty that goes with the next target, over the price scale.
-    rho: float
+    def next_pull(self, latest: Round, final_barrier: float) -> Pull: ...
 
-    def next_target(self, target: Floats, coordinates: Floats) -> Floats: ...
-
-    def memory(self) -> Memory:
-        """What has been learnt, for another snapshot or another strategy."""
+    def retreat(self) -> Pull | None:
+        """A pull to take the place of one that a region could not answer, if there is any."""
 
 
 class PlainUpdate:
     """Algorithm 1 as the paper gives it."""
 
-    def __init__(self, rho: float) -> None:
-        self.rho = rho
+    def next_pull(self, latest: Round, final_barrier: float) -> Pull:
+        return Pull(latest.pull.target + latest.residual, latest.pull.rho, final_barrier)
 
-    def next_target(self, target: Floats, coordinates: Floats) -> Floats:
-        return target + residual(target, coordinates)
-
-    def memory(self) -> Memory:
-        return {}
-
-
-class Anderson:
-    """Mixes the last rounds so that their residuals cancel. Its cost is linear in the border."""
-
-    def __init__(self, rho: float, keys: Floats, memory: Memory) -> None:
-        self.rho, self._keys = rho, keys
-        # (rounds, 2, places): how the plain update and the residual changed in each round.
-        self._changes: Floats = np.zeros((0, 2, len(keys)))
-        self._last: Floats | None = None
-        if np.array_equal(memory.get("keys", []), keys):
-            self._changes = memory["changes"]
-
-    def next_target(self, target: Floats, coordinates: Floats) -> Floats:
-        error = residual(target, coordinates).ravel()
-        now = np.array([target.ravel() + error, error])
-        if self._last is not None:
-            self._changes = np.concatenate([self._changes, [now - self._last]])[-ANDERSON_DEPTH:]
-            if np.linalg.norm(error) > ANDERSON_RESTART * np.linalg.norm(self._last[1]):
-                self._changes = self._changes[:0]
-        self._last = now
-        moves, effects = self._changes.transpose(1, 2, 0)
-        size = np.maximum(np.linalg.norm(effects, axis=0), np.finfo(float).tiny)
-        mix = np.linalg.lstsq(effects / size, error, rcond=1e-8)[0] / size
-        return (now[0] - moves @ mix).reshape(target.shape)
-
-    def memory(self) -> Memory:
-        return {"keys": self._keys, "changes": self._changes}
+    def retreat(self) -> None:
+        return None

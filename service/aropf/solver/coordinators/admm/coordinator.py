@@ -1,4 +1,4 @@
-"""Runs ADMM's rounds for the driver, and carries the point and history across a switch."""
+"""Runs ADMM's rounds for the driver, and carries the point across a switch."""
 
 import math
 import threading
@@ -12,16 +12,19 @@ from threadpoolctl import ThreadpoolController
 
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.admm.fleet import Fleet
+from aropf.solver.coordinators.admm.regional import FIRST_BARRIER
 from aropf.solver.coordinators.admm.rounds import Rounds
-from aropf.solver.coordinators.admm.subproblem import Pull
+from aropf.solver.coordinators.admm.subproblem import NoAnswer, Pull
 from aropf.solver.coordinators.protocol import Breakdown, Memory, Observer, Progress
 from aropf.solver.coordinators.workers.host import RegionHosts
-from aropf.solver.coordinators.workers.local import shared_hosts
+from aropf.solver.coordinators.workers.threads import ThreadHosts
 from aropf.solver.model import residuals
 from aropf.solver.model.problem import Point, Problem
 from aropf.solver.options import Options
 
 ROUND_LIMIT = 600
+# Below this many nodes for each thread, the threads only wait for the interpreter lock.
+NODES_PER_THREAD = 400
 
 _thread_pools, _thread_pools_lock = ThreadpoolController(), threading.Lock()
 
@@ -50,9 +53,11 @@ class Admm:
         self.iteration_limit = max(ROUND_LIMIT, options.max_iterations or 0)
         self.region_seconds = self.border_seconds = 0.0
         self._problem, self._warm, self._options = problem, warm, options
-        self._hosts = hosts or shared_hosts()
+        self._hosts = hosts or ThreadHosts(options.threads)
         self._is_out_of_time = is_out_of_time
-        self._memory = dict(memory)
+        # What the next strategy begins with: those of the best round so far.
+        self._rho = float(memory["rho"][0]) if "rho" in memory else 1.0
+        self._barrier = 0.0 if warm else FIRST_BARRIER
         self._phase: _Phase | None = None
         # The best iterate is `_point`, unless a later round was better: then it is that round's.
         self._point = start
@@ -76,42 +81,42 @@ class Admm:
         return self._point
 
     def memory(self) -> Memory:
-        if self._phase is None:
-            return self._memory
-        prefix = self._prefix(self._phase.strategy)
-        others = {key: array for key, array in self._memory.items() if not key.startswith(prefix)}
-        return others | {prefix + key: array for key, array in self._phase.rounds.memory().items()}
+        return {"rho": np.array([self._rho])}
 
     def close(self) -> None:
         if self._phase:
             self._phase.fleet.close()
 
     def _begin(self, strategy: Strategy) -> _Phase:
-        """Starts from this strategy's own history, or else from that of the one before."""
-        self._memory, prefix = self.memory(), self._prefix(strategy)
-        history = {
-            k.removeprefix(prefix): a for k, a in self._memory.items() if k.startswith(prefix)
-        }
-        if self._phase:
-            history = history or self._phase.rounds.memory()
         self.close()
-        with _dense_algebra():
-            rounds = Rounds(self._problem, strategy, self._point, history, self._options)
+        problem, options, point = self._problem, self._options, self._point
+        rounds = Rounds(problem, strategy, point, options, self._rho, self._barrier)
         self._least_violation = self._progress.violation
-        fleet = Fleet(rounds.regions, self._point, self._warm, self._hosts, self._is_out_of_time)
-        fleet.load(self._options.threads)
+        fleet = Fleet(rounds.regions, point, self._warm, self._hosts, self._is_out_of_time)
+        worthwhile = max(len(problem.nodes.host) // NODES_PER_THREAD, 1)
+        fleet.load(
+            options.threads or (worthwhile if isinstance(self._hosts, ThreadHosts) else None)
+        )
         return _Phase(strategy, rounds, fleet)
 
     def _round(self, phase: _Phase) -> None:
         began, pull = monotonic(), phase.rounds.pull
-        replies = phase.fleet.replies(pull)
-        replied = monotonic()
+        try:
+            replies = phase.fleet.replies(pull)
+        except NoAnswer:
+            with _dense_algebra():
+                if phase.rounds.retreat():
+                    return
+            raise
+        finally:
+            replied = monotonic()
+            self.region_seconds += replied - began
         with _dense_algebra():
             self._progress, self._warm = phase.rounds.take(replies), True
-        self.region_seconds += replied - began
         self.border_seconds += monotonic() - replied
         if self._progress.violation <= max(self._least_violation, self.tolerance):
             self._better_pull, self._least_violation = pull, self._progress.violation
+            self._rho, self._barrier = pull.rho, pull.barrier
 
     def _measured(self, point: Point) -> Progress:
         """Only a round can tell how near to optimal a point is."""
@@ -122,9 +127,6 @@ class Admm:
             optimality=math.inf,
             largest_price=float(np.abs(point.price).max() / problem.price_scale),
         )
-
-    def _prefix(self, strategy: Strategy) -> str:
-        return f"{self._options.consensus} {strategy.name!r} "
 
 
 @contextmanager

@@ -24,6 +24,8 @@ RESTARTS = 3
 # A call that is under way when time runs out may take this much longer, since giving it up loses
 # the point and the workers. The first round is by far the longest, and has no point to lose.
 GRACE_SECONDS, FIRST_ROUND_GRACE_SECONDS = 5.0, 0.1
+# A host that loads its first regions may have to compile the kernels.
+COMPILE_SECONDS = 600.0
 _POLL_SECONDS = 0.05
 
 
@@ -78,7 +80,7 @@ class Fleet:
             self._hosts.pop().release()
 
     def _split(self, pull: Pull) -> list[Pull]:
-        return [Pull(pull.target.ravel()[region.slots], pull.rho) for region in self._regions]
+        return [pull._replace(target=pull.target.ravel()[each.slots]) for each in self._regions]
 
     def _on_all(self, function: Callable[..., Any], inputs: list[Any]) -> list[Any]:
         """Calls the function with each region's input, on all hosts at once."""
@@ -108,7 +110,7 @@ class Fleet:
             try:
                 if restarts:
                     self._replace(place).send(function, share)
-                return self._receive(place)
+                return self._receive(place, function)
             except HostLost:
                 restarts += 1
                 if restarts > RESTARTS or self._is_out_of_time():
@@ -119,12 +121,14 @@ class Fleet:
         self._hosts[place].release()
         self._hosts[place] = host
         host.send(subproblem.load, {label: self._tasks[label] for label in self._shares[place]})
-        self._receive(place)
+        self._receive(place, subproblem.load)
         return host
 
-    def _receive(self, place: int) -> Any:
+    def _receive(self, place: int, function: Callable[..., Any]) -> Any:
         size = sum(len(self._regions[label].nodes.rows) for label in self._shares[place])
-        give_up = monotonic() + patience_seconds(size)
+        give_up = (
+            monotonic() + patience_seconds(size) + COMPILE_SECONDS * (function is subproblem.load)
+        )
         while True:
             try:
                 return self._hosts[place].receive(_POLL_SECONDS)

@@ -2,18 +2,18 @@
 
 from aropf.network.faults import Fault, InputError
 from aropf.solver.coordinators.workers.host import RegionHosts
-from aropf.solver.coordinators.workers.local import LocalHosts
+from aropf.solver.coordinators.workers.threads import ThreadHosts
 
 __all__ = ["RegionHosts", "open_hosts"]
 
 
 def open_hosts(dask_scheduler: str | None = None, workers: int | None = None) -> RegionHosts:
-    """Local processes, or a Dask cluster. One solve uses at most `workers` of them.
+    """Threads of this process, or a Dask cluster. One solve uses at most `workers` of them.
 
     Nothing starts or connects before the first solve. Close the result when done.
     """
     if not dask_scheduler:
-        return LocalHosts(workers)
+        return ThreadHosts(workers)
     try:
         from aropf.solver.coordinators.workers.cluster import DaskHosts
     except ModuleNotFoundError as error:

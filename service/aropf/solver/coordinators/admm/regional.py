@@ -1,8 +1,13 @@
-"""Anderson's multisecant acceleration, taken region by region.
+"""Newton's method on ADMM's fixed point, with each region's exact response to its target.
 
-Anderson fits one Jacobian of the whole round to the history. But a region's reply depends on its
-own target alone, so that Jacobian is made of a small block for each region: its `Response`.
-Fitting the blocks learns from every region in each round, and gives a Newton step.
+A region's reply has a kink wherever a limit starts to bind, and Newton's method would cycle among
+the kinks. A barrier rounds them off, so the rounds follow its central path down to the optimum.
+A step Δ solves
+
+    (damping − ∂g/∂t) · Δ = g + fall · drift,
+
+where the barrier loses the share `fall`. Damping keeps Δ within a trust region; at its most, the
+step is about ADMM's own.
 """
 
 import math
@@ -10,103 +15,174 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from aropf.compute.arrays import Floats, Ints
-from aropf.solver.coordinators.admm.acceleration import LEAST_RHO, MOST_RHO, residual
-from aropf.solver.coordinators.admm.responses import Response, rescaled
-from aropf.solver.coordinators.admm.split import Region
-from aropf.solver.coordinators.protocol import Breakdown, Memory
+from aropf.solver.coordinators.admm.acceleration import MOST_RHO, PATH_RHO_SHARE, Round, needed_rho
+from aropf.solver.coordinators.admm.subproblem import Pull
+from aropf.solver.coordinators.protocol import Breakdown
 
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.1, 1e-4, 1.0
-# A residual that grows by the first factor makes the next step more timid. One that grows by the
-# second makes it start from the round before, a few times in a row at most.
-SETBACK, BLUNDER, MOST_RETREATS = 1.2, 3.0, 2
-# A stall is `PATIENCE` rounds that have not cut the residual to `HEADWAY` of its best.
-PATIENCE, HEADWAY = 12, 0.7
-# Nonconvex regions can cycle at a small ρ, so a stall raises it. It lowers it instead where the
-# regions' disagreement is under `AGREED` of the dual residual, relative to the largest dual.
-RHO_FACTOR, AGREED = 4.0, 0.3
-# Regions that each have an answer may have none in common. Then even the largest ρ stalls.
-MOST_FUTILE_STALLS = 3
-
-
-class _Round(NamedTuple):
-    target: Floats
-    coordinates: Floats
-
-    @property
-    def error(self) -> float:
-        return float(norm(residual(*self)))
+LEAST_DAMPING, MOST_DAMPING = 1e-8, 1.0
+# The trust region's first and least radius, and the most that one round shrinks and grows it by.
+FIRST_REACH, LEAST_REACH, SHRINKING, GROWTH = 10.0, 1e-12, 0.1, 4.0
+# In barriers: the Newton decrement that is near enough to the path for the barrier to fall, and
+# the ρ · miss² that a step may always have.
+NEAR_PATH, SMALL_MISS = 10.0, 30.0
+# The share of the barrier that a fall keeps: as a rule, and after falls that went as foreseen.
+KEPT, LEAST_KEPT = 0.2, 0.02
+FORESEEN = 0.2
+# The barrier of a cold start, and so the highest.
+FIRST_BARRIER = 0.1
+# A response's eigenvalues lie between 0, where a region cannot follow its target, and 1, where it
+# is free to. Beyond that it is nonconvex: ρ rises at the second, and may fall under the first.
+NEARLY_CONVEX, NONCONVEX = 1.1, 2.0
+RHO_RISE, RHO_FALL = 4.0, 0.5
+# After this many rounds without a fall the path is taken up again further back, a few times.
+PATIENCE, MOST_STALLS = 25, 4
+BACK = 10.0
+WARM = 1e-2
 
 
-class RegionalAnderson:
-    def __init__(
-        self, rho: float, regions: list[Region], keys: Ints, memory: Memory, *, with_slack: bool
-    ) -> None:
-        self.rho, self._with_slack = rho, with_slack
-        tables = [table for name, table in memory.items() if name.startswith("response")]
-        self._responses = [Response(region, keys, tables) for region in regions]
-        # The round that the last step was taken from, and the errors of all those at this ρ.
-        self._base: _Round | None = None
-        self._errors: list[float] = []
-        self._damping, self._retreats, self._futile_stalls = FIRST_DAMPING, 0, 0
-        self._reach = self._last_length = math.inf
+class _Step(NamedTuple):
+    move: Floats
+    damping: float
+    fall: float
 
-    def next_target(self, target: Floats, coordinates: Floats) -> Floats:
-        for response in self._responses:
-            response.learn(target, coordinates)
-        base = self._judged(_Round(target, coordinates))
-        self._errors.append(base.error)
-        self._base = base = self._with_new_rho(base) if self._has_stalled() else base
-        step = self._newton_step(residual(*base))
-        self._reach = max(self._reach, 2 * base.error)
-        if norm(step) > self._reach:
-            step *= self._reach / norm(step)
-        self._last_length = float(norm(step))
-        return base.target + step
 
-    def memory(self) -> Memory:
-        tables = {f"response {label}": each.table() for label, each in enumerate(self._responses)}
-        return {"rho": np.array([self.rho]), **tables}
+class BorderNewton:
+    """An `Update`. Without `on_path`, it hopes that no limit starts or ceases to bind."""
 
-    def _judged(self, latest: _Round) -> _Round:
-        """Sets how bold the next step may be, and gives the round to take it from."""
-        if self._base is None:
-            return latest
-        if latest.error > SETBACK * self._base.error:
-            self._damping = min(3 * self._damping, MOST_DAMPING)
-            self._reach = self._last_length / 2
-        elif latest.error < self._base.error:
-            self._damping = max(self._damping / 2, LEAST_DAMPING)
-            self._reach *= 2
-        retreat = latest.error > BLUNDER * self._base.error and self._retreats < MOST_RETREATS
-        self._retreats = self._retreats + 1 if retreat else 0
-        return self._base if retreat else latest
+    def __init__(self, slots: list[Ints], *, on_path: bool) -> None:
+        self._slots, self._on_path = slots, on_path
+        size = sum(map(len, slots))
+        every = np.arange(size)
+        other_side = np.roll(every, size // 2)
+        # The mean of both sides' targets, the damping, then each region's response.
+        rows = [every, other_side, every, *(np.repeat(other_side[s], len(s)) for s in slots)]
+        columns = [every, every, every, *(np.tile(s, len(s)) for s in slots)]
+        self._places = np.concatenate(rows), np.concatenate(columns)
+        # The round that the last step set out from.
+        self._base: Round | None = None
+        self._step = _Step(np.zeros(0), LEAST_DAMPING, 0.0)
+        self._reach, self._kept = FIRST_REACH, KEPT
+        self._decrement = 0.0
+        self._rounds_without_fall = self._stalls = 0
 
-    def _newton_step(self, error: Floats) -> Floats:
-        """Solves (damping − ∂g/∂t) · step = (1 + damping) · g."""
-        size = error.shape[1]
-        matrix = np.kron(0.5 + self._damping * np.eye(2), np.eye(size))
-        for response in self._responses:
-            other_side = (response.slots + size) % (2 * size)
-            matrix[np.ix_(other_side, response.slots)] -= response.matrix()
-        return (1 + self._damping) * np.linalg.solve(matrix, error.ravel()).reshape(error.shape)
+    def next_pull(self, latest: Round, final_barrier: float) -> Pull:
+        self._rounds_without_fall += 1
+        if self._base and not self._is_accepted(self._base, latest):
+            return self._shorter(self._base)
+        if self._step.fall:
+            self._rounds_without_fall = 0
+        if self._rounds_without_fall > PATIENCE:
+            return self._after_stall(latest)
+        self._base = base = self._with_fitting_rho(latest)
+        self._step = self._damped(base, fall=0.0, damping=self._step.damping / 64)
+        barrier, self._decrement = base.pull.barrier, _decrement(base, self._step.move)
+        if self._decrement <= NEAR_PATH * barrier and barrier > final_barrier:
+            fall = 1 - max(self._kept, final_barrier / barrier)
+            self._step = self._damped(base, fall, self._step.damping)
+        return self._pull(base, retreat=False)
 
-    def _has_stalled(self) -> bool:
-        earlier, recent = self._errors[:-PATIENCE], self._errors[-PATIENCE:]
-        return bool(earlier) and min(recent) > HEADWAY * min(earlier)
+    def retreat(self) -> Pull | None:
+        if self._base is None or self._is_timid():
+            return None
+        self._rounds_without_fall += 1
+        self._reach = SHRINKING * float(norm(self._step.move))
+        return self._shorter(self._base)
 
-    def _with_new_rho(self, base: _Round) -> _Round:
-        target, coordinates = base
-        duals = self.rho * (coordinates - target)
-        disagreement = norm(coordinates[0] - coordinates[1])
-        apart = disagreement * np.abs(duals).max() > AGREED * norm(duals.sum(axis=0))
-        change = RHO_FACTOR if apart or self._with_slack else 1 / RHO_FACTOR
-        rho = float(np.clip(self.rho * change, LEAST_RHO, MOST_RHO))
-        self._futile_stalls = self._futile_stalls + 1 if rho == self.rho == MOST_RHO else 0
-        if self._futile_stalls == MOST_FUTILE_STALLS and not self._with_slack:
+    def _is_accepted(self, base: Round, latest: Round) -> bool:
+        """Judges a step by how far the residual is from the one foreseen, and sets the reach.
+
+        The residual itself need not fall: along a flat, curved valley it would hardly let a step.
+        """
+        move, damping, fall = self._step
+        miss = float(norm(latest.residual - damping * move))
+        small = math.sqrt(SMALL_MISS * latest.pull.barrier / latest.pull.rho)
+        share = miss / max(float(norm(base.residual)), small)
+        # The miss grows as the square of the step, and the aim is half of what is allowed.
+        factor = min(max(math.sqrt(0.5 / (share + 1e-300)), SHRINKING), GROWTH)
+        reach = float(norm(move)) * (factor if share <= 1 else min(factor, 0.5))
+        self._reach = max(reach, self._reach) if share < 0.5 else reach
+        if fall:
+            self._kept = max(self._kept / 3, LEAST_KEPT) if share < FORESEEN else KEPT
+        return share <= 1 or self._is_timid()
+
+    def _is_timid(self) -> bool:
+        return self._step.damping >= MOST_DAMPING and not self._step.fall
+
+    def _shorter(self, base: Round) -> Pull:
+        if not self._on_path:
+            return self._back_on_path(base, WARM * self._decrement)._replace(retreat=True)
+        fall = self._step.fall / 2 if self._step.fall > 0.3 else 0.0
+        self._step = self._damped(base, fall, self._step.damping)
+        return self._pull(base, retreat=True)
+
+    def _after_stall(self, latest: Round) -> Pull:
+        self._stalls += 1
+        if self._stalls > MOST_STALLS:
             raise Breakdown("the regions cannot agree on their borders")
-        factor, self.rho, self._errors = rho / self.rho, rho, []
-        for response in self._responses:
-            response.rescale(factor)
-        return _Round(rescaled(target, coordinates, factor), coordinates)
+        return self._back_on_path(latest, self._decrement / NEAR_PATH)
+
+    def _back_on_path(self, start: Round, barrier: float) -> Pull:
+        self._base, self._on_path, self._reach = None, True, FIRST_REACH
+        self._step, self._rounds_without_fall = _Step(np.zeros(0), LEAST_DAMPING, 0.0), 0
+        barrier = min(max(barrier, BACK * start.pull.barrier), FIRST_BARRIER)
+        return Pull(start.pull.target, start.pull.rho, barrier)
+
+    def _pull(self, base: Round, retreat: bool) -> Pull:
+        target, rho, barrier, _ = base.pull
+        return Pull(target + self._step.move, rho, barrier * (1 - self._step.fall), retreat)
+
+    def _damped(self, base: Round, fall: float, damping: float) -> _Step:
+        """The step with about the least damping, from this one up, that stays within reach."""
+        right_side = (base.residual + fall * base.drift[::-1]).ravel()
+        size, damping = len(right_side), max(damping, LEAST_DAMPING)
+        responses = [-response.ravel() for response in base.responses]
+        while True:
+            values = np.concatenate([np.repeat([0.5, 0.5, damping], size), *responses])
+            move = _solved(sparse.csc_array((values, self._places), (size, size)), right_side)
+            excess = float(norm(move)) / max(self._reach, LEAST_REACH)
+            if excess <= 1.2 or damping >= MOST_DAMPING:
+                return _Step(move.reshape(2, -1), damping, fall)
+            damping = min(damping * max(3.0, excess), MOST_DAMPING)
+
+    def _with_fitting_rho(self, latest: Round) -> Round:
+        """The round as it would have been with the ρ that its duals and its curvature ask for."""
+        (target, rho, barrier, _), coordinates, drift, responses = latest
+        needed = needed_rho(rho * (coordinates - target), PATH_RHO_SHARE)
+        largest = max(np.linalg.eigvalsh(response).max(initial=0.0) for response in responses)
+        if largest > NONCONVEX or needed > rho:
+            factor = min(
+                RHO_RISE if largest > NONCONVEX else needed / rho, RHO_RISE, MOST_RHO / rho
+            )
+        elif needed < rho / 4 and largest < NEARLY_CONVEX:
+            factor = RHO_FALL
+        else:
+            return latest
+        drift, rescaled = drift.copy(), []
+        for slots, response in zip(self._slots, responses, strict=True):
+            scale = np.linalg.inv(np.eye(len(slots)) + (factor - 1) * response)
+            drift.flat[slots] = scale @ drift.flat[slots]
+            rescaled.append(factor * scale @ response)
+        pull = Pull(coordinates + (target - coordinates) / factor, rho * factor, barrier)
+        return Round(pull, coordinates, drift, rescaled)
+
+
+def _decrement(base: Round, move: Floats) -> float:
+    """About how much the step changes the Lagrangian: by its consensus, and by its duals."""
+    (first, second), (one, other) = move, base.residual
+    changes = abs((first + second) @ (one + other)) + abs((first - second) @ (one - other))
+    return base.pull.rho * float(changes) / 2
+
+
+def _solved(matrix: sparse.csc_array, right_side: Floats) -> Floats:
+    try:
+        return splu(matrix).solve(right_side) if len(right_side) else right_side
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(error) from error
+
+
+# The name under which the default acceleration was released.
+RegionalAnderson = BorderNewton

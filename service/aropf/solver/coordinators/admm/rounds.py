@@ -2,66 +2,101 @@
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
 from aropf.regions.strategy import Strategy
-from aropf.solver.coordinators.admm.acceleration import Anderson, PlainUpdate, Update, needed_rho
+from aropf.solver.coordinators.admm.acceleration import (
+    PATH_RHO_SHARE,
+    SAFE_RHO_SHARE,
+    PlainUpdate,
+    Round,
+    Update,
+    needed_rho,
+)
 from aropf.solver.coordinators.admm.border import Border
-from aropf.solver.coordinators.admm.regional import RegionalAnderson
+from aropf.solver.coordinators.admm.regional import BorderNewton
 from aropf.solver.coordinators.admm.split import Region
 from aropf.solver.coordinators.admm.subproblem import Pull, Reply
-from aropf.solver.coordinators.protocol import Memory, Progress
+from aropf.solver.coordinators.protocol import Progress
+from aropf.solver.model import residuals
 from aropf.solver.model.problem import Point, Problem
 from aropf.solver.options import Options
 
-# Of the dual residual, relative to the largest price. With slack that price is the penalty, and the
-# aim is the least violation: ρ only rises, and the far smaller costs are not waited for.
-DUAL_TOLERANCE, DUAL_TOLERANCE_WITH_SLACK = 1e-5, 1e-4
-# Responses take dense algebra. A border with more coordinates, 4 a tie line, gets plain Anderson.
-WIDEST_FITTED_BORDER = 600
+# Of the dual residual, relative to the largest price, and of the gap, relative to the cost.
+DUAL_TOLERANCE, GAP_TOLERANCE = 1e-5, 1e-6
+# Over the price scale: the least cost that the gap is measured against.
+LEAST_COST = 1e-3
+FIRST_PULLS = 1.0, 8.0, 64.0
 
 
 class Rounds:
-    """Gives the regions a `pull`, and takes their replies."""
+    """Gives the regions a `pull`, and takes their replies.
+
+    They begin at `barrier`, or at the one that they must end at if that is higher.
+    """
 
     def __init__(
-        self, problem: Problem, strategy: Strategy, start: Point, memory: Memory, options: Options
+        self,
+        problem: Problem,
+        strategy: Strategy,
+        start: Point,
+        options: Options,
+        least_rho: float = 1.0,
+        barrier: float = 0.0,
     ) -> None:
         self._problem = problem
         self._border = border = Border(problem, strategy, options.consensus)
         self.regions = [Region(problem, border, label) for label in range(strategy.region_count)]
+        # Each bound and limit adds a barrier to the gap, and so does its excess if it is soft.
+        bounds = 2 * (len(problem.nodes.host) + len(border.ends) + len(problem.controls.keys))
+        self._pairs = (bounds + len(problem.limits.kind)) * (2 if problem.soft else 1)
+        final = self._final_barrier(residuals.objective(problem, start))
+        self._update: Update = PlainUpdate()
+        barrier = max(barrier, final) if options.accelerate and border.size else final
+        on_path = barrier > 2 * final
+        if options.accelerate and border.size:
+            self._update = BorderNewton(border.slots, on_path=on_path)
         agreed, duals = border.consensus_at(start)
-        rho = max(needed_rho(duals), *memory.get("rho", [1.0]))
-        self._update: Update = PlainUpdate(rho)
-        if options.accelerate and border.size <= WIDEST_FITTED_BORDER:
-            self._update = RegionalAnderson(
-                rho, self.regions, border.keys, memory, with_slack=problem.soft is not None
-            )
-        elif options.accelerate:
-            self._update = Anderson(rho, border.keys.astype(float), memory)
-        self.pull = Pull(agreed - duals / self._update.rho, self._update.rho)
+        rho = max(needed_rho(duals, PATH_RHO_SHARE if on_path else SAFE_RHO_SHARE), least_rho)
+        # Where a region slides away from the first pull, a firmer one may hold it.
+        self.pull, *self._firmer = (
+            Pull(agreed - duals / (firmness * rho), firmness * rho, barrier)
+            for firmness in FIRST_PULLS
+        )
 
     def take(self, replies: list[Reply]) -> Progress:
         """Measures the round that these replies end, and sets the next pull."""
-        coordinates = np.zeros((2, self._border.size))
+        coordinates, drift = np.zeros((2, 2, self._border.size))
         for region, reply in zip(self.regions, replies, strict=True):
             coordinates.flat[region.slots] = reply.coordinates
-        progress = self._progress(replies, coordinates)
-        target = self._update.next_target(self.pull.target, coordinates)
-        self.pull = Pull(target, self._update.rho)
+            drift.flat[region.slots] = reply.drift
+        latest = Round(self.pull, coordinates, drift, [reply.response for reply in replies])
+        progress, self._firmer = self._progress(replies, latest), []
+        self.pull = self._update.next_pull(latest, self._final_barrier(progress.objective))
         return progress
 
-    def memory(self) -> Memory:
-        return self._update.memory()
+    def retreat(self) -> bool:
+        """Sets another pull in place of one that a region could not answer, if there is any."""
+        pull = self._firmer.pop(0) if self._firmer else self._update.retreat()
+        self.pull = pull or self.pull
+        return pull is not None
 
-    def _progress(self, replies: list[Reply], coordinates: Floats) -> Progress:
-        problem, (target, rho) = self._problem, self.pull
+    def _allowed_gap(self, objective: float) -> float:
+        return GAP_TOLERANCE * max(abs(objective) / self._problem.price_scale, LEAST_COST)
+
+    def _final_barrier(self, objective: float) -> float:
+        return self._allowed_gap(objective) / self._pairs / 2
+
+    def _progress(self, replies: list[Reply], latest: Round) -> Progress:
+        problem, pull, coordinates = self._problem, latest.pull, latest.coordinates
+        objective = problem.price_scale * sum(r.cost for r in replies) + problem.constant_cost
         largest_price = max(reply.largest_price for reply in replies)
         # The two sides' duals cancel at an optimum.
-        dual_residual = rho * np.abs((coordinates - target).sum(axis=0)).max(initial=0.0)
-        tolerance = DUAL_TOLERANCE if problem.soft is None else DUAL_TOLERANCE_WITH_SLACK
+        dual_residual = pull.rho * np.abs((coordinates - pull.target).sum(axis=0)).max(initial=0.0)
         return Progress(
-            objective=problem.price_scale * sum(r.cost for r in replies) + problem.constant_cost,
+            objective=objective,
             violation=self._border.violation(coordinates) + max(r.violation for r in replies),
-            optimality=float(dual_residual / (1 + largest_price) / tolerance),
+            optimality=max(
+                float(dual_residual / (1 + largest_price) / DUAL_TOLERANCE),
+                sum(reply.gap for reply in replies) / self._allowed_gap(objective),
+            ),
             largest_price=largest_price,
         )

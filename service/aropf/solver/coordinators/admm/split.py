@@ -8,7 +8,6 @@ from scipy import sparse
 from aropf.compute.arrays import Flags, Ints
 from aropf.solver.coordinators.admm.border import Border, take
 from aropf.solver.coordinators.nlp.equations import at_to_end
-from aropf.solver.coordinators.nlp.numbering import Layout
 from aropf.solver.model.problem import Controls, Limits, Lines, Nodes, Point, Problem
 
 # A copy's owner enforces the real bounds; these only keep it near.
@@ -97,19 +96,23 @@ class Region:
         controls, owned = take(whole.controls, self._controls.rows), self._controls.owned
         here = acts_here[self._controls.rows]
         bounded = owned | (controls.lower == controls.upper)
+        node = np.where(here, self.nodes.local(controls.node), -1)
+        weight = controls.weight * here[:, :, None]
+        # The node that is here comes first.
+        node[~owned], weight[~owned] = node[~owned, ::-1], weight[~owned, ::-1]
         return controls._replace(
             lower=np.where(bounded, controls.lower, -np.inf),
             upper=np.where(bounded, controls.upper, np.inf),
             cost=controls.cost * owned[:, None],
-            node=np.where(here, self.nodes.local(controls.node), 0),
-            weight=controls.weight * here[:, :, None],
+            node=node,
+            weight=weight,
         )
 
     def _coordinate_map(self, border: Border) -> sparse.csr_array:
-        """From the region's variables to its coordinates."""
-        layout, held = Layout(self.problem), self.slots % border.size
-        ends = self.nodes.local(border.ends)
-        count, controls = len(layout.angle), self._controls.local(border.controls)
+        """From the region's angles, voltages and controls to its coordinates."""
+        held, ends = self.slots % border.size, self.nodes.local(border.ends)
+        count, controls = len(self.nodes.rows), self._controls.local(border.controls)
         variable = np.concatenate([ends, count + ends, 2 * count + controls])
-        select = sparse.eye_array(len(layout.lower), format="csr")[variable[held]]
-        return border.transform[held][:, held] @ select
+        rows = border.transform[held]
+        shape = len(held), 2 * count + len(self._controls.rows)
+        return sparse.csr_array((rows.data, variable[rows.indices], rows.indptr), shape=shape)

@@ -1,4 +1,4 @@
-"""Whether Ipopt is installed. Only `central`, `admm` and the fallback need it."""
+"""Whether Ipopt is installed. Only `central` and the fallback need it."""
 
 from collections.abc import Iterator
 from importlib.util import find_spec

@@ -1,1 +1,1 @@
-"""The processes that Ipopt runs in, on this machine or on a Dask cluster."""
+"""Where work runs beside its caller: threads, processes for Ipopt, or a Dask cluster."""

@@ -1,4 +1,4 @@
-"""Hosts on a Dask cluster. Each is a worker process beside a Dask worker, which relays to it."""
+"""Hosts on a Dask cluster. Each is a thread beside a Dask worker, which relays to it."""
 
 import itertools
 import threading
@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, Future
 
 from aropf.solver.coordinators.workers.host import Host, HostLost, HostSilent
-from aropf.solver.coordinators.workers.local import shared_hosts
+from aropf.solver.coordinators.workers.threads import ThreadHost
 
 CONNECT_SECONDS = 5.0
 # Dask waits for ever for a named worker to come back, so its absence is polled for.
@@ -99,7 +99,7 @@ class _Lease:
     """Stays on a Dask worker as a task's result, so that it ends when its client does."""
 
     def __init__(self) -> None:
-        [self.host] = shared_hosts().lease(1)
+        self.host = ThreadHost()
         weakref.finalize(self, self.host.release)
 
 

@@ -5,6 +5,8 @@ from typing import Any, Protocol
 
 # What stays on a host between calls, until it is released.
 Resident = dict[Any, Any]
+# A thread cannot be killed, so its release puts this key there, for a long call to heed.
+RELEASED = "released"
 
 
 class HostLost(Exception):
