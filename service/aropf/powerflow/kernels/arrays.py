@@ -120,7 +120,7 @@ class Response(NamedTuple):
     weight: Floats
     given: Floats
     share: Floats
-    # By island: the total, its Δ, what of it lies beyond the units' limits, and Newton's step in it.
+    # By island: the total, its Δ, what of it lies beyond the units' limits, and Newton's step.
     total: Floats
     delta: Floats
     shortfall: Floats

@@ -54,7 +54,7 @@ def screen_here(
     oversight: Oversight,
     threads: int | None,
 ) -> list[Readings]:
-    """Checks the queue in order, and fills in its `endings`. While `should_stop` blocks, all wait."""
+    """Checks the queue in order, into `endings`. While `should_stop` blocks, all threads wait."""
     taken, gate, stopped = np.zeros(1, np.int64), threading.Lock(), threading.Event()
 
     def goes_on(number: int) -> bool:
