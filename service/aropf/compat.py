@@ -5,17 +5,24 @@ from datetime import timezone
 
 from typing_extensions import Self
 
-__all__ = ["UTC", "Self", "StrEnum", "module_command", "tomllib"]
+__all__ = ["UTC", "Self", "StrEnum", "fixed", "module_command", "possessive_re", "tomllib"]
 
 UTC = timezone.utc
 
 if sys.version_info >= (3, 11):
+    import re as possessive_re
     from enum import StrEnum
 
     import tomllib
 else:
+    import regex as possessive_re
     import tomli as tomllib
     from backports.strenum import StrEnum
+
+
+def fixed(value: float, decimals: int, grouping: str = "") -> str:
+    """The format `z.Nf`, which never writes a minus before zero. `grouping` may be a comma."""
+    return f"{round(float(value), decimals) + 0.0:{grouping}.{decimals}f}"
 
 
 def module_command(module: str) -> list[str]:

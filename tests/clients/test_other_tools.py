@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -36,7 +37,8 @@ def test_a_go_client_builds_and_solves(server, tmp_path):
     # gRPC for Go comes from Debian's packages.
     go = {"GO111MODULE": "off", "GOPATH": f"{tmp_path}:/usr/share/gocode", "CGO_ENABLED": "0"}
     go["GOCACHE"] = str(ROOT / ".tools/go-cache")
-    example = ("go", "run", "example.go", server.address, CASE14)
+    shutil.copy(Path(__file__).with_name("codec.go"), source / "example")
+    example = ("go", "run", ".", server.address, CASE14)
     reason, objective = run(*example, cwd=source / "example", env=os.environ | go).split()
     assert (reason, float(objective)) == ("TERMINATION_REASON_OPTIMAL", CASE14_OBJECTIVE)
 
@@ -52,7 +54,7 @@ def test_grpcurl_solves_through_reflection(server):
     solution = call("Solve", network_id="curl", snapshot={"time": "2030-01-01T00:00:00Z"})[
         "solution"
     ]
-    assert solution["objectivePerHour"] == CASE14_OBJECTIVE
+    assert solution["objective_per_hour"] == CASE14_OBJECTIVE
 
 
 def test_each_proto_has_options_for_go_java_and_csharp():

@@ -75,12 +75,15 @@ class Client:
         replace: bool = False,
         timeout: float | None = None,
         contingencies: File | v1.ContingencyFile | Iterable[v1.Contingency] = (),
+        interfaces: File | v1.InterfaceFile | Iterable[v1.Interface] = (),
     ) -> v1.RegisterNetworkResponse:
-        """`source` and `contingencies` are each a file's path, a file's content, or messages."""
+        """`source`, `contingencies` and `interfaces` are each a path, a file, or messages."""
         if isinstance(source, str | PathLike):
             source = v1.CaseFile(**_file(source))
         if isinstance(contingencies, str | PathLike):
             contingencies = v1.ContingencyFile(**_file(contingencies))
+        if isinstance(interfaces, str | PathLike):
+            interfaces = v1.InterfaceFile(**_file(interfaces))
         request = v1.RegisterNetworkRequest(
             network_id=network_id,
             case_file=source if isinstance(source, v1.CaseFile) else None,
@@ -92,6 +95,10 @@ class Client:
             request.contingency_file.CopyFrom(contingencies)
         else:
             request.contingencies.extend(contingencies)
+        if isinstance(interfaces, v1.InterfaceFile):
+            request.interface_file.CopyFrom(interfaces)
+        else:
+            request.interfaces.extend(interfaces)
         return self._call(self._stub.RegisterNetwork, request, timeout, _WORK_SECONDS)
 
     def get_network(

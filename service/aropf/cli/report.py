@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aropf.cli.terminal import print_json, print_line, print_table
+from aropf.compat import fixed
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
@@ -54,7 +55,7 @@ def start(warm: bool) -> str:
 
 
 def _fixed(values: Iterable[float], decimals: int = 2) -> list[str]:
-    return [f"{value:z,.{decimals}f}" for value in values]
+    return [fixed(value, decimals, ",") for value in values]
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,11 @@ class Report:
         fallback = ", as the fallback" * solution.fell_back
         lines = {
             "result": f"{outcome(solution).upper()}: {solution.termination.detail}".rstrip(": "),
-            "objective": f"{solution.objective_per_hour:z.2f} {unit}",
+            "objective": f"{fixed(solution.objective_per_hour, 2)} {unit}",
             "penalty": solution.penalty_per_hour and f"{solution.penalty_per_hour:.2f} per hour",
             "violation": f"{solution.max_violation_pu:.1e} pu",
-            "generation": f"{solution.generators.p_mw.sum():z,.2f} MW",
-            "losses": f"{solution.losses_mw:z,.2f} MW",
+            "generation": f"{fixed(solution.generators.p_mw.sum(), 2, ',')} MW",
+            "losses": f"{fixed(solution.losses_mw, 2, ',')} MW",
             "solved by": f"{solution.coordinator}{fallback}, from a {start(solution.warm_started)} "
             f"start, in {counted(solution.iterations, 'iteration')} "
             f"and {solution.solve_seconds:.3f} s",

@@ -1,5 +1,6 @@
 """Checking outages on the workers of a Dask cluster."""
 
+import asyncio
 import threading
 import weakref
 from collections import deque
@@ -80,7 +81,7 @@ class OutageCluster:
                     count = min(size, -(-len(pending) // threads))
                     batch = np.array([pending.popleft() for _ in range(count)])
                     running[client.submit(_check, *held, _Parcel(batch), pure=False)] = batch
-                with suppress(TimeoutError, CancelledError):
+                with suppress(TimeoutError, asyncio.TimeoutError, CancelledError):
                     wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED")
                 for future in [each for each in running if each.done()]:
                     done, batch = future.result(CONNECT_SECONDS).content, running.pop(future)

@@ -33,7 +33,20 @@ CALLS = {
     "SolveStream": ("solve", lambda c, id: list(c.solve_stream(id, [v1.Snapshot()]))),
     "GetSolution": ("read", lambda c, id: c.get_solution(id)),
     "ListSolutions": ("read", lambda c, id: list(c.list_solutions(id))),
+    "ListFeeds": ("read", lambda c, id: c.list_feeds(id)),
+    "UpdateFeed": ("admin", lambda c, id: c.update_feed(id, "", real_time=False)),
+    "ListRunningSolves": ("read", lambda c, id: c.list_running_solves()),
+    "CancelSolve": ("admin", lambda c, id: cancel_nothing(c)),
 }
+WITHOUT_A_NETWORK = ("ListNetworks", "ListRunningSolves", "CancelSolve")
+
+
+def cancel_nothing(client):
+    try:
+        client.cancel_solve("one that has ended")
+    except OpfError as error:
+        if error.code != grpc.StatusCode.NOT_FOUND:
+            raise
 
 
 def entry(**fields):
@@ -105,7 +118,7 @@ def outcome(rpc, client, network_id):
 def test_each_role_is_refused_what_it_may_not_do(server, rpc):
     for token in (None, "not-a-token-that-the-server-knows"):
         assert outcome(rpc, server.client(token=token), "south") == "UNAUTHENTICATED"
-    limited = "OK" if rpc == "ListNetworks" else "PERMISSION_DENIED"
+    limited = "OK" if rpc in WITHOUT_A_NETWORK else "PERMISSION_DENIED"
     assert outcome(rpc, server.client("north"), "south") == limited
     assert outcome(rpc, server.client("north"), "nowhere") == limited
     assert outcome(rpc, server.client("north"), "north") == "OK"

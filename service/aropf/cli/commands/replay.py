@@ -12,6 +12,7 @@ from aropf.cli.day import seeded_day
 from aropf.cli.flags import CaseFlags, Json, RegionFlags, ServerFlags, SnapshotFlags, SolverFlags
 from aropf.cli.report import counted, headline, outcome, print_solution_json, start
 from aropf.cli.terminal import print_errors, print_line, print_warnings, progress
+from aropf.compat import fixed
 from aropf.network.model import Network
 from aropf.solver.solution import Reason
 
@@ -112,8 +113,8 @@ class _Log:
                 began,
                 solution.iterations,
                 f"{1000 * solution.solve_seconds:.1f}",
-                f"{solution.generators.p_mw.sum():z.1f}",
-                f"{solution.objective_per_hour:z.2f}",
+                fixed(solution.generators.p_mw.sum(), 1),
+                fixed(solution.objective_per_hour, 2),
                 f"{solution.max_violation_pu:.1e}",
             )
         )

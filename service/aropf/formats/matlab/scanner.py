@@ -1,9 +1,9 @@
 """Cuts MATLAB or Octave text into tokens, or into whole rows where a table has only numbers."""
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from aropf.compat import possessive_re as re
 from aropf.formats import limits
 from aropf.formats.limits import refusal
 
@@ -103,7 +103,7 @@ class Scanner:
         tokens = re.compile(rf"(?:{_ROWS_AND_TOKEN}){{{count}}}+", re.ASCII)
         return len(self._text) > count and bool(tokens.match(self._text, self._position))
 
-    def _advance(self, found: re.Match[str]) -> None:
+    def _advance(self, found: "re.Match[str]") -> None:
         self._position = found.end()
         self._line += found[0].count("\n")
 

@@ -111,7 +111,7 @@ def _times(folder: Folder, zone: tzinfo) -> list[datetime | None]:
         for each in folder.snapshots
     ]
     try:
-        times = [datetime.fromisoformat(label) for label in labels]
+        times = [datetime.fromisoformat(label.replace("Z", "+00:00")) for label in labels]
         times = [
             (t if t.tzinfo else t.replace(tzinfo=zone)).astimezone(fixed_zone.utc) for t in times
         ]

@@ -80,7 +80,8 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
 def _workbook(content: bytes, is_header: HeaderTest) -> Sheet | None:
     plain = archives.pack(archives.unpack(content))
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             found = {name: _find_table(rows, is_header, "") for name, rows in _worksheets(plain)}
     except InputError:
         raise

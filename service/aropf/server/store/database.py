@@ -120,5 +120,7 @@ def _store_error(error: Exception) -> StoreError:
         return error
     cause = getattr(error, "orig", error)
     name = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
-    code = StatusCode.RESOURCE_EXHAUSTED if name in _DISK_FULL else StatusCode.UNAVAILABLE
+    # Python 3.10 gives SQLite's errors no name.
+    is_full = name in _DISK_FULL or str(cause) == "database or disk is full"
+    code = StatusCode.RESOURCE_EXHAUSTED if is_full else StatusCode.UNAVAILABLE
     return StoreError(str(cause).partition("\n")[0], code)

@@ -4,13 +4,14 @@ import time
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from aropf.compat import fixed
 from aropf_client import v1
 
 _SECONDS_IN = {"d": 86_400, "h": 3600, "min": 60}
 
 
 def number(value: float, decimals: int = 0) -> str:
-    return f"{value:z,.{decimals}f}"
+    return fixed(value, decimals, ",")
 
 
 def duration(seconds: float) -> str:

@@ -1,5 +1,6 @@
 """Hosts on a Dask cluster. Each is a thread beside a Dask worker, which relays to it."""
 
+import asyncio
 import itertools
 import threading
 import weakref
@@ -79,7 +80,7 @@ class _DaskHost:
 
     def _wait(self, deadline: float) -> Any:
         while self._call is not None:
-            with suppress(TimeoutError):
+            with suppress(TimeoutError, asyncio.TimeoutError):
                 return self._call.result(timeout=_POLL_SECONDS)
             if self._address not in _threads(self._client):
                 break
