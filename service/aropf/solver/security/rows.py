@@ -1,0 +1,153 @@
+"""The problem with cuts: the plain nodes, then the meters, then a node for each cut.
+
+    along + bend · v² + margin − excess = limit          the cut's P row, with v its node's voltage
+    across − v = 0                                       its Q row
+
+The excess has a price, so the problem has an answer whenever the intact network has one.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.network.costs import Costs
+from aropf.solver.model.devices.quantity import (
+    P_ROW,
+    Name,
+    Quantity,
+    controls_of,
+    injection,
+    joined,
+)
+from aropf.solver.model.problem import Controls, Nodes, Point, Problem, Terms
+from aropf.solver.model.terms import flow_terms, joined_terms, linear_terms
+from aropf.solver.security.cuts import Cuts, Source
+from aropf.solver.security.meters import Meters, meters_for, read
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    plain: Problem
+    cuts: Cuts
+    # For each cut: its limit, and the price of passing it, per unit.
+    limit: Floats
+    penalty: Floats
+    # A point of the plain problem: the start, and what the proximal term pulls towards.
+    anchor: Point
+    # Of that term, per hour and per unit squared.
+    stiffness: float
+
+    @cached_property
+    def problem(self) -> Problem:
+        controls, pull = self._controls(), self.stiffness / 2 * self.anchor.controls
+        constant = self.plain.constant_cost + float(pull @ self.anchor.controls)
+        parts = {"nodes": self._nodes(), "controls": controls, "terms": self._terms()}
+        return dataclasses.replace(self.plain, constant_cost=constant, **parts)
+
+    def start(self) -> Point:
+        """The anchor, with the new variables and multipliers at the values that it implies."""
+        anchor, cuts, meters = self.anchor, self.cuts, self._meters
+        along, across = cuts.sums(read(cuts.readings, self.plain, anchor)).T
+        room = self.limit - along - cuts.bend * across**2
+        price = np.minimum(cuts.price, self.penalty)
+        cut_price = np.column_stack([price, 2 * cuts.bend * across * price])
+        meter_price = anchor.price[meters.bus]
+        weight, cut = cuts.readings.weight[meters.reading], cuts.readings.cut[meters.reading]
+        pushes = np.einsum("ij,ijk->ik", cut_price[cut], weight)
+        np.subtract.at(meter_price, meters.of_reading, pushes)
+        p, q = meters.values(self.plain.controls, anchor).T
+        excess = np.maximum(-room, 0.0) * (price > 0.99 * self.penalty)
+        return Point(
+            angle=np.concatenate([anchor.angle, p, 0 * across]),
+            voltage=np.concatenate([anchor.voltage, q, across]),
+            controls=np.concatenate([anchor.controls, np.maximum(room, 0.0), excess]),
+            price=np.concatenate([anchor.price, meter_price, cut_price]),
+            voltage_price=np.concatenate([anchor.voltage_price, 0 * q, 0 * across]),
+            control_price=np.concatenate([anchor.control_price, -price, price - self.penalty]),
+            limit_price=anchor.limit_price,
+        )
+
+    def plain_point(self, point: Point) -> Point:
+        nodes, controls = slice(len(self.anchor.angle)), slice(len(self.anchor.controls))
+        return Point(
+            angle=point.angle[nodes],
+            voltage=point.voltage[nodes],
+            controls=point.controls[controls],
+            price=point.price[nodes],
+            voltage_price=point.voltage_price[nodes],
+            control_price=point.control_price[controls],
+            limit_price=point.limit_price,
+        )
+
+    def prices(self, point: Point) -> Floats:
+        """The multiplier of each cut."""
+        return np.maximum(point.price[self._cut_node, P_ROW], 0.0)
+
+    @cached_property
+    def _meters(self) -> Meters:
+        return meters_for(self.cuts.readings, self.plain.controls)
+
+    @property
+    def _meter_node(self) -> Ints:
+        return len(self.plain.nodes.host) + np.arange(len(self._meters.bus))
+
+    @property
+    def _cut_node(self) -> Ints:
+        return len(self.plain.nodes.host) + len(self._meters.bus) + np.arange(self.cuts.size)
+
+    def _nodes(self) -> Nodes:
+        cuts, count = self.cuts, len(self._meters.bus)
+        open_range, nothing = np.full(count, np.inf), np.zeros((count, 2))
+        meters = Nodes(
+            self._meters.bus, np.full(count, np.nan), -open_range, open_range, nothing, nothing
+        )
+        reach, zeros = np.where(cuts.bend > 0, np.inf, 0.0), np.zeros(cuts.size)
+        shunt, demand = np.column_stack([cuts.bend, zeros]), cuts.constant.copy()
+        demand[:, P_ROW] -= self.limit
+        of_cuts = Nodes(self._hosts(), zeros, -reach, reach, shunt, demand)
+        return Nodes._make(map(np.concatenate, zip(self.plain.nodes, meters, of_cuts, strict=True)))
+
+    def _hosts(self) -> Ints:
+        """Each cut lies in the region of its first reading."""
+        (cut, source, row, _), lines = self.cuts.readings, self.plain.lines
+        node = row.copy()
+        node[source <= Source.TO_END] = lines.to_node[row[source <= Source.TO_END]]
+        node[self._meters.reading] = self._meters.bus[self._meters.of_reading]
+        return self.plain.nodes.host[node[np.unique(cut, return_index=True)[1]]]
+
+    def _controls(self) -> Controls:
+        plain, meters, count = self.plain.controls, self._meters, self.cuts.size
+        node, cost = plain.node.copy(), plain.cost.copy()
+        node[meters.control, meters.side] = self._meter_node[meters.of_control]
+        cost[:, 1] -= self.stiffness * self.anchor.controls
+        cost[:, 2] += self.stiffness / 2
+
+        def slack(name: Name, sign: float, price: Floats) -> Quantity:
+            bounds = np.zeros(count), np.full(count, np.inf)
+            costs = Costs(np.column_stack([np.zeros(count), price]), {})
+            effect = injection(self._cut_node, P_ROW, sign)
+            return Quantity(name, np.ones(count, dtype=bool), *bounds, *effect, costs)
+
+        margin = slack(Name.CUT_MARGIN, -1.0, np.zeros(count))
+        slacks = controls_of([margin, slack(Name.CUT_EXCESS, 1.0, self.penalty)], 1.0)
+        return joined([plain._replace(node=node, cost=cost), slacks])
+
+    def _terms(self) -> Terms:
+        (cut, source, row, weight), meters = self.cuts.readings, self._meters
+        node, meter, bent = self._cut_node[cut], self._meter_node, self._cut_node[self.cuts.bend > 0]
+        flow, bus, metered = source <= Source.TO_END, source == Source.BUS, meters.reading
+        both = np.tile(np.eye(2), (len(meter), 1, 1))
+        return joined_terms(
+            [
+                self.plain.terms,
+                flow_terms(self.plain.lines, node[flow], row[flow], source[flow], weight[flow]),
+                linear_terms(node[bus], row[bus], weight[bus]),
+                linear_terms(node[metered], meter[meters.of_reading], weight[metered]),
+                linear_terms(bent, bent, np.tile(np.diag([0.0, -1.0]), (len(bent), 1, 1))),
+                linear_terms(meter, meter, both),
+                linear_terms(meters.bus, meter, -both),
+            ]
+        )
