@@ -1,0 +1,95 @@
+"""From the sensitivities after an outage to cuts that are exact at the present point."""
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.network.limits import LimitKind
+from aropf.powerflow.sensitivities import Element, Sensitivities
+from aropf.solver.model.devices.quantity import Name
+from aropf.solver.model.formulate import Formulation
+from aropf.solver.model.problem import Point
+from aropf.solver.security.cuts import Cuts, Pairs, Readings, Source
+from aropf.solver.security.meters import read
+
+# A unit at its limit after the outage gets a reading if that may correct the cut by this much, in
+# per unit. Each reading costs fill in the factorization, so a cut takes only its largest.
+LEAST_CORRECTION, MOST_CORRECTIONS = 1e-3, 8
+# About how much reactive power it takes to move a generator's voltage by one per unit.
+STIFFNESS_OF_BUS = 10.0
+
+
+def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point: Point) -> Cuts:
+    """`limit` is that of each pair, negated if it is a lower one."""
+    contingency, kind, row, end, _, excess = found.pairs
+    turn, each = _turns(found, limit), np.arange(len(kind))
+    on_bus = kind <= LimitKind.VOLTAGE_MAX
+    own = Readings(each, np.where(on_bus, Source.BUS, end), row, turn.copy())
+    own.weight[on_bus] = turn[on_bus, :, ::-1]
+    parts = own, _lost(found, turn), _current(found, limit, formulation, point)
+    parts += _at_limits(found, turn, formulation, point)
+    readings = Readings._make(map(np.concatenate, zip(*parts, strict=True)))
+    is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
+    bend = is_round / (2 * np.where(is_round, limit + np.maximum(excess, 0.0), 1.0))
+    cuts = Cuts(Pairs(contingency, kind, row), 0 * turn[:, 0], bend, 0 * bend, readings)
+    exact = np.column_stack([limit + excess, 0 * limit])
+    return cuts._replace(constant=exact - cuts.sums(read(readings, formulation.problem, point)))
+
+
+def _turns(found: Sensitivities, limit: Floats) -> Floats:
+    """(pairs, 2, 2): from the watched (P, Q) or (v, 0) to along and across."""
+    kind, (p, q) = found.pairs.kind, found.pairs.value.T
+    is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
+    angle = np.arctan2(q * is_round, np.where(kind == LimitKind.VOLTAGE_MIN, -p, p))
+    cos, sin = np.cos(angle), np.sin(angle) * is_round
+    turn = np.stack([[cos, sin], [-sin, cos * is_round]]).transpose(2, 0, 1)
+    current = kind == LimitKind.CURRENT
+    per_power = (limit + found.pairs.excess)[current] / np.maximum(np.hypot(p, q)[current], 1e-9)
+    turn[current] *= per_power[:, None, None]
+    return turn
+
+
+def _lost(found: Sensitivities, turn: Floats) -> Readings:
+    """What the lost elements carried must now find another way."""
+    lost = found.terminals
+    on_branch = lost.element == Element.BRANCH
+    of_device = np.where(lost.element == Element.DC_LINE, Source.DC_FROM_END, Source.GENERATOR)
+    source = np.where(on_branch, Source.FROM_END, of_device) + lost.end
+    share = np.where(on_branch, 1.0, -1.0) * found.degree[lost.pair]
+    return Readings(lost.pair, source, lost.row, turn[lost.pair] @ lost.slope * share[:, None, None])
+
+
+def _current(
+    found: Sensitivities, limit: Floats, formulation: Formulation, point: Point
+) -> Readings:
+    """A current falls as the voltage at its end rises."""
+    pairs, lines = found.pairs, formulation.problem.lines
+    cut = np.flatnonzero(pairs.kind == LimitKind.CURRENT)
+    branch = pairs.row[cut]
+    bus = np.where(pairs.end[cut] == 1, lines.to_node[branch], lines.from_node[branch])
+    weight = np.zeros((len(cut), 2, 2))
+    weight[:, 0, 1] = -(limit + pairs.excess)[cut] / point.voltage[bus]
+    return Readings(cut, np.full(len(cut), Source.BUS), bus, weight)
+
+
+def _at_limits(
+    found: Sensitivities, turn: Floats, formulation: Formulation, point: Point
+) -> tuple[Readings, Readings]:
+    """A unit that ends at a limit gives the same there, whatever it gave before."""
+    units, base = formulation.network.generators, formulation.network.base_mva
+    q = formulation.outputs(point.controls)[Name.GENERATOR_Q]
+    sags = found.voltage_change < 0
+    q_room = np.where(sags, units.q_max_mvar - q, q - units.q_min_mvar) / base
+    q_asked = np.nan_to_num(q_room, posinf=0.0) + STIFFNESS_OF_BUS * abs(found.voltage_change)
+    return (
+        _corrections(turn @ found.by_p, found.saturated, abs(found.p_asked), 0),
+        _corrections(turn @ found.by_q, found.at_q_limit, q_asked, 1),
+    )
+
+
+def _corrections(slope: Floats, at_limit: Flags, asked: Floats, column: int) -> Readings:
+    size = abs(slope[:, 0]) * asked * at_limit
+    largest: Ints = np.argsort(-size, axis=1)[:, :MOST_CORRECTIONS]
+    cut, rank = np.nonzero(np.take_along_axis(size, largest, axis=1) > LEAST_CORRECTION)
+    unit, weight = largest[cut, rank], np.zeros((len(cut), 2, 2))
+    weight[:, :, column] = -slope[cut, :, unit]
+    return Readings(cut, np.full(len(cut), Source.GENERATOR), unit, weight)
