@@ -1,0 +1,74 @@
+"""One solve with cuts."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats
+from aropf.network.limits import LimitKind
+from aropf.solver.answer.ending import Attempt
+from aropf.solver.driver.attempts import Attempts
+from aropf.solver.driver.warm_start import WarmStart
+from aropf.solver.model import residuals
+from aropf.solver.model.problem import Point, Problem
+from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
+from aropf.solver.security.meters import read
+from aropf.solver.security.rows import Rows
+
+# The price of passing a limit after an outage, over the typical price; and of a voltage, over that.
+PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
+# A cut that is passed by less is not said to be out of reach.
+LEAST_EXCESS_PU = 5e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    # Its point is one of the plain problem.
+    attempt: Attempt
+    cost: float
+    # With their multipliers here, and how far past its limit each says that its pair is.
+    cuts: Cuts
+    excess: Floats
+    # What the proximal term charged for the step here, per hour.
+    pull: float
+
+    @classmethod
+    def plain(cls, attempt: Attempt, problem: Problem) -> "Dispatch":
+        return cls(attempt, residuals.objective(problem, attempt.point), NO_CUTS, np.zeros(0), 0.0)
+
+    @property
+    def out_of_reach(self) -> Flags:
+        """The cuts whose penalty it would rather pay."""
+        return self.excess > LEAST_EXCESS_PU
+
+
+def penalties(pairs: Pairs, problem: Problem) -> Floats:
+    on_voltage = np.isin(pairs.kind, (LimitKind.VOLTAGE_MIN, LimitKind.VOLTAGE_MAX))
+    return PENALTY * problem.price_scale * np.where(on_voltage, VOLTAGE_WEIGHT, 1.0)
+
+
+def dispatched(
+    attempts: Attempts, cuts: Cuts, limit: Floats, anchor: Point, stiffness: float
+) -> Dispatch | None:
+    """The optimum with these cuts, from the anchor; None if none was found.
+
+    `stiffness` is the proximal term's, over the typical price.
+    """
+    plain = attempts.formulation.problem
+    rows = Rows(
+        plain, cuts, limit, penalties(cuts.pairs, plain), anchor, stiffness * plain.price_scale
+    )
+    formulation = dataclasses.replace(attempts.formulation, problem=rows.problem)
+    start = WarmStart.of(rows.problem, rows.start(), {})
+    attempt = dataclasses.replace(attempts, formulation=formulation).best(start)
+    if not attempt.is_optimum:
+        return None
+    point = rows.plain_point(attempt.point)
+    return Dispatch(
+        dataclasses.replace(attempt, point=point),
+        residuals.objective(plain, point),
+        cuts._replace(price=rows.prices(attempt.point)),
+        cuts.values(read(cuts.readings, plain, point)) - limit,
+        rows.stiffness / 2 * float(np.sum((point.controls - anchor.controls) ** 2)),
+    )
