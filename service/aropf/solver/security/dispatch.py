@@ -11,6 +11,7 @@ from aropf.solver.answer.ending import Attempt
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model import residuals
+from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point, Problem
 from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
 from aropf.solver.security.meters import read
@@ -20,12 +21,16 @@ from aropf.solver.security.rows import Rows
 PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
 # A cut that is passed by less is not said to be out of reach.
 LEAST_EXCESS_PU = 5e-5
+PRICING_ROOM_PU = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    # Its point is one of the plain problem.
+    # With the cuts' rows.
+    formulation: Formulation
     attempt: Attempt
+    # The same point, and its objective, in the plain problem.
+    point: Point
     cost: float
     # With their multipliers here, and how far past its limit each says that its pair is.
     cuts: Cuts
@@ -34,8 +39,9 @@ class Dispatch:
     pull: float
 
     @classmethod
-    def plain(cls, attempt: Attempt, problem: Problem) -> "Dispatch":
-        return cls(attempt, residuals.objective(problem, attempt.point), NO_CUTS, np.zeros(0), 0.0)
+    def plain(cls, formulation: Formulation, attempt: Attempt) -> "Dispatch":
+        cost = residuals.objective(formulation.problem, attempt.point)
+        return cls(formulation, attempt, attempt.point, cost, NO_CUTS, np.zeros(0), 0.0)
 
     @property
     def out_of_reach(self) -> Flags:
@@ -66,9 +72,30 @@ def dispatched(
         return None
     point = rows.plain_point(attempt.point)
     return Dispatch(
-        dataclasses.replace(attempt, point=point),
+        formulation,
+        attempt,
+        point,
         residuals.objective(plain, point),
         cuts._replace(price=rows.prices(attempt.point)),
         cuts.values(read(cuts.readings, plain, point)) - limit,
         rows.stiffness / 2 * float(np.sum((point.controls - anchor.controls) ** 2)),
     )
+
+
+def repriced(attempts: Attempts, dispatch: Dispatch, limit: Floats, stiffness: float) -> Dispatch:
+    """The same dispatch, priced as if each limit that is out of reach were where it ended.
+
+    Else the penalty on one hopeless outage would be in the price of every bus.
+    """
+    stuck, cuts = dispatch.out_of_reach, dispatch.cuts
+    if not stuck.any():
+        return dispatch
+    eased = limit + stuck * (dispatch.excess + PRICING_ROOM_PU)
+    cuts = cuts._replace(price=cuts.price * ~stuck)
+    if not (other := dispatched(attempts, cuts, eased, dispatch.point, stiffness)):
+        return dispatch
+    own = dispatch.attempt.point
+    primal = {"angle": own.angle, "voltage": own.voltage, "controls": own.controls}
+    point = dataclasses.replace(other.attempt.point, **primal)
+    attempt = dataclasses.replace(dispatch.attempt, point=point)
+    return dataclasses.replace(dispatch, attempt=attempt, cuts=other.cuts)

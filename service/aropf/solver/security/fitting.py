@@ -21,7 +21,7 @@ STIFFNESS_OF_BUS = 10.0
 def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point: Point) -> Cuts:
     """`limit` is that of each pair, negated if it is a lower one."""
     contingency, kind, row, end, _, excess = found.pairs
-    turn, each = _turns(found, limit), np.arange(len(kind))
+    turn, each = turns(found, limit), np.arange(len(kind))
     on_bus = kind <= LimitKind.VOLTAGE_MAX
     own = Readings(each, np.where(on_bus, Source.BUS, end), row, turn.copy())
     own.weight[on_bus] = turn[on_bus, :, ::-1]
@@ -35,7 +35,7 @@ def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point:
     return cuts._replace(constant=exact - cuts.sums(read(readings, formulation.problem, point)))
 
 
-def _turns(found: Sensitivities, limit: Floats) -> Floats:
+def turns(found: Sensitivities, limit: Floats) -> Floats:
     """(pairs, 2, 2): from the watched (P, Q) or (v, 0) to along and across."""
     kind, (p, q) = found.pairs.kind, found.pairs.value.T
     is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints
+from aropf.compute.arrays import Floats
 from aropf.network.groups import Contingency
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
@@ -44,9 +44,8 @@ class Outages:
     def check(self, attempt: Attempt) -> SecurityReport:
         return self.checker.check(*self._at(attempt), **self._manner())
 
-    def examine(self, attempt: Attempt, only: Ints | None = None) -> Examination:
-        """With `only`, the other contingencies are left unchecked."""
-        return self.checker.examine(*self._at(attempt), **self._manner(), only=only)
+    def examine(self, attempt: Attempt, worst: int) -> Examination:
+        return self.checker.examine(*self._at(attempt), **self._manner(), worst=worst)
 
     def limits(self, pairs: Pairs) -> Floats:
         """Each pair's limit per unit, negated if it is a lower one; 0 for a reserve."""

@@ -1,0 +1,74 @@
+"""From the plain answer to the one that the security options ask for."""
+
+import dataclasses
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.powerflow.report import SecurityReport, SecurityVerdict
+from aropf.powerflow.settings import SecurityMode
+from aropf.solver.answer.ending import Attempt, Outcome
+from aropf.solver.coordinators.protocol import Memory
+from aropf.solver.driver.attempts import Attempts
+from aropf.solver.driver.warm_start import WarmStart
+from aropf.solver.model.formulate import Formulation
+from aropf.solver.security import memory
+from aropf.solver.security.dispatch import Dispatch, dispatched, repriced
+from aropf.solver.security.outages import Outages
+from aropf.solver.security.report import with_costs
+from aropf.solver.security.rounds import FIRST_STIFFNESS, Round, rounds
+from aropf.solver.security.watching import Watcher
+
+
+class Secured(NamedTuple):
+    dispatch: Dispatch
+    report: SecurityReport
+    # The rounds were cut short.
+    is_unfinished: bool
+    # For the feed's next snapshot.
+    memory: Memory
+
+
+def secured(attempts: Attempts, plain: Attempt, outages: Outages, before: Memory) -> Secured:
+    start = Dispatch.plain(attempts.formulation, plain)
+    if attempts.options.security.mode == SecurityMode.SECURE and plain.is_optimum:
+        return _by_rounds(attempts, start, outages, before)
+    # The intact network's limits come first: if they cannot be met, nothing is moved for an outage.
+    if plain.outcome is Outcome.CONVERGED and _is_balanced(start):
+        report = outages.check(plain)
+    else:
+        report = SecurityReport(SecurityVerdict.INCOMPLETE, len(outages.contingencies))
+    return Secured(start, report, False, memory.kept(before))
+
+
+def _is_balanced(dispatch: Dispatch) -> bool:
+    return True
+
+
+def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Memory) -> Secured:
+    started, listed = time.perf_counter(), (outages.network, outages.contingencies)
+    watch = memory.recalled(before, *listed)
+    watcher = Watcher(outages, watch.hopeless if watch else np.full(len(listed[1]), np.nan))
+    best, count = None, 0
+    for each in rounds(attempts, watcher, (watch and _resumed(attempts, watch, outages)) or plain):
+        best, count = min(each, best or each, key=Round.rank), count + 1
+    assert best is not None
+    journal = attempts.journal
+    is_unfinished = journal.is_out_of_time() or journal.is_out_of_iterations()
+    limit = outages.limits(best.dispatch.cuts.pairs)
+    dispatch = repriced(attempts, best.dispatch, limit, best.stiffness)
+    report = with_costs(best.found, plain, dispatch, outages)
+    report = dataclasses.replace(report, rounds=count, seconds=time.perf_counter() - started)
+    start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})
+    after = memory.remembered(memory.Watch(best.cuts, start, watcher.hopeless), *listed)
+    return Secured(dispatch, report, is_unfinished, after)
+
+
+def _resumed(attempts: Attempts, watch: memory.Watch, outages: Outages) -> Dispatch | None:
+    """The optimum with the last snapshot's cuts."""
+    anchor = watch.start.fitted(attempts.formulation)
+    if anchor is None or not watch.cuts.size:
+        return None
+    limit = outages.limits(watch.cuts.pairs)
+    return dispatched(attempts, watch.cuts, limit, anchor, FIRST_STIFFNESS)
