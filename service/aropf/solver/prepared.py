@@ -7,6 +7,7 @@ import numpy as np
 from aropf.network.faults import Fault, refuse
 from aropf.network.model import Network
 from aropf.network.validation import network_faults
+from aropf.powerflow.checker import OutageChecker
 from aropf.regions.regionalize import regionalize
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
@@ -38,6 +39,7 @@ class PreparedNetwork:
         self.plans = Plans(self.formulation.problem, self.strategies)
         self.cold_starts = ColdStarts(self.formulation.problem)
         self.experience = Experience()
+        self.checker = OutageChecker(network)
 
     @property
     def nbytes(self) -> int:
@@ -45,7 +47,7 @@ class PreparedNetwork:
         problem = self.formulation.problem
         columns = [c for table in self.network.tables().values() for _, c in table.columns()]
         arrays = [*columns, *problem.nodes, *problem.lines, *problem.limits, *problem.controls]
-        return self.plans.nbytes + sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
+        return self.plans.nbytes + self.checker.nbytes + sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
 
     def strategies_for(self, options: Options) -> list[Strategy]:
         by_name = {strategy.name: strategy for strategy in self.strategies}

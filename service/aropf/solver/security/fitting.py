@@ -4,7 +4,7 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
-from aropf.powerflow.sensitivities import Element, Sensitivities
+from aropf.powerflow.screening.examination import Element, Sensitivities
 from aropf.solver.model.devices.quantity import Name
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point

@@ -13,7 +13,7 @@ from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.contingencies import contingencies_of
-from aropf.powerflow.examination import Examination
+from aropf.powerflow.screening.examination import Examination
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
 from aropf.powerflow.point import Point
 from aropf.powerflow.report import SecurityReport

@@ -4,7 +4,7 @@ import numpy as np
 
 from aropf.compute.arrays import Flags
 from aropf.network.limits import LimitKind
-from aropf.powerflow.examination import Examination, Outcome
+from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.model.devices.quantity import Name
 from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs, Readings, Source
 from aropf.solver.security.dispatch import Dispatch

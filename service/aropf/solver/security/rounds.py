@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aropf.powerflow.examination import Examination, Outcome
+from aropf.powerflow.screening.examination import Examination, Outcome
+from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityVerdict
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.security.cuts import Cuts, Pairs
@@ -14,7 +15,6 @@ from aropf.solver.security.dispatch import Dispatch, dispatched, penalties
 from aropf.solver.security.watching import Watcher, worst_to_watch
 
 MOST_ROUNDS = 40
-VIOLATION_PU = 1e-4
 # The proximal term's stiffness, over the typical price: at first, and the factor of a change.
 FIRST_STIFFNESS, STIFFENING = 1e-3, 5.0
 # The share of the merit that may be left to gain: after one round, and the most after many.
@@ -69,11 +69,11 @@ def _judged(dispatch: Dispatch, found: Examination, watcher: Watcher, stiffness:
     if found.report.verdict == SecurityVerdict.INCOMPLETE:
         return Round(dispatch, found, old, stiffness, np.inf, np.inf, is_clean=False)
     cuts, true_excess = watcher.refit(dispatch, found)
-    surprise = np.maximum(true_excess - np.maximum(dispatch.excess, VIOLATION_PU), 0.0)
+    surprise = np.maximum(true_excess - np.maximum(dispatch.excess, TOLERANCE_PU), 0.0)
     error = old.price @ abs(true_excess - dispatch.excess)
     error += np.maximum(penalties(old.pairs, problem) - old.price, 0.0) @ surprise
     watched = Pairs(*found.watched[:3])
     merit = dispatch.cost + penalties(watched, problem) @ np.maximum(found.watched.excess, 0.0)
     excess = cuts.values(read(cuts.readings, watcher.outages.formulation.problem, dispatch.point)) - watcher.outages.limits(cuts.pairs)
-    is_clean = np.isin(cuts.pairs.keys()[excess > VIOLATION_PU], old.pairs.keys()[dispatch.out_of_reach]).all()
+    is_clean = np.isin(cuts.pairs.keys()[excess > TOLERANCE_PU], old.pairs.keys()[dispatch.out_of_reach]).all()
     return Round(dispatch, found, cuts, stiffness, float(error), float(merit), bool(is_clean))

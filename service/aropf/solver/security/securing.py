@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aropf.network.limits import LimitKind
+from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.answer.ending import Attempt, Outcome
@@ -35,7 +37,7 @@ def secured(attempts: Attempts, plain: Attempt, outages: Outages, before: Memory
     if attempts.options.security.mode == SecurityMode.SECURE and plain.is_optimum:
         return _by_rounds(attempts, start, outages, before)
     # The intact network's limits come first: if they cannot be met, nothing is moved for an outage.
-    if plain.outcome is Outcome.CONVERGED and _is_balanced(start):
+    if _is_balanced(start):
         report = outages.check(plain)
     else:
         report = SecurityReport(SecurityVerdict.INCOMPLETE, len(outages.contingencies))
@@ -43,7 +45,11 @@ def secured(attempts: Attempts, plain: Attempt, outages: Outages, before: Memory
 
 
 def _is_balanced(dispatch: Dispatch) -> bool:
-    return True
+    """A point with slack on a balance is no state of the grid, so no outage can start from it."""
+    formulation, excess = dispatch.formulation, dispatch.attempt.findings.excess
+    kinds = [kind for kind in LimitKind if kind <= LimitKind.REACTIVE_SURPLUS]
+    lacking = np.max([excess[kind][formulation.topology.energised] for kind in kinds], initial=0.0)
+    return bool(lacking <= TOLERANCE_PU * formulation.network.base_mva)
 
 
 def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Memory) -> Secured:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
-from aropf.powerflow.examination import Examination, Outcome
+from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
 from aropf.solver.security.dispatch import Dispatch
 from aropf.solver.security.fitting import fitted
