@@ -39,6 +39,7 @@ _MODULES = {
         "Snapshot",
         "SwitchedShuntChanges",
     ],
+    "powerflow.flow": ["PowerFlow", "power_flow"],
     "powerflow.report": ["SecurityVerdict"],
     "powerflow.settings": ["Security", "SecurityMode"],
     "regions.settings": ["ManualStrategy", "Meter", "MeterKind", "Regionalization"],
@@ -95,6 +96,7 @@ if TYPE_CHECKING:
         Snapshot,
         SwitchedShuntChanges,
     )
+    from aropf.powerflow.flow import PowerFlow, power_flow
     from aropf.powerflow.report import SecurityVerdict
     from aropf.powerflow.settings import Security, SecurityMode
     from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
@@ -141,6 +143,7 @@ __all__ = [
     "Objective",
     "Options",
     "Penalties",
+    "PowerFlow",
     "PreparedNetwork",
     "Ramps",
     "Reason",
@@ -154,6 +157,7 @@ __all__ = [
     "SwitchedShunts",
     "Switching",
     "open_hosts",
+    "power_flow",
     "read",
     "solve",
 ]

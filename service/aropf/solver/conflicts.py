@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from aropf.network.faults import Fault
 from aropf.network.model import Network
+from aropf.network.validation import contingency_faults
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.coordinators.nlp.availability import absence_faults
 from aropf.solver.options import CoordinatorName, Objective, Options
@@ -20,6 +21,7 @@ def conflicts(options: Options, registered: Network, state: Network) -> Iterator
         yield Fault("generator", "costs", _NO_COSTS)
     if options.coordinator == CoordinatorName.CENTRAL:
         yield from absence_faults(options.coordinator)
+    yield from contingency_faults(state, options.security.contingencies)
     if options.coordinator == CoordinatorName.ADMM:
         for need in _across_regions(options, state):
             problem = f"admm cannot {need}; use interior-point or central"

@@ -14,7 +14,9 @@ from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
 from aropf.network.watch.changes import ChangedRow, changed_rows, warn_of_changed_rows
 from aropf.network.watch.recent import Recent
+from aropf.powerflow.point import with_own_limits
 from aropf.solver.answer.build import answer, with_notices
+from aropf.solver.answer.check import VIOLATION_PU
 from aropf.solver.conflicts import conflicts
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.carry_over import CarryOver
@@ -23,7 +25,11 @@ from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model.formulate import formulate
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
-from aropf.solver.solution import Reason, Solution
+from aropf.solver.security.memory import without_security
+from aropf.solver.security.outages import Outages, Progress
+from aropf.solver.security.securing import secured
+from aropf.solver.security.verdict import answer_with_security
+from aropf.solver.solution import Solution
 
 if TYPE_CHECKING:
     from aropf.solver.coordinators.admm.hosts import RegionHosts
@@ -38,7 +44,7 @@ class Feed:
         self._prepared = PreparedNetwork(network) if isinstance(network, Network) else network
         self._hosts = region_hosts
         self._lock = threading.Lock()
-        # Replaced only by an optimal answer.
+        # Replaced only by an optimum. With security, it is the plain one and the watched set.
         self.warm_start: WarmStart | None = None
         self.recent = Recent()
         # Ids that a new network gave another meaning, until an answer has warned of them.
@@ -61,34 +67,50 @@ class Feed:
         snapshot: Snapshot | None = None,
         options: Options | None = None,
         cancelled: Callable[[], bool] | None = None,
+        progress: Progress | None = None,
     ) -> Solution:
         """Raises `InputError` for a bad snapshot or bad options; any other ending is a `Solution`.
 
         `cancelled` is asked at each iteration, and ends the solve as if its time had run out.
+        `progress` is told, in each check of outages, how many are done and of how many.
         """
         # Absurd but finite input may overflow on the way; the check then refuses the answer.
         with self._lock, solving(), np.errstate(all="ignore"):
-            return self._solve(snapshot or Snapshot(), options or Options(), cancelled)
+            options = options or Options()
+            journal = Journal(options, cancelled)
+            return self._solve(snapshot or Snapshot(), options, journal, progress)
 
     def _solve(
-        self, snapshot: Snapshot, options: Options, cancelled: Callable[[], bool] | None
+        self, snapshot: Snapshot, options: Options, journal: Journal, progress: Progress | None
     ) -> Solution:
-        prepared, journal = self._prepared, Journal(options, cancelled)
+        prepared = self._prepared
         network = apply_snapshot(prepared.network, snapshot)
         refuse(conflicts(options, prepared.network, network))
         formulation = formulate(network, options.objective, like=prepared.formulation)
         strategies = prepared.strategies_for(options)
         attempts = Attempts(prepared, formulation, strategies, options, journal, self._hosts)
-        best = attempts.best(None if options.cold_start else self.warm_start)
+        start = None if options.cold_start else self.warm_start
+        best = attempts.best(start)
         prepared.experience.record(journal.phases, best.is_optimum)
         objectives: list[float] = []
         if best.is_optimum and options.extra_starts:
             best, objectives = attempts.from_further_starts(best)
-        warm_start = WarmStart.of(formulation.problem, best.point, best.memory)
-        solution = answer(formulation, best, options, journal, objectives)
+        memory = without_security(best.memory)
+        if options.security.mode is None:
+            solution = answer(formulation, best, options, journal, objectives)
+        else:
+            after_outage = with_own_limits(network, prepared.network, snapshot)
+            outages = Outages(
+                prepared.checker, after_outage, formulation, options, journal, progress
+            )
+            found = secured(attempts, best, outages, start.memory if start else {})
+            solution, memory = (
+                answer_with_security(attempts, found, objectives),
+                memory | found.memory,
+            )
+        if best.is_optimum and best.findings.violation_pu <= VIOLATION_PU:
+            self.warm_start = WarmStart.of(formulation.problem, best.point, memory)
         solution = dataclasses.replace(solution, network_fingerprint=prepared.fingerprint)
-        if solution.termination.reason == Reason.OPTIMAL:
-            self.warm_start = warm_start
         self.recent, unusual = self.recent.after(prepared.network, network, snapshot.time)
         self.changed_rows, changed = warn_of_changed_rows(
             self.changed_rows, snapshot, options.security.contingencies

@@ -47,7 +47,11 @@ class PreparedNetwork:
         problem = self.formulation.problem
         columns = [c for table in self.network.tables().values() for _, c in table.columns()]
         arrays = [*columns, *problem.nodes, *problem.lines, *problem.limits, *problem.controls]
-        return self.plans.nbytes + self.checker.nbytes + sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
+        return (
+            self.plans.nbytes
+            + self.checker.nbytes
+            + sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
+        )
 
     def strategies_for(self, options: Options) -> list[Strategy]:
         by_name = {strategy.name: strategy for strategy in self.strategies}

@@ -55,7 +55,9 @@ def _lost(found: Sensitivities, turn: Floats) -> Readings:
     of_device = np.where(lost.element == Element.DC_LINE, Source.DC_FROM_END, Source.GENERATOR)
     source = np.where(on_branch, Source.FROM_END, of_device) + lost.end
     share = np.where(on_branch, 1.0, -1.0) * found.degree[lost.pair]
-    return Readings(lost.pair, source, lost.row, turn[lost.pair] @ lost.slope * share[:, None, None])
+    return Readings(
+        lost.pair, source, lost.row, turn[lost.pair] @ lost.slope * share[:, None, None]
+    )
 
 
 def _current(

@@ -71,6 +71,10 @@ def kept(memory: Memory) -> Memory:
     return {name: array for name, array in memory.items() if name.startswith(PREFIX)}
 
 
+def without_security(memory: Memory) -> Memory:
+    return {name: array for name, array in memory.items() if not name.startswith(PREFIX)}
+
+
 def _sizes(network: Network) -> Ints:
     return np.array([len(table) for table in network.tables().values()])
 

@@ -13,10 +13,10 @@ from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.contingencies import contingencies_of
-from aropf.powerflow.screening.examination import Examination
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
 from aropf.powerflow.point import Point
 from aropf.powerflow.report import SecurityReport
+from aropf.powerflow.screening.examination import Examination
 from aropf.powerflow.settings import Security
 from aropf.solver.answer.ending import Attempt
 from aropf.solver.driver.journal import Journal
@@ -25,6 +25,9 @@ from aropf.solver.model.devices.quantity import Name
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.options import Options
 from aropf.solver.security.cuts import Pairs
+
+# Is told how many contingencies are done, and of how many.
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Outages:
     formulation: Formulation
     options: Options
     journal: Journal
-    progress: Callable[[int, int], None] | None = None
+    progress: Progress | None = None
 
     @cached_property
     def contingencies(self) -> tuple[Contingency, ...]:

@@ -7,8 +7,8 @@ import numpy as np
 from aropf.compute.arrays import Floats, sums
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
-from aropf.powerflow.screening.examination import Examination
 from aropf.powerflow.report import BindingOutages, Redispatch, SecurityReport
+from aropf.powerflow.screening.examination import Examination
 from aropf.solver.answer.check import per_unit
 from aropf.solver.model.devices.quantity import Name
 from aropf.solver.security.cuts import Pairs

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityVerdict
+from aropf.powerflow.screening.examination import Examination
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.security.cuts import Cuts, Pairs
-from aropf.solver.security.meters import read
 from aropf.solver.security.dispatch import Dispatch, dispatched, penalties
+from aropf.solver.security.meters import read
 from aropf.solver.security.watching import Watcher, worst_to_watch
 
 MOST_ROUNDS = 40
@@ -39,7 +39,10 @@ class Round:
     def rank(self) -> tuple[bool, bool, int, float]:
         """Lower is better."""
         report = self.found.report
-        verdicts = report.verdict == SecurityVerdict.INCOMPLETE, report.verdict != SecurityVerdict.SECURE
+        verdicts = (
+            report.verdict == SecurityVerdict.INCOMPLETE,
+            report.verdict != SecurityVerdict.SECURE,
+        )
         doubt = 0.0 if self.is_clean else 0.01 * abs(self.merit)
         return *verdicts, len(report.unsolved.contingencies), self.merit + doubt
 
@@ -74,6 +77,10 @@ def _judged(dispatch: Dispatch, found: Examination, watcher: Watcher, stiffness:
     error += np.maximum(penalties(old.pairs, problem) - old.price, 0.0) @ surprise
     watched = Pairs(*found.watched[:3])
     merit = dispatch.cost + penalties(watched, problem) @ np.maximum(found.watched.excess, 0.0)
-    excess = cuts.values(read(cuts.readings, watcher.outages.formulation.problem, dispatch.point)) - watcher.outages.limits(cuts.pairs)
-    is_clean = np.isin(cuts.pairs.keys()[excess > TOLERANCE_PU], old.pairs.keys()[dispatch.out_of_reach]).all()
+    excess = cuts.values(
+        read(cuts.readings, watcher.outages.formulation.problem, dispatch.point)
+    ) - watcher.outages.limits(cuts.pairs)
+    is_clean = np.isin(
+        cuts.pairs.keys()[excess > TOLERANCE_PU], old.pairs.keys()[dispatch.out_of_reach]
+    ).all()
     return Round(dispatch, found, cuts, stiffness, float(error), float(merit), bool(is_clean))

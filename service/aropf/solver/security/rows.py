@@ -137,7 +137,11 @@ class Rows:
 
     def _terms(self) -> Terms:
         (cut, source, row, weight), meters = self.cuts.readings, self._meters
-        node, meter, bent = self._cut_node[cut], self._meter_node, self._cut_node[self.cuts.bend > 0]
+        node, meter, bent = (
+            self._cut_node[cut],
+            self._meter_node,
+            self._cut_node[self.cuts.bend > 0],
+        )
         flow, bus, metered = source <= Source.TO_END, source == Source.BUS, meters.reading
         both = np.tile(np.eye(2), (len(meter), 1, 1))
         return joined_terms(

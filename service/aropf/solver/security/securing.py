@@ -10,11 +10,10 @@ from aropf.network.limits import LimitKind
 from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
-from aropf.solver.answer.ending import Attempt, Outcome
+from aropf.solver.answer.ending import Attempt
 from aropf.solver.coordinators.protocol import Memory
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.warm_start import WarmStart
-from aropf.solver.model.formulate import Formulation
 from aropf.solver.security import memory
 from aropf.solver.security.dispatch import Dispatch, dispatched, repriced
 from aropf.solver.security.outages import Outages

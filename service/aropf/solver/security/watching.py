@@ -72,9 +72,13 @@ class Watcher:
     def _worth_trying(self, found: Examination) -> Flags:
         """The outages with no steady state that the next round should work towards."""
         lacks, degree = found.outcomes == Outcome.NO_STEADY_STATE, found.degrees
-        self.hopeless[(found.outcomes == Outcome.SOLVED) | (degree > self.hopeless + FRESH_HOPE)] = np.nan
+        self.hopeless[
+            (found.outcomes == Outcome.SOLVED) | (degree > self.hopeless + FRESH_HOPE)
+        ] = np.nan
         tried = lacks & np.isnan(self.hopeless)
-        self._first_degree = np.where(tried, np.fmin(self._first_degree, degree), self._first_degree)
+        self._first_degree = np.where(
+            tried, np.fmin(self._first_degree, degree), self._first_degree
+        )
         slow = tried & (degree < self._last_degree + LEAST_PROGRESS * (1 - self._last_degree))
         self.hopeless[slow] = np.fmax(self._first_degree, degree)[slow]
         self._last_degree[tried] = degree[tried]
