@@ -20,7 +20,7 @@ from aropf.solver.security.watching import LEAST_PRICE
 
 # Smaller changes of output are not listed.
 LEAST_MOVE_PU = 1e-3
-# A unit that an outage pushes by less than this share of the typical price only makes up the balance.
+# A unit pushed by less than this share of the typical price only makes up the balance.
 LEAST_PUSH = 1e-3
 
 
