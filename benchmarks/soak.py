@@ -1,10 +1,12 @@
 """Several clients send a real server 20,000 snapshots, a tenth of them faulty.
 
 Every answer is judged: an objective against Ipopt's for the same snapshot, a refusal by the fault
-that it must name. The exit status is 1 for a wrong answer, a stuck call or growing memory.
+that it must name. Then a live feed is timed beside studies and a replacement of its network. The
+exit status is 1 for a wrong answer, a stuck call or growing memory.
 """
 
 import argparse
+import dataclasses
 import sys
 import tempfile
 import time
@@ -21,6 +23,7 @@ import aropf
 from aropf.cli.day import seeded_day
 from aropf.server.rpc.messages import snapshot_message
 from aropf_client import Client, OpfError, v1
+from benchmarks import studies
 from benchmarks.report import hardware, print_table
 from tests.servers import Server, case_file
 
@@ -69,10 +72,9 @@ FAULTY = [
 def good_trials(case: str) -> list[Trial]:
     network = aropf.read(case)
     judge, options = aropf.Feed(network), aropf.Options(coordinator="central", cold_start=True)
-    return [
-        Trial(snapshot_message(snapshot), judge.solve(snapshot, options).objective_per_hour)
-        for snapshot in seeded_day(network, STEPS_IN_DAY, seed=0)
-    ]
+    # Clients that share a feed send its steps out of order, which their times would give away.
+    day = [dataclasses.replace(s, time=None) for s in seeded_day(network, STEPS_IN_DAY, seed=0)]
+    return [Trial(snapshot_message(s), judge.solve(s, options).objective_per_hour) for s in day]
 
 
 class Tally:
@@ -141,21 +143,43 @@ def stages(server: Server, total: int, client_count: int, tally: Tally) -> Itera
         yield [end, rate, *latency_ms.tolist(), len(tally.wrong), len(tally.stuck), memory_mib]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--snapshots", type=int, default=20_000)
-    parser.add_argument("--clients", type=int, default=4)
-    arguments, tally = parser.parse_args(), Tally()
-    print(f"{arguments.clients} clients on {', '.join(CASES)}, with SQLite; {hardware()}")
+def soak(snapshots: int, clients: int) -> bool:
+    """Whether it failed."""
+    tally = Tally()
+    print(f"{clients} clients on {', '.join(CASES)}, with SQLite; {hardware()}")
     with tempfile.TemporaryDirectory() as directory, Server(directory) as server:
-        rows = list(stages(server, arguments.snapshots, arguments.clients, tally))
+        rows = list(stages(server, snapshots, clients, tally))
     latency = ["median ms", "99th percentile ms", "longest ms"]
     print_table(["snapshots", "a second", *latency, "wrong", "stuck", "server MiB"], rows)
     growth = rows[-1][-1] / rows[0][-1] - 1
     print(f"Memory grew {growth:.1%} after the first {rows[0][0]:,} snapshots.")
     for problem in (tally.wrong + tally.stuck)[:10]:
         print(problem, file=sys.stderr)
-    sys.exit(bool(tally.wrong or tally.stuck or growth > MEMORY_GROWTH_ALLOWED))
+    return bool(tally.wrong or tally.stuck or growth > MEMORY_GROWTH_ALLOWED)
+
+
+def beside_studies(case: str, steps: int, only: str) -> bool:
+    """Whether it failed."""
+    print(f"A live feed on {case}, {steps} snapshots a row; {hardware()}")
+    with tempfile.TemporaryDirectory() as directory, Server(directory) as server:
+        rows = list(studies.latencies(server, case, steps, only))
+    print_table(studies.HEADINGS, rows)
+    return any(row[studies.HEADINGS.index("cold or wrong")] for row in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--snapshots", type=int, default=20_000, help="0 leaves that part out")
+    parser.add_argument("--clients", type=int, default=4)
+    parser.add_argument("--live-case", default="case118")
+    parser.add_argument("--live-steps", type=int, default=300, help="0 leaves that part out")
+    parser.add_argument("--beside", default="", help="only the rows whose name holds this")
+    chosen = parser.parse_args()
+    failures = [
+        chosen.snapshots and soak(chosen.snapshots, chosen.clients),
+        chosen.live_steps and beside_studies(chosen.live_case, chosen.live_steps, chosen.beside),
+    ]
+    sys.exit(any(failures))
 
 
 if __name__ == "__main__":

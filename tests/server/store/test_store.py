@@ -18,6 +18,7 @@ from aropf.server.store import schema
 from aropf.server.store.database import StoreError
 from aropf.server.store.queries import Store
 from aropf.server.store.sqlite import Sqlite
+from aropf_client import v1
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
 from tests.servers import Server, case_file, eventually
@@ -50,6 +51,39 @@ def test_a_store_of_version_1_is_taken_up_warm(client):
     solution = client.solve("grid", feed="live")
     assert (solution.warm_started, solution.warnings) == (True, [])
     assert solution.objective_per_hour == CASE14_OBJECTIVE
+
+
+def test_the_migration_gives_a_feed_of_version_1_what_later_ones_have(sample):
+    with closing(sqlite3.connect(sample)) as database:
+        before = database.execute("SELECT warm_start, solution FROM aropf_feeds").fetchone()
+    with open_store(sample) as store:
+        desk = Service(Settings(), store, Metrics(), hosts=None).desk
+        latest, [feed] = desk.answers.get("grid", "live", True), desk.feeds("grid").feeds
+        revision, fingerprint = store.network("grid").revision, store.describe("grid").fingerprint
+        assert store.feed_state(("grid", "live"), revision, "warm_start")[0] == before[0]
+        store.delete_network("grid")
+        assert not store.feeds()
+    solution = v1.Solution.FromString(before[1])
+    solution.network_fingerprint = fingerprint
+    assert v1.Solution.FromString(latest.solution) == solution
+    assert (latest.request, latest.replaced) == (None, False)
+    assert (feed.warm, feed.real_time) == (True, False)
+    assert feed.latest.finish_time == solution.finish_time
+
+
+@pytest.mark.system
+def test_idle_feeds_expire_but_for_the_default_and_the_marked(tmp_path):
+    with Server(tmp_path, feed_expiry_hours=1e-5) as server:
+        client = server.client()
+        client.register_network("grid", case_file("case14"))
+        client.update_feed("grid", "marked", real_time=True)
+        for feed in ("", "marked", "study"):
+            client.solve("grid", feed=feed)
+        eventually(lambda: server.metric("aropf_expired_feeds_total") == 1)
+        assert client.get_network("grid").feeds == ["", "marked"]
+        assert server.metric("aropf_solves_total", feed="study") is None
+        assert not client.solve("grid", feed="study").warm_started
+        assert len(list(client.list_solutions("grid", feed="study"))) == 2
 
 
 def test_kill_9_loses_nothing_acknowledged(tmp_path):

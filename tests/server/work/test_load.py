@@ -10,6 +10,8 @@ import pytest
 from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
 from grpc_health.v1.health_pb2_grpc import HealthStub
 
+import aropf
+from aropf.server.rpc.messages import network_message
 from aropf_client import v1
 from tests.server.calls import OPTIMAL, load, plain_stub, refused
 from tests.servers import Server, case_file, eventually
@@ -45,12 +47,13 @@ def busy(server, *feeds, options=ENDLESS):
         eventually(lambda: taken() == 0, seconds=10)
 
 
-def test_feeds_run_together_and_a_full_queue_refuses_at_once(server, client):
+def test_feeds_run_together_and_a_full_queue_refuses_a_study_at_once(server, client):
     with busy(server, "a", "b", "c"), grpc.insecure_channel(server.address) as channel:
         assert server.metric("aropf_workers_busy") == 2
         assert server.metric("aropf_queue_depth") == server.metric("aropf_queue_capacity") == 1
         with refused("RESOURCE_EXHAUSTED", match="queue"):
-            client.solve("big", timeout=10)
+            client.solve("big", options=ENDLESS, feed="d", timeout=10)
+        assert client.solve("big", timeout=60).termination.reason == OPTIMAL
         assert server.metric("aropf_rejected_calls_total", reason="queue_full") == 1
         health = HealthStub(channel).Check(HealthCheckRequest(service="aropf.v1.OpfService"), 10)
         assert health.status == HealthCheckResponse.SERVING
@@ -86,7 +89,7 @@ def test_a_time_limit_gives_a_point_and_its_violation(client):
     assert (len(solution.buses.ids), solution.max_violation_pu > 0.01) == (300, True)
 
 
-def test_feeds_are_limited_and_a_refused_snapshot_makes_none(client):
+def test_feeds_are_limited_but_the_default_and_a_marked_one_have_room(client):
     client.register_network("feeds", case_file("case14"))
     with refused("INVALID_ARGUMENT"):
         client.solve("feeds", load(99, 1), feed="refused")
@@ -94,6 +97,10 @@ def test_feeds_are_limited_and_a_refused_snapshot_makes_none(client):
         client.solve("feeds", feed=feed)
     with refused("RESOURCE_EXHAUSTED", match="3 feeds"):
         client.solve("feeds", feed="d")
+    client.update_feed("feeds", "marked", real_time=True)
+    for feed in ("", "marked"):
+        assert client.solve("feeds", feed=feed).termination.reason == OPTIMAL
+        client.delete_feed("feeds", feed)
     client.delete_feed("feeds", "a")
     assert client.solve("feeds", feed="d").termination.reason == OPTIMAL
     client.delete_network("feeds")
@@ -112,6 +119,22 @@ def test_networks_are_limited_and_one_dropped_from_memory_comes_back_warm(server
     )
     for name in ("first", "second"):
         client.delete_network(name)
+
+
+def test_a_feed_that_was_dropped_from_memory_remembers_what_it_saw_and_was_told(client):
+    network = network_message(aropf.read("case14"))
+    client.register_network("first", network)
+    for _, column in network.generators.ListFields():
+        del column[2]
+    client.register_network("first", network, replace=True)
+    trips = [{"ids": [row], "in_service": [False]} for row in (3, 3, 4)]
+    kinds = []
+    for trip, seconds in zip(trips, (2000, 1000, 3000), strict=True):
+        solution = client.solve("first", v1.Snapshot(generators=trip, time={"seconds": seconds}))
+        kinds.append([notice.kind for notice in solution.notices])
+        client.solve("big")
+    client.delete_network("first")
+    assert kinds == [["changed_row"], ["earlier_time"], ["changed_row"]]
 
 
 def test_messages_are_limited(client):
