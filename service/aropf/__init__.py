@@ -47,6 +47,7 @@ _MODULES = {
     "solver.feed": ["Feed", "solve"],
     "solver.options": [
         "Consensus",
+        "Controls",
         "CoordinatorName",
         "Objective",
         "Options",
@@ -104,6 +105,7 @@ if TYPE_CHECKING:
     from aropf.solver.feed import Feed, solve
     from aropf.solver.options import (
         Consensus,
+        Controls,
         CoordinatorName,
         Objective,
         Options,
@@ -120,6 +122,7 @@ __all__ = [
     "Buses",
     "Consensus",
     "Contingency",
+    "Controls",
     "CoordinatorName",
     "Cost",
     "DcLineChanges",

@@ -94,5 +94,5 @@ def with_random_terms(problem, count=12):
     live = np.flatnonzero(problem.nodes.voltage_min < problem.nodes.voltage_max)
     node, near, far = random.choice(live, (3, count))
     near[:3], far[2:5], far[6] = node[:3], near[2:5], node[6]
-    terms = Terms(node, near, far, random.normal(size=(count, 2, 6)))
+    terms = Terms(node, near, far, random.normal(size=(count, 2, 7)))
     return dataclasses.replace(problem, terms=terms)

@@ -1,14 +1,16 @@
 """Where taps, phase shifters and switched shunts stand in their ranges."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Flags
+from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.network.model import Network
 from aropf.network.naming import element_text, elements_text, first_few
 from aropf.network.notices import Notice, NoticeKind
+from aropf.network.results import OperatingPoint
 
 # Files round a position and the ends of its range differently.
 _ROUNDING = 1e-5
@@ -38,6 +40,32 @@ SHIFT = Control(
 )
 SHUNT = Control("switched_shunt", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar")
 CONTROLS = TAP, SHIFT, SHUNT
+
+
+def with_positions(network: Network, control: Control, rows: Ints, positions: Floats) -> Network:
+    """With these devices moved. It is the same network if they are there already."""
+    table = network.table_of(control.element)
+    present = vars(table)[control.position]
+    if np.array_equal(present[rows], positions):
+        return network
+    moved = present.copy()
+    moved[rows] = positions
+    table = dataclasses.replace(table, **{control.position: moved})
+    if control is not SHUNT:
+        return dataclasses.replace(network, branches=table)  # type: ignore[arg-type]
+    buses, bus = network.buses, network.bus_rows(network.switched_shunts.bus_ids)
+    total = buses.shunt_q_mvar + sums(bus, moved - present, len(buses))
+    buses = dataclasses.replace(buses, shunt_q_mvar=total)
+    return dataclasses.replace(network, buses=buses, switched_shunts=table)  # type: ignore[arg-type]
+
+
+def with_positions_of(network: Network, answer: OperatingPoint) -> Network:
+    """With each tap, phase shifter and switched shunt where the answer has put it."""
+    for control in CONTROLS:
+        results = getattr(answer, "switched_shunts", None) if control is SHUNT else answer.branches
+        if len(positions := getattr(results, control.position, ())):
+            network = with_positions(network, control, np.arange(len(positions)), positions)
+    return network
 
 
 def positions_out_of_range(network: Network, registered: Network | None = None) -> Iterator[Notice]:

@@ -34,12 +34,21 @@ class LimitKind(IntEnum):
     DC_TO_Q_MAX = 24
     INTERFACE_MIN = 25
     INTERFACE_MAX = 26
+    # How far a control may go: the end of its range, or of its steps in one interval.
+    TAP_MIN = 27
+    TAP_MAX = 28
+    PHASE_SHIFT_MIN = 29
+    PHASE_SHIFT_MAX = 30
+    SHUNT_Q_MIN = 31
+    SHUNT_Q_MAX = 32
 
     @property
     def element(self) -> str:
         if self <= LimitKind.VOLTAGE_MAX:
             return "bus"
-        if self <= LimitKind.ANGLE_MAX:
+        if self >= LimitKind.SHUNT_Q_MIN:
+            return "switched_shunt"
+        if self <= LimitKind.ANGLE_MAX or self >= LimitKind.TAP_MIN:
             return "branch"
         if self >= LimitKind.INTERFACE_MIN:
             return "interface"
@@ -55,8 +64,8 @@ _UNITS = {
     "MW": {"ACTIVE", "P", "INTERFACE"},
     "MVAr": {"REACTIVE", "Q", "FACTOR"},
     "MVA": {"APPARENT", "CURRENT"},
-    "pu": {"VOLTAGE"},
-    "deg": {"ANGLE"},
+    "pu": {"VOLTAGE", "TAP"},
+    "deg": {"ANGLE", "SHIFT"},
 }
 
 

@@ -103,6 +103,8 @@ class Generators(Table):
     participation: Floats = optional(float, 0.0)
     # What tells it from the others at its bus, in a file of contingencies.
     unit_ids: Texts = optional(str, "", in_fingerprint=False)
+    # What a change of its output counts for in least movement.
+    movement_weight: Floats = optional(float, 1.0)
 
     def has_curve(self) -> Flags:
         return self.curve_p1_mw != self.curve_p2_mw
@@ -147,6 +149,8 @@ class Branches(Table):
     phase_shift_min_deg: Floats = optional(float, 0.0)
     phase_shift_max_deg: Floats = optional(float, 0.0)
     phase_shift_step_deg: Floats = optional(float, 0.0)
+    # How many steps each of the two may move in one interval. 0 locks them.
+    max_steps: Floats = optional(float, inf)
 
     def is_coupler(self) -> Flags:
         """With no impedance. One that has charging is a line whose impedance is missing."""
@@ -197,6 +201,8 @@ class SwitchedShunts(Table):
     q_max_mvar: Floats = column(float, 0.0)
     # From the lowest. 0 means no steps.
     step_mvar: Floats = column(float, 0.0)
+    # How many steps it may move in one interval. 0 locks it.
+    max_steps: Floats = optional(float, inf)
 
 
 @dataclass(frozen=True, eq=False)

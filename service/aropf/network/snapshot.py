@@ -58,6 +58,7 @@ class GeneratorChanges:
     p_mw: Column = None
     q_mvar: Column = None
     voltage_setpoint_pu: Column = None
+    movement_weight: Column = None
     names: Names = None
 
 
@@ -79,6 +80,7 @@ class BranchChanges:
     phase_shift_min_deg: Column = None
     phase_shift_max_deg: Column = None
     phase_shift_step_deg: Column = None
+    max_steps: Column = None
     names: Names = None
 
 
@@ -105,6 +107,7 @@ class SwitchedShuntChanges:
     q_min_mvar: Column = None
     q_max_mvar: Column = None
     step_mvar: Column = None
+    max_steps: Column = None
     names: Names = None
 
 

@@ -38,7 +38,7 @@ _RANGES = (
 # These are finite, where the ranges above may be open.
 _CONTROL_RANGES = [(control.lowest, control.highest) for control in (TAP, SHIFT)]
 _RATINGS = {f"{when}{limit.column}" for limit in FlowLimit for when in ("", "emergency_")}
-_UPPER_LIMITS = {*_RATINGS, "ramp_mw_per_minute", "emergency_voltage_max_pu"}
+_UPPER_LIMITS = {*_RATINGS, "ramp_mw_per_minute", "emergency_voltage_max_pu", "max_steps"}
 _STEPS = {control.step for control in CONTROLS}
 _NOT_NEGATIVE = {*_UPPER_LIMITS, *_STEPS, "emergency_voltage_min_pu", "participation"}
 _MAY_BE_MINUS_INFINITY = {lower for lower, _ in _RANGES}
@@ -94,6 +94,8 @@ def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
     elif isinstance(table, Generators):
         both = table.has_curve() & (table.q_per_p != 0)
         yield from _where(table, both, "q_per_p", "cannot be held beside a capability curve")
+        problem = "must be positive, not {movement_weight}"
+        yield from _where(table, table.movement_weight <= 0, "movement_weight", problem)
     elif isinstance(table, Branches):
         shorted = np.hypot(table.resistance_pu, table.reactance_pu) < SMALLEST_DIVISOR
         shorted &= table.in_service & ~table.is_coupler()
@@ -163,7 +165,7 @@ def _id_faults(network: Network) -> Iterator[Fault]:
 def _number_faults(table: Table, name: str) -> Iterator[Fault]:
     values: Floats = getattr(table, name)
     wrong = out_of_range(values)
-    may_be_open = not isinstance(table, SwitchedShunts)
+    may_be_open = not isinstance(table, SwitchedShunts) or name == "max_steps"
     if may_be_open and name in _MAY_BE_INFINITY:
         wrong[values > 0] = False
     if may_be_open and name in _MAY_BE_MINUS_INFINITY:

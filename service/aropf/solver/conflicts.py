@@ -16,6 +16,8 @@ _NO_COSTS = (
 
 
 def conflicts(options: Options, registered: Network, state: Network) -> Iterator[Fault]:
+    if options.controls.any_may_move or options.objective == Objective.MOVEMENT:
+        yield Fault("options", "controls", "controls and least movement are not supported")
     has_costs = registered.has_costs() or state.has_costs()
     if options.objective == Objective.COST and len(state.generators) and not has_costs:
         yield Fault("generator", "costs", _NO_COSTS)

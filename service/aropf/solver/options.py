@@ -9,6 +9,7 @@ from aropf.network.faults import Fault, refuse
 from aropf.powerflow.settings import Security
 
 MAX_EXTRA_STARTS = 1000
+MAX_STEP_PRICE = 1e12
 
 
 class CoordinatorName(StrEnum):
@@ -21,6 +22,8 @@ class Objective(StrEnum):
     COST = "cost"
     # Every MWh lost costs 1, so `objective_per_hour` is the losses in MW.
     LOSSES = "losses"
+    # The least change from the present state that clears every violation, in weighted MW.
+    MOVEMENT = "movement"
 
 
 class Switching(StrEnum):
@@ -51,6 +54,27 @@ class Penalties:
 
 
 @dataclass(frozen=True)
+class Controls:
+    """Which devices may move within their ranges. By default, none."""
+
+    taps: bool = False
+    phase_shifters: bool = False
+    shunts: bool = False
+    # Do not round to steps.
+    continuous: bool = False
+    # What each step moved adds to the objective. None takes the default.
+    step_price_per_hour: float | None = None
+    # For every device in one interval, beside its own `max_steps`.
+    max_steps: int | None = None
+    # Where a snapshot gives no position, take that of the feed's last answer as the present one.
+    follow: bool = False
+
+    @property
+    def any_may_move(self) -> bool:
+        return self.taps or self.phase_shifters or self.shunts
+
+
+@dataclass(frozen=True)
 class Options:
     coordinator: CoordinatorName = CoordinatorName.INTERIOR_POINT
     # Names of the network's strategies, in order. Empty means its first, or all with `learn_order`.
@@ -76,6 +100,7 @@ class Options:
     # Threads or worker processes. None takes a fair share of the cores.
     threads: int | None = None
     security: Security = field(default_factory=Security)
+    controls: Controls = field(default_factory=Controls)
 
     def __post_init__(self) -> None:
         refuse(self._faults())
@@ -100,3 +125,9 @@ class Options:
             price = getattr(self.penalties, penalty.name)
             if price is not None and not (isfinite(price) and price > 0):
                 yield Fault("options", f"penalties.{penalty.name}", "must be a positive number")
+        price, steps = self.controls.step_price_per_hour, self.controls.max_steps
+        if price is not None and not 0 <= price <= MAX_STEP_PRICE:
+            problem = f"must be from 0 to {MAX_STEP_PRICE:g}"
+            yield Fault("options", "controls.step_price_per_hour", problem)
+        if steps is not None and not steps >= 0:
+            yield Fault("options", "controls.max_steps", "must be 0 or more")

@@ -68,6 +68,32 @@ class LayerSeconds:
     driver: float
 
 
+@dataclass(frozen=True)
+class Move:
+    """One thing for an operator to do. `field` is the column of the element's table to set."""
+
+    element: str
+    id: int
+    field: str
+    before: float
+    after: float
+    # Signed, for a device that moves in whole steps; else 0.
+    steps: int = 0
+
+
+@dataclass(frozen=True)
+class ControlCosts:
+    """What moving taps, phase shifters and shunts gained, in the objective's unit."""
+
+    # The objective with all of them left where they were. None if that serves no optimum.
+    held_objective_per_hour: float | None = None
+    step_price_per_hour: float = 0.0
+    # The price of all the steps moved, which is no part of `objective_per_hour`.
+    step_cost_per_hour: float = 0.0
+    # What whole steps add to the continuous optimum, the price of steps included.
+    rounding_cost_per_hour: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Solution(OperatingPoint):
     termination: Termination
@@ -100,3 +126,7 @@ class Solution(OperatingPoint):
     interfaces: InterfaceResults = field(default_factory=InterfaceResults)
     # Those of the warnings that have a kind, by which a program can count them.
     notices: tuple[Notice, ...] = ()
+    # The controls that moved, and with least movement the outputs and set points. Largest first.
+    moves: tuple[Move, ...] = ()
+    # None unless the options let controls move.
+    controls: ControlCosts | None = None

@@ -90,7 +90,7 @@ class Buses(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., is_reference: _Optional[_Iterable[bool]] = ..., load_p_mw: _Optional[_Iterable[float]] = ..., load_q_mvar: _Optional[_Iterable[float]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., base_kv: _Optional[_Iterable[float]] = ..., areas: _Optional[_Iterable[int]] = ..., zones: _Optional[_Iterable[int]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Generators(_message.Message):
-    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu", "holds_voltage", "participation", "unit_ids")
+    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu", "holds_voltage", "participation", "unit_ids", "movement_weight")
     BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
@@ -114,6 +114,7 @@ class Generators(_message.Message):
     HOLDS_VOLTAGE_FIELD_NUMBER: _ClassVar[int]
     PARTICIPATION_FIELD_NUMBER: _ClassVar[int]
     UNIT_IDS_FIELD_NUMBER: _ClassVar[int]
+    MOVEMENT_WEIGHT_FIELD_NUMBER: _ClassVar[int]
     bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
@@ -137,10 +138,11 @@ class Generators(_message.Message):
     holds_voltage: _containers.RepeatedScalarFieldContainer[bool]
     participation: _containers.RepeatedScalarFieldContainer[float]
     unit_ids: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., holds_voltage: _Optional[_Iterable[bool]] = ..., participation: _Optional[_Iterable[float]] = ..., unit_ids: _Optional[_Iterable[str]] = ...) -> None: ...
+    movement_weight: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., holds_voltage: _Optional[_Iterable[bool]] = ..., participation: _Optional[_Iterable[float]] = ..., unit_ids: _Optional[_Iterable[str]] = ..., movement_weight: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Branches(_message.Message):
-    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "circuit_ids", "is_transformer", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg")
+    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "circuit_ids", "is_transformer", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "max_steps")
     FROM_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     TO_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -166,6 +168,7 @@ class Branches(_message.Message):
     PHASE_SHIFT_MIN_DEG_FIELD_NUMBER: _ClassVar[int]
     PHASE_SHIFT_MAX_DEG_FIELD_NUMBER: _ClassVar[int]
     PHASE_SHIFT_STEP_DEG_FIELD_NUMBER: _ClassVar[int]
+    MAX_STEPS_FIELD_NUMBER: _ClassVar[int]
     from_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     to_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
@@ -191,7 +194,8 @@ class Branches(_message.Message):
     phase_shift_min_deg: _containers.RepeatedScalarFieldContainer[float]
     phase_shift_max_deg: _containers.RepeatedScalarFieldContainer[float]
     phase_shift_step_deg: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., circuit_ids: _Optional[_Iterable[str]] = ..., is_transformer: _Optional[_Iterable[bool]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+    max_steps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., circuit_ids: _Optional[_Iterable[str]] = ..., is_transformer: _Optional[_Iterable[bool]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class DcLines(_message.Message):
     __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "loss_mw", "loss_fraction", "from_q_min_mvar", "from_q_max_mvar", "to_q_min_mvar", "to_q_max_mvar", "costs", "p_mw", "from_q_mvar", "to_q_mvar")
@@ -230,7 +234,7 @@ class DcLines(_message.Message):
     def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., loss_mw: _Optional[_Iterable[float]] = ..., loss_fraction: _Optional[_Iterable[float]] = ..., from_q_min_mvar: _Optional[_Iterable[float]] = ..., from_q_max_mvar: _Optional[_Iterable[float]] = ..., to_q_min_mvar: _Optional[_Iterable[float]] = ..., to_q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class SwitchedShunts(_message.Message):
-    __slots__ = ("bus_ids", "names", "in_service", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar")
+    __slots__ = ("bus_ids", "names", "in_service", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar", "max_steps")
     BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
@@ -238,6 +242,7 @@ class SwitchedShunts(_message.Message):
     Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
     Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
     STEP_MVAR_FIELD_NUMBER: _ClassVar[int]
+    MAX_STEPS_FIELD_NUMBER: _ClassVar[int]
     bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
@@ -245,7 +250,8 @@ class SwitchedShunts(_message.Message):
     q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
     q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
     step_mvar: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+    max_steps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Interface(_message.Message):
     __slots__ = ("name", "branch_ids", "min_mw", "max_mw")

@@ -73,7 +73,7 @@ class BusChanges(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class GeneratorChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu", "names")
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu", "names", "movement_weight")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
@@ -87,6 +87,7 @@ class GeneratorChanges(_message.Message):
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     VOLTAGE_SETPOINT_PU_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
+    MOVEMENT_WEIGHT_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     p_min_mw: _containers.RepeatedScalarFieldContainer[float]
@@ -100,10 +101,11 @@ class GeneratorChanges(_message.Message):
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
     voltage_setpoint_pu: _containers.RepeatedScalarFieldContainer[float]
     names: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
+    movement_weight: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., movement_weight: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class BranchChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "names")
+    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "names", "max_steps")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     RATING_MVA_FIELD_NUMBER: _ClassVar[int]
@@ -121,6 +123,7 @@ class BranchChanges(_message.Message):
     PHASE_SHIFT_MAX_DEG_FIELD_NUMBER: _ClassVar[int]
     PHASE_SHIFT_STEP_DEG_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
+    MAX_STEPS_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     rating_mva: _containers.RepeatedScalarFieldContainer[float]
@@ -138,7 +141,8 @@ class BranchChanges(_message.Message):
     phase_shift_max_deg: _containers.RepeatedScalarFieldContainer[float]
     phase_shift_step_deg: _containers.RepeatedScalarFieldContainer[float]
     names: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
+    max_steps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class DcLineChanges(_message.Message):
     __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "p_mw", "from_q_mvar", "to_q_mvar", "names")
@@ -161,7 +165,7 @@ class DcLineChanges(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class SwitchedShuntChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar", "names")
+    __slots__ = ("ids", "in_service", "q_mvar", "q_min_mvar", "q_max_mvar", "step_mvar", "names", "max_steps")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
@@ -169,6 +173,7 @@ class SwitchedShuntChanges(_message.Message):
     Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
     STEP_MVAR_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
+    MAX_STEPS_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
@@ -176,7 +181,8 @@ class SwitchedShuntChanges(_message.Message):
     q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
     step_mvar: _containers.RepeatedScalarFieldContainer[float]
     names: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
+    max_steps: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class FixedOutputs(_message.Message):
     __slots__ = ("ids", "p_mw", "q_mvar", "names")

@@ -28,6 +28,7 @@ class Objective(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     OBJECTIVE_UNSPECIFIED: _ClassVar[Objective]
     OBJECTIVE_COST: _ClassVar[Objective]
     OBJECTIVE_LOSSES: _ClassVar[Objective]
+    OBJECTIVE_MOVEMENT: _ClassVar[Objective]
 
 class TerminationReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -67,6 +68,12 @@ class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     LIMIT_KIND_DC_TO_Q_MAX: _ClassVar[LimitKind]
     LIMIT_KIND_INTERFACE_MIN: _ClassVar[LimitKind]
     LIMIT_KIND_INTERFACE_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_TAP_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_TAP_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_PHASE_SHIFT_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_PHASE_SHIFT_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_SHUNT_Q_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_SHUNT_Q_MAX: _ClassVar[LimitKind]
 
 class SecurityMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -89,6 +96,7 @@ CONSENSUS_PLAIN: Consensus
 OBJECTIVE_UNSPECIFIED: Objective
 OBJECTIVE_COST: Objective
 OBJECTIVE_LOSSES: Objective
+OBJECTIVE_MOVEMENT: Objective
 TERMINATION_REASON_UNSPECIFIED: TerminationReason
 TERMINATION_REASON_OPTIMAL: TerminationReason
 TERMINATION_REASON_INFEASIBLE: TerminationReason
@@ -122,6 +130,12 @@ LIMIT_KIND_DC_TO_Q_MIN: LimitKind
 LIMIT_KIND_DC_TO_Q_MAX: LimitKind
 LIMIT_KIND_INTERFACE_MIN: LimitKind
 LIMIT_KIND_INTERFACE_MAX: LimitKind
+LIMIT_KIND_TAP_MIN: LimitKind
+LIMIT_KIND_TAP_MAX: LimitKind
+LIMIT_KIND_PHASE_SHIFT_MIN: LimitKind
+LIMIT_KIND_PHASE_SHIFT_MAX: LimitKind
+LIMIT_KIND_SHUNT_Q_MIN: LimitKind
+LIMIT_KIND_SHUNT_Q_MAX: LimitKind
 SECURITY_MODE_UNSPECIFIED: SecurityMode
 SECURITY_MODE_CHECK: SecurityMode
 SECURITY_MODE_SECURE: SecurityMode
@@ -131,7 +145,7 @@ SECURITY_VERDICT_INSECURE: SecurityVerdict
 SECURITY_VERDICT_INCOMPLETE: SecurityVerdict
 
 class Options(_message.Message):
-    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security")
+    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security", "controls")
     COORDINATOR_FIELD_NUMBER: _ClassVar[int]
     STRATEGIES_FIELD_NUMBER: _ClassVar[int]
     SWITCHING_FIELD_NUMBER: _ClassVar[int]
@@ -149,6 +163,7 @@ class Options(_message.Message):
     EXTRA_STARTS_FIELD_NUMBER: _ClassVar[int]
     THREADS_FIELD_NUMBER: _ClassVar[int]
     SECURITY_FIELD_NUMBER: _ClassVar[int]
+    CONTROLS_FIELD_NUMBER: _ClassVar[int]
     coordinator: str
     strategies: _containers.RepeatedScalarFieldContainer[str]
     switching: Switching
@@ -166,7 +181,26 @@ class Options(_message.Message):
     extra_starts: int
     threads: int
     security: Security
-    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ...) -> None: ...
+    controls: Controls
+    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., controls: _Optional[_Union[Controls, _Mapping]] = ...) -> None: ...
+
+class Controls(_message.Message):
+    __slots__ = ("taps", "phase_shifters", "shunts", "continuous", "step_price_per_hour", "max_steps", "follow")
+    TAPS_FIELD_NUMBER: _ClassVar[int]
+    PHASE_SHIFTERS_FIELD_NUMBER: _ClassVar[int]
+    SHUNTS_FIELD_NUMBER: _ClassVar[int]
+    CONTINUOUS_FIELD_NUMBER: _ClassVar[int]
+    STEP_PRICE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    MAX_STEPS_FIELD_NUMBER: _ClassVar[int]
+    FOLLOW_FIELD_NUMBER: _ClassVar[int]
+    taps: bool
+    phase_shifters: bool
+    shunts: bool
+    continuous: bool
+    step_price_per_hour: float
+    max_steps: int
+    follow: bool
+    def __init__(self, taps: _Optional[bool] = ..., phase_shifters: _Optional[bool] = ..., shunts: _Optional[bool] = ..., continuous: _Optional[bool] = ..., step_price_per_hour: _Optional[float] = ..., max_steps: _Optional[int] = ..., follow: _Optional[bool] = ...) -> None: ...
 
 class Penalties(_message.Message):
     __slots__ = ("active_balance_per_mwh", "reactive_balance_per_mvarh", "flow_per_mvah", "voltage_per_pu_hour", "angle_per_deg_hour")
@@ -183,7 +217,7 @@ class Penalties(_message.Message):
     def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -212,6 +246,8 @@ class Solution(_message.Message):
     SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
     INTERFACES_FIELD_NUMBER: _ClassVar[int]
     NOTICES_FIELD_NUMBER: _ClassVar[int]
+    MOVES_FIELD_NUMBER: _ClassVar[int]
+    CONTROLS_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -240,7 +276,9 @@ class Solution(_message.Message):
     switched_shunts: SwitchedShuntResults
     interfaces: InterfaceResults
     notices: _containers.RepeatedCompositeFieldContainer[Notice]
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ...) -> None: ...
+    moves: _containers.RepeatedCompositeFieldContainer[Move]
+    controls: ControlCosts
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ...) -> None: ...
 
 class Notice(_message.Message):
     __slots__ = ("kind", "text", "element", "ids")
@@ -309,6 +347,34 @@ class BranchResults(_message.Message):
     tap_ratio: _containers.RepeatedScalarFieldContainer[float]
     phase_shift_deg: _containers.RepeatedScalarFieldContainer[float]
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., from_p_mw: _Optional[_Iterable[float]] = ..., from_q_mvar: _Optional[_Iterable[float]] = ..., to_p_mw: _Optional[_Iterable[float]] = ..., to_q_mvar: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class Move(_message.Message):
+    __slots__ = ("element", "id", "field", "before", "after", "steps")
+    ELEMENT_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    FIELD_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_FIELD_NUMBER: _ClassVar[int]
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    element: str
+    id: int
+    field: str
+    before: float
+    after: float
+    steps: int
+    def __init__(self, element: _Optional[str] = ..., id: _Optional[int] = ..., field: _Optional[str] = ..., before: _Optional[float] = ..., after: _Optional[float] = ..., steps: _Optional[int] = ...) -> None: ...
+
+class ControlCosts(_message.Message):
+    __slots__ = ("held_objective_per_hour", "step_price_per_hour", "step_cost_per_hour", "rounding_cost_per_hour")
+    HELD_OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    STEP_PRICE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    STEP_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    ROUNDING_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    held_objective_per_hour: float
+    step_price_per_hour: float
+    step_cost_per_hour: float
+    rounding_cost_per_hour: float
+    def __init__(self, held_objective_per_hour: _Optional[float] = ..., step_price_per_hour: _Optional[float] = ..., step_cost_per_hour: _Optional[float] = ..., rounding_cost_per_hour: _Optional[float] = ...) -> None: ...
 
 class SwitchedShuntResults(_message.Message):
     __slots__ = ("ids", "q_mvar")

@@ -17,9 +17,9 @@ FIELD = "aropf"
 
 _COLUMNS = {
     "buses": ("emergency_voltage_min_pu", "emergency_voltage_max_pu"),
-    "generators": ("unit_ids", "holds_voltage"),
+    "generators": ("unit_ids", "holds_voltage", "movement_weight"),
     "branches": (
-        *("circuit_ids", "tap_min", "tap_max", "tap_step"),
+        *("circuit_ids", "tap_min", "tap_max", "tap_step", "max_steps"),
         *("phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg"),
     ),
 }

@@ -82,7 +82,7 @@ def binding_limits(formulation: Formulation, point: Point, findings: Findings) -
 
 
 def interface_prices(binding: BindingLimits, count: int) -> Floats:
-    on_interface = binding.kinds >= LimitKind.INTERFACE_MIN
+    on_interface = np.isin(binding.kinds, (LimitKind.INTERFACE_MIN, LimitKind.INTERFACE_MAX))
     return sums(binding.ids[on_interface] - 1, binding.shadow_prices[on_interface], count)
 
 

@@ -106,6 +106,7 @@ class Basis(IntEnum):
     PRODUCT = 3  # v · u
     ANGLE = 4  # θ
     VOLTAGE = 5  # v
+    QUOTIENT = 6  # v / u
 
 
 class Terms(NamedTuple):
@@ -114,7 +115,7 @@ class Terms(NamedTuple):
     node: Ints
     near: Ints
     far: Ints
-    # (terms, 2, 6): by [P or Q row, `Basis`].
+    # (terms, 2, 7): by [P or Q row, `Basis`].
     weight: Floats
 
 

@@ -30,6 +30,16 @@ def linear_terms(node: Ints, source: Ints, weight: Floats) -> Terms:
     return Terms(node, source, source, by_row)
 
 
+def pair_terms(
+    node: Ints, near: Ints, far: Ints, *parts: tuple[int, Basis, Floats | float]
+) -> Terms:
+    """Adds functions of two nodes to a node's rows. A part is a row, a function and a weight."""
+    by_row = np.zeros((len(node), 2, len(Basis)))
+    for row, basis, weight in parts:
+        by_row[:, row, basis] = weight
+    return Terms(node, near, far, by_row)
+
+
 def joined_terms(groups: Sequence[Terms]) -> Terms:
     groups = [group for group in groups if len(group.node)]
     return Terms(*map(np.concatenate, zip(*groups, strict=True))) if groups else NO_TERMS
@@ -39,14 +49,15 @@ def term_values(terms: Terms, angle: Floats, voltage: Floats) -> Floats:
     """(nodes, 2): what the terms add to each row."""
     v, u = voltage[terms.near], voltage[terms.far]
     across = v * u * np.exp(1j * (angle[terms.near] - angle[terms.far]))
-    basis = np.column_stack([v * v, across.real, across.imag, v * u, angle[terms.near], v])
+    polynomials = v * v, across.real, across.imag, v * u, angle[terms.near], v
+    basis = np.column_stack([*polynomials, v * reciprocal(u)])
     values = np.einsum("trb,tb->rt", terms.weight, basis)
     return np.column_stack([sums(terms.node, row, len(angle)) for row in values])
 
 
 def term_gradient(terms: Terms, point: Point) -> tuple[Floats, Floats]:
     """The gradient of Σ price · terms, by angle and by voltage."""
-    square, cosine, sine, product, of_angle, of_voltage = np.einsum(
+    square, cosine, sine, product, of_angle, of_voltage, quotient = np.einsum(
         "trb,tr->bt", terms.weight, point.price[terms.node]
     )
     v, u = point.voltage[terms.near], point.voltage[terms.far]
@@ -57,5 +68,13 @@ def term_gradient(terms: Terms, point: Point) -> tuple[Floats, Floats]:
         count = len(point.voltage)
         return sums(terms.near, at_near, count) + sums(terms.far, at_far, count)
 
-    by_voltage = summed(2 * square * v + along * u + of_voltage, along * v)
+    quotient = quotient * reciprocal(u) ** 2
+    by_voltage = summed(
+        2 * square * v + (along + quotient) * u + of_voltage, (along - quotient) * v
+    )
     return summed(turning + of_angle, -turning), by_voltage
+
+
+def reciprocal(voltage: Floats) -> Floats:
+    """An extra node's voltage may be 0, but then no term divides by it."""
+    return 1 / np.where(abs(voltage) > 1e-50, voltage, 1.0)

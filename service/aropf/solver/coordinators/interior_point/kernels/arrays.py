@@ -66,7 +66,7 @@ class Grid(NamedTuple):
     # The link between a control's two slots, or −1.
     control_link: Ints
     # Three for each term: the own slots of its node, near and far; and the arcs from node to
-    # near, node to far and near to far, or −1 within one node. Then (terms, 2, 6), as in `Terms`.
+    # near, node to far and near to far, or −1 within one node. Then (terms, 2, 7), as in `Terms`.
     term_slot: Ints
     term_pair: Ints
     term_weight: Floats

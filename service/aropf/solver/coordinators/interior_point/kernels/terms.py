@@ -23,6 +23,8 @@ class _Row(NamedTuple):
     gradient: Lanes
     # The factors of its Hessian: of v², of v · u, and that one's two derivatives by θ.
     factors: Lanes
+    # The weight of v / u, over u².
+    quotient: float
 
 
 @kernel
@@ -36,8 +38,8 @@ def assemble_terms(grid: Grid, system: System) -> None:
         prices, x_near, x_far = load(system.x, node), load(system.x, near), load(system.x, far)
         across, v, u = lane(x_near, 0) - lane(x_far, 0), lane(x_near, 1), lane(x_far, 1)
         cos, sin = math.cos(across), math.sin(across)
-        p = _row(grid.term_weight, 12 * k, lane(x_near, 0), v, u, cos, sin)
-        q = _row(grid.term_weight, 12 * k + 6, lane(x_near, 0), v, u, cos, sin)
+        p = _row(grid.term_weight, 14 * k, lane(x_near, 0), v, u, cos, sin)
+        q = _row(grid.term_weight, 14 * k + 7, lane(x_near, 0), v, u, cos, sin)
         gradient = p.gradient * lane(prices, 2) + q.gradient * lane(prices, 3)
         add_lanes(system.residual, node, lanes(0.0, 0.0, p.value, q.value))
         add_lanes(system.residual, near, _of_near(gradient))
@@ -51,9 +53,11 @@ def assemble_terms(grid: Grid, system: System) -> None:
         factors = p.factors * lane(prices, 2) + q.factors * lane(prices, 3)
         square, along, turning = lane(factors, 0), lane(factors, 1), lane(factors, 2)
         bending = v * u * lane(factors, 3)
+        quotient = p.quotient * lane(prices, 2) + q.quotient * lane(prices, 3)
+        by_u = 2 * quotient * v / u if quotient != 0 else 0.0
         add_block(system.diagonal, near, _primal(bending, u * turning, u * turning, 2 * square))
-        add_block(system.diagonal, far, _primal(bending, -v * turning, -v * turning, 0.0))
-        mutual = _primal(-bending, v * turning, -u * turning, along)
+        add_block(system.diagonal, far, _primal(bending, -v * turning, -v * turning, by_u))
+        mutual = _primal(-bending, v * turning, -u * turning, along - quotient)
         _add_between(system, grid.term_pair[3 * k + 2], near, mutual)
 
 
@@ -63,11 +67,15 @@ def _row(weight: Floats, at: int, angle: float, v: float, u: float, cos: float, 
     wave = weight[at + 1] * cos + weight[at + 2] * sin
     turning = weight[at + 2] * cos - weight[at + 1] * sin
     along = wave + weight[at + 3]
-    by_angle, by_v = v * u * turning, 2 * square * v + u * along + of_voltage
+    # Where no term divides by it, u may be 0.
+    quotient = weight[at + 6] / (u * u) if weight[at + 6] != 0 else 0.0
+    per_v = u * (along + quotient) + of_voltage
+    by_angle = v * u * turning
     return _Row(
-        (square * v + u * along + of_voltage) * v + of_angle * angle,
-        lanes(by_angle + of_angle, by_v, -by_angle, v * along),
+        (square * v + per_v) * v + of_angle * angle,
+        lanes(by_angle + of_angle, 2 * square * v + per_v, -by_angle, v * (along - quotient)),
         lanes(square, along, turning, -wave),
+        quotient,
     )
 
 
