@@ -36,11 +36,12 @@ COPY README.md ./
 COPY cases cases
 COPY clients/python clients/python
 COPY service service
-# A solve compiles the kernels: first for the level that the launcher picks, then for any CPU.
+COPY scripts/compile_kernels.py ./
+# The kernels are compiled first for the level that the launcher picks, then for any CPU.
 RUN pip install --no-cache-dir --no-deps . \
     && export NUMBA_CACHE_DIR=/opt/aropf/kernels \
-    && aropf solve case14 \
-    && NUMBA_CPU_NAME=generic aropf solve case14 \
+    && LAUNCHED=python aropf compile_kernels.py \
+    && LAUNCHED=python NUMBA_CPU_NAME=generic aropf compile_kernels.py \
     && chmod -R a+rX /opt/aropf/kernels
 
 

@@ -52,8 +52,7 @@ clean:
 # Once, rather than in every test process at the same time.
 .PHONY: kernels
 kernels: .venv/.product
-	@$(BIN)/python -c 'from aropf.solver.warm_up import ensure_compiled; \
-		ensure_compiled(lambda: print("Compiling the kernels, once: about a minute", flush=True))'
+	@$(BIN)/python scripts/compile_kernels.py
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv

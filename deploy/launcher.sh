@@ -16,4 +16,5 @@ if [ -z "${NUMBA_CACHE_DIR:-}" ]; then
     cp --recursive --symbolic-link --no-clobber /opt/aropf/kernels/. "$NUMBA_CACHE_DIR"
 fi
 
-exec /opt/aropf/bin/aropf "$@"
+# The build compiles the kernels through this script, with LAUNCHED=python.
+exec "${LAUNCHED:-/opt/aropf/bin/aropf}" "$@"

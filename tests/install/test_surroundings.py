@@ -25,11 +25,10 @@ def test_a_replay_reaches_its_own_server_past_a_proxy():
             proxy.accept()
 
 
-@pytest.mark.parametrize("coordinator", ["central", "admm"])
-def test_without_ipopt_asking_for_it_says_how_to_get_it(monkeypatch, coordinator):
+def test_without_ipopt_asking_for_it_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    options = aropf.Options(coordinator=aropf.CoordinatorName(coordinator))
-    with pytest.raises(aropf.InputError, match=f"{coordinator} needs Ipopt.*pip install cyipopt"):
+    options = aropf.Options(coordinator=aropf.CoordinatorName.CENTRAL)
+    with pytest.raises(aropf.InputError, match="central needs Ipopt.*pip install cyipopt"):
         aropf.solve(aropf.read("case14"), options=options)
 
 

@@ -68,13 +68,23 @@ def test_the_extra_formats(name):
     assert len(aropf.read(GRIDS / name).branches) > 1
 
 
-@pytest.mark.parametrize("coordinator", ["central", "admm"])
-def test_ipopt_solves_or_its_absence_is_explained(coordinator):
-    arguments = ("solve", "case14", "--coordinator", coordinator)
+def test_ipopt_solves_or_its_absence_is_explained():
+    arguments = ("solve", "case14", "--coordinator", "central")
     if HAS_IPOPT:
         assert json.loads(command(*arguments, "--json"))["termination"]["reason"] == "optimal"
     else:
         assert "conda install -c conda-forge cyipopt" in command(*arguments, status=2)
+
+
+def test_admm_needs_no_ipopt():
+    answer = json.loads(command("solve", "case14", "--coordinator", "admm", "--json"))
+    assert answer["termination"]["reason"] == "optimal"
+
+
+def test_a_secure_dispatch():
+    security = aropf.Security(mode=aropf.SecurityMode.SECURE)
+    solution = aropf.solve(aropf.read("case30"), options=aropf.Options(security=security))
+    assert solution.security.checked_count == solution.security.contingency_count > 40
 
 
 def test_a_server_from_start_to_restart(tmp_path):
