@@ -36,26 +36,26 @@ def injections(network, topology):
     return power / network.base_mva
 
 
-def voltage_error(network, expected, held_as_expected=False):
+def voltage_error(network, expected, every_bus=True):
     """The largest difference, in per unit, from a tool's voltages at the first buses.
 
     Newton's method starts from those, so that both find the same solution. They are NaN at a dead
-    bus. With `held_as_expected`, generators hold them, in place of their set points.
+    bus, and without `every_bus` also at one that the tool does not have.
     """
     topology, units = find_topology(network), network.generators
     matrix, power = admittances(network, topology), injections(network, topology)
     voltage = np.r_[expected, np.full(len(network.buses) - len(expected), np.nan)]
     known = ~np.isnan(voltage)
-    assert (topology.energised[: len(expected)] == known[: len(expected)]).all()
+    assert not every_bus or (topology.energised == known)[: len(expected)].all()
+    known &= topology.energised
     voltage[~known] = 1
     if len(inner := np.flatnonzero(topology.energised & ~known)):
         rest = matrix[inner] @ np.where(known, voltage, 0)
         voltage[inner] = -spsolve(matrix[inner][:, inner].tocsc(), rest)
     size, angle = abs(voltage), np.angle(voltage)
     holding = topology.generator_live & units.holds_voltage
-    if not held_as_expected:
-        size[topology.generator_bus[holding]] = units.voltage_setpoint_pu[holding]
-        angle[topology.is_reference] = np.radians(network.buses.angle_deg[topology.is_reference])
+    size[topology.generator_bus[holding]] = units.voltage_setpoint_pu[holding]
+    angle[topology.is_reference] = np.radians(network.buses.angle_deg[topology.is_reference])
     turning = np.flatnonzero(topology.energised & ~topology.is_reference)
     floating = np.setdiff1d(turning, topology.generator_bus[holding])
     for _ in range(20):

@@ -20,6 +20,9 @@ MAX_STEPS = 4_000_000
 MAX_CODE_FAULTS = 1000
 MAX_TABLE_ROWS = 5_000_000
 MAX_TABLE_CELLS = 20_000_000
+# For the process that reads CGMES or UCTE.
+MAX_READING_SECONDS = 600
+MAX_READING_BYTES = 8192 * MEBIBYTE
 
 
 def refusal(problem: str, line: int | None = None) -> InputError:

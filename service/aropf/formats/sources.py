@@ -3,7 +3,7 @@
 from pathlib import PurePath
 
 from aropf.formats import archives, powerworld
-from aropf.formats.conversion.sources import convert
+from aropf.formats.cgmes.reader import read_cgmes, read_ucte
 from aropf.formats.cost_table import with_costs
 from aropf.formats.files import decode
 from aropf.formats.limits import refusal
@@ -57,7 +57,7 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
         return read_pandapower(decode(content), flow_limit)
 
     if suffix in (".uct", ".ucte"):
-        return convert(suffix, content, flow_limit or FlowLimit.APPARENT_POWER)
+        return read_ucte(decode(content), flow_limit)
 
     files = {"case.xml": content} if suffix == ".xml" else archives.members(content)
     if "workbook.xml" in files:
@@ -72,7 +72,7 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
         return read_pypsa(files, flow_limit)
 
     if profiles := {name: files[name] for name in files if name.lower().endswith(".xml")}:
-        return convert(".zip", archives.pack(profiles), flow_limit or FlowLimit.APPARENT_POWER)
+        return read_cgmes(profiles, flow_limit)
 
     raise refusal(
         "the folder or archive holds no .raw or .rawx, CGMES profiles or PyPSA's buses.csv"

@@ -1,0 +1,1 @@
+"""CGMES and UCTE, as PowSyBl reads them."""

@@ -1,0 +1,165 @@
+"""The objects in CGMES profiles, and repairs that let PowSyBl read them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import isfinite, nan
+from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
+
+from aropf.formats.files import decode
+from aropf.formats.limits import check_nesting, refusal
+from aropf.formats.wording import faults_of, listed, quoted
+
+_RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+# Of each property's name, the part after its class.
+_KEPT = {"name", "BaseVoltage", "nominalVoltage", "Region", "Substation", "VoltageLevel"}
+_KEPT |= {"TopologicalNode", "ConnectivityNode", "ConnectivityNodeContainer", "Terminal"}
+_KEPT |= {"ConductingEquipment", "sequenceNumber", "connected", "open", "normalOpen"}
+_KEPT |= {"AngleRefTopologicalNode", "v", "angle", "p", "q", "inService", "PowerTransformer"}
+# What holds each kind of object. PowSyBl passes over one whose holder is absent.
+_HOLDERS = {
+    "VoltageLevel": ("Substation", "Substation"),
+    "Substation": ("Region", "SubGeographicalRegion"),
+    "SubGeographicalRegion": ("Region", "GeographicalRegion"),
+}
+
+
+@dataclass(slots=True)
+class Entry:
+    kind: str
+    # The profile that defines it, and its id as written there. Other profiles only add to it.
+    profile: str = ""
+    written_id: str = ""
+    values: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> str:
+        return self.values.get(name, "")
+
+    def number(self, name: str, default: float = nan) -> float:
+        try:
+            return value if isfinite(value := float(self[name])) else default
+        except ValueError:
+            return default
+
+
+class Profiles:
+    def __init__(self, files: Mapping[str, bytes]) -> None:
+        self.texts: dict[str, bytes] = {}
+        self.objects: dict[str, Entry] = {}
+        self._kinds: dict[str, dict[str, Entry]] = defaultdict(dict)
+        self._namespaces: dict[str, str] = {}
+        self._written: dict[str, str] = {}
+        for name in sorted(files):
+            with faults_of(quoted(name)):
+                self._read(name, files[name])
+        for id, entry in self.objects.items():
+            if entry.profile:
+                self._kinds[entry.kind][id] = entry
+        if not self.of("Terminal"):
+            raise refusal("no equipment profile (EQ) of CGMES was found")
+
+    def of(self, kind: str) -> dict[str, Entry]:
+        """In the order in which the profiles, taken by their names, first tell of them."""
+        return self._kinds.get(kind, {})
+
+    def repair(self) -> list[str]:
+        """Supplies the absent regions and substations, which have no effect. Gives warnings."""
+        added: dict[str, list[str]] = defaultdict(list)
+        absent = []
+        for kind, (name, holder_kind) in _HOLDERS.items():
+            for id, entry in list(self.of(kind).items()):
+                if entry[name] in self.of(holder_kind):
+                    continue
+                holder = entry[name] or f"{id}-{name}"
+                written = self._written.get(holder, f"#_{holder}")
+                if not entry[name]:
+                    link = f"<cim:{kind}.{name} rdf:resource={quoteattr(written)}/>"
+                    added[entry.profile].append(self._text(entry, link))
+                stub = self._kinds[holder_kind][holder] = Entry(holder_kind, entry.profile, written)
+                label = "<cim:IdentifiedObject.name>absent</cim:IdentifiedObject.name>"
+                added[entry.profile].append(self._text(stub, label))
+                absent += [f"{holder_kind} {quoted(holder)}"] if entry[name] else []
+        for profile, texts in added.items():
+            head, _, tail = self.texts[profile].rpartition(b"</")
+            self.texts[profile] = b"".join([head, "\n".join(texts).encode(), b"\n</", tail])
+        return (
+            [f"these are referred to but absent, to no effect: {listed(absent)}"] if absent else []
+        )
+
+    def _text(self, entry: Entry, body: str) -> str:
+        spaces = f'xmlns:cim={quoteattr(self._namespaces[entry.profile])} xmlns:rdf="{_RDF}"'
+        about = f"rdf:about={quoteattr(entry.written_id)}"
+        return f"<cim:{entry.kind} {spaces} {about}>{body}</cim:{entry.kind}>"
+
+    def _read(self, name: str, content: bytes) -> None:
+        text = re.sub(r"\A\s*<\?xml[^>]*>", "", decode(content))
+        encoded = f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode()
+        scan = _Scan(self, name)
+        try:
+            scan.parser.Parse(encoded, True)
+        except expat.ExpatError as error:
+            problem = f"is not valid XML, or is cut short: {expat.ErrorString(error.code)}"
+            raise refusal(problem, error.lineno) from None
+        if scan.is_rdf:
+            self.texts[name] = encoded
+
+    def entry(self, profile: str, tag: str, attributes: dict[str, str]) -> Entry:
+        namespace, _, kind = tag.rpartition(" ")
+        defined = attributes.get(f"{_RDF} ID")
+        written = f"#{defined}" if defined else attributes.get(f"{_RDF} about", "")
+        entry = self.objects.setdefault(_bare(written), Entry(kind))
+        if (defined or written.startswith("urn:")) and not entry.profile:
+            entry.kind, entry.profile, entry.written_id = kind, profile, written
+        if kind in _HOLDERS:
+            self._namespaces[profile] = namespace
+        return entry
+
+    def reference(self, name: str, written: str) -> str:
+        if name in ("Region", "Substation"):
+            self._written[_bare(written)] = written
+        return _bare(written)
+
+
+class _Scan:
+    """An object is a child of the root, and its properties are its children."""
+
+    def __init__(self, profiles: Profiles, name: str) -> None:
+        self._profiles, self._name = profiles, name
+        self._depth, self._entry, self._property = 0, Entry(""), ""
+        self._text: list[str] = []
+        self.is_rdf = False
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        self.parser.buffer_text = True
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.CharacterDataHandler = self._text.append
+        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._depth += 1
+        self._text.clear()
+        if self._depth == 1:
+            self.is_rdf = tag == f"{_RDF} RDF"
+        elif self._depth > 3:
+            check_nesting(self._depth, self.parser.CurrentLineNumber)
+        elif self.is_rdf and self._depth == 2:
+            self._entry = self._profiles.entry(self._name, tag, attributes)
+        elif self.is_rdf and (name := tag.rpartition(".")[2]) in _KEPT:
+            if (target := attributes.get(f"{_RDF} resource")) is None:
+                self._property = name
+            else:
+                self._entry.values[name] = self._profiles.reference(name, target)
+
+    def _end(self, _: str) -> None:
+        self._depth -= 1
+        if self._property:
+            self._entry.values[self._property], self._property = "".join(self._text).strip(), ""
+
+    def _refuse_doctype(self, *_: object) -> None:
+        # Its entities could name other files, or grow without bound.
+        raise refusal("has a DOCTYPE, which CGMES does not allow", self.parser.CurrentLineNumber)
+
+
+def _bare(id: str) -> str:
+    return id.rpartition("#")[2].removeprefix("urn:uuid:").removeprefix("_")

@@ -1,0 +1,98 @@
+"""From CGMES profiles or a UCTE file to a checked `Network`."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from aropf.formats import archives
+from aropf.formats.assembly.grid import Element
+from aropf.formats.assembly.islands import groups_of
+from aropf.formats.cgmes import cim, injections, ucte
+from aropf.formats.cgmes.branches import BranchAdder
+from aropf.formats.cgmes.model import Model
+from aropf.formats.cgmes.outline import Outline
+from aropf.formats.cgmes.powsybl import Tables, read_tables
+from aropf.formats.cgmes.profiles import Profiles
+from aropf.formats.limits import refusal
+from aropf.formats.solved_state import mismatch, settled, with_state_check
+from aropf.formats.wording import quoted
+from aropf.network.faults import InputError
+from aropf.network.model import FlowLimit, Network
+
+
+def read_cgmes(files: Mapping[str, bytes], flow_limit: FlowLimit | None = None) -> Network:
+    profiles = Profiles(files)
+    outline = cim.outline_of(profiles)
+    tables = read_tables("case.zip", archives.pack(profiles.texts))
+    return to_network(tables, outline, flow_limit)
+
+
+def read_ucte(text: str, flow_limit: FlowLimit | None = None) -> Network:
+    outline = ucte.outline_of(text)
+    return to_network(read_tables("case.uct", text.encode()), outline, flow_limit)
+
+
+def to_network(tables: Tables, outline: Outline, flow_limit: FlowLimit | None) -> Network:
+    try:
+        return _checked(partial(_built, tables, outline, flow_limit), tables, outline)
+    except InputError:
+        raise
+    except (ArithmeticError, LookupError, ValueError) as error:
+        problem = f"{type(error).__name__} {quoted(error)}"
+        raise refusal(f"the grid that PowSyBl read does not fit together: {problem}") from None
+
+
+def _checked(build: Callable[..., Network], tables: Tables, outline: Outline) -> Network:
+    if not any(node.angle_deg for node in outline.nodes.values()):
+        return build(is_solved=False, even_borders=False)
+    # Tools differ on where a boundary line's charging is. The state shows which one wrote it.
+    is_charged = any(line["g"] or line["b"] for line in tables["boundary_lines"])
+    states = {
+        even: build(is_solved=True, even_borders=even) for even in sorted({False, is_charged})
+    }
+    even = min(states, key=lambda even: np.abs(mismatch(states[even]).power).sum())
+    return with_state_check(build(is_solved=False, even_borders=even), states[even])
+
+
+def _built(
+    tables: Tables,
+    outline: Outline,
+    flow_limit: FlowLimit | None,
+    is_solved: bool,
+    even_borders: bool,
+) -> Network:
+    model = Model(tables, outline, is_solved)
+    model.grid.warnings += outline.warnings
+    branches = BranchAdder(model, flow_limit, even_borders)
+    branches.add_all()
+    generators = injections.add_generators(model)
+    _choose_references(model, generators)
+    injections.add_loads(model)
+    injections.add_compensators(model)
+    injections.add_borders(model, branches.borders)
+    injections.add_shunts(model)
+    injections.add_dc_lines(model)
+    injections.add_unconverted(model, branches.borders)
+    network = model.grid.network()
+    if not is_solved:
+        return network
+    return settled(
+        network, np.array(["voltage_pu" not in bus for bus in model.grid.buses.values()])
+    )
+
+
+def _choose_references(model: Model, generators: dict[str, Element]) -> None:
+    """One on each island: the state's own, or else at the slack generator."""
+    ranked = sorted(
+        model.tables["referencePriorities"], key=lambda each: (each["priority"], each["id"])
+    )
+    slacks = [each["id"] for each in ranked if each["priority"] > 0]
+    slacks += [each["element_id"] for each in model.tables["slackTerminal"]]
+    buses = [
+        model.node_buses[node] for node in model.outline.references if node in model.node_buses
+    ]
+    buses += [generators[id]["bus_ids"] for id in slacks if id in generators]
+    islands = groups_of(model.grid, model.grid.branches)
+    for bus in {islands[bus]: bus for bus in reversed(buses)}.values():
+        model.grid.buses[bus]["is_reference"] = True
