@@ -55,7 +55,7 @@ def serve(settings: Settings) -> None:
     stop = _StopSignal()
     with ExitStack() as running:
         started = _start(settings, running)
-        if _load_kernels(stop):
+        if _load_kernels(started.opf, stop):
             _keep_up(started.opf, started.metrics)
             started.opf.queue.open()
             _set_health(started.health_checks, health_pb2.HealthCheckResponse.SERVING)
@@ -77,7 +77,12 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     store = Store(settings, lambda operation: metrics.store_errors.labels(operation).inc())
     running.callback(store.close)
     hosts = running.enter_context(closing(open_hosts(settings.dask_scheduler)))
-    opf = Service(settings, store, metrics, hosts)
+    cluster = None
+    if settings.dask_scheduler:
+        from aropf.powerflow.cluster import OutageCluster
+
+        cluster = running.enter_context(closing(OutageCluster(settings.dask_scheduler)))
+    opf = Service(settings, store, metrics, hosts, cluster)
 
     threads = opf.queue.most_calls + settings.max_streams + _SPARE_THREADS
     pool = running.enter_context(ThreadPoolExecutor(threads, "call"))
@@ -108,13 +113,14 @@ def _drain(server: grpc.Server, opf: Service, grace_seconds: float) -> None:
     server.stop(_LAST_REPLIES_SECONDS).wait()
 
 
-def _load_kernels(stop: "_StopSignal") -> bool:
+def _load_kernels(opf: Service, stop: "_StopSignal") -> bool:
     """False if a signal came first. The compiler cannot be interrupted, so it is left behind."""
     loaded: Future[None] = Future()
 
     def load() -> None:
         try:
             ensure_compiled(lambda: log.warning(_COMPILING))
+            opf.kernels.load()
             loaded.set_result(None)
         except Exception as error:
             loaded.set_exception(error)

@@ -81,7 +81,7 @@ class Settings:
     cache_mib: int = _setting(2048, "Memory for prepared networks and warm points.", minimum=0)
     max_solve_seconds: float = _setting(900.0, "The longest time limit of a solve.", minimum=0.001)
     shutdown_grace_seconds: float = _setting(20.0, "How long a stop waits for solves.", minimum=0)
-    dask_scheduler: str | None = _setting(None, "Run ADMM's regions on this Dask cluster.")
+    dask_scheduler: str | None = _setting(None, "A Dask cluster for outages and ADMM's regions.")
     log_level: LogLevel = _setting(LogLevel.INFO, "At info, each request has a line.")
 
     def __post_init__(self) -> None:

@@ -1,6 +1,7 @@
 import datetime
 
 from aropf_client.v1 import network_pb2 as _network_pb2
+from aropf_client.v1 import power_flow_pb2 as _power_flow_pb2
 from aropf_client.v1 import snapshot_pb2 as _snapshot_pb2
 from aropf_client.v1 import solution_pb2 as _solution_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
@@ -181,6 +182,34 @@ class SolveStreamResponse(_message.Message):
     solution: _solution_pb2.Solution
     error: Error
     def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ..., error: _Optional[_Union[Error, _Mapping]] = ...) -> None: ...
+
+class PowerFlowRequest(_message.Message):
+    __slots__ = ("network_id", "snapshot", "security", "network_fingerprint", "single_slack", "time_limit_seconds", "threads")
+    NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
+    SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
+    SECURITY_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    SINGLE_SLACK_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    THREADS_FIELD_NUMBER: _ClassVar[int]
+    network_id: str
+    snapshot: _snapshot_pb2.Snapshot
+    security: _solution_pb2.Security
+    network_fingerprint: str
+    single_slack: bool
+    time_limit_seconds: float
+    threads: int
+    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., security: _Optional[_Union[_solution_pb2.Security, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., single_slack: _Optional[bool] = ..., time_limit_seconds: _Optional[float] = ..., threads: _Optional[int] = ...) -> None: ...
+
+class PowerFlowResponse(_message.Message):
+    __slots__ = ("result", "network_fingerprint", "refusal")
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    result: _power_flow_pb2.PowerFlowResult
+    network_fingerprint: str
+    refusal: Error
+    def __init__(self, result: _Optional[_Union[_power_flow_pb2.PowerFlowResult, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., refusal: _Optional[_Union[Error, _Mapping]] = ...) -> None: ...
 
 class Error(_message.Message):
     __slots__ = ("field_violations", "code", "message")

@@ -73,6 +73,11 @@ class OpfServiceStub:
                 request_serializer=aropf_dot_v1_dot_service__pb2.SolveStreamRequest.SerializeToString,
                 response_deserializer=aropf_dot_v1_dot_service__pb2.SolveStreamResponse.FromString,
                 _registered_method=True)
+        self.PowerFlow = channel.unary_unary(
+                '/aropf.v1.OpfService/PowerFlow',
+                request_serializer=aropf_dot_v1_dot_service__pb2.PowerFlowRequest.SerializeToString,
+                response_deserializer=aropf_dot_v1_dot_service__pb2.PowerFlowResponse.FromString,
+                _registered_method=True)
         self.GetSolution = channel.unary_unary(
                 '/aropf.v1.OpfService/GetSolution',
                 request_serializer=aropf_dot_v1_dot_service__pb2.GetSolutionRequest.SerializeToString,
@@ -164,6 +169,14 @@ class OpfServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PowerFlow(self, request, context):
+        """Finds the steady state at given outputs and voltage set points, and may check it against
+        outages. It belongs to no feed, and stores nothing. Needs the role solve.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetSolution(self, request, context):
         """Gives a feed's latest answer, however it ended. Needs the role read.
         """
@@ -246,6 +259,11 @@ def add_OpfServiceServicer_to_server(servicer, server):
                     servicer.SolveStream,
                     request_deserializer=aropf_dot_v1_dot_service__pb2.SolveStreamRequest.FromString,
                     response_serializer=aropf_dot_v1_dot_service__pb2.SolveStreamResponse.SerializeToString,
+            ),
+            'PowerFlow': grpc.unary_unary_rpc_method_handler(
+                    servicer.PowerFlow,
+                    request_deserializer=aropf_dot_v1_dot_service__pb2.PowerFlowRequest.FromString,
+                    response_serializer=aropf_dot_v1_dot_service__pb2.PowerFlowResponse.SerializeToString,
             ),
             'GetSolution': grpc.unary_unary_rpc_method_handler(
                     servicer.GetSolution,
@@ -471,6 +489,33 @@ class OpfService:
             '/aropf.v1.OpfService/SolveStream',
             aropf_dot_v1_dot_service__pb2.SolveStreamRequest.SerializeToString,
             aropf_dot_v1_dot_service__pb2.SolveStreamResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PowerFlow(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/aropf.v1.OpfService/PowerFlow',
+            aropf_dot_v1_dot_service__pb2.PowerFlowRequest.SerializeToString,
+            aropf_dot_v1_dot_service__pb2.PowerFlowResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -21,6 +21,7 @@ from aropf.network.groups import Contingency, Interface
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshot import Snapshot
 from aropf.network.table import Table
+from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.settings import Security
 from aropf.regions.settings import ManualStrategy, Regionalization
 from aropf.regions.strategy import Strategy
@@ -66,6 +67,10 @@ def options_message(options: Options) -> v1.Options:
 
 def solution_message(solution: Solution) -> v1.Solution:
     return _filled(v1.Solution(), solution)
+
+
+def power_flow_message(flow: PowerFlow) -> v1.PowerFlowResult:
+    return _filled(v1.PowerFlowResult(), flow)
 
 
 def read_network(message: v1.Network) -> Network:
@@ -114,6 +119,10 @@ def read_snapshot(message: v1.Snapshot) -> Snapshot:
 
 def read_options(message: v1.Options) -> Options:
     return _read(Options, message, "options")
+
+
+def read_power_flow(message: v1.PowerFlowResult) -> PowerFlow:
+    return _read(PowerFlow, message, "power flow")
 
 
 def read_solution(message: v1.Solution) -> Solution:

@@ -1,7 +1,7 @@
 """The calls of OpfService."""
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import grpc
 from grpc import StatusCode
@@ -9,6 +9,7 @@ from grpc import StatusCode
 from aropf.compute.cores import available_cores
 from aropf.network.faults import Fault, InputError
 from aropf.server.access.tokens import Role
+from aropf.server.kernels import PowerFlowKernels
 from aropf.server.observe.desk import Desk, Refusals
 from aropf.server.observe.latest import LatestAnswers
 from aropf.server.observe.metrics import Metrics
@@ -19,6 +20,7 @@ from aropf.server.settings import MEBIBYTE, Settings
 from aropf.server.store.queries import Store
 from aropf.server.work.cache import NetworkCache
 from aropf.server.work.feeds import Feeds
+from aropf.server.work.power_flows import PowerFlows
 from aropf.server.work.queue import WorkQueue
 from aropf.server.work.registry import Registrar
 from aropf.server.work.requests import SolveRequest
@@ -27,6 +29,9 @@ from aropf.server.work.solving import Solver
 from aropf.server.work.upkeep import Upkeep
 from aropf.solver.coordinators.admm.hosts import RegionHosts
 from aropf_client import v1
+
+if TYPE_CHECKING:
+    from aropf.powerflow.cluster import OutageCluster
 
 NAME = "aropf.v1.OpfService"
 _DEFAULT_PAGE_SIZE, _MAX_PAGE_SIZE = 100, 1000
@@ -38,17 +43,26 @@ _NO_REFUSALS = StatusCode.NOT_FOUND, StatusCode.CANCELLED
 
 class Service:
     def __init__(
-        self, settings: Settings, store: Store, metrics: Metrics, hosts: RegionHosts
+        self,
+        settings: Settings,
+        store: Store,
+        metrics: Metrics,
+        hosts: RegionHosts,
+        cluster: "OutageCluster | None" = None,
     ) -> None:
         self._store, self._metrics, cores = store, metrics, available_cores()
         self.queue = queue = WorkQueue(settings.workers or max(2, cores), settings.queue_size)
-        cache = NetworkCache(store, metrics, settings.cache_mib * MEBIBYTE)
+        cache = NetworkCache(store, metrics, settings.cache_mib * MEBIBYTE, cluster)
         self._running = running = Running(store, queue)
         self.desk = desk = Desk(store, LatestAnswers(store), Refusals(), running.visible_to)
         self._upkeep = Upkeep(settings, store, cache, queue, running, desk, metrics)
         self._registrar = Registrar(store, cache, queue, metrics, settings.max_networks)
         feeds, most_seconds = Feeds(store, hosts, settings.max_feeds), settings.max_solve_seconds
-        self._solver = Solver(cache, feeds, desk.answers, queue, metrics, most_seconds, cores)
+        self.kernels = kernels = PowerFlowKernels()
+        self._solver = Solver(
+            cache, feeds, desk.answers, queue, kernels, metrics, most_seconds, cores
+        )
+        self._power_flows = PowerFlows(cache, queue, kernels, most_seconds, cores)
         metrics.watch("queue_depth", "Calls that wait for a worker.", lambda: queue.depth)
         metrics.watch("queue_capacity", "Calls that may wait.", lambda: queue.capacity)
         metrics.watch("workers_busy", "Solves and registrations under way.", lambda: queue.running)
@@ -66,6 +80,7 @@ class Service:
             ("UpdateFeed", Role.ADMIN, self._update_feed),
             ("DeleteFeed", Role.ADMIN, self._delete_feed),
             ("Solve", Role.SOLVE, self._solve),
+            ("PowerFlow", Role.SOLVE, self._power_flows.find),
             ("GetSolution", Role.READ, self._get_solution),
             ("ListSolutions", Role.READ, self._list_solutions),
             ("ListRunningSolves", Role.READ, self._list_running_solves),

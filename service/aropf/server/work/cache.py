@@ -4,8 +4,7 @@ import threading
 from collections import OrderedDict
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aropf.network.groups import Contingency
 from aropf.network.watch.changes import ChangedRow
@@ -20,6 +19,9 @@ from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.feed import Feed
 from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
+
+if TYPE_CHECKING:
+    from aropf.powerflow.cluster import OutageCluster
 
 
 class FeedState(NamedTuple):
@@ -61,24 +63,26 @@ class CachedNetwork:
     # Held to add a feed.
     lock: threading.Lock = field(default_factory=threading.Lock)
     counted_bytes: int = 0
+    _prepared_bytes: int = 0
 
     def stored_feeds(self) -> list[str]:
         return [name for name, cached in list(self.feeds.items()) if cached.is_stored]
 
-    def measure(self) -> int:
+    def measure(self, has_grown: bool) -> int:
+        if has_grown or not self._prepared_bytes:
+            self._prepared_bytes = self.prepared.nbytes
         starts = (cached.feed.warm_start for cached in list(self.feeds.values()))
         return self._prepared_bytes + sum(start.nbytes for start in starts if start is not None)
-
-    @cached_property
-    def _prepared_bytes(self) -> int:
-        return self.prepared.nbytes
 
 
 class NetworkCache:
     """Drops the least recently used network, but never the only one."""
 
-    def __init__(self, store: Store, metrics: Metrics, max_bytes: int) -> None:
+    def __init__(
+        self, store: Store, metrics: Metrics, max_bytes: int, cluster: "OutageCluster | None"
+    ) -> None:
         self._store, self._metrics, self._max_bytes = store, metrics, max_bytes
+        self._cluster = cluster
         self._networks: OrderedDict[str, CachedNetwork] = OrderedDict()
         self._lock = threading.RLock()
         # Feeds that miss the same network wait for one of them to prepare it.
@@ -114,18 +118,19 @@ class NetworkCache:
             return dict(self._networks)
 
     def put(self, network_id: str, network: CachedNetwork) -> None:
+        network.prepared.checker.cluster = self._cluster
         with self._lock:
             self.drop(network_id)
             self._networks[network_id] = network
             self.touch(network_id)
 
-    def touch(self, network_id: str) -> None:
-        """Note that the network was used, and may have grown."""
+    def touch(self, network_id: str, has_grown: bool = False) -> None:
+        """Note that the network was used, and whether more than its feeds may have grown."""
         with self._lock:
             if network := self._networks.get(network_id):
                 self._networks.move_to_end(network_id)
                 self.nbytes -= network.counted_bytes
-                network.counted_bytes = network.measure()
+                network.counted_bytes = network.measure(has_grown)
                 self.nbytes += network.counted_bytes
             while self.nbytes > self._max_bytes and len(self._networks) > 1:
                 self.drop(next(iter(self._networks)))

@@ -10,8 +10,10 @@ from google.protobuf.message import Message
 from grpc import StatusCode
 
 from aropf.compat import UTC
+from aropf.formats.likeness import is_same_grid
 from aropf.network.model import Network
 from aropf.network.validation import network_warnings
+from aropf.network.watch.changes import ChangedRow
 from aropf.regions.regionalize import regionalize, strategies_fingerprint
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
@@ -50,23 +52,33 @@ class _Candidate:
         content_key = f"{network.fingerprint()}:{_digest(message)}"
         return cls(request, request_key, network, settings, *keys, content_key)
 
-    def completes(self, present: Registration) -> bool:
-        """Whether it is what store format 1 holds, with the columns that it had no place for."""
-        if not present.former_fingerprint or adds_lists(self.request) or self.network.interfaces:
-            return False
-        if present.content_key == self.content_key and not self.request.HasField("case_file"):
-            return False
-        core_key = f"{self.network.core_fingerprint()}:{_digest(self.regionalization)}"
-        return present.content_key == core_key and core_key.startswith(present.former_fingerprint)
+    def may_complete(self, present: Registration) -> bool:
+        """Whether it may be what format 1 stored, with the columns that that had no place for."""
+        is_as_stored = present.content_key == self._key(present.former_fingerprint)
+        is_file = self.request.HasField("case_file")
+        has_more = is_file or present.content_key != self.content_key
+        asks_more = adds_lists(self.request) or bool(self.network.interfaces)
+        return is_as_stored and has_more and not asks_more
+
+    def has_core_of(self, present: Registration) -> bool:
+        return present.content_key == self._key(self.network.core_fingerprint())
+
+    def is_request_of(self, present: Registration) -> bool:
+        """By format 1's key."""
+        sources = self.request.case_file, self.request.network, self.request.regionalization
+        return present.request_key == _digest(*sources)
 
     def conflict(self, present: Registration) -> CallError:
-        request, problem = self.request, "has other content or regions"
-        # Format 1's key, so the very same request.
-        old_key = _digest(request.case_file, request.network, request.regionalization)
-        if present.request_key == old_key and not adds_lists(request):
-            problem = "holds this file as an earlier version read it, and it is now read otherwise"
-        message = f"{request.network_id!r} {problem}; set replace to change it"
+        problem = "has other content or regions"
+        if self.may_complete(present) and self.is_request_of(present):
+            problem = "holds this file as an earlier version misread it"
+        elif self.may_complete(present) and self.request.HasField("case_file"):
+            problem = "has other content, or this file as an earlier version misread it"
+        message = f"{self.request.network_id!r} {problem}; set replace to change it"
         return CallError(StatusCode.ALREADY_EXISTS, message)
+
+    def _key(self, fingerprint: str | None) -> str:
+        return f"{fingerprint}:{_digest(self.regionalization)}"
 
 
 @dataclass(frozen=True)
@@ -93,7 +105,7 @@ class Registrar:
 
     def _put(self, candidate: _Candidate, turn: Turn) -> bytes | None:
         present = self.store.registration(candidate.request.network_id)
-        if present and candidate.completes(present):
+        if present and self._completes(candidate, present):
             return self._complete(candidate, present, turn)
         if present and present.content_key == candidate.content_key:
             return present.description
@@ -104,11 +116,23 @@ class Registrar:
         turn.pause()
         cached = CachedNetwork(uuid.uuid4().hex, prepared)
         description = _describe(candidate.request.network_id, prepared)
-        replacement = present and self._replacement(candidate, present)
-        if replacement:
+        replacement = None
+        if present:
+            old, changed_before = self._stored(candidate, present)
+            replacement = Replacement(old, candidate.network, changed_before)
             cached.changed_rows = replacement.changed_rows
             description.warnings.extend(replacement.warnings())
         return self._commit(candidate, cached, description, present, replacement, turn)
+
+    def _completes(self, candidate: _Candidate, present: Registration) -> bool:
+        if not candidate.may_complete(present):
+            return False
+        if candidate.has_core_of(present):
+            return True
+        # Another reader gives the same file's numbers other last digits.
+        return candidate.is_request_of(present) and is_same_grid(
+            self._stored(candidate, present)[0], candidate.network
+        )
 
     def _complete(self, candidate: _Candidate, present: Registration, turn: Turn) -> bytes | None:
         """No row changes its meaning, so the feeds, the regions and the summary stay."""
@@ -127,13 +151,15 @@ class Registrar:
         known = messages.read_strategies(network, stored)
         return known or regionalize(network, candidate.settings, pause=turn.pause)
 
-    def _replacement(self, candidate: _Candidate, present: Registration) -> Replacement:
+    def _stored(
+        self, candidate: _Candidate, present: Registration
+    ) -> tuple[Network, tuple[ChangedRow, ...]]:
         network_id = candidate.request.network_id
         if (old := self.cache.peek(network_id)) and old.revision == present.revision:
-            return Replacement(old.prepared.network, candidate.network, old.changed_rows)
+            return old.prepared.network, old.changed_rows
         record = self.store.network(network_id)
         network = messages.read_network(v1.Network.FromString(record.network))
-        return Replacement(network, candidate.network, read_rows(record.changed_rows))
+        return network, read_rows(record.changed_rows)
 
     def _commit(
         self,

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 
 from aropf.network.snapshot import Snapshot
+from aropf.server.kernels import PowerFlowKernels
 from aropf.server.observe.latest import LatestAnswers, with_warning
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc import messages
@@ -30,6 +31,7 @@ class Solver:
     feeds: Feeds
     answers: LatestAnswers
     queue: WorkQueue
+    kernels: PowerFlowKernels
     metrics: Metrics
     max_seconds: float
     cores: int
@@ -42,6 +44,8 @@ class Solver:
             network, revisions = self.cache.current(key)
             requests.require_fingerprint(network, request.network_fingerprint)
             snapshot, options = requests.read_solve(request, network)
+            if options.security.mode:
+                self.kernels.wait(turn.pause)
             with self.feeds.using(network, key, revisions) as cached:
                 warnings = self.feeds.take_up(network, cached, key, revisions)
                 options = self._limited(options, call, network)
@@ -49,12 +53,14 @@ class Solver:
                 solution = _solve_for_caller(cached.feed, snapshot, options, turn, knows_ids)
                 cached.has_answered = True
                 _log(solution, call)
+                requests.log_security(solution.security, network, call)
                 message = messages.solution_message(solution)
                 if request.snapshot.HasField("time"):
                     message.snapshot_time.CopyFrom(request.snapshot.time)
                 message.warnings.extend(warnings)
                 answer = self._answer(network, cached, solution, message, call)
-                self.cache.touch(request.network_id)
+                has_grown = bool(job.detail or options.strategies or not solution.warm_started)
+                self.cache.touch(request.network_id, has_grown)
                 return self._record(key, cached, solution, answer, call)
 
     def _limited(self, options: Options, call: Call, network: CachedNetwork) -> Options:
@@ -120,8 +126,6 @@ def _log(solution: Solution, call: Call) -> None:
     call.log["termination"] = solution.termination.reason.value
     if solution.notices:
         call.log["notices"] = [notice.kind.value for notice in solution.notices]
-    if solution.security:
-        call.log["security"] = solution.security.verdict.value
 
 
 def _summary(solution: v1.Solution) -> v1.SolutionSummary:

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 
 from aropf import formats
-from aropf.formats.tables.interfaces import read_interfaces
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
 from aropf.network.validation import network_faults
@@ -41,7 +40,7 @@ def _with_lists(network: Network, request: v1.RegisterNetworkRequest) -> Network
             contingencies += formats.read_contingencies((outages.name, outages.content), network)
     if request.HasField("interface_file"):
         with faults:
-            interfaces += read_interfaces((table.name, table.content), network)
+            interfaces += formats.read_interfaces((table.name, table.content), network)
     network = dataclasses.replace(network, contingencies=contingencies, interfaces=interfaces)
     refuse([*faults, *network_faults(network)])
     return network
@@ -52,7 +51,13 @@ def _read_source(request: v1.RegisterNetworkRequest) -> Network:
         file = request.case_file
         costs = (file.costs.name, file.costs.content) if file.HasField("costs") else None
         flow_limit = messages.read_flow_limit(file)
-        return formats.parse(file.name, file.content, flow_limit=flow_limit, costs=costs)
+        return formats.parse(
+            file.name,
+            file.content,
+            flow_limit=flow_limit,
+            costs=costs,
+            case_interfaces=file.interfaces,
+        )
     if not request.HasField("network"):
         raise InputError([Fault("request", "source", "needs a case_file or a network")])
     try:
