@@ -96,7 +96,7 @@ def _add_nodes(profiles: Profiles, outline: Outline, joined: dict[str, str]) -> 
     terminals = profiles.of("Terminal").values()
     used = {joined.get(t["ConnectivityNode"]) for t in terminals if not t["TopologicalNode"]}
     points = {id: each for id, each in profiles.of("ConnectivityNode").items() if id in used}
-    for id, entry in (profiles.of("TopologicalNode") | points).items():
+    for id, entry in (profiles.of("TopologicalNode") or points).items():
         container = profiles.objects.get(entry["ConnectivityNodeContainer"], _NOTHING)
         level = container["VoltageLevel"] or entry["ConnectivityNodeContainer"]
         base = profiles.objects.get(entry["BaseVoltage"], _NOTHING).number("nominalVoltage", 0)

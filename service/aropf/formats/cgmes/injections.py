@@ -111,7 +111,8 @@ def add_borders(model: Model, borders: dict[str, int]) -> None:
         is_open_end = not line["paired"] and model.terminal(line).is_connected
         bus, unit = borders[line["id"]], generation.get(line["id"])
         drawn = complex(known(line["p0"], 0), known(line["q0"], 0))
-        if unit and line.get("CGMES.Terminal") and not unit["voltage_regulator_on"]:
+        is_passive = unit and not unit["voltage_regulator_on"]
+        if unit and is_passive and (line.get("CGMES.Terminal") or not _scheduled(unit)):
             drawn -= _scheduled(unit)
         elif unit and (is_open_end or bus not in units):
             power, kv = _scheduled(unit), model.kv(bus)
@@ -132,6 +133,7 @@ def add_borders(model: Model, borders: dict[str, int]) -> None:
 def add_unconverted(model: Model, borders: dict[str, int]) -> None:
     """What PowSyBl passes over is held at its power, or else told of."""
     read = {record["id"] for table in SIDES for record in model.tables[table]}
+    read |= {line.get("CGMES.EquivalentInjection") for line in model.tables["boundary_lines"]}
     at_borders = {0, *borders.values()}
     live = {bus for buses in model.fused.values() for bus in buses}
     for id, (kind, power) in model.outline.powers.items():

@@ -44,15 +44,13 @@ def to_network(tables: Tables, outline: Outline, flow_limit: FlowLimit | None) -
 
 
 def _checked(build: Callable[..., Network], tables: Tables, outline: Outline) -> Network:
+    network = build(is_solved=False, even_borders=False)
     if not any(node.angle_deg for node in outline.nodes.values()):
-        return build(is_solved=False, even_borders=False)
-    # Tools differ on where a boundary line's charging is. The state shows which one wrote it.
+        return network
+    # Other tools have half of a boundary line's charging at each end. That is no misreading.
     is_charged = any(line["g"] or line["b"] for line in tables["boundary_lines"])
-    states = {
-        even: build(is_solved=True, even_borders=even) for even in sorted({False, is_charged})
-    }
-    even = min(states, key=lambda even: np.abs(mismatch(states[even]).power).sum())
-    return with_state_check(build(is_solved=False, even_borders=even), states[even])
+    states = [build(is_solved=True, even_borders=even) for even in sorted({False, is_charged})]
+    return with_state_check(network, min(states, key=lambda s: np.abs(mismatch(s).power).sum()))
 
 
 def _built(
