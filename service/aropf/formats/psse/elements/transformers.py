@@ -72,8 +72,7 @@ class _Transformer:
         second = self._ratio(2)
         impedance = self._impedance("1_2") * second * second * self._correction(1)
         row = self._winding(1, self._buses[1], impedance, second)
-        # The magnetizing admittance is at the bus, outside the tap.
-        add_branch(self._draft, row, self._magnetizing() * (row["tap_ratio"] * row["tap_ratio"]))
+        add_branch(self._draft, row, self._inside_tap(row))
 
     def add_star(self, star: int) -> None:
         draft, record = self._draft, self._record
@@ -91,12 +90,10 @@ class _Transformer:
             zones=0,
         )
         draft.note("each three-winding transformer became three branches and a new bus", star)
-        if record["stat"]:
-            draft.add_shunt(star, self._magnetizing() * draft.base_mva)
         for winding, impedance in enumerate(self._legs(), 1):
             row = self._winding(winding, star, impedance)
             row["in_service"] &= _OPEN_WINDING.get(record["stat"]) != winding
-            add_branch(draft, row)
+            add_branch(draft, row, self._inside_tap(row) if winding == 1 else 0j)
 
     def _legs(self) -> list[complex]:
         pairs = [self._impedance(pair) for pair in _PAIRS]
@@ -171,6 +168,10 @@ class _Transformer:
             r = r / _WATTS_PER_MW / rated
             x = math.copysign(_other_side(x, r), x)
         return complex(r, x) * (self._draft.base_mva / rated)
+
+    def _inside_tap(self, row: Row) -> complex:
+        """The magnetizing admittance, which PSS/E has at the first winding's bus."""
+        return self._magnetizing() * (row["tap_ratio"] * row["tap_ratio"])
 
     def _magnetizing(self) -> complex:
         """On the system's base, or (CM 2) from no-load loss and exciting current."""

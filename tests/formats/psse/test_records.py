@@ -1,0 +1,158 @@
+"""How the text of a `.raw` or `.rawx` file is read, whichever way it was saved."""
+
+import json
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from aropf import InputError
+from aropf.formats import limits
+from aropf.formats.psse.records.lines import split_fields, unquoted
+from tests.formats.psse_cases import random_case, raw_text, rawx_text
+from tests.formats.samples import DATA, faults_of, message_of, parsed
+
+CASE = random_case(0)
+TEXT = raw_text(CASE)
+LABELLED = (DATA / "expected" / "psse_statcom.raw").read_text()
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+
+
+def raw(text, **options):
+    return parsed(text, name="case.raw", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1,'A, B/C', 2.5 / it's a comment", ["1", "A, B/C", "2.5"]),
+        ("1 \t'A'  2 ,3, ,5,,", ["1", "A", "2", "3", "", "5"]),
+        ('1,"O\'HARE",2', ["1", "O'HARE", "2"]),
+        ("1,'O'HARE 26 ',2", ["1", "O'HARE 26", "2"]),
+        (",,3/4", ["", "", "3"]),
+    ],
+)
+def test_fields(text, expected):
+    assert list(map(unquoted, split_fields(text))) == expected
+
+
+@quick
+@given(
+    seed=st.integers(0, 999),
+    revision=st.integers(29, 35),
+    separator=st.sampled_from([",", " ", "\t", " ,  "]),
+    quote=st.sampled_from("'\""),
+    end=st.sampled_from(["0", " 0 /", "0,", "0 / END OF BUS DATA, BEGIN SWITCHED SHUNT DATA"]),
+    newline=st.sampled_from(["\n", "\r\n", "  \n"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+)
+def test_every_revision_and_style_is_the_same_grid(seed, revision, newline, encoding, **style):
+    case = random_case(seed)
+    content = raw_text(case, revision, **style).replace("\n", newline).encode(encoding)
+    expected = parsed(rawx_text(case), name="case.rawx")
+    assert raw(content).fingerprint() == expected.fingerprint()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace(", 1, 1, 1, 1, 0, 1.1, 0.9, 1.1, 0.9", ""),
+        lambda text: text.replace("9999, -9999", ","),
+        lambda text: text.replace("\n0\n", "\n\n@! A REMARK\n/ ANOTHER\n0\n"),
+        lambda text: text.replace("A TITLE\n\n", "0\nQ\n"),
+        lambda text: text.replace("0, 100.0, 33, 0, 0, 50.0", ",,,"),
+        lambda text: text.replace("100.0, 33", "1.0D2, 33.0"),
+        lambda text: text.replace("\n1, 2, '1'", "\n1, -2, '1'"),
+        lambda text: text.removesuffix("0\n0\nQ\n") + "Q\nANYTHING",
+    ],
+)
+def test_defaults_comments_and_early_ends(change):
+    assert change(TEXT) != TEXT
+    assert raw(change(TEXT)).fingerprint() == raw(TEXT).fingerprint()
+
+
+def test_an_empty_last_line_of_a_transformer_is_one_of_defaults():
+    assert LABELLED.count("0 / END OF TRANSFORMER") == 1
+    unit = "3, 4, 0, 'T'\n0, 0.1\n1.05\n\n0 / END OF TRANSFORMER"
+    assert raw(LABELLED.replace("0 / END OF TRANSFORMER", unit)).branches.tap_ratio[-1] == 1.05
+
+
+def test_comments_count_only_where_a_section_is_skipped():
+    skipping = re.sub(r"0 / END OF (MULTI|INTER).*\n", "", LABELLED)
+    skipping = skipping.replace("BEGIN MULTI-TERMINAL DC", "BEGIN ZONE")
+    network = raw(skipping.replace("BEGIN INTER-AREA TRANSFER", "BEGIN OWNER"))
+    assert network.fingerprint() == raw(LABELLED).fingerprint()
+    assert "found by their comments" in " ".join(network.warnings)
+    misleading = LABELLED.replace("BEGIN LOAD", "BEGIN GENERATOR").replace("BEGIN FIXED SHUNT", "")
+    assert raw(misleading).fingerprint() == network.fingerprint()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("0, 100.0, 33", "1, 100.0, 33", "line 1, header, IC"),
+        ("0, 100.0, 33", "0, -1, 33", "SBASE"),
+        ("0, 100.0, 33", "0, 100.0, 36", "29 to 35"),
+        ("'BUS 2', 230", "'BUS 2', NaN", "line 5, bus, BASKV"),
+        ("2, 'BUS 2'", "1, 'BUS 2'", "duplicate"),
+        ("\n1, 2, '1'", "\n1, 99, '1'", "JBUS: there is no bus 99"),
+        ("300, 0", "300, 400", "generator 1, p_min_mw"),
+        ("\n0\n5, 1, 0", "\n5, 1, 0", "FACTS device"),
+        ("\n0\n5, 1, 0", "\n0\n0\n0\n0\n5, 1, 0", "a 0 too many"),
+    ],
+)
+def test_a_fault_has_its_line_and_field(old, new, named):
+    assert old in TEXT
+    faults = faults_of(raw, TEXT.replace(old, new))
+    assert any(named in str(fault) and fault.line for fault in faults)
+
+
+def test_a_file_cut_short_is_refused_or_warned_of():
+    lines = TEXT.splitlines()
+    for count in range(1, len(lines) - 1):
+        try:
+            said = " ".join(raw("\n".join(lines[:count])).warnings)
+        except InputError as error:
+            said = str(error)
+        assert "cut short" in said
+
+
+JUNK = st.sampled_from([*"0Q,'/\n[{\"", "", "-1", "1e308", "1e-320", "1e99", "x", "9" * 30, "null"])
+EVERY_DEVICE = raw_text(
+    CASE,
+    twotermdc="'A', 1, 5, 40, 400\n1, 2, 20, 15, 0.1, 8, 230, 0.7\n4, 2, 20, 18, 0.1, 8, 115, 1.4",
+    vscdc="'B', 1, 1\n2, 1, 1, 300\n5, 2, 2, 20, 0.95, 100, 1",
+    facts="'C', 4, 5, 1, 5, 1\n'D', 7, 0, 1",
+    indmach="6, '1', 1, 1, 2, 1, 1, 1, 1, 1, 5, 0, 2, 3, 1, 1, 1, 1, 1, 0.01, 0.1, 3, 0.02, 0.1",
+)
+
+
+@settings(quick, max_examples=200)
+@given(st.sampled_from([EVERY_DEVICE, raw_text(CASE, 29), rawx_text(CASE)]), st.data())
+def test_a_damaged_file_is_read_or_refused(text, data):
+    parts = re.split(r"(, |\n)", text)
+    for _ in range(data.draw(st.integers(1, 3))):
+        parts[data.draw(st.integers(0, len(parts) - 1))] = data.draw(JUNK)
+    try:
+        assert len(raw("".join(parts)).buses)
+    except InputError as error:
+        assert str(error)
+
+
+def test_limits_hold(monkeypatch):
+    assert "nesting" in message_of(raw, '{"network": ' + "[" * 100_000)
+    assert "longer than" in message_of(raw, TEXT.replace("'BUS 2'", "'a " * 9000))
+    assert "reading stopped" in message_of(raw, "0, 100, 33\n\n\n" + "x\n" * 5000)
+    huge = raw_text(CASE, ntermdc="'A', 2000000000, 0, 0")
+    assert "DC converter" in message_of(raw, huge)
+    monkeypatch.setattr(limits, "MAX_ITEMS", 5)
+    assert "limit" in message_of(raw, TEXT)
+    assert "limit" in message_of(raw, rawx_text(CASE))
+
+
+def test_a_fault_in_rawx_has_its_table_and_row():
+    content = json.loads(rawx_text(CASE))
+    table = content["network"]["acline"]
+    table["data"][1][table["fields"].index("xpu")] = None
+    assert message_of(raw, json.dumps(content)) == "branch 2, XPU: is required"
