@@ -28,7 +28,7 @@ def test_a_replay_reaches_its_own_server_past_a_proxy():
 def test_without_ipopt_asking_for_it_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     options = aropf.Options(coordinator=aropf.CoordinatorName.CENTRAL)
-    with pytest.raises(aropf.InputError, match="central needs Ipopt.*pip install cyipopt"):
+    with pytest.raises(aropf.InputError, match=r"central needs Ipopt.*pip install cyipopt"):
         aropf.solve(aropf.read("case14"), options=options)
 
 

@@ -188,6 +188,31 @@ class Client:
         finally:
             stream.close()
 
+    def power_flow(
+        self,
+        network_id: str,
+        snapshot: v1.Snapshot | None = None,
+        security: v1.Security | None = None,
+        *,
+        single_slack: bool = False,
+        time_limit_seconds: float | None = None,
+        threads: int | None = None,
+        timeout: float | None = None,
+        network_fingerprint: str = "",
+    ) -> v1.PowerFlowResult:
+        """The state at the snapshot's outputs and set points. It changes no feed."""
+        request = v1.PowerFlowRequest(
+            network_id=network_id,
+            snapshot=snapshot,
+            security=security,
+            network_fingerprint=network_fingerprint,
+            single_slack=single_slack,
+            time_limit_seconds=time_limit_seconds,
+            threads=threads,
+        )
+        work_seconds = max(_WORK_SECONDS, time_limit_seconds or 0)
+        return self._call(self._stub.PowerFlow, request, timeout, work_seconds).result
+
     def get_solution(
         self, network_id: str, *, feed: str = "", timeout: float | None = None
     ) -> v1.Solution:

@@ -31,6 +31,7 @@ CALLS = {
     "DeleteFeed": ("admin", lambda c, id: c.delete_feed(id, "")),
     "Solve": ("solve", lambda c, id: c.solve(id)),
     "SolveStream": ("solve", lambda c, id: list(c.solve_stream(id, [v1.Snapshot()]))),
+    "PowerFlow": ("solve", lambda c, id: c.power_flow(id)),
     "GetSolution": ("read", lambda c, id: c.get_solution(id)),
     "ListSolutions": ("read", lambda c, id: list(c.list_solutions(id))),
     "ListFeeds": ("read", lambda c, id: c.list_feeds(id)),
