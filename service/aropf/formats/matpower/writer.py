@@ -1,12 +1,11 @@
 """Writes a network, and an answer if there is one, as a version 2 case in an `.m` file."""
 
-import dataclasses
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, sums
+from aropf.compute.arrays import Floats
 from aropf.formats.matpower import extension
 from aropf.formats.matpower.columns import (
     BRANCH,
@@ -27,9 +26,10 @@ from aropf.formats.matpower.columns import (
 from aropf.formats.matpower.cost_rows import cost_matrix
 from aropf.formats.matpower.reader import load_power_factors
 from aropf.formats.wording import listed
+from aropf.network.controls import with_positions_of
 from aropf.network.costs import Cost
 from aropf.network.model import Branches, FlowLimit, Network
-from aropf.network.results import OperatingPoint, SwitchedShuntResults
+from aropf.network.results import OperatingPoint
 
 # MATPOWER reads two zero angle limits as none, so equal angles are written as this narrow band.
 _NARROWEST_ANGLE_DEG = 1e-12
@@ -38,7 +38,7 @@ _NARROWEST_ANGLE_DEG = 1e-12
 def case_text(name: str, network: Network, point: OperatingPoint | None) -> tuple[str, list[str]]:
     """The file's text, and warnings of what MATPOWER's tables cannot hold."""
     if point is not None:
-        network = _with_positions(network, point)
+        network = with_positions_of(network, point)
     limits = _flow_limits(network.branches)
     tables = _input_columns(network, limits)
     if point is not None:
@@ -68,31 +68,6 @@ def case_text(name: str, network: Network, point: OperatingPoint | None) -> tupl
         else:
             lines += _cell_lines(field, list(values))
     return "\n".join(lines) + "\n", list(_warnings(network, tables["gen"], limits))
-
-
-def _with_positions(network: Network, point: OperatingPoint) -> Network:
-    """With taps, phase shifts and switched shunts where the answer has them."""
-    branches, buses, shunts = network.branches, network.buses, network.switched_shunts
-    if len(point.branches.tap_ratio):
-        # An answer may have zeros for a branch that is off.
-        given = point.branches.tap_ratio > 0
-        ratio = np.where(given, point.branches.tap_ratio, branches.tap_ratio)
-        branches = dataclasses.replace(
-            branches,
-            tap_ratio=ratio,
-            phase_shift_deg=np.where(
-                given, point.branches.phase_shift_deg, branches.phase_shift_deg
-            ),
-            is_transformer=branches.is_transformer | (branches.tap_ratio != ratio),
-        )
-    if len(positions := getattr(point, "switched_shunts", SwitchedShuntResults()).q_mvar):
-        rows = network.bus_rows(shunts.bus_ids)
-        given = shunts.in_service & (point.buses.voltage_pu[rows] > 0)
-        positions = np.where(given, positions, shunts.q_mvar)
-        moved = sums(rows, positions - shunts.q_mvar, len(buses))
-        buses = dataclasses.replace(buses, shunt_q_mvar=buses.shunt_q_mvar + moved)
-        shunts = dataclasses.replace(shunts, q_mvar=positions)
-    return dataclasses.replace(network, buses=buses, branches=branches, switched_shunts=shunts)
 
 
 def _interface_lines(network: Network) -> list[str]:
