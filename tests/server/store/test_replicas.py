@@ -1,23 +1,30 @@
 """Servers that share a real PostgreSQL."""
 
+import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 from threading import Barrier
 
 import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 
 from aropf.server.settings import Settings
 from aropf.server.store.database import StoreError
 from aropf.server.store.postgres import Postgres as PostgresDatabase
 from aropf.server.store.queries import Store
-from aropf_client import OpfError
+from aropf_client import OpfError, v1
+from tests.networks import pglib_path
 from tests.postgres import Postgres
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
 from tests.servers import Server, case_file, eventually
 
 pytestmark = pytest.mark.system
+SAMPLE = Path(__file__).parent / "store-version-1.sqlite"
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +106,64 @@ def test_a_replica_notices_replacement_and_deletion(replicas, clients, network_i
     eventually(lambda: replicas[1].metric("aropf_solves_total", network=network_id) is None)
 
 
+def test_a_feed_moves_with_its_recent_values_its_warnings_and_its_watched_set(clients, network_id):
+    first, second = clients
+    first.solve(network_id, v1.Snapshot(time={"seconds": 2000}))
+    network = first.get_network(network_id, include_network=True).network
+    for _, column in network.generators.ListFields():
+        del column[2]
+    network.branches.rating_mva[1] = 150
+    second.register_network(network_id, network, replace=True)
+    trip = v1.Snapshot(time={"seconds": 1000}, generators={"ids": [3], "in_service": [False]})
+    warned = second.solve(network_id, trip)
+    assert warned.warm_started
+    assert {notice.kind for notice in warned.notices} == {"earlier_time", "changed_row"}
+    assert first.solve(network_id, trip).warnings == []
+    assert second.get_latest(network_id).snapshot == trip
+
+    listed = [{"name": "line 1", "branch_ids": [1]}]
+    secure = v1.Options(security={"mode": "SECURITY_MODE_SECURE", "contingencies": listed})
+    cold, moved = (client.solve(network_id, options=secure).security for client in clients)
+    assert cold.verdict == moved.verdict == v1.SECURITY_VERDICT_SECURE
+    assert moved.rounds < cold.rounds
+
+
+def test_a_replica_lists_and_cancels_anothers_work_and_learns_its_marks(replicas, network_id):
+    first, second = (replica.client() for replica in replicas)
+    first.register_network(network_id, case_file(pglib_path("case2869_pegase")))
+    second.update_feed(network_id, "live", real_time=True)
+    with ThreadPoolExecutor() as pool:
+        study = pool.submit(first.solve, network_id, options=v1.Options(extra_starts=1000))
+        [listed] = eventually(second.list_running_solves)
+        second.cancel_solve(listed.solve_id)
+        assert study.exception().code.name == "ABORTED"
+    eventually(lambda: not second.list_running_solves())
+    assert replicas[0].metric("aropf_feed_real_time", network=network_id, feed="live") == 1
+
+
+def test_a_database_of_version_1_is_taken_up_warm(postgres, tmp_path):
+    settings = postgres.new_store()
+    url = sa.make_url(settings["store"]).set("postgresql+psycopg", password=postgres.password)
+    sample, engine = (
+        sa.create_engine(f"sqlite:///{shutil.copy(SAMPLE, tmp_path)}"),
+        sa.create_engine(url),
+    )
+    with sample.connect() as old, engine.begin() as new:
+        migrations = Config(attributes={"connection": new})
+        migrations.set_main_option("script_location", "aropf.server.store:migrations")
+        command.upgrade(migrations, "1")
+        for name in ("aropf_networks", "aropf_feeds"):
+            table = sa.Table(name, sa.MetaData(), autoload_with=new)
+            new.execute(table.insert(), old.execute(table.select()).mappings().all())
+    engine.dispose()
+    with Server(tmp_path, **settings) as server:
+        client = server.client()
+        fingerprint = client.get_network("grid").fingerprint
+        assert client.get_solution("grid", feed="live").network_fingerprint == fingerprint
+        solution = client.solve("grid", feed="live")
+        assert (solution.warm_started, solution.warnings) == (True, [])
+
+
 def test_a_race_on_one_feed_leaves_a_consistent_state(clients, network_id):
     for round in range(1, 21):
         answers = together(*(lambda c=client: c.solve(network_id) for client in clients))
@@ -139,18 +204,19 @@ def test_replacing_under_load_never_mixes_networks(clients, network_id):
 
 def test_solving_goes_on_while_postgres_is_away(postgres, replicas, clients, network_id):
     first, second = clients
-    stored = first.solve(network_id)
+    first.solve(network_id)
     postgres.stop()
     try:
         solution = first.solve(network_id, load(14, 16))
         assert solution.warm_started
         assert "not stored" in solution.warnings[0]
+        assert first.get_solution(network_id) == solution
         assert replicas[0].metric("aropf_store_errors_total") > 0
         with refused("UNAVAILABLE", match="store"):
             second.solve(network_id)
     finally:
         postgres.start()
-    assert second.get_solution(network_id) == stored
+    eventually(lambda: second.get_solution(network_id).finish_time == solution.finish_time)
     solution = first.solve(network_id)
     assert (solution.warm_started, solution.warnings) == (True, [])
     assert second.get_solution(network_id) == solution
@@ -165,7 +231,7 @@ def test_solving_goes_on_while_postgres_is_frozen(postgres, clients, network_id)
             assert solution.warm_started
             assert "not stored" in solution.warnings[0]
         with refused("UNAVAILABLE", match="does not answer"):
-            client.get_solution(network_id)
+            client.get_network(network_id)
     for each in clients:
         eventually(lambda each=each: _is_stored(each, network_id))
 
