@@ -17,11 +17,12 @@ from aropf.network.watch.recent import Recent
 from aropf.powerflow.point import with_own_limits
 from aropf.solver.answer.build import answer, with_notices
 from aropf.solver.answer.check import VIOLATION_PU
+from aropf.solver.answer.ending import Outcome
 from aropf.solver.conflicts import conflicts
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.carry_over import CarryOver
 from aropf.solver.driver.journal import Journal
-from aropf.solver.driver.warm_start import WarmStart
+from aropf.solver.driver.warm_start import WarmStart, after_unservable
 from aropf.solver.model.formulate import formulate
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
@@ -44,7 +45,7 @@ class Feed:
         self._prepared = PreparedNetwork(network) if isinstance(network, Network) else network
         self._hosts = region_hosts
         self._lock = threading.Lock()
-        # Replaced only by an optimum. With security, it is the plain one and the watched set.
+        # The last plain optimum, any watched set, and any later point of least violation.
         self.warm_start: WarmStart | None = None
         self.recent = Recent()
         # Ids that a new network gave another meaning, until an answer has warned of them.
@@ -110,6 +111,8 @@ class Feed:
             )
         if best.is_optimum and best.findings.violation_pu <= VIOLATION_PU:
             self.warm_start = WarmStart.of(formulation.problem, best.point, memory)
+        elif best.outcome is Outcome.CONVERGED:
+            self.warm_start = after_unservable(self.warm_start, formulation.problem, best)
         solution = dataclasses.replace(solution, network_fingerprint=prepared.fingerprint)
         self.recent, unusual = self.recent.after(prepared.network, network, snapshot.time)
         self.changed_rows, changed = warn_of_changed_rows(

@@ -15,6 +15,7 @@ from aropf.solver.coordinators.interior_point.plans import Plans
 from aropf.solver.driver.switching import Experience
 from aropf.solver.model.formulate import formulate
 from aropf.solver.model.start import ColdStarts
+from aropf.solver.model.supply import reach_of
 from aropf.solver.options import Options
 from aropf.systems import require_supported_system
 
@@ -38,6 +39,7 @@ class PreparedNetwork:
         self.formulation = formulate(network)
         self.plans = Plans(self.formulation.problem, self.strategies)
         self.cold_starts = ColdStarts(self.formulation.problem)
+        self.reach = reach_of(self.formulation.problem)
         self.experience = Experience()
         self.checker = OutageChecker(network)
 

@@ -17,6 +17,7 @@ from aropf.solver.model import residuals
 from aropf.solver.model.devices.kinds import KINDS
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point
+from aropf.solver.model.supply import totals
 from aropf.solver.options import Objective, Options
 from aropf.solver.solution import Reason, Solution, Termination
 
@@ -98,6 +99,9 @@ def _termination(
         return Termination(Reason.INFEASIBLE, diagnosis.sentence(formulation, found))
     if attempt.is_optimum:
         return Termination(Reason.OPTIMAL, "A local optimum, checked against the whole network.")
+    is_short = bool(totals(formulation).is_short.any()) and bool(found)
+    if is_short and attempt.outcome not in (Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS):
+        return Termination(Reason.INFEASIBLE, diagnosis.sentence(formulation, found))
     if attempt.outcome is Outcome.OUT_OF_TIME:
         reason = Reason.TIME_LIMIT
         cause = "The solve was cancelled" if journal.is_cancelled() else "Time ran out"
@@ -108,6 +112,8 @@ def _termination(
         cause = f"No optimum was found ({journal.last_breakdown or 'the iteration diverged'})"
     state = diagnosis.clause(formulation, found[0]) if found else "no limit is violated"
     detail = f"{cause} at iteration {journal.iterations}; at the best point, {state}."
+    if is_short:
+        detail = f"The grid cannot be served: {diagnosis.by_sums(formulation, found)[0]}. {detail}"
     return Termination(reason, detail)
 
 

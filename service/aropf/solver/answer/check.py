@@ -91,6 +91,12 @@ def examine(formulation: Formulation, point: Point) -> Findings:
     )
 
 
+def imbalance_pu(formulation: Formulation, findings: Findings) -> Floats:
+    """The apparent power by which each bus is out of balance."""
+    kinds = LimitKind.ACTIVE_SHORTFALL, LimitKind.REACTIVE_SHORTFALL
+    return np.hypot(*(findings.excess[kind] for kind in kinds)) / formulation.network.base_mva
+
+
 def per_unit(kind: LimitKind, network: Network) -> float:
     """How many of the kind's unit make one per unit; for an angle, one radian."""
     return {"pu": 1.0, "deg": 180 / np.pi}.get(kind.unit, network.base_mva)

@@ -7,9 +7,11 @@ from aropf.network.naming import amount_text, element_text
 from aropf.solver.answer.check import VIOLATION_PU, Findings, per_unit
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.slack import filled
+from aropf.solver.model.supply import totals
 from aropf.solver.options import Penalties
 
 NAMED_IN_SENTENCE = 3
+_SURPLUSES = LimitKind.ACTIVE_SURPLUS, LimitKind.REACTIVE_SURPLUS
 
 _PHRASES = {
     LimitKind.ACTIVE_SHORTFALL: "is short of {}",
@@ -66,6 +68,9 @@ def penalty_per_hour(formulation: Formulation, found: list[Violation], chosen: P
 
 def sentence(formulation: Formulation, found: list[Violation]) -> str:
     """What is wrong and what would mend it."""
+    if totals(formulation).is_short.any():
+        # What would mend that comes first, however large a surplus is elsewhere.
+        found = sorted(found, key=lambda violation: violation.kind in _SURPLUSES)
     # What one element lacks of two kinds is said together.
     alike: dict[tuple[str, int, str | None], list[Violation]] = {}
     for violation in found[:NAMED_IN_SENTENCE]:
@@ -80,7 +85,25 @@ def sentence(formulation: Formulation, found: list[Violation]) -> str:
         remedy = "reconnect it or start a generator there"
     else:
         remedy = _REMEDIES.get(found[0].kind, "ease that limit or shed the load behind it")
-    return f"The grid cannot be served: {', '.join(clauses)}; {remedy}."
+    parts = [*by_sums(formulation, found), ", ".join(clauses), remedy]
+    return f"The grid cannot be served: {'; '.join(parts)}."
+
+
+def by_sums(formulation: Formulation, found: list[Violation]) -> list[str]:
+    """Load above all generation, or below what must be generated, where it is furthest off."""
+    topology, (load, least, most) = formulation.topology, totals(formulation)
+    area = int(np.argmax(np.maximum(load - most, least - load)))
+    whose, total = "", f"{amount_text(load[area])} MW"
+    is_inside = topology.supply_area == area
+    if (topology.energised & ~is_inside).any():
+        bus_id = int(formulation.network.buses.ids[np.argmax(is_inside)])
+        whose = f"on the island of {element_text(formulation.network, 'bus', bus_id)}, "
+    if load[area] > most[area]:
+        return [f"{whose}the load of {total} exceeds all generation, {amount_text(most[area])} MW"]
+    if load[area] < least[area] and any(v.kind in _SURPLUSES for v in found):
+        bound = f"the {amount_text(least[area])} MW that the units in service must generate"
+        return [f"{whose}the load of {total} is below {bound}"]
+    return []
 
 
 def clause(formulation: Formulation, violation: Violation, *alike: Violation) -> str:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from aropf.compute.arrays import Floats
 from aropf.solver.answer.check import Findings
-from aropf.solver.model.problem import Point
+from aropf.solver.model.problem import Point, Problem
 from aropf.solver.options import CoordinatorName
 from aropf.solver.solution import LayerSeconds, Phase, Trace
 
@@ -36,6 +36,8 @@ class Attempt:
     point: Point
     findings: Findings
     memory: dict[str, Floats]
+    # If it converged on another problem, such as the one with slack: that, and the whole point.
+    eased: tuple[Problem, Point] | None = None
 
 
 class Record(Protocol):

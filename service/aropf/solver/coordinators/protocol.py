@@ -19,6 +19,8 @@ class Progress(NamedTuple):
     optimality: float
     # The largest multiplier over the problem's `price_scale`. It diverges when there is no answer.
     largest_price: float
+    # The share of its Newton step that the last iteration could take, if the coordinator knows.
+    step_length: float = 1.0
 
 
 # Called at the starting point of a run and after each iteration. False means stop.

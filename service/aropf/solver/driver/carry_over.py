@@ -47,7 +47,7 @@ class CarryOver:
 
     def __call__(self, warm_start: WarmStart) -> WarmStart | None:
         old, scale = warm_start.point, self._scale
-        if not self._is_related or len(old.angle) < self._least_nodes:
+        if not self._is_related or warm_start.has_slack or len(old.angle) < self._least_nodes:
             return None
         control_keys, controls = self._controls(warm_start.control_keys)
         limit_keys, limits = self._limits(warm_start.limit_keys)

@@ -31,6 +31,9 @@ class Journal:
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
+    def seconds_left(self) -> float:
+        return self._options.time_limit_seconds - self.elapsed()
+
     def is_cancelled(self) -> bool:
         return self._cancelled is not None and self._cancelled()
 

@@ -3,8 +3,10 @@
 A coordinator only takes steps, inside the regions (layer 1) and among them (layer 2).
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from aropf.solver.answer.ending import Outcome
 from aropf.solver.coordinators.protocol import Breakdown, Coordinator, Progress
@@ -13,6 +15,20 @@ from aropf.solver.driver.switching import Schedule
 
 # A warm start is given up when it has not halved its error in this share of the iteration limit.
 WARM_PATIENCE = 0.05
+# Steps are jammed when several in a row leave more than this share of the way to go.
+JAMMED = 0.65
+
+
+class Patience(NamedTuple):
+    """When an attempt whose steps are jammed is given up."""
+
+    steps: int
+    # It is DIVERGED if meanwhile its multipliers grew by this factor, to above this size.
+    growth: float
+    price: float
+    # Or else it is STALLED after this many steps, or with `at_start` if its first ones jam.
+    steps_in_all: int
+    at_start: bool = False
 
 
 @dataclass
@@ -26,6 +42,7 @@ class Driver:
     iteration_limit: int
     # Scaled multipliers above this, with the violation still open, mean that there is no answer.
     price_ceiling: float
+    patience: Patience | None = None
     _least_errors: list[float] = field(default_factory=list)
 
     def drive(self, passes_check: Callable[[], bool]) -> Outcome:
@@ -59,7 +76,7 @@ class Driver:
         return verdicts[-1] or Outcome.BROKE_DOWN
 
     def _verdict(self, phase: list[Progress]) -> Outcome | None:
-        _, violation, optimality, largest_price = phase[-1]
+        _, violation, optimality, largest_price, _ = phase[-1]
         error = max(violation / self.coordinator.tolerance, optimality)
         if len(phase) > 1:
             self._least_errors.append(min([error, *self._least_errors[-1:]]))
@@ -69,6 +86,8 @@ class Driver:
             return Outcome.DIVERGED
         if self.warm and self._has_stalled():
             return Outcome.STALLED
+        if self.patience and (jam := _jam(phase, self.patience)):
+            return jam
         return self._spent() or (Outcome.SWITCH if self.schedule.is_due(phase) else None)
 
     def _has_stalled(self) -> bool:
@@ -82,3 +101,17 @@ class Driver:
             return Outcome.OUT_OF_ITERATIONS
         exhausted = len(self._least_errors) >= self.iteration_limit
         return Outcome.EXHAUSTED if exhausted else None
+
+
+def _jam(phase: list[Progress], patience: Patience) -> Outcome | None:
+    def is_jammed(steps: int) -> bool:
+        left = math.prod(1 - progress.step_length for progress in phase[-steps:])
+        return len(phase) > steps and left > JAMMED
+
+    if is_jammed(patience.steps):
+        before, now = phase[-1 - patience.steps].largest_price, phase[-1].largest_price
+        if now > max(patience.growth * before, patience.price):
+            return Outcome.DIVERGED
+        if patience.at_start and len(phase) == patience.steps + 1:
+            return Outcome.STALLED
+    return Outcome.STALLED if is_jammed(patience.steps_in_all) else None

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
+from aropf.solver.answer.ending import Attempt
 from aropf.solver.coordinators.protocol import Memory
+from aropf.solver.model.devices.quantity import Name
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point, Problem
 from aropf.solver.model.start import mid_range
@@ -28,12 +30,19 @@ class WarmStart:
     control_keys: Ints
     limit_keys: Ints
     memory: Memory
+    # The last point of least violation, if the feed has had no optimum since.
+    unserved: "WarmStart | None" = None
 
     @classmethod
     def of(cls, problem: Problem, point: Point, memory: Memory) -> "WarmStart":
         kept = np.flatnonzero(point.limit_price > LEAST_LIMIT_PRICE * problem.price_scale)
         point = dataclasses.replace(point, limit_price=point.limit_price[kept])
         return cls(point, problem.controls.keys, problem.limits.keys()[kept], memory)
+
+    @property
+    def has_slack(self) -> bool:
+        """Whether it is a point of the problem with slack."""
+        return len(self.control_keys) > 0 and self.control_keys[-1] >> 56 >= Name.ACTIVE_SHORTFALL
 
     def fitted(self, formulation: Formulation) -> Point | None:
         """The point for another problem; None if it is one of another network."""
@@ -81,16 +90,33 @@ class WarmStart:
             for name, kind, shape in header["arrays"]:
                 flat = np.frombuffer(data, _DTYPES[kind], math.prod(shape), offset)
                 arrays[name], offset = flat.reshape(shape).copy(), offset + flat.nbytes
-            point = Point(*(arrays.pop(name) for name in _POINT_FIELDS))
-            keys = arrays.pop("control_keys"), arrays.pop("limit_keys")
+            return cls._from_arrays(arrays)
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"not a warm start that this version can read: {error}") from error
-        return cls(point, *keys, {name.removeprefix("memory."): a for name, a in arrays.items()})
+
+    @classmethod
+    def _from_arrays(cls, arrays: dict[str, np.ndarray]) -> "WarmStart":
+        memory, unserved = (
+            {name[len(prefix) :]: a for name, a in arrays.items() if name.startswith(prefix)}
+            for prefix in ("memory.", "unserved.")
+        )
+        point = Point(*(arrays[name] for name in _POINT_FIELDS))
+        keys = arrays["control_keys"], arrays["limit_keys"]
+        return cls(point, *keys, memory, cls._from_arrays(unserved) if unserved else None)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         keys = {"control_keys": self.control_keys, "limit_keys": self.limit_keys}
         memory = {f"memory.{name}": array for name, array in self.memory.items()}
-        return vars(self.point) | keys | memory
+        unserved = self.unserved._arrays() if self.unserved else {}
+        return vars(self.point) | keys | memory | {f"unserved.{n}": a for n, a in unserved.items()}
+
+
+def after_unservable(before: WarmStart | None, problem: Problem, best: Attempt) -> WarmStart:
+    """The start with a point of least violation beside its optimum, or in place of none."""
+    unserved = WarmStart.of(*(best.eased or (problem, best.point)), {})
+    if before is None or before.has_slack:
+        return dataclasses.replace(unserved, memory=before.memory if before else {})
+    return dataclasses.replace(before, unserved=unserved)
 
 
 def _carried(values: Floats, old_keys: Ints, keys: Ints, fresh: Floats) -> Floats:

@@ -3,9 +3,11 @@
 import dataclasses
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
-from aropf.compute.arrays import Floats
-from aropf.network.costs import Costs
+from aropf.compute.arrays import Floats, sums
+from aropf.network.costs import Costs, widened
+from aropf.solver.model import residuals
 from aropf.solver.model.devices.quantity import (
     P_ROW,
     Q_ROW,
@@ -17,7 +19,9 @@ from aropf.solver.model.devices.quantity import (
     span_of,
 )
 from aropf.solver.model.formulate import Formulation
-from aropf.solver.model.problem import Problem, Row, SoftLimits
+from aropf.solver.model.problem import Point, Problem, Row, SoftLimits
+from aropf.solver.model.start import WIDEST_RANGE_PU
+from aropf.solver.model.supply import injection_range
 from aropf.solver.options import Penalties
 
 # The default penalty on power, as a multiple of the typical price.
@@ -26,17 +30,25 @@ PENALTY_OVER_PRICE = 1e4
 STIFFNESS = 100.0
 # On the scale where the penalty on active power is 2.
 LOSS_CHARGE = 2.2
+# By row: how much dearer a surplus has become, over its penalty, when it is all that its bus is
+# bound to inject, or this many MW or MVAr if that is more.
+SURPLUS_RISE, LEAST_FORCED_MW = (0.5, 1.5), 10.0
+# An active surplus costs this many times more at a bus that is not bound to inject any.
+SURPLUS_ELSEWHERE = 1.5
 
 
 def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
     problem, base_mva = formulation.problem, formulation.network.base_mva
     prices = filled(penalties, formulation)
-    slacks = [
+    shortfall_p, surplus_p, shortfall_q, surplus_q = [
         _slack(formulation, Name.ACTIVE_SHORTFALL, P_ROW, 1.0, prices),
         _slack(formulation, Name.ACTIVE_SURPLUS, P_ROW, -1.0, prices),
         _slack(formulation, Name.REACTIVE_SHORTFALL, Q_ROW, 1.0, prices),
         _slack(formulation, Name.REACTIVE_SURPLUS, Q_ROW, -1.0, prices),
     ]
+    forced = _forced_injection(formulation)
+    surplus_p, surplus_q = _spread(surplus_p, forced, P_ROW), _spread(surplus_q, forced, Q_ROW)
+    slacks = [shortfall_p, surplus_p, shortfall_q, surplus_q]
     on_angle = problem.limits.kind >= Row.ANGLE_MIN
     limit_penalty = np.where(on_angle, np.degrees(prices["angle"]), prices["flow"] * base_mva)
     soft = dataclasses.replace(
@@ -61,6 +73,18 @@ def with_losses_charged(soft: Problem) -> Problem:
     cost[:, 1] += charge * (controls.weight[:, :, P_ROW] * at_bus).sum(axis=1)
     constant = soft.constant_cost - charge * float(soft.nodes.demand[:, P_ROW].sum())
     return dataclasses.replace(soft, controls=controls._replace(cost=cost), constant_cost=constant)
+
+
+def proves_unservable(soft: Problem, hard: Problem, point: Point) -> bool:
+    """Whether the optimum with slack costs more than the dearest dispatch without any.
+
+    A servable point would then have been the better one, whatever its prices.
+    """
+    controls = hard.controls
+    total = float(abs(hard.nodes.demand).sum()) + WIDEST_RANGE_PU
+    ends = np.clip([controls.lower, controls.upper], -total, total)
+    dearest = np.maximum(*(polyval(end, controls.cost.T, tensor=False) for end in ends)).sum()
+    return residuals.objective(soft, point) > float(dearest) + hard.constant_cost
 
 
 def filled(penalties: Penalties, formulation: Formulation) -> dict[str, float]:
@@ -93,3 +117,28 @@ def _slack(
     effect = injection(np.arange(count), row, sign)
     bounds = np.zeros(count), np.full(count, np.inf)
     return Quantity(name, live, *bounds, *effect, Costs(polynomial, {}))
+
+
+def _forced_injection(formulation: Formulation) -> Floats:
+    """(buses, 2): the MW and MVAr that each bus injects at the least, line charging included."""
+    network, problem = formulation.network, formulation.problem
+    count, (from_bus, to_bus, live) = len(network.buses), formulation.topology.branches
+    forced = (injection_range(problem)[0] - problem.nodes.shunt)[:count]
+    charging = network.branches.charging_pu / 2 * live
+    forced[:, Q_ROW] += sums(np.append(from_bus, to_bus), np.tile(charging, 2), count)
+    return np.maximum(forced, 0.0) * network.base_mva
+
+
+def _spread(surplus: Quantity, forced: Floats, row: int) -> Quantity:
+    """Makes a surplus dearer as it grows, so that it stays at the buses that cause it.
+
+    At a flat price, it would pay to carry it far and waste it on the way. Choosing where to is a
+    concave problem with hundreds of local optima, and takes as many iterations.
+    """
+    polynomial = widened(surplus.costs.polynomial, 3).copy()
+    at_buses = polynomial[: len(forced)]
+    size = np.maximum(forced[:, row], LEAST_FORCED_MW)
+    at_buses[:, 2] = at_buses[:, 1] * SURPLUS_RISE[row] / (2 * size)
+    if row == P_ROW:
+        at_buses[forced[:, row] <= 0, 1] *= SURPLUS_ELSEWHERE
+    return dataclasses.replace(surplus, costs=Costs(polynomial, {}))

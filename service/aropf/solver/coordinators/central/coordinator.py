@@ -1,5 +1,6 @@
 """Hands the undivided problem to Ipopt, in a worker process."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from time import perf_counter
@@ -12,6 +13,9 @@ from aropf.solver.coordinators.workers.host import Host, HostLost, patience_seco
 from aropf.solver.coordinators.workers.local import shared_hosts
 from aropf.solver.model.problem import Point, Problem
 
+# A call that is under way when time runs out may take this much longer, before its worker is ended.
+GRACE_SECONDS = 0.05
+
 
 class Central:
     """A `Coordinator` with one region, so it ignores strategies."""
@@ -19,10 +23,17 @@ class Central:
     tolerance = 1e-6
     iteration_limit = 600
 
-    def __init__(self, problem: Problem, start: Point, warm: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        start: Point,
+        warm: bool,
+        seconds_left: Callable[[], float] = lambda: math.inf,
+    ) -> None:
         self.region_seconds = self.border_seconds = 0.0
         self._problem, self._point, self._warm = problem, start, warm
         self._progress: Progress | None = None
+        self._seconds_left, self._least_violation = seconds_left, math.inf
         self._running = False
         self._hosts: list[Host] = []
 
@@ -50,7 +61,9 @@ class Central:
         step = self._call(function, *arguments)
         if isinstance(step, str):
             raise Breakdown(f"Ipopt stopped: {step}")
-        self._point, self._running = step.point, True
+        self._running = True
+        if step.progress.violation <= max(self._least_violation, self.tolerance):
+            self._point, self._least_violation = step.point, step.progress.violation
         return step.progress
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -58,7 +71,9 @@ class Central:
         try:
             [host] = self._hosts = self._hosts or shared_hosts().lease(1)
             host.send(function, *arguments)
-            return host.receive(patience_seconds(len(self._problem.nodes.host)))
+            # On a large grid, Ipopt's set-up and each of its iterations take seconds.
+            left = max(self._seconds_left(), 0.0) + GRACE_SECONDS
+            return host.receive(min(patience_seconds(len(self._problem.nodes.host)), left))
         except HostLost as lost:
             raise Breakdown(str(lost)) from lost
         finally:

@@ -134,7 +134,8 @@ class InteriorPoint:
             state.dual_residual / (1 + price) / DUAL_TOLERANCE,
             gap / max(abs(cost), LEAST_COST) / self._gap_tolerance,
         )
-        return Progress(cost * self._problem.price_scale, violation, optimality, price)
+        objective = cost * self._problem.price_scale
+        return Progress(objective, violation, optimality, price, state.primal_length)
 
 
 def _watching(layout: Layout, work: Work, limits: Ints) -> tuple[Layout, Work]:

@@ -11,8 +11,12 @@ from aropf.solver.model.problem import Row
 COLD_MU = 0.1
 # A cold slack is at least 1, or the width of its range for a voltage or an angle, or this.
 LEAST_COLD_SLACK = 0.01
-# A warm start's slacks are at least this share of its violation, kept within the range.
-FLOOR_SHARE, FLOOR_RANGE = 0.03, (1e-3, 0.1)
+# A warm start's slacks are at least this share of its violation, kept within the range. With
+# penalties the multipliers are far larger than the costs that they must settle, so it is less.
+FLOOR_SHARE, FLOOR_RANGE = 0.3, (1e-3, 0.5)
+FLOOR_SHARE_WITH_SLACK, FLOOR_RANGE_WITH_SLACK = 0.1, (1e-4, 0.5)
+# The floor of a voltage or an angle over that of a power, and s · z over the floor's square.
+NARROW_FLOOR, WARM_MU = 0.05, 0.15
 # About how far one per unit of flow turns the angle across a long line.
 RADIANS_PER_PU = 0.1
 
@@ -33,11 +37,18 @@ def seed_cold(layout: Layout, pairs: Pairs) -> None:
 
 def seed_warm(layout: Layout, pairs: Pairs, multipliers: Floats, violation: float) -> None:
     """Keeps the old multipliers, and backs off from the limits by about the size of the change."""
-    floor = min(max(FLOOR_SHARE * violation, FLOOR_RANGE[0]), FLOOR_RANGE[1])
+    problem, bounds = layout.problem, layout.row[: len(layout.bound_sign)]
+    is_hard = problem.soft is None
+    share = FLOOR_SHARE if is_hard else FLOOR_SHARE_WITH_SLACK
+    least, most = FLOOR_RANGE if is_hard else FLOOR_RANGE_WITH_SLACK
+    floor = min(max(share * violation, least), most)
+    floors = np.where(layout.inequalities.shape == ANGLE, NARROW_FLOOR * floor, floor)
+    on_voltage = np.searchsorted(layout.bound_variable, len(problem.nodes.host))
+    floors[bounds[:on_voltage]] *= NARROW_FLOOR
     pairs.h[layout.excess_rows] = 0.0
-    np.maximum(-pairs.h, floor, out=pairs.s)
-    np.maximum(multipliers, floor**2 / pairs.s, out=pairs.z)
-    _seed_excesses(layout, pairs, floor**2)
+    np.maximum(-pairs.h, floors, out=pairs.s)
+    np.maximum(multipliers, WARM_MU * floor**2 / pairs.s, out=pairs.z)
+    _seed_excesses(layout, pairs, WARM_MU * floor**2)
 
 
 def limits_in_reach(layout: Layout, work: Work) -> Ints:

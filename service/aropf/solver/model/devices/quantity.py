@@ -31,6 +31,8 @@ class Name(IntEnum):
     # Of a cut: how far it is within its limit, and how far past it.
     CUT_MARGIN = 100
     CUT_EXCESS = 101
+    # How much is served of a load that its branches cannot carry.
+    FAULTY_LOAD = 123
     ACTIVE_SHORTFALL = 124
     ACTIVE_SURPLUS = 125
     REACTIVE_SHORTFALL = 126

@@ -61,8 +61,11 @@ def arc_terms(
     far: Lanes,
     cos: float,
     sin: float,
-) -> tuple[Flow, Terms]:
-    """`near` and `far` are the (θ, v, λp, λq) of the arc's ends. Records each limit's h and ∇h."""
+) -> tuple[Flow, Terms, float]:
+    """`near` and `far` are the (θ, v, λp, λq) of the arc's ends. Records each limit's h and ∇h.
+
+    The third result is the curvature in d of the flow at its prices.
+    """
     admittance, v, u = load(admittances, arc), lane(near, 1), lane(far, 1)
     f = flow(admittance, cos, sin, v, u)
     # What a unit of P and of Q is worth to the Lagrangian: the bus price and the limits' share.
@@ -93,11 +96,24 @@ def arc_terms(
     along = p_price * f.real + q_price * f.imaginary
     across = q_price * f.real - p_price * f.imaginary
     own = 2 * (p_price * lane(admittance, 0) - q_price * lane(admittance, 1))
-    return f, Terms(
+    bending = -v * u * along
+    terms = Terms(
         terms.gradient,
-        terms.by_d + lanes(-v * u * along, u * across, v * across, 0.0),
+        terms.by_d + lanes(bending, u * across, v * across, 0.0),
         terms.by_v + lanes(u * across, own, along, 0.0),
         terms.by_u + lanes(v * across, along, 0.0, 0.0),
+    )
+    return f, terms, bending
+
+
+@inlined
+def stiffened(terms: Terms, weight: float) -> Terms:
+    """Adds the Hessian of weight · (d² + (v − u)²) / 2, which is the shape of a branch's losses."""
+    return Terms(
+        terms.gradient,
+        terms.by_d + lanes(weight, 0.0, 0.0, 0.0),
+        terms.by_v + lanes(0.0, weight, -weight, 0.0),
+        terms.by_u + lanes(0.0, -weight, weight, 0.0),
     )
 
 

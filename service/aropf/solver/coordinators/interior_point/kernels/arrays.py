@@ -164,6 +164,10 @@ class State(NamedTuple):
     mu: float
     primal_length: float
     dual_length: float
+    # A step leaves at least this share of each s and z. A pair that it would take further is put
+    # back inside, at about this product.
+    least_share: float
+    inside_mu: float
     # Of the iterate, with costs and prices over the price scale.
     cost: float
     violation: float

@@ -10,6 +10,7 @@ from aropf.solver.coordinators.interior_point.kernels.arcs import (
     mutual_block,
     own_block,
     own_residual,
+    stiffened,
 )
 from aropf.solver.coordinators.interior_point.kernels.arrays import (
     Grid,
@@ -26,14 +27,24 @@ from aropf.solver.coordinators.interior_point.kernels.blocks import (
     store_block,
 )
 
+# Angles get this share of the regularisation: across a grid they must move far, and together.
+ANGLE_SHARE = 0.01
+
 
 @kernel
-def start_vectors(grid: Grid, system: System, first: int, end: int, regularisation: float) -> None:
+def start_vectors(grid: Grid, system: System, first: int, end: int) -> None:
     residual, curvature = system.residual[first:end], system.curvature[first:end]
-    stiffness, free = grid.stiffness[first:end], grid.free[first:end]
+    stiffness = grid.stiffness[first:end]
     for k in range(len(residual)):
-        residual[k] = 0.0
-        curvature[k] = stiffness[k] + regularisation * free[k]
+        residual[k], curvature[k] = 0.0, stiffness[k]
+
+
+@kernel
+def regularise(grid: Grid, system: System, first: int, end: int, amount: float) -> None:
+    """Controls need none, since their pivots are positive."""
+    added = lanes(ANGLE_SHARE * amount, amount, 0.0, 0.0)
+    for slot in range(first, end):
+        add_lanes(system.curvature, slot, load(grid.free, slot) * added)
 
 
 @kernel
@@ -63,8 +74,15 @@ def assemble_nodes(pattern: Pattern, grid: Grid, system: System, part: int) -> N
 
 @kernel
 def assemble_branches(
-    pattern: Pattern, grid: Grid, limits: Inequalities, pairs: Pairs, system: System, part: int
+    pattern: Pattern,
+    grid: Grid,
+    limits: Inequalities,
+    pairs: Pairs,
+    system: System,
+    part: int,
+    convex: bool,
 ) -> None:
+    """Where prices are negative, a branch's losses are concave. `convex` takes them as straight."""
     phasor, admittance = system.phasor, grid.admittance
     for a in range(pattern.part_start[part], pattern.part_start[part + 1]):
         for link in range(pattern.link_start[a], pattern.link_start[a + 1]):
@@ -72,8 +90,11 @@ def assemble_branches(
             x_a, x_b = load(system.x, a), load(system.x, b)
             cos = phasor[2 * a] * phasor[2 * b] + phasor[2 * a + 1] * phasor[2 * b + 1]
             sin = phasor[2 * a + 1] * phasor[2 * b] - phasor[2 * a] * phasor[2 * b + 1]
-            out, at_a = arc_terms(admittance, limits, pairs, 2 * link, x_a, x_b, cos, sin)
-            back, at_b = arc_terms(admittance, limits, pairs, 2 * link + 1, x_b, x_a, cos, -sin)
+            arc = 2 * link
+            out, at_a, bent_a = arc_terms(admittance, limits, pairs, arc, x_a, x_b, cos, sin)
+            back, at_b, bent_b = arc_terms(admittance, limits, pairs, arc + 1, x_b, x_a, cos, -sin)
+            if convex and bent_a + bent_b < 0:
+                at_a = stiffened(at_a, -bent_a - bent_b)
             add_lanes(system.residual, a, own_residual(at_a, at_b, out))
             add_lanes(system.residual, b, own_residual(at_b, at_a, back))
             add_block(system.diagonal, a, own_block(at_a, at_b, out))

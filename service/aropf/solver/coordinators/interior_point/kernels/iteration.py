@@ -2,6 +2,7 @@
 
 from enum import IntEnum
 
+from aropf.compute.arrays import Floats
 from aropf.compute.jit import entry, expanded, kernel
 from aropf.solver.coordinators.interior_point.kernels.arrays import Work
 from aropf.solver.coordinators.interior_point.kernels.newton import (
@@ -10,6 +11,7 @@ from aropf.solver.coordinators.interior_point.kernels.newton import (
     solve,
     step_error,
 )
+from aropf.solver.coordinators.interior_point.kernels.pairs import crossings
 from aropf.solver.coordinators.interior_point.kernels.tasks import Task
 from aropf.solver.coordinators.interior_point.kernels.team import assist, share
 
@@ -18,10 +20,10 @@ LEAST_COST = 1e-3
 FIRST_REGULARISATION, LARGEST_REGULARISATION = 1e-4, 1e12
 # For this many iterations after a regularised one, μ stays above a share of the residuals.
 CAUTIOUS_ITERATIONS, CAUTIOUS_MU = 5, 0.1
-# The most of μ that a warm iteration keeps.
-WARM_CENTRING = 0.1
 # Extra solves on one factorization, and how much longer a step each corrector aims for.
-COLD_CORRECTORS, WARM_CORRECTORS, REACH, REFINEMENTS = 2, 3, 0.5, 2
+COLD_CORRECTORS, WARM_CORRECTORS, REACH, REFINEMENTS = 1, 2, 0.5, 2
+# A step may be so many times longer than the boundary allows, if it overruns so few of the pairs.
+OVERSTEPS, MOST_OVERRUN = (1.2, 1.5, 2.0, 3.0, 4.0), 0.003
 
 
 class Command(IntEnum):
@@ -52,7 +54,7 @@ def run(work: Work, command: int, thread: int) -> bool:
 
 @expanded
 def _factor_with_right_inertia(work: Work) -> bool:
-    """Adds to the primal diagonal until the step is one towards a minimum."""
+    """Straightens concave losses and adds to the diagonal, until the step leads to a minimum."""
     state = work.state[0]
     while not factor(work):
         if state.regularisation > 0:
@@ -97,7 +99,30 @@ def _find_step(work: Work) -> None:
         if step_error(work) <= 1e-8 + 1e-4 * state.violation:
             break
         solve(work, Task.FORWARD.value, Task.REFINE.value)
-    state.primal_length, state.dual_length = _longest_step(work, fraction)
+    _choose_lengths(work, fraction)
+
+
+@kernel
+def _choose_lengths(work: Work, fraction: float) -> None:
+    state, pairs = work.state[0], work.pairs
+    primal, dual = _longest_step(work, fraction)
+    state.primal_length = _overstep(pairs.s, pairs.ds, primal)
+    state.dual_length = _overstep(pairs.z, pairs.dz, dual)
+    length = min(state.primal_length, state.dual_length)
+    state.inside_mu = length * state.mu + (1 - length) * state.gap / max(len(pairs.s), 1)
+    state.least_share = 0.999 * (1 - fraction)
+
+
+@kernel
+def _overstep(values: Floats, steps: Floats, length: float) -> float:
+    """A handful of pairs must not hold back thousands: the next iteration mends what they miss."""
+    longest = length
+    for times in OVERSTEPS:
+        trial = min(times * length, 1.0)
+        if longest == 1.0 or crossings(values, steps, trial) > 1 + MOST_OVERRUN * len(values):
+            break
+        longest = trial
+    return longest
 
 
 @kernel
@@ -108,7 +133,7 @@ def _next_mu(work: Work, last_length: float) -> float:
         return 0.0
     mu = state.gap / count
     centring = (_gap_after(work, state.primal_length, state.dual_length) / state.gap) ** 3
-    target = mu * min(centring, WARM_CENTRING if state.warm else 1.0)
+    target = mu * min(centring, 1.0)
     if state.caution > 0:
         # Where the problem is not convex, a μ that outruns the residuals jams the iterate
         # against its limits, and it then creeps for hundreds of iterations.

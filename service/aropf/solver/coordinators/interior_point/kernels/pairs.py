@@ -101,6 +101,36 @@ def recover_slacks(pairs: Pairs, span: slice, tally: np.void) -> None:
     tally["z_ds"], tally["s_dz"], tally["ds_dz"] = z_ds, s_dz, ds_dz
 
 
+@reduction
+def crossings(values: Floats, steps: Floats, length: float) -> float:
+    """How many of the values a step of this length would take past zero."""
+    count = 0.0
+    for k in range(len(values)):
+        count += 1.0 if values[k] + length * steps[k] < 0 else 0.0
+    return count
+
+
+@kernel
+def move_pairs(rows: Inequalities, pairs: Pairs, part: int, state: np.void) -> None:
+    """Takes the step. An s or a z that it overruns stops where its pair is about central."""
+    span = slice(rows.start[part], rows.start[part + 1])
+    s, z, ds, dz = pairs.s[span], pairs.z[span], pairs.ds[span], pairs.dz[span]
+    primal, dual = state["primal_length"], state["dual_length"]
+    least, mu = state["least_share"], state["inside_mu"]
+    for k in range(len(s)):
+        new_s, new_z = s[k] + primal * ds[k], z[k] + dual * dz[k]
+        if new_s < least * s[k]:
+            new_s = min(max(mu / max(new_z, z[k]), least * s[k]), s[k] / 2)
+        if new_z < least * z[k]:
+            new_z = min(max(mu / max(new_s, s[k]), least * z[k]), z[k] / 2)
+        s[k], z[k] = new_s, new_z
+    for k in range(rows.excess_start[part], rows.start[part + 1]):
+        # The two must still add up to the penalty.
+        scale = rows.level[k] / (pairs.z[k] + pairs.z[rows.subject[k]])
+        pairs.z[k] *= scale
+        pairs.z[rows.subject[k]] *= scale
+
+
 @kernel
 def measure_pairs(rows: Inequalities, pairs: Pairs, part: int, tally: np.void) -> None:
     """Adds the gap, the violation and the excesses' penalties to the tally."""

@@ -15,6 +15,7 @@ from aropf.solver.coordinators.interior_point.kernels.assemble import (
     assemble_nodes,
     inject,
     injected_value,
+    regularise,
     start_vectors,
 )
 from aropf.solver.coordinators.interior_point.kernels.blocks import add_lanes, largest_lane, zeros
@@ -30,6 +31,7 @@ from aropf.solver.coordinators.interior_point.kernels.pairs import (
     condense,
     largest,
     measure_pairs,
+    move_pairs,
     recentre,
     recover_multipliers,
     recover_slacks,
@@ -69,15 +71,16 @@ def run_task(work: Work, task: int, part: int) -> None:
         for slot in range(first, end):
             add_lanes(system.x, slot, load(system.step, slot) * lanes(primal, primal, dual, dual))
         add_scaled(system.x[controls], primal, system.step[controls])
-        add_scaled(pairs.s[own], primal, pairs.ds[own])
-        add_scaled(pairs.z[own], dual, pairs.dz[own])
+        move_pairs(rows, pairs, part, state)
     elif task == Task.ASSEMBLE:
         weigh(rows, pairs, part)
-        start_vectors(grid, system, nodes.start, nodes.stop, state.regularisation)
-        start_vectors(grid, system, controls.start, controls.stop, state.regularisation)
+        start_vectors(grid, system, nodes.start, nodes.stop)
+        start_vectors(grid, system, controls.start, controls.stop)
+        if state.regularisation > 0:
+            regularise(grid, system, first, end, state.regularisation)
         assemble_bounds(rows, pairs, system, part)
         assemble_nodes(pattern, grid, system, part)
-        assemble_branches(pattern, grid, rows, pairs, system, part)
+        assemble_branches(pattern, grid, rows, pairs, system, part, state.regularisation > 0)
         tally.cost = assemble_controls(grid, system, part)
         measure_pairs(rows, pairs, part, tally)
         tally.dual_residual = _largest_where(grid.free[controls], system.residual[controls])
