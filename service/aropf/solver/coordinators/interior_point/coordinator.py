@@ -14,7 +14,12 @@ from aropf.solver.coordinators.interior_point.kernels.iteration import LEAST_COS
 from aropf.solver.coordinators.interior_point.kernels.newton import BORDER_FACTOR, BORDER_SOLVE
 from aropf.solver.coordinators.interior_point.placement import Layout
 from aropf.solver.coordinators.interior_point.plans import Plans
-from aropf.solver.coordinators.interior_point.seeding import limits_in_reach, seed_cold, seed_warm
+from aropf.solver.coordinators.interior_point.seeding import (
+    limits_in_reach,
+    repriced,
+    seed_cold,
+    seed_warm,
+)
 from aropf.solver.coordinators.interior_point.workspace import allocate, allocate_pairs
 from aropf.solver.coordinators.protocol import Breakdown, Memory, Observer, Progress
 from aropf.solver.model import residuals
@@ -108,13 +113,17 @@ class InteriorPoint:
         work.system.x[:] = layout.vector(start)
         work.pairs.s[:] = work.pairs.z[:] = 1.0
         run(work, Command.EVALUATE.value, 0)
+        change = work.state["violation"][0]
+        if self._warm:
+            start, called = repriced(self._problem, start)
+            change = max(change, called)
         if screen:
             whole, h = layout, work.pairs.h
-            layout, work = _watching(whole, work, limits_in_reach(whole, work))
+            layout, work = _watching(whole, work, limits_in_reach(whole, work, change))
             bounds = whole.row[: len(whole.bound_sign)]
             work.pairs.h[layout.row] = h[np.concatenate([bounds, whole.limit_rows[layout.limits]])]
         if self._warm:
-            seed_warm(layout, work.pairs, layout.multipliers(start), work.state["violation"][0])
+            seed_warm(layout, work.pairs, layout.multipliers(start), change)
         else:
             seed_cold(layout, work.pairs)
         self._layout, self._work, self._least_violation = layout, work, math.inf

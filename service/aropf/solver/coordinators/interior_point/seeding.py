@@ -1,12 +1,15 @@
 """The first slacks and multipliers of the inequalities, given h at the starting point."""
 
+import dataclasses
+
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.solver.coordinators.interior_point.kernels.arcs import ANGLE
 from aropf.solver.coordinators.interior_point.kernels.arrays import Pairs, Work
 from aropf.solver.coordinators.interior_point.placement import Layout
-from aropf.solver.model.problem import Row
+from aropf.solver.model import residuals
+from aropf.solver.model.problem import Point, Problem, Row
 
 COLD_MU = 0.1
 # A cold slack is at least 1, or the width of its range for a voltage or an angle, or this.
@@ -51,14 +54,25 @@ def seed_warm(layout: Layout, pairs: Pairs, multipliers: Floats, violation: floa
     _seed_excesses(layout, pairs, WARM_MU * floor**2)
 
 
-def limits_in_reach(layout: Layout, work: Work) -> Ints:
+def repriced(problem: Problem, start: Point) -> tuple[Point, float]:
+    """The start with its controls' multipliers at today's costs, and how far one should move.
+
+    A change of cost leaves the start feasible, so that its violation would call it a small one.
+    """
+    controls, worth = problem.controls, residuals.worth(problem, start)
+    room = np.where(worth > 0, controls.upper - start.controls, start.controls - controls.lower)
+    called = np.minimum(abs(worth) / problem.price_scale, room).max(initial=0.0)
+    return dataclasses.replace(start, control_price=worth), float(called)
+
+
+def limits_in_reach(layout: Layout, work: Work, change: float) -> Ints:
     """The branch limits that a warm start may come up against. Most are far from binding.
 
     A flow is in reach from 70% of its rating, and an angle from half its limit; and from further
-    off the more the start is violated, since that much power must find a way.
+    off the larger the change, since that much power must find a way.
     """
-    rows, violation = layout.inequalities, work.state["violation"][0]
-    reach = abs(rows.level) / 2 + violation * np.where(rows.shape == ANGLE, RADIANS_PER_PU, 1.0)
+    rows = layout.inequalities
+    reach = abs(rows.level) / 2 + change * np.where(rows.shape == ANGLE, RADIANS_PER_PU, 1.0)
     return np.flatnonzero((work.pairs.h + reach > 0)[layout.limit_rows])
 
 
