@@ -120,7 +120,7 @@ def test_a_column_of_set_points_from_before_version_1_serves_only_the_power_flow
 
 def test_with_every_output_given_the_slack_supplies_the_losses():
     network = town(generators="name,bus,control,p_set\nCoal,North,Slack,60\nGas,South,PV,60\n")
-    solution = aropf.solve(network)
+    solution = aropf.solve(network, options=aropf.Options(objective="losses"))
     assert solution.termination.reason == "optimal"
     assert solution.generators.p_mw[0] > 60
 

@@ -162,6 +162,7 @@ def add_shunts(model: Model) -> None:
             continue
         solved = shunt["solved_section_count"] if model.is_solved else None
         count, square = int(known(solved, shunt["section_count"])), model.kv(bus) ** 2
+        before = model.grid.buses[bus]["shunt_q_mvar"]
         if section := linear.get(shunt["id"]):
             step = complex(section["g_per_section"], section["b_per_section"])
             model.grid.add_shunt(bus, step * count * square)
@@ -170,6 +171,10 @@ def add_shunts(model: Model) -> None:
             totals = listed[shunt["id"]]
             model.grid.add_shunt(bus, totals[min(count, len(totals) - 1)] * square)
             blocks = _blocks([(after - before).imag for before, after in pairwise(totals)])
+        if model.is_solved and known(shunt["q"], 0):
+            # Some tools write a shunt's flow truly, and its number of sections not.
+            given = -shunt["q"] / model.grid.buses[bus].get("voltage_pu", 1) ** 2
+            model.grid.buses[bus]["shunt_q_mvar"] = before + given
         for size, number in blocks:
             on, count = min(count, number), max(count - number, 0)
             lowest, highest = sorted((0.0, size * number * square))

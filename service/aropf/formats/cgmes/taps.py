@@ -14,7 +14,7 @@ class TapChangers:
     """`leg` is a winding's number, or empty for a transformer of two windings."""
 
     def __init__(self, model: Model) -> None:
-        self._is_solved = model.is_solved
+        self._is_solved, self._is_ucte = model.is_solved, not model.outline.terminals
         self._changers: dict[tuple[str, str], dict[str, Record]] = {}
         self._steps: dict[tuple[str, str, str, int], Record] = {}
         for kind in _KINDS:
@@ -32,11 +32,11 @@ class TapChangers:
         }
 
     def spans(self, id: str, leg: str) -> dict[str, tuple[int, int]]:
-        """Of those that can move under load."""
+        """Of those that can move under load. UCTE lists no others."""
         return {
             kind: (each["low_tap"], each["high_tap"])
             for kind, each in self._changers.get((id, leg), {}).items()
-            if each["low_tap"] < each["high_tap"] and each["oltc"]
+            if each["low_tap"] < each["high_tap"] and (each["oltc"] or self._is_ucte)
         }
 
     def effect(self, id: str, leg: str, positions: Positions) -> dict[str, float]:

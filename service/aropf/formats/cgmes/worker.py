@@ -23,15 +23,13 @@ _EXTENSIONS = ("referencePriorities", "slackTerminal", "activePowerControl")
 
 
 def tables_of(name: str, content: bytes) -> dict[str, Any]:
-    # pypowsybl imports this if it can, which takes longer than reading most files.
-    sys.modules["pandapower"] = None  # type: ignore[assignment]
     import pypowsybl
 
     pypowsybl.set_config_read(False)
     parameters = {
         "iidm.import.cgmes.decode-escaped-identifiers": "false",
-        # Nothing but what was sent is read, so this is an empty folder.
-        "iidm.import.cgmes.boundary-location": os.getcwd(),
+        # Nothing but what was sent is read, and nothing can be below this.
+        "iidm.import.cgmes.boundary-location": os.path.join(os.devnull, "none"),
     }
     try:
         if name.endswith(".zip"):
@@ -48,6 +46,8 @@ def tables_of(name: str, content: bytes) -> dict[str, Any]:
 def main(name: str, seconds: str) -> None:
     # It ends by itself if its parent is no longer there to end it.
     faulthandler.dump_traceback_later(float(seconds), exit=True)
+    # pypowsybl imports this if it can, which takes longer than reading most files.
+    sys.modules["pandapower"] = None  # type: ignore[assignment]
     # What the library prints must not mix with the answer.
     with os.fdopen(os.dup(1), "w") as answer:
         os.dup2(2, 1)

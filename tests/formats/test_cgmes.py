@@ -1,0 +1,225 @@
+"""CGMES and UCTE, against PowSyBl's power flow."""
+
+import dataclasses
+import json
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import aropf
+from aropf.formats import archives, limits
+from aropf.formats.cgmes import powsybl, worker
+from aropf.formats.likeness import is_same_grid
+from aropf.formats.solved_state import Outcome, outcome_of
+from tests.formats.plain_flow import phasors, voltage_error
+from tests.formats.samples import DATA, assert_same_network, message_of, parsed
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+GRIDS = DATA / "grids"
+POWER_FLOWS = json.loads((GRIDS / "power_flows.json").read_text())
+RING = (GRIDS / "ring.uct").read_text()
+
+
+@pytest.fixture
+def pb(monkeypatch):
+    """PowSyBl in this process, which saves the start of one for each file."""
+    monkeypatch.setattr(powsybl, "_answer", worker.tables_of)
+    return pytest.importorskip("pypowsybl")
+
+
+def profiles(name="grids/plant_cgmes.zip"):
+    return {
+        name: text.decode() for name, text in archives.members((DATA / name).read_bytes()).items()
+    }
+
+
+def read(files):
+    return parsed(
+        archives.pack({name: text.encode() for name, text in files.items()}), name="a.zip"
+    )
+
+
+def exported(net):
+    return parsed(net.save_to_binary_buffer("CGMES").getvalue(), name="a.zip")
+
+
+def solve(pb, net):
+    exact = {"newtonRaphsonConvEpsPerEq": "1e-10", "slackBusSelectionMode": "LARGEST_GENERATOR"}
+    settings = pb.loadflow.Parameters(
+        distributed_slack=False, use_reactive_limits=False, hvdc_ac_emulation=False,
+        provider_parameters=exact,
+    )  # fmt: skip
+    assert pb.loadflow.run_ac(net, settings)[0].status.name == "CONVERGED"
+
+
+def assert_has_its_own_state(network):
+    buses = network.buses
+    has_state = (buses.voltage_pu != 1) | (buses.angle_deg != 0) | buses.is_reference
+    expected = np.where(has_state, phasors(buses.voltage_pu, buses.angle_deg), np.nan)
+    assert has_state.sum() > len(buses) / 2
+    assert voltage_error(network, expected, every_bus=False) < 1e-5
+    assert outcome_of(network) == Outcome.BALANCED
+
+
+def test_a_file_is_read_in_a_process_of_its_own():
+    network = aropf.read(GRIDS / "ring.uct")
+    assert voltage_error(network, phasors(*np.transpose(POWER_FLOWS["ring.uct"]))) < 1e-5
+    assert network.branches.rating_current_mva[0] == pytest.approx(3**0.5 * 380 * 1.5)
+    assert network.branches.tap_min[3] < network.branches.tap_ratio[3] < network.branches.tap_max[3]
+
+
+def test_the_process_is_ended_at_the_limit_of_time(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_READING_SECONDS", 0.01)
+    assert "longer than the limit" in message_of(aropf.read, GRIDS / "ring.uct")
+
+
+@pytest.mark.parametrize("name", ["ieee14", "ieee57", "eurostag_tutorial_example1_network"])
+def test_a_shipped_network_has_powsybls_voltages(pb, name):
+    net = getattr(pb.network, f"create_{name}")()
+    solve(pb, net)
+    assert_has_its_own_state(exported(net))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_state_has_powsybls_voltages(pb, seed):
+    rng = np.random.default_rng(seed)
+    net = pb.network.create_micro_grid_be_network()
+    for kind in ("ratio", "phase"):
+        for id, changer in getattr(net, f"get_{kind}_tap_changers")().query("side == ''").iterrows():
+            tap = np.clip(changer.tap + rng.integers(-2, 3), changer.low_tap, changer.high_tap)
+            getattr(net, f"update_{kind}_tap_changers")(id=id, tap=int(tap))
+    loads = net.get_loads()
+    net.update_loads(loads[["p0", "q0"]] * rng.uniform(0.5, 1.2, (len(loads), 2)))
+    net.update_lines(id=net.get_lines().index[0], **{f"connected{seed % 2 + 1}": False})
+    solve(pb, net)
+    assert_has_its_own_state(exported(net))
+
+
+def test_node_breaker_with_both_kinds_of_hvdc(pb):
+    net = pb.network.create_four_substations_node_breaker_network()
+    solve(pb, net)
+    network = exported(net)
+    assert sorted(network.dc_lines.p_mw) == pytest.approx([10, 80], abs=1.5)
+    assert outcome_of(network) == Outcome.BALANCED
+
+
+def test_an_open_breaker_splits_its_node_whatever_the_topology_profile_says(pb):
+    files = profiles("expected/cgmes_switch_between_levels.zip")
+    closed = read(files)
+    files["harbour_SSH.xml"] = files["harbour_SSH.xml"].replace(
+        "Switch.open>false", "Switch.open>true"
+    )
+    opened = read(files)
+    assert opened.buses.names.tolist() == [*closed.buses.names, "Pier"]
+    del files["harbour_TP.xml"]
+    without = read(files)
+    assert sorted(without.buses.load_p_mw) == sorted(opened.buses.load_p_mw)
+    assert not without.branches.in_service[-1]
+
+
+def test_temporary_limits_are_emergency_ratings(pb):
+    net = pb.network.create_eurostag_tutorial_example1_network()
+    net.create_loading_limits(
+        element_id=["NHV1_NHV2_1"] * 3, side=["ONE"] * 3, type=["CURRENT"] * 3, name=list("abc"),
+        value=[500, 600, 700], acceptable_duration=[-1, 1200, 60],
+    )  # fmt: skip
+    branches = exported(net).branches
+    row = branches.names.tolist().index("NHV1_NHV2_1")
+    ratings = branches.rating_current_mva[row], branches.emergency_rating_current_mva[row]
+    assert ratings == pytest.approx([3**0.5 * 380 * ka for ka in (0.5, 0.6)])
+
+
+def test_elements_have_the_ids_of_store_format_1(pb):
+    network = read(profiles())
+    assert network.buses.names.tolist() == [
+        "NORTH",
+        "EAST",
+        "SOUTH",
+        "TOWN",
+        "WORKS",
+        "T2 star point",
+    ]
+    assert network.branches.from_bus_ids.tolist() == [1, 2, 1, 2, 3, 4, 5]
+    assert network.generators.names.tolist() == ["B101-G1+", "B103-G1+"]
+    assert network.switched_shunts.q_mvar.sum() == pytest.approx(13)
+    assert (
+        voltage_error(network, phasors(*np.transpose(POWER_FLOWS["plant_cgmes.zip"])), False) < 1e-5
+    )
+
+    def scaled(factor):
+        reactance = network.branches.reactance_pu * factor
+        return dataclasses.replace(
+            network, branches=dataclasses.replace(network.branches, reactance_pu=reactance)
+        )
+
+    assert is_same_grid(network, scaled(1 + 1e-12)) and not is_same_grid(network, scaled(1 + 1e-6))
+
+
+def test_a_line_may_join_two_nominal_voltages(pb):
+    """Calling one substation 225 kV in place of 220 changes no voltage in kV."""
+    files = profiles()
+    level = '<cim:BaseVoltage rdf:ID="_225"><cim:BaseVoltage.nominalVoltage>225'
+    level += "</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage></rdf:RDF>"
+    text = re.sub(
+        r'(VoltageLevel.BaseVoltage rdf:resource=)"[^"]*"',
+        r'\1"#_225"',
+        files["plant_EQ.xml"],
+        count=1,
+    )
+    network = read(files | {"plant_EQ.xml": text.replace("</rdf:RDF>", level)})
+    assert 225 in network.buses.base_kv
+    expected = phasors(*np.transpose(POWER_FLOWS["plant_cgmes.zip"])) * [220, 220, 220, 110, 20]
+    assert voltage_error(network, expected / network.buses.base_kv[:5], False) < 1e-5
+
+
+def test_ordinary_ways_of_saving_give_the_same_grid(pb, tmp_path):
+    files = profiles()
+    nested = {f"day/{name}.zip": archives.pack({name: files[name].encode()}) for name in files}
+    assert_same_network(parsed(archives.pack(nested), name="a.zip"), read(files))
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-16", newline="\r\n")
+    (tmp_path / "manifest.xml").write_text("<files/>")
+    assert_same_network(aropf.read(tmp_path), read(files))
+
+
+def test_an_absent_holder_changes_nothing(pb):
+    files = profiles()
+    text = re.sub(r"<cim:Substation\.Region [^>]*>", "", files["plant_EQ.xml"], count=1)
+    text = re.sub(
+        r"<cim:SubGeographicalRegion .*?</cim:SubGeographicalRegion>", "", text, flags=re.S
+    )
+    assert_same_network(read(files | {"plant_EQ.xml": text}), read(files))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("?>", '?><!DOCTYPE a [<!ENTITY other SYSTEM "other.txt">]>', "has a DOCTYPE"),
+        ("</rdf:RDF>", "", "'plant_EQ.xml': is not valid XML, or is cut short"),
+        ("</rdf:RDF>", "<a>" * 40 + "</a>" * 40 + "</rdf:RDF>", "nesting"),
+        ('<cim:BaseVoltage rdf:ID="', '<cim:BaseVoltage rdf:ID="x', "add the boundary set"),
+    ],
+)
+def test_a_fault_names_its_cause(old, new, named):
+    files = profiles()
+    assert named in message_of(
+        read, files | {"plant_EQ.xml": files["plant_EQ.xml"].replace(old, new)}
+    )
+
+
+def test_a_damaged_ucte_file_is_read_or_refused(pb):
+    rng, refused = np.random.default_rng(0), 0
+    for place in rng.integers(len(RING), size=25):
+        try:
+            parsed(RING[:place] + rng.choice(list("0 -x\n")) + RING[place + 1 :], name="a.uct")
+        except aropf.InputError:
+            refused += 1
+    assert 0 < refused < 25
+    assert "cut short" in message_of(parsed, RING[: RING.index("##L")], name="a.uct")
+
+
+def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    assert "`formats` extra" in message_of(aropf.read, GRIDS / "ring.uct")
