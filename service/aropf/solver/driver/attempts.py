@@ -40,6 +40,8 @@ SLACK_ITERATIONS, WARM_SLACK_ITERATIONS = 150, 60
 COLD_PATIENCE = Patience(steps=4, growth=3.0, price=1e3, steps_in_all=14)
 WARM_PATIENCE = Patience(steps=4, growth=2.0, price=100.0, steps_in_all=8, at_start=True)
 LAST_PATIENCE = Patience(steps=6, growth=1.0, price=0.0, steps_in_all=8)
+# From an optimum to the problem with slack, prices change as if by a violation of this size.
+CHANGE_TO_SLACK = 2.0
 _SPENT = Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS
 
 
@@ -67,6 +69,7 @@ class Approach:
     iteration_limit: int | None = None
     price_ceiling: float = FIRST_CEILING
     patience: Patience | None = None
+    least_change: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +124,7 @@ class Attempts:
         is_default = chosen == CoordinatorName.INTERIOR_POINT
         softened = cache(lambda: with_slack(state, self.options.penalties))
         warm = self._from_feed(state, softened, warm_start)
-        outcomes = []
+        outcomes, is_surplus = [], is_doubtful and not is_lost
         if not (is_doubtful or (warm and warm.problem.soft)):
             if warm:
                 yield (first := self._attempt(warm))
@@ -129,8 +132,11 @@ class Attempts:
             if Outcome.DIVERGED not in outcomes or not is_default:
                 yield (first := self._attempt(Approach(chosen, hard, patience=COLD_PATIENCE)))
                 outcomes.append(first.outcome)
+            prices = first.point.price[: len(state.network.buses)]
+            is_surplus = -prices.min() > prices.max()
         soft = softened().problem
-        for approach in self._with_slack(soft, warm):
+        # A surplus has many local optima, and the cold start leads to the better ones.
+        for approach in self._with_slack(softened(), warm, None if is_surplus else warm_start):
             yield (eased := self._attempt(approach))
             if eased.outcome is Outcome.CONVERGED:
                 break
@@ -174,11 +180,16 @@ class Attempts:
             approaches.sort(key=lambda each: residuals.violation(each.problem, each.start))
         return approaches[0] if approaches else None
 
-    def _with_slack(self, soft: Problem, warm: Approach | None) -> Iterator[Approach]:
-        chosen = self.options.coordinator
-        if warm and warm.problem is soft:
-            yield warm
+    def _with_slack(
+        self, state: Formulation, warm: Approach | None, optimum: WarmStart | None
+    ) -> Iterator[Approach]:
+        chosen, soft = self.options.coordinator, state.problem
         if chosen == CoordinatorName.INTERIOR_POINT:
+            if warm and warm.problem is soft:
+                yield warm
+            elif optimum and (start := optimum.fitted(state)):
+                limit, change = WARM_SLACK_ITERATIONS, CHANGE_TO_SLACK
+                yield Approach(chosen, soft, start, True, {}, limit, least_change=change)
             yield Approach(chosen, soft, iteration_limit=SLACK_ITERATIONS)
             yield Approach(chosen, with_losses_charged(soft))
         else:
@@ -249,7 +260,14 @@ class Attempts:
         name, warm, memory = approach.coordinator, approach.warm, approach.memory or {}
         start = approach.start or self.prepared.cold_starts.of(problem)
         if name == CoordinatorName.INTERIOR_POINT:
-            return InteriorPoint(problem, start, warm, self.prepared.plans, self.options.threads)
+            return InteriorPoint(
+                problem,
+                start,
+                warm,
+                self.prepared.plans,
+                self.options.threads,
+                approach.least_change,
+            )
         # Loading Ipopt takes time that most solves need not spend.
         from aropf.solver.coordinators.admm.coordinator import Admm
         from aropf.solver.coordinators.central.coordinator import Central

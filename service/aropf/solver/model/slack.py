@@ -28,8 +28,8 @@ from aropf.solver.options import Penalties
 PENALTY_OVER_PRICE = 1e4
 # A per unit of voltage or a radian moves far more than a per unit of power, and so costs more.
 STIFFNESS = 100.0
-# On the scale where the penalty on active power is 2.
-LOSS_CHARGE = 2.2
+# The penalty on active power over the problem's price scale, and the charge on losses likewise.
+SCALED_PENALTY, LOSS_CHARGE = 2.0, 2.2
 # By row: how much dearer a surplus has become, over its penalty, when it is all that its bus is
 # bound to inject, or this many MW or MVAr if that is more.
 SURPLUS_RISE, LEAST_FORCED_MW = (0.5, 1.5), 10.0
@@ -56,7 +56,7 @@ def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
         controls=joined([problem.controls, controls_of(slacks, base_mva)]),
         soft=SoftLimits(prices["voltage"], limit_penalty),
         # Prices now reach the penalty. Scaled by the cost of generation, the solve often fails.
-        price_scale=max(problem.price_scale, prices["active"] * base_mva / 2),
+        price_scale=max(problem.price_scale, prices["active"] * base_mva / SCALED_PENALTY),
     )
     return dataclasses.replace(formulation, problem=soft)
 

@@ -39,10 +39,17 @@ class InteriorPoint:
     iteration_limit = 400
 
     def __init__(
-        self, problem: Problem, start: Point, warm: bool, plans: Plans, threads: int | None = None
+        self,
+        problem: Problem,
+        start: Point,
+        warm: bool,
+        plans: Plans,
+        threads: int | None = None,
+        least_change: float = 0.0,
     ) -> None:
+        """A warm start backs off as if it were violated by `least_change`, if it is by less."""
         self._problem, self._start, self._warm, self._plans = problem, start, warm, plans
-        self._threads = threads
+        self._threads, self._least_change = threads, least_change
         self._gap_tolerance = GAP_TOLERANCE if problem.soft is None else GAP_TOLERANCE_WITH_SLACK
         self._layout: Layout | None = None
         self._work: Work
@@ -116,7 +123,7 @@ class InteriorPoint:
         change = work.state["violation"][0]
         if self._warm:
             start, called = repriced(self._problem, start)
-            change = max(change, called)
+            change = max(change, called, self._least_change)
         if screen:
             whole, h = layout, work.pairs.h
             layout, work = _watching(whole, work, limits_in_reach(whole, work, change))

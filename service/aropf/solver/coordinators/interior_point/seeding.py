@@ -9,7 +9,9 @@ from aropf.solver.coordinators.interior_point.kernels.arcs import ANGLE
 from aropf.solver.coordinators.interior_point.kernels.arrays import Pairs, Work
 from aropf.solver.coordinators.interior_point.placement import Layout
 from aropf.solver.model import residuals
+from aropf.solver.model.devices.quantity import Name
 from aropf.solver.model.problem import Point, Problem, Row
+from aropf.solver.model.slack import SCALED_PENALTY
 
 COLD_MU = 0.1
 # A cold slack is at least 1, or the width of its range for a voltage or an angle, or this.
@@ -34,6 +36,12 @@ def seed_cold(layout: Layout, pairs: Pairs) -> None:
     floor[layout.limit_rows] = np.where(kind >= Row.ANGLE_MIN, 2 * abs(bound), 1.0)
     pairs.h[layout.excess_rows] = 0.0
     np.maximum(-pairs.h, np.clip(floor, LEAST_COLD_SLACK, 1.0), out=pairs.s)
+    if layout.problem.soft is not None:
+        # A slack's multiplier is about its penalty. With less, the first steps are wild.
+        keys, first = layout.problem.controls.keys, len(nodes.host)
+        first += int(np.searchsorted(keys, Name.ACTIVE_SHORTFALL << 56))
+        on_slack = np.flatnonzero(layout.bound_variable >= first)
+        pairs.s[layout.row[on_slack]] = COLD_MU / SCALED_PENALTY
     np.divide(COLD_MU, pairs.s, out=pairs.z)
     _seed_excesses(layout, pairs, COLD_MU)
 
@@ -80,6 +88,8 @@ def _seed_excesses(layout: Layout, pairs: Pairs, mu: float) -> None:
     """An excess's multiplier and that of its inequality must always add up to the penalty."""
     rows = layout.excess_rows
     eased, penalty = layout.inequalities.subject[rows], layout.inequalities.level[rows]
-    pairs.z[eased] = np.minimum(pairs.z[eased], penalty / 2)
-    pairs.z[rows] = penalty - pairs.z[eased]
-    pairs.s[rows] = np.maximum(pairs.h[eased], 0.0) + mu / pairs.z[rows]
+    excess = np.maximum(pairs.h[eased], 0.0)
+    least = np.minimum(mu / (excess + pairs.s[eased]), penalty / 2)
+    pairs.z[rows] = np.maximum(penalty - pairs.z[eased], least)
+    pairs.z[eased] = np.minimum(pairs.z[eased], penalty - least)
+    pairs.s[rows] = excess + mu / pairs.z[rows]
