@@ -19,6 +19,8 @@ from tests.networks import SMALL_CASES, matpower_path
 
 GRIDS = DATA / "grids"
 POWER_FLOWS = json.loads((GRIDS / "power_flows.json").read_text())
+# These two start a process, and have tests of their own.
+del POWER_FLOWS["plant_cgmes.zip"], POWER_FLOWS["ring.uct"]
 
 
 def voltages(network):
@@ -86,50 +88,11 @@ def test_approximations_are_named(name, named):
     assert [word for word in named if word not in warnings] == []
 
 
-@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-def test_a_cgmes_line_may_join_two_nominal_voltages():
-    """Calling one substation 225 kV in place of 220 changes no voltage in kV."""
-    files = archives.unpack((GRIDS / "plant_cgmes.zip").read_bytes())
-    before = parsed(archives.pack(files), name="a.zip")
-    level = '<cim:BaseVoltage rdf:ID="_225"><cim:BaseVoltage.nominalVoltage>225'
-    level += "</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage></rdf:RDF>"
-    for name, marker in (("EQ", "VoltageLevel.BaseVoltage"), ("TP", "TopologicalNode.BaseVoltage")):
-        text = files[f"plant_{name}.xml"].decode()
-        start = text.index('"#', text.index(marker))
-        text = text[:start] + '"#_225' + text[text.index('"', start + 1) :]
-        files[f"plant_{name}.xml"] = text.replace("</rdf:RDF>", level, name == "EQ").encode()
-    after = parsed(archives.pack(files), name="a.zip")
-    assert after.buses.base_kv[0] == 225
-    np.testing.assert_allclose(*(voltages(each) * each.buses.base_kv for each in (before, after)))
-
-
-def test_cgmes_may_be_a_folder_or_zips_in_a_zip(tmp_path):
-    files = archives.unpack((GRIDS / "plant_cgmes.zip").read_bytes())
-    expected = aropf.read(GRIDS / "plant_cgmes.zip")
-    nested = {f"day/{name}.zip": archives.pack({name: files[name]}) for name in files}
-    assert_same_network(parsed(archives.pack(nested), name="a.zip"), expected)
-    for name, content in files.items():
-        (tmp_path / name).write_bytes(content)
-    assert_same_network(aropf.read(tmp_path), expected)
-
-
 def test_an_archive_cannot_write_outside_its_folder(tmp_path):
     files = archives.unpack(load(GRIDS / "town_pypsa")[1])
     outside = {str(tmp_path / "stores.csv"): b"name\n", f"../..{tmp_path}/links.csv": b"name\n"}
     assert len(parsed(archives.pack(files | outside), name="a.zip").buses) == 4
     assert list(tmp_path.iterdir()) == []
-
-
-def test_a_file_cannot_have_another_one_read(tmp_path):
-    (tmp_path / "other.txt").write_text("private")
-    files = archives.unpack((GRIDS / "plant_cgmes.zip").read_bytes())
-    entity = f'?><!DOCTYPE a [<!ENTITY other SYSTEM "file://{tmp_path}/other.txt">]>'.encode()
-    files = {
-        name: text.replace(b"?>", entity, 1).replace(b"NORTH", b"&other;")
-        for name, text in files.items()
-    }
-    assert "private" not in message_of(parsed, archives.pack(files), name="a.zip")
-    assert message_of(parsed, b"", name=str(GRIDS / "plant.raw"))
 
 
 def test_unpacked_size_is_limited(monkeypatch):
