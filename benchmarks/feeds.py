@@ -8,6 +8,7 @@ import numpy as np
 
 from aropf import Loads, Network, Ramps, Snapshot, Solution, read
 from aropf.compute.arrays import Floats
+from aropf_client import v1
 from tests.networks import matpower_path
 
 HOURS_IN_YEAR = 8784
@@ -33,6 +34,12 @@ def ramped(network: Network, present: Solution, share: float, level: float) -> S
     rate = share * abs(network.generators.p_max_mw) / Snapshot().interval_minutes
     ramps = Ramps(present.generators.ids, present.generators.p_mw, rate, rate)
     return Snapshot(loads=scaled(network, level).loads, ramps=ramps)
+
+
+def on_the_wire(snapshot: Snapshot) -> v1.Snapshot:
+    """Of a snapshot that holds only loads."""
+    columns = vars(snapshot.loads).items()
+    return v1.Snapshot(loads={name: np.asarray(c).tolist() for name, c in columns if c is not None})
 
 
 @cache

@@ -1,22 +1,23 @@
-"""aropf beside Ipopt, pounce and PYPOWER, on the same problems in one run.
+"""aropf beside CasADi, Ipopt, pounce and PYPOWER, on the same problems in one run.
 
-python -m benchmarks.speed [cold] [warm] [round-trip] [threads] [scaling] [start-up]
+python -m benchmarks.speed [cold] [warm] [round-trip] [worst] [week] [year] [threads] [scaling]
+[start-up]
 """
 
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from statistics import median
 
 import numpy as np
 
-from aropf import Feed, Loads, Network, Options, PreparedNetwork, Reason, Snapshot, Solution
+from aropf import Feed, Options, PreparedNetwork, Reason, Snapshot, Solution
 from aropf.network.apply import apply_snapshot
-from aropf_client import v1
-from benchmarks import scaling
+from benchmarks import scaling, worst
+from benchmarks.casadi_peer import Casadi
+from benchmarks.feeds import drifting, on_the_wire
 from benchmarks.peers import BARRIER_RULES, Run, interior_point_peer, pypower_peer
 from benchmarks.report import print_table, run_parts
 from tests.networks import pglib, pglib_baseline, pglib_path
@@ -25,7 +26,7 @@ from tests.servers import Server
 CASES = ("case1354_pegase", "case2869_pegase", "case6468_rte", "case10000_goc")
 FEED_CASE = "case2869_pegase"
 THREAD_CASES = ("case10000_goc", "case13659_pegase", "case19402_goc", "case30000_goc")
-PEERS = ("Ipopt", "pounce")
+PEERS = ("CasADi", "Ipopt", "pounce")
 # PYPOWER takes minutes above this.
 PYPOWER_MAX_BUSES = 3000
 ONE_THREAD = Options(threads=1)
@@ -36,13 +37,9 @@ def prepared(case: str) -> PreparedNetwork:
     return PreparedNetwork(pglib(case))
 
 
-def drifting(network: Network, steps: int) -> Iterator[Snapshot]:
-    """Load falls 0.5% a step for ten steps and rises again, with 0.5% of noise at each bus."""
-    random, buses = np.random.default_rng(0), network.buses
-    for step in range(1, steps + 1):
-        level = 1 - 0.005 * (10 - abs(step % 20 - 10))
-        noise = 1 + 0.005 * random.standard_normal(len(buses))
-        yield Snapshot(loads=Loads(buses.ids, p_mw=buses.load_p_mw * level * noise))
+@cache
+def casadi(case: str) -> Casadi:
+    return Casadi(prepared(case).network)
 
 
 def optimal(solution: Solution) -> Solution:
@@ -62,8 +59,9 @@ def cold_peers(case: str) -> dict[str, Run]:
     network = prepared(case).network
     runs = {
         peer: _fastest([interior_point_peer(peer, network, rule) for rule in BARRIER_RULES])
-        for peer in PEERS
+        for peer in PEERS[1:]
     }
+    runs["CasADi"] = _fastest([casadi(case).solve(network) for _ in range(2)])
     if len(network.buses) <= PYPOWER_MAX_BUSES:
         runs["PYPOWER"] = pypower_peer(network)
     return runs
@@ -93,7 +91,8 @@ def warm() -> None:
         runs = [cold_peers(case)[peer]]
         for snapshot in snapshots:
             state = apply_snapshot(prepared(case).network, snapshot)
-            runs.append(interior_point_peer(peer, state, warm_from=runs[-1].iterate))
+            solve = casadi(case).solve if peer == "CasADi" else partial(interior_point_peer, peer)
+            runs.append(solve(state, warm_from=runs[-1].iterate))
         return sorted(runs[1:], key=lambda run: run.seconds)[len(snapshots) // 2]
 
     def row(case: str) -> list[object]:
@@ -109,12 +108,9 @@ def warm() -> None:
 
 
 def round_trip() -> None:
-    best = _fastest(list(cold_peers(FEED_CASE).values())).seconds
-    snapshots = [
-        v1.Snapshot(loads={name: np.asarray(c).tolist() for name, c in columns if c is not None})
-        for snapshot in drifting(prepared(FEED_CASE).network, 200)
-        for columns in [vars(snapshot.loads).items()]
-    ]
+    peers = cold_peers(FEED_CASE)
+    best = _fastest(list(peers.values())).seconds
+    snapshots = list(map(on_the_wire, drifting(prepared(FEED_CASE).network, 200)))
     with tempfile.TemporaryDirectory() as directory, Server(directory) as server:
         client, runs = server.client(), []
         client.register_network("grid", pglib_path(FEED_CASE))
@@ -127,8 +123,10 @@ def round_trip() -> None:
             )
     trip, solve, iterations = np.median(runs, axis=0).tolist()
     print(f"## Warm gRPC round trip on {FEED_CASE} with the SQLite store, median of 200")
-    header = ["round trip, ms", "solve, ms", "their ratio", "iterations", "times a cold peer"]
-    print_table(header, [[1e3 * trip, 1e3 * solve, trip / solve, iterations, best / trip]])
+    header = ["round trip, ms", "solve, ms", "their ratio", "iterations"]
+    header += ["times a cold pounce", "times the fastest cold peer"]
+    ratios = peers["pounce"].seconds / trip, best / trip
+    print_table(header, [[1e3 * trip, 1e3 * solve, trip / solve, iterations, *ratios]])
 
 
 def threads() -> None:
@@ -176,6 +174,9 @@ PARTS = {
     "cold": cold,
     "warm": warm,
     "round-trip": round_trip,
+    "worst": worst.snapshots,
+    "week": worst.week,
+    "year": worst.year,
     "threads": threads,
     "scaling": _scaling,
     "start-up": start_up,

@@ -1,0 +1,111 @@
+"""CasADi's build of Ipopt, with derivatives from its own expression graph."""
+
+import time
+from functools import cached_property
+
+import casadi
+import numpy as np
+from scipy.sparse import csc_matrix
+
+from aropf.compute.arrays import Floats, Ints
+from aropf.network.model import Network
+from aropf.solver.coordinators.nlp.ipopt import Settings, warm_settings
+from aropf.solver.coordinators.nlp.numbering import Iterate
+from aropf.solver.coordinators.nlp.program import Program
+from aropf.solver.model.formulate import formulate
+from aropf.solver.model.problem import Problem, Row, rating_scale
+from aropf.solver.model.start import cold_start
+from benchmarks.peers import TOLERANCES, Run
+
+SETTINGS: Settings = {
+    **TOLERANCES,
+    "print_level": 0,
+    "sb": "yes",
+    "bound_relax_factor": 0.0,
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "min_refinement_steps": 0,
+}
+
+
+class Casadi:
+    """One network's model, for any of its loads. Building it is not timed.
+
+    It knows apparent power and angle limits, which are all that PGLib has.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._model = _model(formulate(network).problem)
+
+    @cached_property
+    def _cold(self) -> casadi.Function:
+        return self._solver({"mu_strategy": "adaptive"})
+
+    @cached_property
+    def _warm(self) -> casadi.Function:
+        return self._solver(warm_settings(barrier=1e-6, push=1e-6))
+
+    def _solver(self, settings: Settings) -> casadi.Function:
+        options = {"print_time": False, "ipopt": {**SETTINGS, **settings}}
+        return casadi.nlpsol("opf", "ipopt", self._model, options)
+
+    def solve(self, state: Network, warm_from: Iterate | None = None) -> Run:
+        problem = formulate(state).problem
+        program, solver = Program(problem), self._warm if warm_from else self._cold
+        balance, limits = -problem.nodes.demand.T.ravel(), len(problem.limits.kind)
+        given = {
+            "x0": (warm_from or program.iterate(cold_start(problem))).x,
+            "lbx": program.lower,
+            "ubx": program.upper,
+            "lbg": np.append(balance, np.full(limits, -np.inf)),
+            "ubg": np.append(balance, np.zeros(limits)),
+        }
+        if warm_from:
+            given |= {"lam_g0": warm_from.row_price, "lam_x0": warm_from.bound_price}
+        arguments = {name: casadi.DM(values) for name, values in given.items()}
+        started = time.perf_counter()
+        result = solver(**arguments)
+        seconds, stats = time.perf_counter() - started, solver.stats()
+        iterate = Iterate(*(result[name].full().ravel() for name in ("x", "lam_g", "lam_x")))
+        solved = stats["success"] and program.violation(iterate.x) <= 5e-6
+        objective = program.cost(iterate.x) * problem.price_scale
+        return Run(solved, seconds, stats["iter_count"], objective, iterate)
+
+
+def _model(problem: Problem) -> dict[str, casadi.SX]:
+    nodes, lines, controls = problem.nodes, problem.lines, problem.controls
+    count, (kind, branch, bound) = len(nodes.host), problem.limits
+    assert not np.isin(kind, range(Row.FROM_ACTIVE, Row.ANGLE_MIN)).any()
+    angle, voltage = casadi.SX.sym("angle", count), casadi.SX.sym("voltage", count)
+    output = casadi.SX.sym("output", len(controls.keys))
+
+    def summed(node: Ints, weight: Floats, values: casadi.SX) -> casadi.SX:
+        places = node % count, np.arange(len(node))
+        matrix = csc_matrix((weight, places), shape=(count, len(node)))
+        matrix.eliminate_zeros()
+        return casadi.mtimes(casadi.DM(matrix), values)
+
+    ends = lines.from_node.tolist(), lines.to_node.tolist()
+    across = angle[ends[0]] - angle[ends[1]]
+    product = voltage[ends[0]] * voltage[ends[1]]
+    cos, sin, squared = product * casadi.cos(across), product * casadi.sin(across), voltage**2
+    balances = [squared * nodes.shunt[:, row] for row in range(2)]
+    limits = []
+    for side, (own, mutual) in enumerate((lines.admittance.T[:2], lines.admittance.T[:1:-1])):
+        turned, square = -sin if side else sin, squared[ends[side]]
+        p = square * own.real + cos * mutual.real + turned * mutual.imag
+        q = -square * own.imag + turned * mutual.real - cos * mutual.imag
+        for row, flow in enumerate((p, q)):
+            balances[row] += summed(np.array(ends[side]), np.ones(len(own)), flow)
+            balances[row] -= summed(controls.node[:, side], controls.weight[:, side, row], output)
+        rated, rating = branch[kind == side].tolist(), bound[kind == side]
+        limits.append((p[rated] ** 2 + q[rated] ** 2 - rating**2) / rating_scale(rating))
+    for row, sign in ((Row.ANGLE_MIN, -1), (Row.ANGLE_MAX, 1)):
+        limits.append(sign * (across[branch[kind == row].tolist()] - bound[kind == row]))
+    cost = sum(
+        casadi.dot(casadi.DM(factors), output**power)
+        for power, factors in enumerate(controls.cost.T / problem.price_scale)
+    )
+    variables = casadi.vertcat(angle, voltage, output)
+    return {"x": variables, "f": cost, "g": casadi.vertcat(*balances, *limits)}
