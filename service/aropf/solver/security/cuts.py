@@ -60,7 +60,20 @@ class Cuts(NamedTuple):
     bend: Floats
     # The multiplier that each had when it was last solved with, per hour and per unit.
     price: Floats
+    # In how many solves in a row it has not bound.
+    idle: Ints
     readings: Readings
+
+    @classmethod
+    def through(
+        cls, pairs: Pairs, bend: Floats, readings: Readings, read: Floats, value: Floats
+    ) -> "Cuts":
+        """New cuts, which have `value` where the readings are `read`."""
+        count = len(bend)
+        cuts = cls(
+            pairs, np.zeros((count, 2)), bend, np.zeros(count), np.zeros(count, int), readings
+        )
+        return cuts._replace(constant=np.column_stack([value, 0 * value]) - cuts.sums(read))
 
     @property
     def size(self) -> int:
@@ -80,16 +93,14 @@ class Cuts(NamedTuple):
     def where(self, kept: Flags) -> "Cuts":
         readings = Readings._make(column[kept[self.readings.cut]] for column in self.readings)
         readings = readings._replace(cut=(np.cumsum(kept) - 1)[readings.cut])
-        columns = (column[kept] for column in (self.constant, self.bend, self.price))
+        columns = (column[kept] for column in self[1:-1])
         return Cuts(self.pairs.take(kept), *columns, readings)
 
     def joined(self, other: "Cuts") -> "Cuts":
         later = other.readings._replace(cut=other.readings.cut + self.size)
         return Cuts(
             Pairs._make(map(np.concatenate, zip(self.pairs, other.pairs, strict=True))),
-            np.concatenate([self.constant, other.constant]),
-            np.concatenate([self.bend, other.bend]),
-            np.concatenate([self.price, other.price]),
+            *map(np.concatenate, zip(self[1:-1], other[1:-1], strict=True)),
             Readings._make(map(np.concatenate, zip(self.readings, later, strict=True))),
         )
 
@@ -100,5 +111,6 @@ NO_CUTS = Cuts(
     np.zeros((0, 2)),
     np.zeros(0),
     np.zeros(0),
+    _NONE,
     Readings(_NONE, _NONE, _NONE, np.zeros((0, 2, 2))),
 )

@@ -35,13 +35,14 @@ class Dispatch:
     # With their multipliers here, and how far past its limit each says that its pair is.
     cuts: Cuts
     excess: Floats
-    # What the proximal term charged for the step here, per hour.
-    pull: float
+    # The proximal term's stiffness, and what it charged for the step here, per hour.
+    stiffness: float = 0.0
+    pull: float = 0.0
 
     @classmethod
     def plain(cls, formulation: Formulation, attempt: Attempt) -> "Dispatch":
         cost = residuals.objective(formulation.problem, attempt.point)
-        return cls(formulation, attempt, attempt.point, cost, NO_CUTS, np.zeros(0), 0.0)
+        return cls(formulation, attempt, attempt.point, cost, NO_CUTS, np.zeros(0))
 
     @property
     def out_of_reach(self) -> Flags:
@@ -78,11 +79,12 @@ def dispatched(
         residuals.objective(plain, point),
         cuts._replace(price=rows.prices(attempt.point)),
         cuts.values(read(cuts.readings, plain, point)) - limit,
+        stiffness,
         rows.stiffness / 2 * float(np.sum((point.controls - anchor.controls) ** 2)),
     )
 
 
-def repriced(attempts: Attempts, dispatch: Dispatch, limit: Floats, stiffness: float) -> Dispatch:
+def repriced(attempts: Attempts, dispatch: Dispatch, limit: Floats) -> Dispatch:
     """The same dispatch, priced as if each limit that is out of reach were where it ended.
 
     Else the penalty on one hopeless outage would be in the price of every bus.
@@ -92,7 +94,7 @@ def repriced(attempts: Attempts, dispatch: Dispatch, limit: Floats, stiffness: f
         return dispatch
     eased = limit + stuck * (dispatch.excess + PRICING_ROOM_PU)
     cuts = cuts._replace(price=cuts.price * ~stuck)
-    if not (other := dispatched(attempts, cuts, eased, dispatch.point, stiffness)):
+    if not (other := dispatched(attempts, cuts, eased, dispatch.point, dispatch.stiffness)):
         return dispatch
     own = dispatch.attempt.point
     primal = {"angle": own.angle, "voltage": own.voltage, "controls": own.controls}

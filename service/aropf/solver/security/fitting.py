@@ -30,9 +30,8 @@ def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point:
     readings = Readings._make(map(np.concatenate, zip(*parts, strict=True)))
     is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
     bend = is_round / (2 * np.where(is_round, limit + np.maximum(excess, 0.0), 1.0))
-    cuts = Cuts(Pairs(contingency, kind, row), 0 * turn[:, 0], bend, 0 * bend, readings)
-    exact = np.column_stack([limit + excess, 0 * limit])
-    return cuts._replace(constant=exact - cuts.sums(read(readings, formulation.problem, point)))
+    present = read(readings, formulation.problem, point)
+    return Cuts.through(Pairs(contingency, kind, row), bend, readings, present, limit + excess)
 
 
 def turns(found: Sensitivities, limit: Floats) -> Floats:

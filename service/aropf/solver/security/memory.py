@@ -35,7 +35,7 @@ def remembered(watch: Watch, network: Network, contingencies: Sequence[Contingen
         "degree": watch.hopeless[hopeless],
         **cuts.pairs._asdict(),
         "contingency": _keys([contingencies[place] for place in cuts.pairs.contingency]),
-        **{name: getattr(cuts, name) for name in ("constant", "bend", "price")},
+        **{name: getattr(cuts, name) for name in Cuts._fields[1:-1]},
         **{f"reading.{name}": column for name, column in cuts.readings._asdict().items()},
     }
     return {
@@ -59,7 +59,9 @@ def recalled(
 
     pairs = Pairs(places(arrays["contingency"]), arrays["kind"], arrays["row"])
     readings = Readings._make(arrays[f"reading.{name}"] for name in Readings._fields)
-    cuts = Cuts(pairs, arrays["constant"], arrays["bend"], arrays["price"], readings)
+    cuts = Cuts(
+        pairs, arrays["constant"], arrays["bend"], arrays["price"], arrays["idle"], readings
+    )
     # One place more, for those that have left the list.
     hopeless = np.full(len(contingencies) + 1, np.nan)
     hopeless[places(arrays["hopeless"])] = arrays["degree"]

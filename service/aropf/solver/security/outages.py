@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
+from aropf.compute.arrays import Floats, Ints
 from aropf.network.groups import Contingency
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
@@ -47,8 +47,8 @@ class Outages:
     def check(self, attempt: Attempt) -> SecurityReport:
         return self.checker.check(*self._at(attempt), **self._manner())
 
-    def examine(self, attempt: Attempt, worst: int) -> Examination:
-        return self.checker.examine(*self._at(attempt), **self._manner(), worst=worst)
+    def examine(self, attempt: Attempt, worst: int, only: Ints | None) -> Examination:
+        return self.checker.examine(*self._at(attempt), **self._manner(), worst=worst, only=only)
 
     def limits(self, pairs: Pairs) -> Floats:
         """Each pair's limit per unit, negated if it is a lower one; 0 for a reserve."""

@@ -34,8 +34,7 @@ def reserve_cuts(found: Examination, dispatch: Dispatch, outages: Outages) -> Cu
         readings = Readings(0 * row, np.full(len(row), Source.GENERATOR), row, weight)
         kind = LimitKind.ACTIVE_SHORTFALL if shortfall > 0 else LimitKind.ACTIVE_SURPLUS
         pair = Pairs(np.array([place]), np.array([kind]), row[:1] * 0)
-        cut = Cuts(pair, np.zeros((1, 2)), np.zeros(1), np.zeros(1), readings)
-        lacking = [[abs(shortfall) * (1 + SPARE_SHARE) + SPARE_PU, 0.0]]
-        present = cut.sums(read(readings, outages.formulation.problem, dispatch.point))
-        cuts = cuts.joined(cut._replace(constant=lacking - present))
+        lacking = np.array([abs(shortfall) * (1 + SPARE_SHARE) + SPARE_PU])
+        present = read(readings, outages.formulation.problem, dispatch.point)
+        cuts = cuts.joined(Cuts.through(pair, np.zeros(1), readings, present, lacking))
     return cuts

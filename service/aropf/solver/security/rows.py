@@ -1,7 +1,8 @@
-"""The problem with cuts: the plain nodes, then the meters, then a node for each cut.
+"""The problem with cuts: the plain nodes, the meters, a node for each pair, and one for each cut.
 
-    along + bend · v² + margin − excess = limit          the cut's P row, with v its node's voltage
-    across − v = 0                                       its Q row
+    along + bend · v² + margin − θ = limit       a cut's P row, with v its own voltage
+    across − v = 0                               its Q row
+    θ − excess = 0                               a pair's P row, with θ its own angle
 
 The excess has a price, so the problem has an answer whenever the intact network has one.
 """
@@ -12,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints
+from aropf.compute.arrays import Floats, Ints, sums
 from aropf.network.costs import Costs
 from aropf.solver.model.devices.quantity import (
     P_ROW,
@@ -52,21 +53,25 @@ class Rows:
         anchor, cuts, meters = self.anchor, self.cuts, self._meters
         along, across = cuts.sums(read(cuts.readings, self.plain, anchor)).T
         room = self.limit - along - cuts.bend * across**2
-        price = np.minimum(cuts.price, self.penalty)
+        first, pair = self._pairs
+        penalty, paid = self.penalty[first], sums(pair, cuts.price, len(first))
+        price = cuts.price * (penalty / np.maximum(paid, penalty))[pair]
+        paid, excess = np.minimum(paid, penalty), np.zeros(len(first))
+        np.maximum.at(excess, pair, -room * (paid > 0.99 * penalty)[pair])
         cut_price = np.column_stack([price, 2 * cuts.bend * across * price])
         meter_price = anchor.price[meters.bus]
         weight, cut = cuts.readings.weight[meters.reading], cuts.readings.cut[meters.reading]
         pushes = np.einsum("ij,ijk->ik", cut_price[cut], weight)
         np.subtract.at(meter_price, meters.of_reading, pushes)
         p, q = meters.values(self.plain.controls, anchor).T
-        excess = np.maximum(-room, 0.0) * (price > 0.99 * self.penalty)
+        margin, zeros = np.maximum(room + excess[pair], 0.0), 0 * excess
         return Point(
-            angle=np.concatenate([anchor.angle, p, 0 * across]),
-            voltage=np.concatenate([anchor.voltage, q, across]),
-            controls=np.concatenate([anchor.controls, np.maximum(room, 0.0), excess]),
-            price=np.concatenate([anchor.price, meter_price, cut_price]),
-            voltage_price=np.concatenate([anchor.voltage_price, 0 * q, 0 * across]),
-            control_price=np.concatenate([anchor.control_price, -price, price - self.penalty]),
+            angle=np.concatenate([anchor.angle, p, excess, 0 * across]),
+            voltage=np.concatenate([anchor.voltage, q, zeros, across]),
+            controls=np.concatenate([anchor.controls, margin, excess]),
+            price=np.vstack([anchor.price, meter_price, np.column_stack([paid, zeros]), cut_price]),
+            voltage_price=np.concatenate([anchor.voltage_price, 0 * q, zeros, 0 * across]),
+            control_price=np.concatenate([anchor.control_price, -price, paid - penalty]),
             limit_price=anchor.limit_price,
         )
 
@@ -94,21 +99,34 @@ class Rows:
     def _meter_node(self) -> Ints:
         return len(self.plain.nodes.host) + np.arange(len(self._meters.bus))
 
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        """The first cut of each pair, and the pair of each cut."""
+        return np.unique(self.cuts.pairs.keys(), return_index=True, return_inverse=True)[1:]
+
+    @property
+    def _pair_node(self) -> Ints:
+        return len(self.plain.nodes.host) + len(self._meters.bus) + np.arange(len(self._pairs[0]))
+
     @property
     def _cut_node(self) -> Ints:
-        return len(self.plain.nodes.host) + len(self._meters.bus) + np.arange(self.cuts.size)
+        first = len(self.plain.nodes.host) + len(self._meters.bus) + len(self._pairs[0])
+        return first + np.arange(self.cuts.size)
 
     def _nodes(self) -> Nodes:
-        cuts, count = self.cuts, len(self._meters.bus)
-        open_range, nothing = np.full(count, np.inf), np.zeros((count, 2))
-        meters = Nodes(
-            self._meters.bus, np.full(count, np.nan), -open_range, open_range, nothing, nothing
-        )
+        def unloaded(host: Ints, reach: float) -> Nodes:
+            free, nothing = np.full(len(host), reach), np.zeros((len(host), 2))
+            return Nodes(host, np.full(len(host), np.nan), -free, free, nothing, nothing)
+
+        cuts, host = self.cuts, self._hosts()
         reach, zeros = np.where(cuts.bend > 0, np.inf, 0.0), np.zeros(cuts.size)
         shunt, demand = np.column_stack([cuts.bend, zeros]), cuts.constant.copy()
         demand[:, P_ROW] -= self.limit
-        of_cuts = Nodes(self._hosts(), zeros, -reach, reach, shunt, demand)
-        return Nodes._make(map(np.concatenate, zip(self.plain.nodes, meters, of_cuts, strict=True)))
+        groups = unloaded(self._meters.bus, np.inf), unloaded(host[self._pairs[0]], 0.0)
+        of_cuts = Nodes(host, zeros, -reach, reach, shunt, demand)
+        return Nodes._make(
+            map(np.concatenate, zip(self.plain.nodes, *groups, of_cuts, strict=True))
+        )
 
     def _hosts(self) -> Ints:
         """Each cut lies in the region of its first reading."""
@@ -119,21 +137,15 @@ class Rows:
         return self.plain.nodes.host[node[np.unique(cut, return_index=True)[1]]]
 
     def _controls(self) -> Controls:
-        plain, meters, count = self.plain.controls, self._meters, self.cuts.size
+        plain, meters = self.plain.controls, self._meters
         node, cost = plain.node.copy(), plain.cost.copy()
         node[meters.control, meters.side] = self._meter_node[meters.of_control]
         cost[:, 1] -= self.stiffness * self.anchor.controls
         cost[:, 2] += self.stiffness / 2
 
-        def slack(name: Name, sign: float, price: Floats) -> Quantity:
-            bounds = np.zeros(count), np.full(count, np.inf)
-            costs = Costs(np.column_stack([np.zeros(count), price]), {})
-            effect = injection(self._cut_node, P_ROW, sign)
-            return Quantity(name, np.ones(count, dtype=bool), *bounds, *effect, costs)
-
-        margin = slack(Name.CUT_MARGIN, -1.0, np.zeros(count))
-        slacks = controls_of([margin, slack(Name.CUT_EXCESS, 1.0, self.penalty)], 1.0)
-        return joined([plain._replace(node=node, cost=cost), slacks])
+        margin = _slack(Name.CUT_MARGIN, self._cut_node, -1.0, np.zeros(self.cuts.size))
+        excess = _slack(Name.CUT_EXCESS, self._pair_node, 1.0, self.penalty[self._pairs[0]])
+        return joined([plain._replace(node=node, cost=cost), controls_of([margin, excess], 1.0)])
 
     def _terms(self) -> Terms:
         (cut, source, row, weight), meters = self.cuts.readings, self._meters
@@ -143,15 +155,28 @@ class Rows:
             self._cut_node[self.cuts.bend > 0],
         )
         flow, bus, metered = source <= Source.TO_END, source == Source.BUS, meters.reading
-        both = np.tile(np.eye(2), (len(meter), 1, 1))
+        pair = self._pair_node
+
+        def copied(into: Ints, of: Ints, angle: float, voltage: float) -> Terms:
+            return linear_terms(into, of, np.tile(np.diag([angle, voltage]), (len(into), 1, 1)))
+
         return joined_terms(
             [
                 self.plain.terms,
                 flow_terms(self.plain.lines, node[flow], row[flow], source[flow], weight[flow]),
                 linear_terms(node[bus], row[bus], weight[bus]),
                 linear_terms(node[metered], meter[meters.of_reading], weight[metered]),
-                linear_terms(bent, bent, np.tile(np.diag([0.0, -1.0]), (len(bent), 1, 1))),
-                linear_terms(meter, meter, both),
-                linear_terms(meters.bus, meter, -both),
+                copied(bent, bent, 0.0, -1.0),
+                copied(self._cut_node, pair[self._pairs[1]], -1.0, 0.0),
+                copied(pair, pair, 1.0, 0.0),
+                copied(meter, meter, 1.0, 1.0),
+                copied(meters.bus, meter, -1.0, -1.0),
             ]
         )
+
+
+def _slack(name: Name, node: Ints, sign: float, price: Floats) -> Quantity:
+    count = len(node)
+    bounds, effect = (np.zeros(count), np.full(count, np.inf)), injection(node, P_ROW, sign)
+    costs = Costs(np.column_stack([np.zeros(count), price]), {})
+    return Quantity(name, np.ones(count, dtype=bool), *bounds, *effect, costs)

@@ -16,10 +16,12 @@ from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.security import memory
 from aropf.solver.security.dispatch import Dispatch, dispatched, repriced
+from aropf.solver.security.hope import Hope
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.report import with_costs
-from aropf.solver.security.rounds import FIRST_STIFFNESS, Round, rounds
-from aropf.solver.security.watching import Watcher
+from aropf.solver.security.rounds import rounds
+from aropf.solver.security.trial import Trial
+from aropf.solver.security.trust import FIRST_STIFFNESS
 
 
 class Secured(NamedTuple):
@@ -54,19 +56,21 @@ def _is_balanced(dispatch: Dispatch) -> bool:
 def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Memory) -> Secured:
     started, listed = time.perf_counter(), (outages.network, outages.contingencies)
     watch = memory.recalled(before, *listed)
-    watcher = Watcher(outages, watch.hopeless if watch else np.full(len(listed[1]), np.nan))
+    hope = Hope(watch.hopeless if watch else np.full(len(listed[1]), np.nan))
     best, count = None, 0
-    for each in rounds(attempts, watcher, (watch and _resumed(attempts, watch, outages)) or plain):
-        best, count = min(each, best or each, key=Round.rank), count + 1
+    for each in rounds(
+        attempts, outages, hope, (watch and _resumed(attempts, watch, outages)) or plain
+    ):
+        best, count = min(each, best or each, key=Trial.rank), count + 1
     assert best is not None
     journal = attempts.journal
     is_unfinished = journal.is_out_of_time() or journal.is_out_of_iterations()
     limit = outages.limits(best.dispatch.cuts.pairs)
-    dispatch = repriced(attempts, best.dispatch, limit, best.stiffness)
+    dispatch = repriced(attempts, best.dispatch, limit)
     report = with_costs(best.found, plain, dispatch, outages)
     report = dataclasses.replace(report, rounds=count, seconds=time.perf_counter() - started)
     start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})
-    after = memory.remembered(memory.Watch(best.cuts, start, watcher.hopeless), *listed)
+    after = memory.remembered(memory.Watch(best.cuts, start, hope.given_up), *listed)
     return Secured(dispatch, report, is_unfinished, after)
 
 

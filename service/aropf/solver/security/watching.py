@@ -1,11 +1,10 @@
-"""Which pairs of outage and limit get a cut in the next round."""
+"""Which pairs of outage and limit are watched, and which cuts each gets in the next solve."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
 from aropf.solver.security.dispatch import Dispatch
@@ -17,84 +16,104 @@ from aropf.solver.security.reserve import is_on_reserve, reserve_cuts
 WORST, MOST_WORST = 2, 8
 # A cut whose multiplier is below this share of the typical price does not bind.
 LEAST_PRICE = 1e-4
-# An outage with no steady state is given up unless each round closes this share of what it lacks.
-LEAST_PROGRESS = 0.2
-# It is tried again once it can be taken out this much further than at first.
-FRESH_HOPE = 0.05
+# In how many solves in a row it may not bind: a pair that is not near, and an earlier cut.
+IDLE_PAIR, IDLE_CUT = 6, 2
+EARLIER_CUTS = 3
+SHIFT = 2.0
 PAIRS_AT_ONCE = 500
 
 
 class Fit(NamedTuple):
+    """The first cuts are new, one for each pair in the order of their keys."""
+
     cuts: Cuts
-    # How far past its limit the pair of each of the dispatch's own cuts really is.
-    true_excess: Floats
+    # For each of those pairs: how far past its limit it is, how far the dispatch's cuts said that
+    # it would be (NaN if it had none), and their multipliers' sum.
+    excess: Floats
+    expected: Floats
+    price: Floats
 
-
-@dataclass
-class Watcher:
-    outages: Outages
-    # As in `Watch`.
-    hopeless: Floats
-
-    def __post_init__(self) -> None:
-        self._first_degree = np.full(len(self.hopeless), np.nan)
-        self._last_degree = self._first_degree.copy()
-
-    def refit(self, dispatch: Dispatch, found: Examination) -> Fit:
-        old, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
-        tried = self._worth_trying(found)
-        has_state = (found.outcomes == Outcome.SOLVED) | tried
-        on_reserve = is_on_reserve(old.pairs)
-        binds = has_state[old.pairs.contingency] & ~on_reserve & (old.price > LEAST_PRICE * scale)
-        partial = Pairs(*found.partial[:3]).take(found.partial.excess > 0)
-        groups = _nearest(found, dispatch), old.pairs.take(binds), partial.take(tried[partial[0]])
-        pairs = Pairs._make(map(np.concatenate, zip(*groups, strict=True)))
-        keys, first = np.unique(pairs.keys(), return_index=True)
-        cuts, excess = self._fitted(pairs.take(first), dispatch, found)
-
-        place = np.searchsorted(keys, old.pairs.keys())
-        is_refitted = np.isin(old.pairs.keys(), keys)
-        np.add.at(cuts.price, place[is_refitted], old.price[is_refitted])
-        true_excess = np.where(is_refitted, np.append(excess, 0.0)[place], dispatch.excess)
-        reserves = reserve_cuts(found, dispatch, self.outages)
-        unchanged = on_reserve & ~np.isin(old.pairs.keys(), reserves.pairs.keys())
-        return Fit(cuts.joined(reserves).joined(old.where(unchanged)), true_excess)
-
-    def _fitted(self, pairs: Pairs, dispatch: Dispatch, found: Examination) -> tuple[Cuts, Floats]:
-        cuts, excess = NO_CUTS, np.zeros(0)
-        for start in range(0, len(pairs.kind), PAIRS_AT_ONCE):
-            some = pairs.take(np.arange(start, min(start + PAIRS_AT_ONCE, len(pairs.kind))))
-            slopes, limit = found.sensitivities(*some), self.outages.limits(some)
-            cuts = cuts.joined(fitted(slopes, limit, self.outages.formulation, dispatch.point))
-            excess = np.append(excess, slopes.pairs.excess)
-        return cuts, excess
-
-    def _worth_trying(self, found: Examination) -> Flags:
-        """The outages with no steady state that the next round should work towards."""
-        lacks, degree = found.outcomes == Outcome.NO_STEADY_STATE, found.degrees
-        self.hopeless[
-            (found.outcomes == Outcome.SOLVED) | (degree > self.hopeless + FRESH_HOPE)
-        ] = np.nan
-        tried = lacks & np.isnan(self.hopeless)
-        self._first_degree = np.where(
-            tried, np.fmin(self._first_degree, degree), self._first_degree
-        )
-        slow = tried & (degree < self._last_degree + LEAST_PROGRESS * (1 - self._last_degree))
-        self.hopeless[slow] = np.fmax(self._first_degree, degree)[slow]
-        self._last_degree[tried] = degree[tried]
-        return tried & ~slow
+    @property
+    def pairs(self) -> Pairs:
+        return self.cuts.pairs.take(np.arange(len(self.excess)))
 
 
 def worst_to_watch(dispatch: Dispatch) -> int:
-    stuck = dispatch.cuts.pairs.limit_keys()[dispatch.out_of_reach]
-    return min(WORST + int(np.unique(stuck, return_counts=True)[1].max(initial=0)), MOST_WORST)
+    stuck = np.unique(_stuck_limits(dispatch), return_counts=True)[1]
+    return min(WORST + int(stuck.max(initial=0)), MOST_WORST)
+
+
+def refitted(dispatch: Dispatch, found: Examination, outages: Outages, tried: Flags) -> Fit:
+    """`tried` marks the outages with no steady state that get cuts where they had their last."""
+    old, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
+    old = old._replace(idle=np.where(old.price > LEAST_PRICE * scale, 0, old.idle + 1))
+    on_reserve = is_on_reserve(old.pairs)
+    has_state = ((found.outcomes == Outcome.SOLVED) | tried)[old.pairs.contingency]
+    still = (
+        has_state & ~on_reserve & (old.idle < IDLE_PAIR) & np.isfinite(outages.limits(old.pairs))
+    )
+    groups = [_nearest(found, dispatch), old.pairs.take(still)]
+    if tried.any():
+        partial = Pairs(*found.partial[:3]).take(found.partial.excess > 0)
+        groups.append(partial.take(tried[partial.contingency]))
+    pairs = Pairs._make(map(np.concatenate, zip(*groups, strict=True)))
+    keys, first = np.unique(pairs.keys(), return_index=True)
+    new, excess = _fitted(pairs.take(first), dispatch, found, outages)
+
+    goes_on = np.isin(old.pairs.keys(), keys)
+    earlier, said = old.where(goes_on), dispatch.excess[goes_on]
+    pair = np.searchsorted(keys, earlier.pairs.keys())
+    price, expected = sums(pair, earlier.price, len(keys)), np.full(len(keys), np.nan)
+    np.fmax.at(expected, pair, said)
+    idle = np.where(np.isnan(expected) | (excess > 0), 0, IDLE_PAIR)
+    np.minimum.at(idle, pair, earlier.idle)
+    earlier = _kept(earlier, pair, said - excess[pair])
+
+    reserves = reserve_cuts(found, dispatch, outages)
+    unchanged = old.where(on_reserve & ~np.isin(old.pairs.keys(), reserves.pairs.keys()))
+    cuts = new._replace(price=price, idle=idle).joined(earlier).joined(reserves).joined(unchanged)
+    return Fit(cuts, excess, expected, price)
+
+
+def _kept(earlier: Cuts, pair: Ints, too_high: Floats) -> Cuts:
+    """A unit that reaches a limit puts a kink in what is watched, and one cut sees one side of it.
+
+    So the dearest earlier cuts stay, shifted down so that none excludes the present point.
+    """
+    constant = earlier.constant.copy()
+    constant[:, 0] -= SHIFT * np.maximum(too_high, 0.0)
+    is_kept = (earlier.idle < IDLE_CUT) & (_ranks(pair, earlier.price) < EARLIER_CUTS)
+    return earlier._replace(constant=constant, price=0 * earlier.price).where(is_kept)
+
+
+def _fitted(
+    pairs: Pairs, dispatch: Dispatch, found: Examination, outages: Outages
+) -> tuple[Cuts, Floats]:
+    cuts, excess = NO_CUTS, np.zeros(0)
+    for start in range(0, len(pairs.kind), PAIRS_AT_ONCE):
+        some = pairs.take(np.arange(start, min(start + PAIRS_AT_ONCE, len(pairs.kind))))
+        slopes, limit = found.sensitivities(*some), outages.limits(some)
+        cuts = cuts.joined(fitted(slopes, limit, outages.formulation, dispatch.point))
+        excess = np.append(excess, slopes.pairs.excess)
+    return cuts, excess
 
 
 def _nearest(found: Examination, dispatch: Dispatch) -> Pairs:
-    pairs = Pairs(*found.watched[:3])
-    order = np.lexsort((-found.watched.excess, pairs.limit_keys()))
-    limit = pairs.limit_keys()[order]
-    rank = np.arange(len(limit)) - np.searchsorted(limit, limit)
-    stuck = np.sort(dispatch.cuts.pairs.limit_keys()[dispatch.out_of_reach])
-    further: Ints = np.searchsorted(stuck, limit, "right") - np.searchsorted(stuck, limit)
-    return pairs.take(order[rank < WORST + further])
+    pairs, stuck = Pairs(*found.watched[:3]), _stuck_limits(dispatch)
+    limit = pairs.limit_keys()
+    further = np.searchsorted(stuck, limit, "right") - np.searchsorted(stuck, limit)
+    return pairs.take(_ranks(limit, found.watched.excess) < WORST + further)
+
+
+def _stuck_limits(dispatch: Dispatch) -> Ints:
+    """Sorted, and once for each outage after which it is out of reach."""
+    pairs = dispatch.cuts.pairs.take(dispatch.out_of_reach)
+    return np.sort(pairs.limit_keys()[np.unique(pairs.keys(), return_index=True)[1]])
+
+
+def _ranks(group: Ints, value: Floats) -> Ints:
+    """Each one's place in its group, from 0 for the largest value."""
+    order = np.lexsort((-value, group))
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    return ranks
