@@ -21,7 +21,8 @@ from aropf.solver.security.rows import Rows
 PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
 # A cut that is passed by less is not said to be out of reach.
 LEAST_EXCESS_PU = 5e-5
-PRICING_ROOM_PU = 1e-3
+# For prices: the room beyond such a cut, and the most that the proximal term may weigh.
+PRICING_ROOM_PU, PRICING_STIFFNESS = 1e-3, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +91,15 @@ def repriced(attempts: Attempts, dispatch: Dispatch, limit: Floats) -> Dispatch:
     Else the penalty on one hopeless outage would be in the price of every bus.
     """
     stuck, cuts = dispatch.out_of_reach, dispatch.cuts
-    if not stuck.any():
+    if not stuck.any() and dispatch.stiffness <= PRICING_STIFFNESS:
         return dispatch
     eased = limit + stuck * (dispatch.excess + PRICING_ROOM_PU)
     cuts = cuts._replace(price=cuts.price * ~stuck)
-    if not (other := dispatched(attempts, cuts, eased, dispatch.point, dispatch.stiffness)):
+    if not (
+        other := dispatched(
+            attempts, cuts, eased, dispatch.point, min(dispatch.stiffness, PRICING_STIFFNESS)
+        )
+    ):
         return dispatch
     own = dispatch.attempt.point
     primal = {"angle": own.angle, "voltage": own.voltage, "controls": own.controls}

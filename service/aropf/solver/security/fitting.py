@@ -1,8 +1,10 @@
 """From the sensitivities after an outage to cuts that are exact at the present point."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Floats
 from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.examination import Element, Sensitivities
 from aropf.solver.model.devices.quantity import Name
@@ -13,9 +15,11 @@ from aropf.solver.security.meters import read
 
 # A unit at its limit after the outage gets a reading if that may correct the cut by this much, in
 # per unit. Each reading costs fill in the factorization, so a cut takes only its largest.
-LEAST_CORRECTION, MOST_CORRECTIONS = 1e-3, 8
+LEAST_CORRECTION, MOST_CORRECTIONS = 2e-4, 16
 # About how much reactive power it takes to move a generator's voltage by one per unit.
 STIFFNESS_OF_BUS = 10.0
+SHALLOW_PU = 0.0
+SH, QQ = 0.1, 1
 
 
 def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point: Point) -> Cuts:
@@ -25,7 +29,7 @@ def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point:
     on_bus = kind <= LimitKind.VOLTAGE_MAX
     own = Readings(each, np.where(on_bus, Source.BUS, end), row, turn.copy())
     own.weight[on_bus] = turn[on_bus, :, ::-1]
-    parts = own, _lost(found, turn), _current(found, limit, formulation, point)
+    parts = [own, _lost(found, turn), _current(found, limit, formulation, point)]
     parts += _at_limits(found, turn, formulation, point)
     readings = Readings._make(map(np.concatenate, zip(*parts, strict=True)))
     is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
@@ -74,23 +78,42 @@ def _current(
 
 def _at_limits(
     found: Sensitivities, turn: Floats, formulation: Formulation, point: Point
-) -> tuple[Readings, Readings]:
+) -> Iterator[Readings]:
     """A unit that ends at a limit gives the same there, whatever it gave before."""
     units, base = formulation.network.generators, formulation.network.base_mva
-    q = formulation.outputs(point.controls)[Name.GENERATOR_Q]
-    sags = found.voltage_change < 0
-    q_room = np.where(sags, units.q_max_mvar - q, q - units.q_min_mvar) / base
-    q_asked = np.nan_to_num(q_room, posinf=0.0) + STIFFNESS_OF_BUS * abs(found.voltage_change)
-    return (
-        _corrections(turn @ found.by_p, found.saturated, abs(found.p_asked), 0),
-        _corrections(turn @ found.by_q, found.at_q_limit, q_asked, 1),
+    outputs = formulation.outputs(point.controls)
+    p, q = outputs[Name.GENERATOR_P], outputs[Name.GENERATOR_Q]
+    rises, sags = found.p_asked > 0, found.voltage_change < 0
+    p_room = (
+        np.where(rises, units.p_max_mw - p, p - units.p_min_mw).clip(0, abs(found.p_asked) * base)
+        / base
     )
-
-
-def _corrections(slope: Floats, at_limit: Flags, asked: Floats, column: int) -> Readings:
-    size = abs(slope[:, 0]) * asked * at_limit
-    largest: Ints = np.argsort(-size, axis=1)[:, :MOST_CORRECTIONS]
-    cut, rank = np.nonzero(np.take_along_axis(size, largest, axis=1) > LEAST_CORRECTION)
-    unit, weight = largest[cut, rank], np.zeros((len(cut), 2, 2))
-    weight[:, :, column] = -slope[cut, :, unit]
-    return Readings(cut, np.full(len(cut), Source.GENERATOR), unit, weight)
+    q_room = (
+        np.nan_to_num(np.where(sags, units.q_max_mvar - q, q - units.q_min_mvar), posinf=0.0) / base
+    )
+    for column, slope, at_limit, is_upper, room, beyond in (
+        (0, turn @ found.by_p, found.saturated, rises, p_room, abs(found.p_asked) - p_room),
+        (
+            1,
+            turn @ found.by_q,
+            found.at_q_limit,
+            sags,
+            q_room,
+            STIFFNESS_OF_BUS * abs(found.voltage_change),
+        ),
+    ):
+        # Backing off such a unit helps only once it no longer reaches its limit. Where that is
+        # little beside the excess, the flat stretch must not hide the remedy behind it.
+        helps = (slope[:, 0] > 0) == is_upper
+        is_shallow = (
+            abs(slope[:, 0]) * beyond
+            < SHALLOW_PU + SH * np.maximum(found.pairs.excess, 0.0)[:, None]
+        )
+        size = (
+            abs(slope[:, 0]) * (room + beyond) * (at_limit & ~(helps & is_shallow & (column < QQ)))
+        )
+        largest = np.argsort(-size, axis=1)[:, :MOST_CORRECTIONS]
+        cut, rank = np.nonzero(np.take_along_axis(size, largest, axis=1) > LEAST_CORRECTION)
+        unit, weight = largest[cut, rank], np.zeros((len(cut), 2, 2))
+        weight[:, :, column] = -slope[cut, :, unit]
+        yield Readings(cut, np.full(len(cut), Source.GENERATOR), unit, weight)

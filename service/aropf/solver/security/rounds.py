@@ -1,12 +1,13 @@
 """The rounds that secure a dispatch: solve, check every outage, fit the cuts anew, solve again."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from aropf.compute.arrays import Ints
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.security.dispatch import Dispatch, dispatched
-from aropf.solver.security.hope import Hope
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.trial import Trial, tried
 from aropf.solver.security.trust import Trust
@@ -14,31 +15,53 @@ from aropf.solver.security.trust import Trust
 MOST_SOLVES = 80
 # A solve with its cuts takes about as long as the check of this many outages.
 OUTAGES_IN_A_SOLVE = 200
+_NONE = np.zeros(0, dtype=int)
 
 
-def rounds(attempts: Attempts, outages: Outages, hope: Hope, first: Dispatch) -> Iterator[Trial]:
-    """Each dispatch at which every outage was checked. The last has settled, unless time ran out.
+@dataclass
+class Rounds:
+    attempts: Attempts
+    outages: Outages
+    # How many checks of every outage there have been, and how many solves.
+    count: int = 0
+    solves: int = 0
 
-    Between two such checks of a long list, solves are judged by the watched outages alone.
-    """
-    dispatch, trust, credit = (
-        first,
-        Trust(),
-        0 if first.cuts.size == 0 else len(outages.contingencies),
-    )
-    for solves in range(1, MOST_SOLVES + 1):
-        watched = np.unique(dispatch.cuts.pairs.contingency)
-        credit -= OUTAGES_IN_A_SOLVE + 2 * len(watched)
-        trial = tried(dispatch, outages, hope, watched) if credit > 0 else None
-        if trial is None or trust.is_settled(trial) or solves == MOST_SOLVES:
-            yield (trial := tried(dispatch, outages, hope))
-            credit = len(outages.contingencies)
-        if trust.is_settled(trial) or attempts.journal.is_out_of_time():
-            return
-        trust.learn(trial)
-        cuts, limit = trial.cuts, outages.limits(trial.cuts.pairs)
-        if not (solved := dispatched(attempts, cuts, limit, dispatch.point, trust.stiffness)):
-            if not trial.is_complete:
-                yield tried(dispatch, outages, hope)
-            return
-        dispatch = solved
+    def trials(self, dispatch: Dispatch, rescuing: Ints = _NONE) -> Iterator[Trial]:
+        """From `dispatch` until the cuts settle. The last trial is one of every outage.
+
+        `rescuing` are the outages with no steady state to work towards. Between two checks of a
+        long list, solves are judged by the watched outages alone, for about as long as one takes.
+        """
+        trust, whole = Trust(), len(self.outages.contingencies)
+        credit = whole if dispatch.cuts.size or len(rescuing) else 0
+        while True:
+            watched = np.union1d(dispatch.cuts.pairs.contingency, rescuing)
+            credit -= OUTAGES_IN_A_SOLVE + 2 * len(watched)
+            trial = tried(dispatch, self.outages, rescuing, watched) if credit > 0 else None
+            if trial is None or trust.is_settled(trial):
+                trial, credit = self._checked(dispatch, rescuing), whole
+            yield trial
+            if trust.is_settled(trial) or self.attempts.journal.is_out_of_time():
+                return
+            trust.learn(trial)
+            if not (solved := self._solved(trial, trust.stiffness)):
+                break
+            dispatch = solved
+        if not trial.is_complete:
+            yield self._checked(dispatch, rescuing)
+
+    def can_go_on(self) -> bool:
+        journal = self.attempts.journal
+        is_spent = journal.is_out_of_time() or journal.is_out_of_iterations()
+        return self.solves < MOST_SOLVES and not is_spent
+
+    def _checked(self, dispatch: Dispatch, rescuing: Ints) -> Trial:
+        self.count += 1
+        return tried(dispatch, self.outages, rescuing)
+
+    def _solved(self, trial: Trial, stiffness: float) -> Dispatch | None:
+        if not self.can_go_on():
+            return None
+        self.solves += 1
+        limit = self.outages.limits(trial.cuts.pairs)
+        return dispatched(self.attempts, trial.cuts, limit, trial.dispatch.point, stiffness)

@@ -16,10 +16,10 @@ from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.security import memory
 from aropf.solver.security.dispatch import Dispatch, dispatched, repriced
-from aropf.solver.security.hope import Hope
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.report import with_costs
-from aropf.solver.security.rounds import rounds
+from aropf.solver.security.rescue import rescued
+from aropf.solver.security.rounds import Rounds
 from aropf.solver.security.trial import Trial
 from aropf.solver.security.trust import FIRST_STIFFNESS
 
@@ -56,21 +56,21 @@ def _is_balanced(dispatch: Dispatch) -> bool:
 def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Memory) -> Secured:
     started, listed = time.perf_counter(), (outages.network, outages.contingencies)
     watch = memory.recalled(before, *listed)
-    hope = Hope(watch.hopeless if watch else np.full(len(listed[1]), np.nan))
-    best, count = None, 0
-    for each in rounds(
-        attempts, outages, hope, (watch and _resumed(attempts, watch, outages)) or plain
-    ):
-        best, count = min(each, best or each, key=Trial.rank), count + 1
-    assert best is not None
+    rounds, first = (
+        Rounds(attempts, outages),
+        (watch and _resumed(attempts, watch, outages)) or plain,
+    )
+    best = min(rounds.trials(first), key=Trial.rank)
+    given_up = watch.hopeless if watch else np.full(len(outages.contingencies), np.nan)
+    best, given_up = rescued(rounds, best, given_up)
     journal = attempts.journal
     is_unfinished = journal.is_out_of_time() or journal.is_out_of_iterations()
     limit = outages.limits(best.dispatch.cuts.pairs)
     dispatch = repriced(attempts, best.dispatch, limit)
     report = with_costs(best.found, plain, dispatch, outages)
-    report = dataclasses.replace(report, rounds=count, seconds=time.perf_counter() - started)
+    report = dataclasses.replace(report, rounds=rounds.count, seconds=time.perf_counter() - started)
     start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})
-    after = memory.remembered(memory.Watch(best.cuts, start, hope.given_up), *listed)
+    after = memory.remembered(memory.Watch(best.cuts, start, given_up), *listed)
     return Secured(dispatch, report, is_unfinished, after)
 
 
@@ -79,5 +79,6 @@ def _resumed(attempts: Attempts, watch: memory.Watch, outages: Outages) -> Dispa
     anchor = watch.start.fitted(attempts.formulation)
     if anchor is None or not watch.cuts.size:
         return None
-    limit = outages.limits(watch.cuts.pairs)
-    return dispatched(attempts, watch.cuts, limit, anchor, FIRST_STIFFNESS)
+    # A snapshot may have lifted a rating.
+    cuts = watch.cuts.where(np.isfinite(outages.limits(watch.cuts.pairs)))
+    return dispatched(attempts, cuts, outages.limits(cuts.pairs), anchor, FIRST_STIFFNESS)

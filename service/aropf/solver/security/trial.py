@@ -10,13 +10,9 @@ from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.security.cuts import Cuts, Pairs
 from aropf.solver.security.dispatch import LEAST_EXCESS_PU, PENALTY, Dispatch, penalties
-from aropf.solver.security.hope import Hope
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.reserve import is_on_reserve
 from aropf.solver.security.watching import refitted, worst_to_watch
-
-# A dispatch that is not clean must be better by this share of its merit to be preferred.
-DOUBT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,34 +32,42 @@ class Trial:
     def is_complete(self) -> bool:
         return self.found.report.verdict != SecurityVerdict.INCOMPLETE
 
-    def rank(self) -> tuple[bool, bool, int, float]:
+    def insecure_count(self) -> int:
+        return int(
+            np.count_nonzero((self.found.outcomes != Outcome.SOLVED) | (self.found.excess > 0))
+        )
+
+    def rank(self) -> tuple[int, int, float]:
         """Lower is better."""
         report = self.found.report
         if report.verdict == SecurityVerdict.SECURE:
-            return False, False, 0, self.dispatch.cost
-        merit = self.merit if self.is_clean else self.merit + DOUBT * abs(self.merit)
-        return not self.is_complete, True, len(report.unsolved.contingencies), merit
+            return 0, 0, self.dispatch.cost
+        if not self.is_complete:
+            return 3, -report.checked_count, 0.0
+        return 1 if self.is_clean else 2, len(report.unsolved.contingencies), self.merit
 
 
-def tried(dispatch: Dispatch, outages: Outages, hope: Hope, only: Ints | None = None) -> Trial:
+def tried(dispatch: Dispatch, outages: Outages, rescuing: Ints, only: Ints | None = None) -> Trial:
     """Checks every contingency, or `only` these."""
     found = outages.examine(dispatch.attempt, worst_to_watch(dispatch), only)
     if (found.outcomes[slice(None) if only is None else only] == Outcome.UNCHECKED).any():
         return Trial(dispatch, found, dispatch.cuts)
-    fit = refitted(dispatch, found, outages, hope.worth_trying(found, dispatch))
-    problem, watched = dispatch.formulation.problem, found.watched
+    fit, problem = refitted(dispatch, found, outages, rescuing), dispatch.formulation.problem
     is_surprise = (fit.excess > TOLERANCE_PU) & ~(fit.expected > LEAST_EXCESS_PU)
-    # One that did not bind has no price yet, and will have about the typical one.
-    price = np.maximum(fit.price, is_surprise * penalties(fit.pairs, problem) / PENALTY)
-    miss = np.where(fit.price > 0, fit.excess - np.minimum(fit.expected, np.inf), 0.0)
-    miss = np.where(is_surprise & (price > fit.price), fit.excess * ~np.isnan(fit.expected), miss)
-    lacks_reserve = np.isin(
-        np.flatnonzero(found.outcomes == Outcome.SHORT_OF_RESERVE),
-        np.setdiff1d(
-            fit.cuts.pairs.contingency[is_on_reserve(fit.cuts.pairs)],
-            dispatch.cuts.pairs.contingency[dispatch.out_of_reach],
-        ),
-    )
-    merit = dispatch.cost + penalties(Pairs(*watched[:3]), problem) @ np.maximum(watched.excess, 0)
-    is_clean = not (is_surprise.any() or lacks_reserve.any())
-    return Trial(dispatch, found, fit.cuts, float(price @ abs(miss)), float(merit), is_clean)
+    # A cut that did not bind has no price yet, and will have about the typical one.
+    typical = penalties(fit.pairs, problem) / PENALTY
+    miss = fit.price * abs(fit.excess - fit.expected)
+    error = np.nansum(np.maximum(miss, is_surprise * typical * fit.excess))
+    watched, excess = Pairs(*found.watched[:3]), np.maximum(found.watched.excess, 0.0)
+    merit = dispatch.cost + penalties(watched, problem) @ excess
+    is_clean = not (is_surprise.any() or _has_new_shortfall(dispatch, found, fit.cuts))
+    is_clean &= bool((found.outcomes[rescuing] == Outcome.SOLVED).all())
+    return Trial(dispatch, found, fit.cuts, float(error), float(merit), is_clean)
+
+
+def _has_new_shortfall(dispatch: Dispatch, found: Examination, cuts: Cuts) -> bool:
+    """Whether an outage is short of a reserve that is not known to be out of reach."""
+    reserves = cuts.pairs.take(is_on_reserve(cuts.pairs))
+    is_short = found.outcomes[reserves.contingency] == Outcome.SHORT_OF_RESERVE
+    is_known = np.isin(reserves.keys(), dispatch.cuts.pairs.keys()[dispatch.out_of_reach])
+    return bool((is_short & ~is_known).any())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats, Ints, sums
+from aropf.compute.arrays import Floats, Ints, sums
 from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
 from aropf.solver.security.dispatch import Dispatch
@@ -43,19 +43,20 @@ def worst_to_watch(dispatch: Dispatch) -> int:
     return min(WORST + int(stuck.max(initial=0)), MOST_WORST)
 
 
-def refitted(dispatch: Dispatch, found: Examination, outages: Outages, tried: Flags) -> Fit:
-    """`tried` marks the outages with no steady state that get cuts where they had their last."""
+def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing: Ints) -> Fit:
+    """Of the outages with no steady state, those in `rescuing` get cuts where they had their last."""
     old, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     old = old._replace(idle=np.where(old.price > LEAST_PRICE * scale, 0, old.idle + 1))
     on_reserve = is_on_reserve(old.pairs)
-    has_state = ((found.outcomes == Outcome.SOLVED) | tried)[old.pairs.contingency]
-    still = (
-        has_state & ~on_reserve & (old.idle < IDLE_PAIR) & np.isfinite(outages.limits(old.pairs))
-    )
-    groups = [_nearest(found, dispatch), old.pairs.take(still)]
-    if tried.any():
-        partial = Pairs(*found.partial[:3]).take(found.partial.excess > 0)
-        groups.append(partial.take(tried[partial.contingency]))
+    lacks = found.outcomes == Outcome.NO_STEADY_STATE
+    is_rescued = lacks & np.isin(np.arange(len(lacks)), rescuing)
+    has_state = ((found.outcomes == Outcome.SOLVED) | is_rescued)[old.pairs.contingency]
+    still = ~on_reserve & (old.idle < IDLE_PAIR)
+    groups = [_nearest(found, dispatch), old.pairs.take(still & has_state)]
+    if is_rescued.any():
+        partial = Pairs(*found.partial[:3])
+        is_worst = _ranks(partial.contingency, found.partial.excess) < WORST
+        groups.append(partial.take(is_rescued[partial.contingency] & is_worst))
     pairs = Pairs._make(map(np.concatenate, zip(*groups, strict=True)))
     keys, first = np.unique(pairs.keys(), return_index=True)
     new, excess = _fitted(pairs.take(first), dispatch, found, outages)
@@ -70,7 +71,8 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, tried: Fl
     earlier = _kept(earlier, pair, said - excess[pair])
 
     reserves = reserve_cuts(found, dispatch, outages)
-    unchanged = old.where(on_reserve & ~np.isin(old.pairs.keys(), reserves.pairs.keys()))
+    is_replaced = np.isin(old.pairs.keys(), reserves.pairs.keys())
+    unchanged = old.where(on_reserve & ~is_replaced | still & ~has_state)
     cuts = new._replace(price=price, idle=idle).joined(earlier).joined(reserves).joined(unchanged)
     return Fit(cuts, excess, expected, price)
 
