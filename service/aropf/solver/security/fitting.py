@@ -1,10 +1,10 @@
 """From the sensitivities after an outage to cuts that are exact at the present point."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
+from aropf.compute.arrays import Flags, Floats
 from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.examination import Element, Sensitivities
 from aropf.solver.model.devices.quantity import Name
@@ -18,8 +18,8 @@ from aropf.solver.security.meters import read
 LEAST_CORRECTION, MOST_CORRECTIONS = 2e-4, 16
 # About how much reactive power it takes to move a generator's voltage by one per unit.
 STIFFNESS_OF_BUS = 10.0
-SHALLOW_PU = 0.0
-SH, QQ = 0.1, 1
+# A flat stretch is passed over if it hides less than this share of the excess.
+SHALLOW = 0.1
 
 
 def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point: Point) -> Cuts:
@@ -30,7 +30,8 @@ def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point:
     own = Readings(each, np.where(on_bus, Source.BUS, end), row, turn.copy())
     own.weight[on_bus] = turn[on_bus, :, ::-1]
     parts = [own, _lost(found, turn), _current(found, limit, formulation, point)]
-    parts += _at_limits(found, turn, formulation, point)
+    for column, units in enumerate(_saturations(found, turn, formulation, point)):
+        parts.append(_corrections(units, column, excess))
     readings = Readings._make(map(np.concatenate, zip(*parts, strict=True)))
     is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
     bend = is_round / (2 * np.where(is_round, limit + np.maximum(excess, 0.0), 1.0))
@@ -76,44 +77,46 @@ def _current(
     return Readings(cut, np.full(len(cut), Source.BUS), bus, weight)
 
 
-def _at_limits(
+class _Saturation(NamedTuple):
+    """Of p or q, for each pair and generator."""
+
+    # (pairs, 2, generators): of along and across, by an injection at its bus.
+    slope: Floats
+    at_limit: Flags
+    is_upper: Flags
+    # How far it moved to its limit, and how much further it was asked to, per unit.
+    room: Floats
+    beyond: Floats
+
+
+def _saturations(
     found: Sensitivities, turn: Floats, formulation: Formulation, point: Point
-) -> Iterator[Readings]:
-    """A unit that ends at a limit gives the same there, whatever it gave before."""
+) -> tuple[_Saturation, _Saturation]:
     units, base = formulation.network.generators, formulation.network.base_mva
     outputs = formulation.outputs(point.controls)
     p, q = outputs[Name.GENERATOR_P], outputs[Name.GENERATOR_Q]
-    rises, sags = found.p_asked > 0, found.voltage_change < 0
-    p_room = (
-        np.where(rises, units.p_max_mw - p, p - units.p_min_mw).clip(0, abs(found.p_asked) * base)
-        / base
-    )
-    q_room = (
-        np.nan_to_num(np.where(sags, units.q_max_mvar - q, q - units.q_min_mvar), posinf=0.0) / base
-    )
-    for column, slope, at_limit, is_upper, room, beyond in (
-        (0, turn @ found.by_p, found.saturated, rises, p_room, abs(found.p_asked) - p_room),
-        (
-            1,
-            turn @ found.by_q,
-            found.at_q_limit,
-            sags,
-            q_room,
-            STIFFNESS_OF_BUS * abs(found.voltage_change),
+    rises, sags, asked = found.p_asked > 0, found.voltage_change < 0, abs(found.p_asked)
+    p_room = np.minimum(np.where(rises, units.p_max_mw - p, p - units.p_min_mw) / base, asked)
+    q_room = np.where(sags, units.q_max_mvar - q, q - units.q_min_mvar) / base
+    q_beyond = STIFFNESS_OF_BUS * abs(found.voltage_change)
+    return (
+        _Saturation(turn @ found.by_p, found.saturated, rises, p_room, asked - p_room),
+        _Saturation(
+            turn @ found.by_q, found.at_q_limit, sags, np.nan_to_num(q_room, posinf=0), q_beyond
         ),
-    ):
-        # Backing off such a unit helps only once it no longer reaches its limit. Where that is
-        # little beside the excess, the flat stretch must not hide the remedy behind it.
-        helps = (slope[:, 0] > 0) == is_upper
-        is_shallow = (
-            abs(slope[:, 0]) * beyond
-            < SHALLOW_PU + SH * np.maximum(found.pairs.excess, 0.0)[:, None]
-        )
-        size = (
-            abs(slope[:, 0]) * (room + beyond) * (at_limit & ~(helps & is_shallow & (column < QQ)))
-        )
-        largest = np.argsort(-size, axis=1)[:, :MOST_CORRECTIONS]
-        cut, rank = np.nonzero(np.take_along_axis(size, largest, axis=1) > LEAST_CORRECTION)
-        unit, weight = largest[cut, rank], np.zeros((len(cut), 2, 2))
-        weight[:, :, column] = -slope[cut, :, unit]
-        yield Readings(cut, np.full(len(cut), Source.GENERATOR), unit, weight)
+    )
+
+
+def _corrections(units: _Saturation, column: int, excess: Floats) -> Readings:
+    """A unit that ends at a limit gives the same there, whatever it gave before."""
+    # Backing such a unit off helps only once it no longer reaches its limit. Where that is little
+    # beside the excess, the flat stretch must not hide the remedy behind it.
+    along = units.slope[:, 0]
+    is_shallow = abs(along) * units.beyond < SHALLOW * excess[:, None]
+    counts = units.at_limit & ~(is_shallow & ((along > 0) == units.is_upper))
+    size = abs(along) * (units.room + units.beyond) * counts
+    largest = np.argsort(-size, axis=1)[:, :MOST_CORRECTIONS]
+    cut, rank = np.nonzero(np.take_along_axis(size, largest, axis=1) > LEAST_CORRECTION)
+    unit, weight = largest[cut, rank], np.zeros((len(cut), 2, 2))
+    weight[:, :, column] = -units.slope[cut, :, unit]
+    return Readings(cut, np.full(len(cut), Source.GENERATOR), unit, weight)

@@ -9,7 +9,6 @@ from aropf.solver.security.trial import Trial
 FIRST_STIFFNESS, STIFFENING = 1e-2, 4.0
 # The share of the merit that may be left to gain: after one solve, and the most after many.
 FIRST_TOLERANCE, LAST_TOLERANCE, LOOSENING = 1e-6, 1e-4, 1.5
-UP, DOWN, HALF = 2.0, 1.0, 0.5
 
 
 @dataclass
@@ -25,9 +24,9 @@ class Trust:
     def learn(self, trial: Trial) -> None:
         error, pull = trial.error, trial.dispatch.pull
         is_small = error + pull <= self.tolerance * abs(trial.merit)
-        if error > max(HALF * self._last_error, UP * pull) or (is_small and pull):
+        if error > max(self._last_error / 2, 2 * pull) or (is_small and pull):
             self.stiffness *= STIFFENING
-        elif error < DOWN * pull:
+        elif error < pull:
             self.stiffness /= STIFFENING
         self._last_error = error or inf
         self.tolerance = min(self.tolerance * LOOSENING, LAST_TOLERANCE)

@@ -19,7 +19,6 @@ LEAST_PRICE = 1e-4
 # In how many solves in a row it may not bind: a pair that is not near, and an earlier cut.
 IDLE_PAIR, IDLE_CUT = 6, 2
 EARLIER_CUTS = 3
-SHIFT = 2.0
 PAIRS_AT_ONCE = 500
 
 
@@ -44,7 +43,7 @@ def worst_to_watch(dispatch: Dispatch) -> int:
 
 
 def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing: Ints) -> Fit:
-    """Of the outages with no steady state, those in `rescuing` get cuts where they had their last."""
+    """An outage with no steady state that is in `rescuing` gets cuts where it had its last."""
     old, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     old = old._replace(idle=np.where(old.price > LEAST_PRICE * scale, 0, old.idle + 1))
     on_reserve = is_on_reserve(old.pairs)
@@ -80,10 +79,11 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing:
 def _kept(earlier: Cuts, pair: Ints, too_high: Floats) -> Cuts:
     """A unit that reaches a limit puts a kink in what is watched, and one cut sees one side of it.
 
-    So the dearest earlier cuts stay, shifted down so that none excludes the present point.
+    So the dearest earlier cuts stay, shifted down so that none excludes the present point: one
+    that is too high there ends as much too low.
     """
     constant = earlier.constant.copy()
-    constant[:, 0] -= SHIFT * np.maximum(too_high, 0.0)
+    constant[:, 0] -= 2 * np.maximum(too_high, 0.0)
     is_kept = (earlier.idle < IDLE_CUT) & (_ranks(pair, earlier.price) < EARLIER_CUTS)
     return earlier._replace(constant=constant, price=0 * earlier.price).where(is_kept)
 
