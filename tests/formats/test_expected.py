@@ -6,7 +6,7 @@ import pytest
 
 import aropf
 from aropf.formats import load
-from aropf.v1 import CostTable
+from aropf_client import v1
 from tests.formats.samples import DATA
 from tests.servers import Server, case_file
 
@@ -30,7 +30,7 @@ def test_file_has_its_optimum(row, client):
     sent = case_file(path)
     if row["arguments"]:
         costs = FOLDER / row["arguments"].removeprefix("--costs ")
-        sent.costs.CopyFrom(CostTable(name=costs.name, content=load(costs)[1]))
+        sent.costs.CopyFrom(v1.CostTable(name=costs.name, content=load(costs)[1]))
     network = aropf.read(path, costs=costs)
     solution = aropf.solve(network)
     assert solution.termination.reason == row["outcome"]

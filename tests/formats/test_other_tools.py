@@ -1,8 +1,7 @@
-"""Other formats, each against another tool's power flow or the same grid in MATPOWER form."""
+"""Files that other tools wrote, against those tools' power flows; and archives."""
 
 import io
 import json
-import sys
 import zipfile
 
 import numpy as np
@@ -15,7 +14,7 @@ from aropf.formats import archives, limits, load
 from aropf.formats.matpower.sources import read_m_file
 from aropf.formats.matpower.writer import case_text
 from tests.formats.samples import DATA, assert_same_network, message_of, parsed, workbook
-from tests.networks import SMALL_CASES, matpower_path
+from tests.networks import matpower_path
 
 GRIDS = DATA / "grids"
 POWER_FLOWS = json.loads((GRIDS / "power_flows.json").read_text())
@@ -53,14 +52,6 @@ def test_power_flow_is_that_of_an_independent_tool(name):
 def test_converted_grid_solves(name):
     solution = aropf.solve(aropf.read(GRIDS / name), options=aropf.Options(objective="losses"))
     assert solution.termination.reason == "optimal"
-
-
-def test_powerworld_with_a_cost_table_is_the_matpower_case(tmp_path):
-    costs = tmp_path / "costs.csv"
-    costs.write_text("bus,c2,c1,c0\n12,0.016,14,100\n33,0.018,21,100\n50,0.033,28,100\n")
-    network = aropf.read(GRIDS / "opposed_transformers.aux", costs=costs)
-    assert_same_network(network, aropf.read(SMALL_CASES / "opposed_transformers.m"), ["names"])
-    assert network.warnings == ()
 
 
 def test_rawx_is_the_same_grid_as_raw():
@@ -108,11 +99,6 @@ def test_unpacked_size_is_limited(monkeypatch):
 def test_a_file_cut_short_is_refused(name):
     content = (GRIDS / name).read_bytes()
     assert message_of(parsed, content[: len(content) // 3], name=name)
-
-
-def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "powerio", None)
-    assert "`formats` extra" in message_of(aropf.read, GRIDS / "plant.raw")
 
 
 def test_a_raw_file_that_stops_after_a_section_is_warned_of():

@@ -232,8 +232,8 @@ def test_every_answer_repeats_what_was_left_out():
     omission = "the series part of FACTS device 'SSSC' was left out, and carried 30 MW and 5 MVAr"
     assert network.omissions == (omission,)
     assert omission in network.warnings
-    feed = aropf.Feed(aropf.prepare(network))
-    for snapshot in (None, aropf.Snapshot(load_scale=0.9)):
+    feed = aropf.Feed(network)
+    for snapshot in (None, aropf.Snapshot(loads=aropf.Loads(bus_ids=[2], p_mw=[9.0]))):
         assert omission in feed.solve(snapshot, aropf.Options(objective="losses")).warnings
 
 
