@@ -49,7 +49,7 @@ def is_optimal(formulation: Formulation, point: Point, findings: Findings) -> bo
 
 
 def examine(formulation: Formulation, point: Point) -> Findings:
-    network, topology = formulation.network, formulation.topology
+    network, topology = formulation.network_at(point.controls), formulation.topology
     buses, alive = network.buses, topology.energised
     voltage, angle = point.voltage[: len(buses)], point.angle[: len(buses)]
     from_power, to_power = _branch_powers(

@@ -1,6 +1,7 @@
 """From a network to the problem that coordinators solve."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from aropf.compute.arrays import Floats, Ints, sums
 from aropf.network.costs import Costs
 from aropf.network.model import Branches, Network
 from aropf.network.topology import Ends, Topology, find_topology, same_topology
+from aropf.solver.model import movement
 from aropf.solver.model.devices.device import Flows
 from aropf.solver.model.devices.kinds import KINDS, kinds_in
 from aropf.solver.model.devices.quantity import HUGE_PU, Name, Quantity, controls_of, span_of
@@ -30,6 +32,7 @@ class Devices:
     demand: Floats
     price_scale: float
     flows: list[Flows]
+    terms: Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,11 @@ class Formulation:
     topology: Topology
     devices: Devices
     problem: Problem
+    # If taps, shifters or shunts are among the controls: the network at given values of those.
+    moved: Callable[[Floats], Network] | None = None
+
+    def network_at(self, controls: Floats) -> Network:
+        return self.moved(controls) if self.moved else self.network
 
     def outputs(self, controls: Floats) -> dict[Name, Floats]:
         """Each quantity's value in MW or MVAr: the sum of its controls."""
@@ -77,10 +85,12 @@ def formulate(
     constant_cost = 0.0
     if objective == Objective.LOSSES:
         constant_cost = -float(network.buses.load_p_mw[topology.energised].sum())
+    elif objective == Objective.MOVEMENT:
+        constant_cost = movement.OFFSET_PU * network.base_mva
     if like and lines is like.problem.lines and devices is like.devices:
         terms = like.problem.terms
     else:
-        terms = joined_terms([_terms(lines, flows) for flows in devices.flows])
+        terms = joined_terms([devices.terms, *(_terms(lines, flows) for flows in devices.flows)])
     controls, price_scale = devices.controls, devices.price_scale
     problem = Problem(nodes, lines, limits, controls, constant_cost, price_scale, terms=terms)
     return Formulation(network, objective, topology, devices, problem)
@@ -140,16 +150,22 @@ def _devices(network: Network, topology: Topology, objective: Objective) -> Devi
     for kind in kinds_in(network):
         models.append(kind.model(network, topology, len(host)))
         host = np.concatenate([host, models[-1].hosts])
+    if objective == Objective.MOVEMENT:
+        models.append(movement.set_points(network, topology, len(host)))
+        host = np.concatenate([host, models[-1].hosts])
     demand = np.zeros((len(host), 2))
     for model in models:
         np.add.at(demand, model.demand_node, model.demand / network.base_mva)
     quantities = [quantity for model in models for quantity in model.quantities]
     if objective == Objective.LOSSES:
         quantities = [_priced_as_losses(quantity) for quantity in quantities]
+    elif objective == Objective.MOVEMENT:
+        quantities = movement.priced(quantities, network)
     controls = controls_of(quantities, network.base_mva)
     price_scale = _price_scale(controls, network.base_mva)
     flows = [model.flows for model in models if model.flows]
-    return Devices(quantities, controls, host, demand, price_scale, flows)
+    terms = joined_terms([model.terms for model in models])
+    return Devices(quantities, controls, host, demand, price_scale, flows, terms)
 
 
 def _terms(lines: Lines, flows: Flows) -> Terms:

@@ -42,7 +42,10 @@ def cold_start(problem: Problem, voltages: tuple[Floats, Floats] | None = None) 
 
 def least_flow_voltages(problem: Problem) -> tuple[Floats, Floats]:
     """Angles and magnitudes. A flat start fails where shifts or taps sit on tiny impedances."""
-    nodes, lines = problem.nodes, problem.lines
+    nodes, host = problem.nodes, problem.nodes.host
+    lines = problem.lines._replace(
+        from_node=host[problem.lines.from_node], to_node=host[problem.lines.to_node]
+    )
     from_from, from_to, to_from, to_to = lines.admittance[lines.live].T
     # This gives a shift only up to half a turn; the sign of the series admittance settles it.
     shift = np.angle(from_to * to_from.conj()) / 2
@@ -56,7 +59,8 @@ def least_flow_voltages(problem: Problem) -> tuple[Floats, Floats]:
     angle = _fitted(lines, shift, np.nan_to_num(nodes.reference_angle), HOLD * held)
     middle = mid_range(nodes.voltage_min, nodes.voltage_max, 1.0)
     pull = np.where(nodes.voltage_min == nodes.voltage_max, HOLD, LEAN)
-    return angle, np.exp(_fitted(lines, np.log(tap), np.log(middle), pull))
+    # An extra node starts as its bus does: a tap that may move starts where it is.
+    return angle[host], np.exp(_fitted(lines, np.log(tap), np.log(middle), pull))[host]
 
 
 def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Point:

@@ -11,6 +11,7 @@ from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.topology import Topology
 from aropf.solver.model.devices.quantity import Name, Quantity
+from aropf.solver.model.problem import NO_TERMS, Terms
 
 # Each quantity's value for each of its elements, in MW or MVAr.
 Outputs = Mapping[Name, Floats]
@@ -35,6 +36,7 @@ class Model:
     # The bus that each of its extra nodes hangs on.
     hosts: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     flows: Flows | None = None
+    terms: Terms = NO_TERMS
 
 
 class Audit(NamedTuple):

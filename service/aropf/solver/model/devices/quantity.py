@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,9 @@ class Name(IntEnum):
     DC_FROM_Q = 6
     DC_TO_Q = 7
     INTERFACE_P = 8
+    # How far a voltage is from its set point, and a tap, shifter or shunt from where it was.
+    SET_POINT = 9
+    POSITION = 10
     # Of a cut: how far it is within its limit, and how far past it.
     CUT_MARGIN = 100
     CUT_EXCESS = 101
@@ -37,6 +41,13 @@ class Name(IntEnum):
     ACTIVE_SURPLUS = 125
     REACTIVE_SHORTFALL = 126
     REACTIVE_SURPLUS = 127
+
+
+class Kink(NamedTuple):
+    """A cost of price · |value − at|, for each element of a quantity that has no other."""
+
+    at: Floats
+    price: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +65,7 @@ class Quantity:
     # How its two bounds are reported, and for which rows of its table, if not for all.
     limit_kinds: tuple[LimitKind | None, LimitKind | None] = (None, None)
     rows: Ints | None = None
+    kink: Kink | None = None
 
 
 def injection(node: Ints, row: int, weight: float = 1.0) -> tuple[Ints, Floats]:
@@ -93,6 +105,8 @@ def _controls(quantity: Quantity, base_mva: float) -> Controls:
     }
     counts = np.ones(len(lower), dtype=np.int64)
     counts[list(segments)] = [len(pieces) for pieces in segments.values()]
+    if quantity.kink:
+        counts += quantity.live & (quantity.kink.price > 0)
     element, first = np.repeat(np.arange(len(lower)), counts), np.cumsum(counts) - counts
     polynomial = quantity.costs.polynomial * quantity.live[:, None]
     cost = widened(polynomial, max(polynomial.shape[1], 3))[element]
@@ -100,6 +114,13 @@ def _controls(quantity: Quantity, base_mva: float) -> Controls:
     for row, pieces in segments.items():
         span = slice(first[row], first[row] + len(pieces))
         lower[span], upper[span], cost[span, 0], cost[span, 1] = pieces.T
+    if quantity.kink:
+        at, price = (column[counts > 1] for column in quantity.kink)
+        left, right = first[counts > 1], first[counts > 1] + 1
+        corner = np.clip(at, lower[left], upper[left])
+        cost[left, 0] = price * (abs(at - corner) + corner)
+        cost[left, 1], cost[right, 1] = -price, price
+        upper[left], lower[right], upper[right] = corner, 0.0, upper[right] - corner
     lower, upper = lower / base_mva, upper / base_mva
     return Controls(
         keys=int(quantity.name) << 56 | element << 24 | np.arange(len(element)) - first[element],
