@@ -16,8 +16,6 @@ _NO_COSTS = (
 
 
 def conflicts(options: Options, registered: Network, state: Network) -> Iterator[Fault]:
-    if options.controls.any_may_move or options.objective == Objective.MOVEMENT:
-        yield Fault("options", "controls", "controls and least movement are not supported")
     has_costs = registered.has_costs() or state.has_costs()
     if options.objective == Objective.COST and len(state.generators) and not has_costs:
         yield Fault("generator", "costs", _NO_COSTS)
@@ -36,3 +34,11 @@ def _across_regions(options: Options, state: Network) -> Iterator[str]:
         yield "hold interface limits"
     if options.security.mode == SecurityMode.SECURE:
         yield "find a secure dispatch"
+    if options.objective == Objective.MOVEMENT:
+        yield "find the least movement"
+    kinds = {
+        "taps": options.controls.taps,
+        "phase shifters": options.controls.phase_shifters,
+        "switched shunts": options.controls.shunts,
+    }
+    yield from (f"move {kind}" for kind, is_asked in kinds.items() if is_asked)

@@ -17,18 +17,20 @@ from aropf.network.watch.recent import Recent
 from aropf.powerflow.point import with_own_limits
 from aropf.solver.answer.build import answer, with_notices
 from aropf.solver.answer.check import VIOLATION_PU
-from aropf.solver.answer.ending import Outcome
+from aropf.solver.answer.ending import Attempt, Outcome
 from aropf.solver.conflicts import conflicts
+from aropf.solver.controls.memory import without_controls
+from aropf.solver.controls.steering import Steering
+from aropf.solver.controls.study import Settled, Study
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.carry_over import CarryOver
 from aropf.solver.driver.journal import Journal
 from aropf.solver.driver.warm_start import WarmStart, after_unservable
-from aropf.solver.model.formulate import formulate
+from aropf.solver.model.formulate import Formulation
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.security.memory import without_security
 from aropf.solver.security.outages import Outages, Progress
-from aropf.solver.security.securing import secured
 from aropf.solver.security.verdict import answer_with_security
 from aropf.solver.solution import Solution
 
@@ -87,38 +89,58 @@ class Feed:
         prepared = self._prepared
         network = apply_snapshot(prepared.network, snapshot)
         refuse(conflicts(options, prepared.network, network))
-        formulation = formulate(network, options.objective, like=prepared.formulation)
+        steering = Steering(network, snapshot, options, self.warm_start)
+        formulation = steering.formulation(
+            prepared.formulation, prepared.checker, journal.is_out_of_time
+        )
         strategies = prepared.strategies_for(options)
         attempts = Attempts(prepared, formulation, strategies, options, journal, self._hosts)
-        start = None if options.cold_start else self.warm_start
+        start = steering.start()
         best = attempts.best(start)
         prepared.experience.record(journal.phases, best.is_optimum)
         objectives: list[float] = []
         if best.is_optimum and options.extra_starts:
             best, objectives = attempts.from_further_starts(best)
-        memory = without_security(best.memory)
-        if options.security.mode is None:
-            solution = answer(formulation, best, options, journal, objectives)
-        else:
-            after_outage = with_own_limits(network, prepared.network, snapshot)
+        outages, watched = None, start.memory if start else {}
+        if options.security.mode:
+            after_outage = with_own_limits(steering.network, prepared.network, snapshot)
             outages = Outages(
                 prepared.checker, after_outage, formulation, options, journal, progress
             )
-            found = secured(attempts, best, outages, start.memory if start else {})
-            solution, memory = (
-                answer_with_security(attempts, found, objectives),
-                memory | found.memory,
-            )
-        if best.is_optimum and best.findings.violation_pu <= VIOLATION_PU:
-            self.warm_start = WarmStart.of(formulation.problem, best.point, memory)
-        elif best.outcome is Outcome.CONVERGED:
-            self.warm_start = after_unservable(self.warm_start, formulation.problem, best)
+        study = Study(attempts, outages)
+        settled = steering.settled(study, study.settled(formulation, best, watched))
+        settled = study.with_security(settled, watched)
+        if settled.secured:
+            solution = answer_with_security(settled.attempts, settled.secured, objectives)
+        else:
+            solution = answer(settled.formulation, settled.plain, options, journal, objectives)
+        solution = steering.reported(solution)
+        self._remember(formulation, best, settled, steering)
         solution = dataclasses.replace(solution, network_fingerprint=prepared.fingerprint)
         self.recent, unusual = self.recent.after(prepared.network, network, snapshot.time)
         self.changed_rows, changed = warn_of_changed_rows(
             self.changed_rows, snapshot, options.security.contingencies
         )
         return with_notices(solution, prepared.network, formulation, [*changed, *unusual])
+
+    def _remember(
+        self, held: Formulation, best: Attempt, settled: Settled, steering: Steering
+    ) -> None:
+        """The start is that with the controls held; what moved them is in its memory."""
+        start, before = self.warm_start, self.warm_start.memory if self.warm_start else {}
+        if best.is_optimum and best.findings.violation_pu <= VIOLATION_PU:
+            start = WarmStart.of(held.problem, best.point, without_security(best.memory))
+        elif best.outcome is Outcome.CONVERGED:
+            start = after_unservable(start, held.problem, best)
+        elif start is None and settled.plain.is_optimum:
+            start = WarmStart.of(settled.formulation.problem, settled.plain.point, {})
+        if start:
+            memory = without_controls(start.memory) | steering.memory(
+                self._prepared.network, before
+            )
+            if settled.secured and settled.plain.is_optimum:
+                memory = without_security(memory) | settled.secured.memory
+            self.warm_start = dataclasses.replace(start, memory=memory)
 
 
 def solve(

@@ -43,7 +43,7 @@ def find_steady_state(
     should_stop: Callable[[], bool],
 ) -> Found:
     """From the file's voltages, or else from an estimate. Without a state, the nearest to one."""
-    p, q, is_fixed = _outputs(network, snapshot)
+    p, q, is_fixed = present_outputs(network, snapshot)
     controls = _controls(wiring, network, p, is_fixed, reactive_limits, single_slack)
     point, warnings = _start(wiring, network, p, q, controls.regulates)
     iterations, attempts = 0, []
@@ -74,7 +74,7 @@ def _starts(
     yield grid, state
 
 
-def _outputs(network: Network, snapshot: Snapshot | None) -> tuple[Floats, Floats, Flags]:
+def present_outputs(network: Network, snapshot: Snapshot | None) -> tuple[Floats, Floats, Flags]:
     """Each generator's p and q, and whether a snapshot fixes its p."""
     generators = network.generators
     p, q = generators.p_mw.copy(), generators.q_mvar.copy()

@@ -100,6 +100,12 @@ class Attempts:
                 best = again if again.outcome is Outcome.CONVERGED else best
         return best
 
+    def near(self, start: WarmStart) -> Attempt:
+        """One warm attempt at the hard problem, for a caller that has other things to try."""
+        chosen, point = self.options.coordinator, start.fitted(self.formulation)
+        problem = self.formulation.problem
+        return self._attempt(Approach(chosen, problem, point, True, patience=COLD_PATIENCE))
+
     def _best_without(self, faulty: Ints, warm_start: WarmStart | None) -> Attempt:
         """The best answer that does not chase the loads at these buses."""
         state, totals = self.formulation, supply.totals(self.formulation)

@@ -69,6 +69,7 @@ def with_losses_charged(soft: Problem) -> Problem:
     """
     controls, charge = soft.controls, LOSS_CHARGE * soft.price_scale
     at_bus = (soft.nodes.host == np.arange(len(soft.nodes.host)))[controls.node]
+    at_bus[span_of(Name.POSITION, controls)[0]] = False
     cost = controls.cost.copy()
     cost[:, 1] += charge * (controls.weight[:, :, P_ROW] * at_bus).sum(axis=1)
     constant = soft.constant_cost - charge * float(soft.nodes.demand[:, P_ROW].sum())

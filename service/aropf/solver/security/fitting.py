@@ -72,7 +72,7 @@ def _current(
     cut = np.flatnonzero(pairs.kind == LimitKind.CURRENT)
     branch = pairs.row[cut]
     bus = np.where(pairs.end[cut] == 1, lines.to_node[branch], lines.from_node[branch])
-    weight = np.zeros((len(cut), 2, 2))
+    bus, weight = formulation.problem.nodes.host[bus], np.zeros((len(cut), 2, 2))
     weight[:, 0, 1] = -(limit + pairs.excess)[cut] / point.voltage[bus]
     return Readings(cut, np.full(len(cut), Source.BUS), bus, weight)
 

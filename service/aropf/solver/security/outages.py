@@ -1,7 +1,7 @@
 """One snapshot's outages, as the solver asks about them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -76,7 +76,11 @@ class Outages:
             dc.from_p_mw + 1j * dc.from_q_mvar,
             dc.to_p_mw + 1j * dc.to_q_mvar,
         )
-        return self.network, point, self.options.security
+        network, state = self.network, self.formulation.network_at(attempt.point.controls)
+        if state.branches is not network.branches or state.buses is not network.buses:
+            # Taps, shifters and shunts stay where the attempt has put them.
+            network = replace(state, generators=network.generators)
+        return network, point, self.options.security
 
     def _manner(self) -> dict[str, Any]:
         stop, threads = self.journal.is_out_of_time, self.options.threads

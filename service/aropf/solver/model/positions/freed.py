@@ -48,9 +48,6 @@ class Freed:
         moved = movable.present + change * (abs(change) > UNMOVED_PU) / self._scale
         return np.clip(moved, movable.lowest, movable.highest)
 
-    def step_cost(self, positions: Floats) -> float:
-        return self.step_price * float(abs(self.movable.steps_to(positions)).sum())
-
     def within(self, formulation: Formulation, lowest: Floats, highest: Floats) -> Formulation:
         """This formulation, or one made from it, with narrower ranges."""
         controls = formulation.problem.controls
@@ -85,7 +82,7 @@ class Freed:
         )
 
     def savings(self, point: Point) -> Floats:
-        """What raising each position by one of its unit would save, steps aside, at these prices."""
+        """What raising each position by one of its unit would save, the price of steps aside."""
         controls = self.formulation.problem.controls
         first = self._span.start + np.searchsorted(self._device, np.arange(self.movable.size))
         earned = controls.weight[first] * point.price[controls.node[first]]

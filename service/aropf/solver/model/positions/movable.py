@@ -36,8 +36,7 @@ class Movable(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, topology: Topology, controls: Controls) -> "Movable":
-        asked = controls.taps, controls.phase_shifters, controls.shunts
-        kinds = [_of_kind(network, topology, k, controls) for k, on in enumerate(asked) if on]
+        kinds = [_of_kind(network, topology, kind, controls) for kind in range(len(CONTROLS))]
         every = cls._make(map(np.concatenate, zip(*kinds, strict=True)))
         return every.take(every.lowest < every.highest)
 
@@ -75,7 +74,9 @@ class Movable(NamedTuple):
         stops = np.vstack([np.where(is_present, self.present, stops), self.present])
         below = np.where(stops <= positions, stops, self.lowest).max(axis=0)
         above = np.where(stops >= positions, stops, self.highest).min(axis=0)
-        return np.where(self.is_stepped, below, positions), np.where(self.is_stepped, above, positions)
+        return np.where(self.is_stepped, below, positions), np.where(
+            self.is_stepped, above, positions
+        )
 
     def nearest(self, positions: Floats) -> Floats:
         below, above = self.around(positions)
@@ -87,7 +88,8 @@ def _of_kind(network: Network, topology: Topology, kind: int, controls: Controls
     columns, live = vars(network.table_of(control.element)), topology.branches.live
     if control is SHUNT:
         live = topology.energised[network.bus_rows(columns["bus_ids"])]
-    row = np.flatnonzero(control.may_move(network) & live)
+    is_asked = (controls.taps, controls.phase_shifters, controls.shunts)[kind]
+    row = np.flatnonzero(control.may_move(network) & live & bool(is_asked))
     present, low, high, own_step = (columns[name][row] for name in control[1:])
     step = np.where(own_step > 0, own_step, (high - low) / USUAL_STEPS)
     is_stepped = (own_step > 0) & (not controls.continuous)
@@ -98,7 +100,9 @@ def _of_kind(network: Network, topology: Topology, kind: int, controls: Controls
     first = low + step * np.ceil((least - low) / step - ON_STEP)
     last = np.minimum(low + step * np.floor((greatest - low) / step + ON_STEP), high)
     lowest, highest = np.where(is_stepped, [first, last], [least, greatest])
-    is_present = (lowest > highest) | is_stepped & (abs([lowest, highest] - present) <= ON_STEP * step)
+    is_present = (lowest > highest) | is_stepped & (
+        abs([lowest, highest] - present) <= ON_STEP * step
+    )
     lowest, highest = np.where(is_present, present, [lowest, highest])
     ends = np.minimum(lowest, present), np.maximum(highest, present)
     return Movable(np.full(len(row), kind), row, present, *ends, step, is_stepped, first, last)

@@ -19,7 +19,16 @@ from aropf.compute.arrays import Floats, Ints
 from aropf.solver.model import residuals
 from aropf.solver.model.devices.quantity import P_ROW, Q_ROW
 from aropf.solver.model.positions.coupling import Coupling, with_nodes, with_values
-from aropf.solver.model.problem import Basis, Limits, Lines, Point, Problem, Row, Terms, rating_scale
+from aropf.solver.model.problem import (
+    Basis,
+    Limits,
+    Lines,
+    Point,
+    Problem,
+    Row,
+    Terms,
+    rating_scale,
+)
 from aropf.solver.model.terms import flow_terms, pair_terms
 
 
@@ -35,7 +44,10 @@ class Transformers:
         self._bus = problem.lines.from_node[branch]
         self._inner = len(problem.nodes.host) + np.arange(len(branch))
         self._size = abs(problem.lines.admittance[branch, 1])
-        self._taps, self._shifters = np.searchsorted(branch, taps), np.searchsorted(branch, shifters)
+        self._taps, self._shifters = (
+            np.searchsorted(branch, taps),
+            np.searchsorted(branch, shifters),
+        )
 
         kind, limited, _ = problem.limits
         self._currents = np.flatnonzero((kind == Row.FROM_CURRENT) & np.isin(limited, taps))
@@ -44,7 +56,9 @@ class Transformers:
         angles = np.flatnonzero((kind >= Row.ANGLE_MIN) & np.isin(limited, shifters))
         lines = self._lines(problem.lines, limited[angles])
         limited = limited.copy()
-        limited[np.append(self._currents, angles)] = np.arange(len(problem.lines.live), len(lines.live))
+        limited[np.append(self._currents, angles)] = np.arange(
+            len(problem.lines.live), len(lines.live)
+        )
         limits = problem.limits._replace(branch=limited)
         # For each limit here, its place among the plain problem's.
         self.limit_order = np.argsort(limits.keys())
@@ -57,7 +71,7 @@ class Transformers:
         self.coupling = self._coupling(ratio)
 
     def lifted(self, point: Point, change: Floats) -> Point:
-        """`change` is each control, taps first. The new multipliers make the new nodes stationary."""
+        """`change` is each control, taps first. The new nodes are made stationary."""
         bus, size, inner = self._bus, self._size, self._inner
         angle, voltage = point.angle[bus], point.voltage[bus]
         voltage[self._taps] /= 1 + change[: len(self._taps)] / size[self._taps]

@@ -1,0 +1,1 @@
+"""The search for positions of taps, shifters and shunts, and for the least movement."""

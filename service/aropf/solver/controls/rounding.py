@@ -1,0 +1,136 @@
+"""From the continuous optimum to whole steps: all at once, then a few at a time, then by trial."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.compute.arrays import Floats
+from aropf.solver.answer.ending import Attempt
+from aropf.solver.controls.study import Study
+from aropf.solver.driver.warm_start import WarmStart
+from aropf.solver.model import residuals
+from aropf.solver.model.formulate import Formulation
+from aropf.solver.model.positions.freed import Freed
+
+# The search ends within this share of the continuous optimum.
+TOLERANCE = 2e-4
+# A device this near to a whole step, in steps, needs no choice.
+WHOLE = 1e-3
+# The most solves: this over the count of nodes, kept within the range. While no servable positions
+# are known, it is the range's upper end.
+EFFORT, SOLVES = 20_000, (12, 200)
+# Both sides of each device are tried only if there are so few to choose for.
+MOST_TO_BRANCH = 16
+
+
+class Trial(NamedTuple):
+    """The optimum within narrowed ranges."""
+
+    lowest: Floats
+    highest: Floats
+    attempt: Attempt
+    positions: Floats
+    # The objective, with the price of the steps.
+    merit: float
+
+
+@dataclass
+class Rounding:
+    study: Study
+    freed: Freed
+    # That of `freed`, or one with cuts.
+    formulation: Formulation
+    # With every device left where it is.
+    merit_held: float = inf
+    best: Trial | None = None
+    solves: int = 0
+
+    def of(self, continuous: Attempt) -> Trial | None:
+        """The best whole steps that were found, if any serve."""
+        movable = self.freed.movable
+        root = self._trial(movable.lowest, movable.highest, continuous)
+        if not movable.is_stepped.any():
+            return root
+        nearest = movable.nearest(root.positions)
+        if self.merit_held == inf or not np.array_equal(nearest, movable.present):
+            self._round_all(root)
+        if self._is_worth_going_on(root):
+            self._dive(root)
+        if np.count_nonzero(self._distances(root) > WHOLE) <= MOST_TO_BRANCH:
+            self._branch(root)
+        return self.best
+
+    def _round_all(self, trial: Trial) -> None:
+        movable = self.freed.movable
+        found = self._fixed(trial, movable.is_stepped, movable.nearest(trial.positions))
+        if found and (self.best is None or found.merit < self.best.merit):
+            self.best = found
+
+    def _dive(self, trial: Trial) -> None:
+        """Fixes those nearest to a step, so that the others can make up for it."""
+        movable, share = self.freed.movable, 0.5
+        while self._has_budget():
+            distance, nearest = self._distances(trial), movable.nearest(trial.positions)
+            if not len(open_ := np.flatnonzero(distance > WHOLE)):
+                return self._round_all(trial)
+            batch = open_[np.argsort(distance[open_])[: max(int(share * len(open_)), 1)]]
+            chosen = movable.is_stepped & (distance <= WHOLE)
+            chosen[batch] = True
+            found = self._fixed(trial, chosen, nearest)
+            if not found and len(batch) == 1:
+                below, above = movable.around(trial.positions)
+                nearest[batch] = np.where(nearest == below, above, below)[batch]
+                if not (found := self._fixed(trial, chosen, nearest)):
+                    return None
+            trial, share = (found, min(2 * share, 0.5)) if found else (trial, share / 4)
+        return None
+
+    def _branch(self, trial: Trial) -> None:
+        """Branch and bound, depth first, on the device that is furthest from a step."""
+        if not self._is_worth_going_on(trial):
+            return
+        distance = self._distances(trial)
+        if distance.max() <= WHOLE:
+            self._round_all(trial)
+            return
+        device, at = np.arange(len(distance)) == distance.argmax(), trial.positions
+        below, above = self.freed.movable.around(at)
+        down = trial.lowest, np.where(device, below, trial.highest)
+        up = np.where(device, above, trial.lowest), trial.highest
+        for side in (down, up) if (at - below <= above - at)[device] else (up, down):
+            if self._is_worth_going_on(trial) and (found := self._solved(trial, *side)):
+                self._branch(found)
+
+    def _distances(self, trial: Trial) -> Floats:
+        movable = self.freed.movable
+        return abs(movable.nearest(trial.positions) - trial.positions) / movable.step
+
+    @property
+    def _least_merit(self) -> float:
+        return min(self.merit_held, self.best.merit if self.best else inf)
+
+    def _is_worth_going_on(self, trial: Trial) -> bool:
+        return self._has_budget() and trial.merit + TOLERANCE * abs(trial.merit) < self._least_merit
+
+    def _has_budget(self) -> bool:
+        most = np.clip(EFFORT // len(self.formulation.problem.nodes.host), *SOLVES)
+        most = SOLVES[1] if self._least_merit == inf else most
+        return bool(self.solves < most) and not self.study.is_spent
+
+    def _fixed(self, trial: Trial, chosen: np.ndarray, positions: Floats) -> Trial | None:
+        return self._solved(trial, *np.where(chosen, positions, [trial.lowest, trial.highest]))
+
+    def _solved(self, before: Trial, lowest: Floats, highest: Floats) -> Trial | None:
+        self.solves += 1
+        narrowed = self.freed.within(self.formulation, lowest, highest)
+        attempt = self.study.on(narrowed).near(
+            WarmStart.of(narrowed.problem, before.attempt.point, {})
+        )
+        return self._trial(lowest, highest, attempt) if attempt.is_optimum else None
+
+    def _trial(self, lowest: Floats, highest: Floats, attempt: Attempt) -> Trial:
+        positions = np.clip(self.freed.positions(attempt.point.controls), lowest, highest)
+        merit = residuals.objective(self.formulation.problem, attempt.point)
+        return Trial(lowest, highest, attempt, positions, merit)

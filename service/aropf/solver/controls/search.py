@@ -1,0 +1,134 @@
+"""The best positions: held, then continuous, then rounded; and whichever answer is better."""
+
+import dataclasses
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from aropf.compute.arrays import Floats
+from aropf.solver.answer.check import examine, is_optimal
+from aropf.solver.answer.ending import Outcome
+from aropf.solver.controls.memory import Last
+from aropf.solver.controls.rounding import Rounding, Trial
+from aropf.solver.controls.study import Settled, Study
+from aropf.solver.model import movement
+from aropf.solver.model.formulate import formulate
+from aropf.solver.model.positions.freed import Freed
+from aropf.solver.model.positions.movable import Movable
+from aropf.solver.model.problem import Point
+from aropf.solver.options import Objective
+
+# By default a step must save this many MW at the typical price, or this share of the objective if
+# that is less.
+STEP_PRICE_MW, STEP_PRICE_SHARE = 0.01, 2e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    movable: Movable
+    step_price: float
+    # The answer in the plain problem at these positions, and the one with nothing moved.
+    settled: Settled
+    positions: Floats
+    held: Settled
+    # With continuous positions: the answer, and what raising each would save there.
+    continuous: Settled | None = None
+    savings: Floats | None = None
+    is_warm: bool = False
+    # With least movement: `settled` as it was before its moves were thinned.
+    unthinned: Settled | None = None
+
+    @property
+    def step_cost(self) -> float:
+        return self.step_price * float(abs(self.movable.steps_to(self.positions)).sum())
+
+    def rank(self) -> tuple[float, ...]:
+        return self.settled.rank(self.step_cost)
+
+
+def unmoved(held: Settled) -> Choice:
+    formulation, controls = held.formulation, held.attempts.options.controls
+    movable = Movable.of(formulation.network, formulation.topology, controls)
+    return Choice(movable, _step_price(held), held, movable.present, held)
+
+
+def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
+    """`last` is the feed's last answer."""
+    held, movable = stay.held, stay.movable
+    if not movable.size or study.is_spent:
+        return stay
+    freed = Freed(held.formulation, movable, stay.step_price)
+    start = freed.lifted(held.plain.point, movable.present) if held.plain.is_optimum else None
+    if start and not study.secures and not _would_move(freed, start):
+        return dataclasses.replace(stay, savings=freed.savings(start))
+    resumed = last and _resumed(freed, last)
+    watched = study.watched(held, freed.formulation, freed.lifted(held.point, movable.present))
+    continuous = study.solved(freed.formulation, resumed or start, watched)
+    stay = dataclasses.replace(stay, continuous=continuous, is_warm=bool(resumed))
+    if continuous.plain.outcome is not Outcome.CONVERGED:
+        return stay
+    trial = None
+    if continuous.plain.is_optimum:
+        formulation, attempt = continuous.last
+        merit_held = held.cost if start and not study.secures else inf
+        trial = Rounding(study, freed, formulation, merit_held).of(attempt)
+        stay = dataclasses.replace(stay, savings=freed.savings(attempt.point))
+    if trial is None and held.plain.is_optimum:
+        return stay
+    positions = (
+        trial.positions if trial else movable.nearest(freed.positions(continuous.point.controls))
+    )
+    if np.array_equal(positions, movable.present):
+        return stay
+    moved = _fixed(study, freed, continuous, positions, trial)
+    return min(stay, dataclasses.replace(stay, settled=moved, positions=positions), key=Choice.rank)
+
+
+def _step_price(held: Settled) -> float:
+    options, formulation = held.attempts.options, held.formulation
+    base_mva = formulation.network.base_mva
+    if options.controls.step_price_per_hour is not None:
+        return options.controls.step_price_per_hour
+    if options.objective == Objective.MOVEMENT:
+        return movement.STEP_WEIGHT * base_mva
+    if options.controls.continuous:
+        return 0.0
+    by_power = STEP_PRICE_MW * formulation.problem.price_scale / base_mva
+    return float(np.fmin(by_power, STEP_PRICE_SHARE * abs(held.cost) or inf))
+
+
+def _would_move(freed: Freed, point: Point) -> bool:
+    """If no first step pays for itself, the optimum with all held is one with all free."""
+    movable, savings = freed.movable, freed.savings(point)
+    has_room = np.where(savings > 0, movable.highest, movable.lowest) != movable.present
+    return bool((has_room & (abs(savings) * movable.step > freed.step_price)).any())
+
+
+def _resumed(freed: Freed, last: Last) -> Point | None:
+    """The last answer, unless the devices have gone there, which makes the held one the nearer."""
+    movable = freed.movable
+    positions = movable.positions_in(last.placed(freed.held.network))
+    point = last.start and last.start.fitted(freed.held)
+    if not point or np.array_equal(positions, movable.present):
+        return None
+    return freed.lifted(point, np.clip(positions, movable.lowest, movable.highest))
+
+
+def _fixed(
+    study: Study, freed: Freed, continuous: Settled, positions: Floats, trial: Trial | None
+) -> Settled:
+    """The answer of the plain problem at these positions, so that every check is made at them."""
+    held = freed.held
+    plain = formulate(freed.movable.placed(held.network, positions), held.objective, like=held)
+    if trial is None:
+        return study.solved(plain, None, {})
+    point = freed.projected(trial.attempt.point)
+    if study.secures:
+        start = freed.projected(continuous.plain.point)
+        return study.solved(plain, start, study.watched(continuous, plain, point))
+    findings = examine(plain, point)
+    if not is_optimal(plain, point, findings):
+        return study.solved(plain, point, {})
+    attempt = dataclasses.replace(trial.attempt, point=point, findings=findings)
+    return Settled(study.on(plain), attempt, None)
