@@ -71,14 +71,17 @@ def test_the_extra_formats(name):
 def test_ipopt_solves_or_its_absence_is_explained():
     arguments = ("solve", "case14", "--coordinator", "central")
     if HAS_IPOPT:
-        assert json.loads(command(*arguments, "--json"))["termination"]["reason"] == "optimal"
+        assert (
+            json.loads(command(*arguments, "--json"))["termination"]["reason"]
+            == "TERMINATION_REASON_OPTIMAL"
+        )
     else:
         assert "conda install -c conda-forge cyipopt" in command(*arguments, status=2)
 
 
 def test_admm_needs_no_ipopt():
     answer = json.loads(command("solve", "case14", "--coordinator", "admm", "--json"))
-    assert answer["termination"]["reason"] == "optimal"
+    assert answer["termination"]["reason"] == "TERMINATION_REASON_OPTIMAL"
 
 
 def test_a_secure_dispatch():
