@@ -1,4 +1,4 @@
-# Any image of Debian 13 will do. The solver needs Ipopt 3.14, and Debian 12 has 3.11.
+# Any image of Debian 13 will do. It has Ipopt 3.14, where Debian 12 has 3.11.
 ARG BASE=debian:trixie-slim
 
 # Debian keeps only the newest version of a package, so a pin would soon break the build.

@@ -11,10 +11,10 @@ demo: .venv/.product
 	$(BIN)/aropf replay case300 --steps 24
 
 test: .venv/.test kernels
-	$(BIN)/pytest -n 2 -m "not system"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not system"
 
 test-system: .venv/.deploy .tools/programs kernels
-	$(BIN)/pytest -n 2 -m system
+	$(BIN)/pytest -n 2 --dist loadfile -m system
 
 test-versions: test-oldest test-newest
 

@@ -29,6 +29,7 @@ _CALLBACKS = (
     *("jacobian", "jacobianstructure", "hessian", "hessianstructure"),
 )
 _SOLVED, _ACCEPTABLE, _TINY_STEP = 0, 1, 3
+_NO_BOUND = 1e19
 
 
 def warm_settings(barrier: float, push: float) -> Settings:
@@ -57,7 +58,10 @@ class Ipopt:
             raise Breakdown(f"Ipopt cannot be loaded: {error}. {HOW_TO_GET_IT}") from None
 
         callbacks = SimpleNamespace(**{name: getattr(program, name) for name in _CALLBACKS})
-        if watch is not None:
+        if watch is not None and cyipopt.IPOPT_VERSION < (3, 14):
+            overheard = _Overheard(program, watch)
+            callbacks.hessian, callbacks.intermediate = overheard.hessian, overheard.goes_on
+        elif watch is not None:
             callbacks.intermediate = lambda *_: watch(self._current())
         bounds = program.lower, program.upper, program.row_lower, program.row_upper
         self._ipopt = cyipopt.Problem(len(bounds[0]), len(bounds[2]), callbacks, *bounds)
@@ -75,6 +79,27 @@ class Ipopt:
 
     def _current(self) -> Iterate:
         return _iterate(self._ipopt.get_current_iterate())
+
+
+class _Overheard:
+    """Before 3.14, Ipopt shows an iterate only by asking for the Hessian there."""
+
+    def __init__(self, program: Program, watch: Callable[[Iterate], bool]) -> None:
+        self._program, self._watch, self._is_wanted = program, watch, True
+
+    def hessian(self, x: Floats, row_price: Floats, cost_weight: float) -> Floats:
+        program = self._program
+        if self._is_wanted:
+            # While it restores feasibility, the cost has no weight.
+            price = row_price / (cost_weight or 1.0)
+            # A bound's price is what the gradient leaves, where there is a bound to take it.
+            left = -program.lagrangian_gradient(x, price)
+            is_bounded = np.abs(np.where(left > 0, program.upper, program.lower)) < _NO_BOUND
+            self._is_wanted = self._watch(Iterate(x.copy(), price, left * is_bounded))
+        return program.hessian(x, row_price, cost_weight)
+
+    def goes_on(self, *statistics: float) -> bool:
+        return self._is_wanted
 
 
 def _iterate(result: Mapping[str, Floats]) -> Iterate:
