@@ -14,6 +14,7 @@ from aropf.formats.cgmes import powsybl, worker
 from aropf.formats.likeness import is_same_grid
 from aropf.formats.solved_state import Outcome, outcome_of
 from tests.formats.plain_flow import phasors, voltage_error
+from tests.formats.powsybl_networks import random_network
 from tests.formats.samples import DATA, assert_same_network, message_of, parsed
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -75,7 +76,7 @@ def test_the_process_is_ended_at_the_limit_of_time(monkeypatch):
     assert "longer than the limit" in message_of(aropf.read, GRIDS / "ring.uct")
 
 
-@pytest.mark.parametrize("name", ["ieee14", "ieee57", "eurostag_tutorial_example1_network"])
+@pytest.mark.parametrize("name", ["ieee9", "ieee57", "eurostag_tutorial_example1_network"])
 def test_a_shipped_network_has_powsybls_voltages(pb, name):
     net = getattr(pb.network, f"create_{name}")()
     solve(pb, net)
@@ -83,18 +84,21 @@ def test_a_shipped_network_has_powsybls_voltages(pb, name):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_random_state_has_powsybls_voltages(pb, seed):
-    rng = np.random.default_rng(seed)
-    net = pb.network.create_micro_grid_be_network()
-    for kind in ("ratio", "phase"):
-        for id, changer in getattr(net, f"get_{kind}_tap_changers")().query("side == ''").iterrows():
-            tap = np.clip(changer.tap + rng.integers(-2, 3), changer.low_tap, changer.high_tap)
-            getattr(net, f"update_{kind}_tap_changers")(id=id, tap=int(tap))
-    loads = net.get_loads()
-    net.update_loads(loads[["p0", "q0"]] * rng.uniform(0.5, 1.2, (len(loads), 2)))
-    net.update_lines(id=net.get_lines().index[0], **{f"connected{seed % 2 + 1}": False})
+def test_a_random_network_has_powsybls_voltages(pb, seed):
+    net = random_network(pb, seed)
     solve(pb, net)
-    assert_has_its_own_state(exported(net))
+    network = exported(net)
+    assert_has_its_own_state(network)
+    row = network.branches.names.tolist().index("shifter")
+    assert network.branches.phase_shift_step_deg[row] == pytest.approx(1.5)
+    assert network.switched_shunts.step_mvar == pytest.approx([220**2 * 1e-4])
+
+
+def test_the_guard_finds_what_an_export_lost(pb):
+    """CGMES has no place for the unequal charging that this network has on two lines."""
+    net = pb.network.create_ieee14()
+    solve(pb, net)
+    assert "does not balance at 2 of 13 buses, most at bus 9" in exported(net).state_check
 
 
 def test_node_breaker_with_both_kinds_of_hvdc(pb):

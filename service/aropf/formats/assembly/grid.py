@@ -42,7 +42,7 @@ class Grid:
         self._solved_loads: dict[int, complex] = defaultdict(complex)
         self._highest_id = 0
 
-    def add_bus(self, id: int | None = None, **columns: Any) -> int:
+    def add_bus(self, id: int | None = None, /, **columns: Any) -> int:
         """Without an id, it gets the next after the highest."""
         id = self._highest_id + 1 if id is None else id
         self._highest_id = max(self._highest_id, id)
@@ -68,6 +68,7 @@ class Grid:
         pi: Pi,
         in_service: bool = True,
         connected: tuple[bool, bool] = (True, True),
+        /,
         **columns: Any,
     ) -> Element:
         """With no impedance it is a switch. One from a bus to itself gets no row."""

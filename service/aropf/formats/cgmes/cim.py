@@ -12,7 +12,14 @@ from aropf.network.faults import Fault, refuse
 # Each in the order that gives its elements their ids.
 _GENERATORS = ("SynchronousMachine", "ExternalNetworkInjection", "EquivalentInjection")
 _LINES = ("ACLineSegment", "SeriesCompensator")
-_SWITCHES = ("Breaker", "Disconnector", "LoadBreakSwitch", "Switch", "Fuse", "Jumper")
+_SWITCHES: tuple[str, ...] = (
+    "Breaker",
+    "Disconnector",
+    "LoadBreakSwitch",
+    "Switch",
+    "Fuse",
+    "Jumper",
+)
 _SWITCHES += ("GroundDisconnector", "DisconnectingCircuitBreaker", "ProtectedSwitch", "Cut")
 _OTHERS = ("StaticVarCompensator", "LinearShuntCompensator", "NonlinearShuntCompensator")
 _NOTHING = Entry("")

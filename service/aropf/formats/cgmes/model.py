@@ -104,8 +104,10 @@ class Model:
         sizes = Counter(group for *_, group, _ in places)
         # Where switches split a node, its largest part keeps the node's bus.
         mains: dict[str, tuple[str, str]] = {}
-        for _, node, group, level in sorted(places, key=lambda p: (not p[2], -sizes[p[2]], p[2])):
-            mains.setdefault(node, (group, level))
+        for _, node_key, group, level in sorted(
+            places, key=lambda p: (not p[2], -sizes[p[2]], p[2])
+        ):
+            mains.setdefault(node_key, (group, level))
         parts: dict[tuple[str, str], int] = {}
         for key, node in self.outline.nodes.items():
             group, level = mains.get(key, ("", node.voltage_level))
@@ -114,17 +116,17 @@ class Model:
         for unit in self.ordered("3_windings_transformers"):
             name = f"{self.name(unit)} star point"
             self.star_points[unit["id"]] = self.grid.add_bus(names=name, **_STAR_POINT)
-        for key, node_key, group, level in sorted(places):
+        for terminal, node_key, group, level in sorted(places):
             is_loose = not group or (sizes[group] == 1 and (node_key, group) not in parts)
             if is_loose and node_key in self.node_buses:
-                self.terminals[key] = Terminal(self.node_buses[node_key], False)
+                self.terminals[terminal] = Terminal(self.node_buses[node_key], False)
                 continue
             if (node_key, group) not in parts:
                 name = self.outline.nodes.get(node_key, Node(node_key.strip())).name
                 parts[node_key, group] = self.add_bus(
                     Node(name), self.levels[level], self.states.get(group)
                 )
-            self.terminals[key] = Terminal(parts[node_key, group], bool(group))
+            self.terminals[terminal] = Terminal(parts[node_key, group], bool(group))
         for (_, group), bus in parts.items():
             if group:
                 self.fused[group].append(bus)

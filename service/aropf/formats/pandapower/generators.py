@@ -123,7 +123,7 @@ def add_dc_line(net: Net, row: Row) -> None:
     p_mw, most = row.number("p_mw", 0), row.number("max_p_mw", inf)
     fixed, gross = row.number("loss_mw", 0), 1 + row.number("loss_percent", 0) / 100
     lowest, highest = (fixed, most) if p_mw > 0 else (max(-most, fixed - most * gross), 0.0)
-    line = {
+    line: Element = {
         "from_bus_ids": net.bus(row, "from_bus"),
         "to_bus_ids": net.bus(row, "to_bus"),
         "in_service": row.flag("in_service", True),

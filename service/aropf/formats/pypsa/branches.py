@@ -1,5 +1,6 @@
 """Lines and transformers, from their own values or from a standard type."""
 
+from collections.abc import Mapping
 from math import inf, pi, sqrt
 
 from aropf.formats.assembly.branches import Pi, from_t_model
@@ -11,7 +12,7 @@ from aropf.formats.wording import quoted
 from aropf.network.model import COUPLER_REACTANCE_PU
 
 BRANCH_TABLES = ("lines", "transformers")
-_TYPES = {
+_TYPES: dict[str, tuple[str, tuple[str, ...], Mapping[str, tuple[float, ...]]]] = {
     "lines": ("line_types", standard_types.LINE_COLUMNS, standard_types.LINE_TYPES),
     "transformers": (
         "transformer_types",

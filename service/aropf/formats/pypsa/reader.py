@@ -73,7 +73,7 @@ def _add_buses(folder: Folder, grid: Grid, operation: Operation) -> None:
 
 
 def _add_generators(folder: Folder, grid: Grid, operation: Operation) -> None:
-    columns = operation.generators(0) | {
+    columns: Columns = operation.generators(0) | {
         "bus_ids": _buses_of(folder, "generators"),
         "names": list(folder["generators"]),
         "holds_voltage": operation.holds_voltage,
