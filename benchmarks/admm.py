@@ -1,6 +1,6 @@
-"""ADMM's rounds and time: `python -m benchmarks.admm [warm] [workers] [dask] [pglib]`.
+"""ADMM's rounds and time: `python -m benchmarks.admm [mips] [warm] [workers] [dask] [pglib]`.
 
-With no part named it runs all but `pglib`, which takes about ten minutes.
+With no part named it runs all, in about a minute.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from aropf.solver.feed import Feed
 from aropf.solver.options import CoordinatorName, Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Reason
+from benchmarks.paper import mips_seconds
 from benchmarks.report import hardware, print_table
 from tests.networks import pglib, pglib_baseline, pglib_names
 from tests.solver.coordinators.admm.solving import loopback_cluster
@@ -25,6 +26,15 @@ IEEE = ("case14", "case30", "case118", "case300")
 # Five-minute steps of the seeded day, through the steepest hour of its morning.
 STEPS_A_DAY, MORNING = 288, (84, 97)
 REPEATS = 3
+LARGE = ("case1354_pegase", "case2869_pegase")
+
+
+def mips(_):
+    def row(name):
+        ours, theirs = fastest(PreparedNetwork(read(name)), open_hosts()), mips_seconds(name)
+        return name, ours.iterations, ours.solve_seconds, theirs, theirs / ours.solve_seconds
+
+    print_table(("case", "rounds", "seconds", "MIPS, s", "times faster"), map(row, IEEE))
 
 
 def warm(_):
@@ -41,12 +51,14 @@ def warm(_):
 
 def workers(_):
     def row(name):
-        prepared = PreparedNetwork(read(name))
+        prepared = PreparedNetwork(pglib(name))
         one, two = (fastest(prepared, open_hosts(workers=count)) for count in (1, 2))
         seconds = one.solve_seconds, two.solve_seconds
-        return name, one.iterations, *seconds, seconds[0] / seconds[1]
+        gap = one.objective_per_hour / pglib_baseline(name) - 1
+        return name, one.iterations, gap, *seconds, seconds[0] / seconds[1]
 
-    print_table(("case", "rounds", "1 worker, s", "2 workers, s", "gain"), map(row, IEEE[2:]))
+    header = "case", "rounds", "over the baseline", "1 thread, s", "2 threads, s", "gain"
+    print_table(header, map(row, LARGE))
 
 
 def dask(_):
@@ -80,11 +92,12 @@ def on_pglib(arguments):
     header = "case", "termination", "rounds", "seconds", "violation, pu", "over the baseline"
     print_table(header, map(row, names := pglib_names(arguments.max_buses)))
     print(f"{len(solved)} of {len(names)} solved, in a median of {median(solved or [0]):g} rounds.")
+    print(f"The most rounds: {max(solved or [0])}.")
     print(f"Not optimal, or 1e-4 dearer than the baseline: {', '.join(failed) or 'none'}.")
 
 
 def fastest(prepared, hosts):
-    """The best of a few cold solves, of which the first also starts the workers."""
+    """The best of a few cold solves, of which the first also loads the kernels."""
     with closing(hosts):
         runs = [optimal(Feed(prepared, hosts).solve(options=ADMM)) for _ in range(REPEATS)]
     return min(runs, key=lambda run: run.solve_seconds)
@@ -96,7 +109,7 @@ def optimal(solution):
 
 
 def main():
-    parts = {"warm": warm, "workers": workers, "dask": dask, "pglib": on_pglib}
+    parts = {"mips": mips, "warm": warm, "workers": workers, "dask": dask, "pglib": on_pglib}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--max-buses", type=int, default=600, help="of the PGLib cases")
@@ -106,7 +119,7 @@ def main():
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     print(hardware())
-    for name in arguments.parts or ["warm", "workers", "dask"]:
+    for name in arguments.parts or parts:
         parts[name](arguments)
 
 

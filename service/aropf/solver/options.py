@@ -83,7 +83,7 @@ class Options:
     # Order the strategies by how they did on this network's earlier snapshots.
     learn_order: bool = False
     consensus: Consensus = Consensus.TIE_LINE
-    # Anderson acceleration of ADMM's rounds.
+    # Newton steps on the border, in place of ADMM's plain update.
     accelerate: bool = True
     objective: Objective = Objective.COST
     penalties: Penalties = field(default_factory=Penalties)

@@ -14,7 +14,7 @@ from aropf.compute.arrays import Floats
 from aropf.solver.coordinators.admm.subproblem import Pull
 
 # Over the price scale.
-LEAST_RHO, MOST_RHO = 1.0, 4096.0
+LEAST_RHO, MOST_RHO = 1 / 64, 4096.0
 # Of the largest dual: what ρ needs as a rule, and where the responses will show if it needs more.
 SAFE_RHO_SHARE, PATH_RHO_SHARE = 0.5, 0.1
 

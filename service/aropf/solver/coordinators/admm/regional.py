@@ -11,6 +11,7 @@ step is about ADMM's own.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,22 +27,24 @@ from aropf.solver.coordinators.protocol import Breakdown
 LEAST_DAMPING, MOST_DAMPING = 1e-8, 1.0
 # The trust region's first and least radius, and the most that one round shrinks and grows it by.
 FIRST_REACH, LEAST_REACH, SHRINKING, GROWTH = 10.0, 1e-12, 0.1, 4.0
-# In barriers: the Newton decrement that is near enough to the path for the barrier to fall, and
-# the ρ · miss² that a step may always have.
-NEAR_PATH, SMALL_MISS = 10.0, 30.0
-# The share of the barrier that a fall keeps: as a rule, and after falls that went as foreseen.
-KEPT, LEAST_KEPT = 0.2, 0.02
-FORESEEN = 0.2
 # The barrier of a cold start, and so the highest.
 FIRST_BARRIER = 0.1
+# In barriers: the Newton decrement that is near enough to the path for the barrier to fall, and
+# the ρ · miss² that a step may have whatever its residual. That miss fades in each round without a
+# fall, or the steps could cycle within it.
+NEAR_PATH, SMALL_MISS, FADING = 10.0, 30.0, 0.7
+# A fall keeps this share of the barrier, and less after each fall that had only this share of the
+# miss that it was allowed.
+KEPT, LEAST_KEPT, FORESEEN = 0.2, 0.02, 0.2
 # A response's eigenvalues lie between 0, where a region cannot follow its target, and 1, where it
-# is free to. Beyond that it is nonconvex: ρ rises at the second, and may fall under the first.
-NEARLY_CONVEX, NONCONVEX = 1.1, 2.0
-RHO_RISE, RHO_FALL = 4.0, 0.5
+# is free to. Beyond that it is nonconvex: ρ may fall under the first, and rises over the second.
+NEARLY_CONVEX, NONCONVEX, RHO_FALL, RHO_RISE = 1.1, 2.0, 0.5, 4.0
+# Off the path, steps may miss by this much more than on it, and have this many rounds.
+HOPEFUL_MISS, HOPEFUL_ROUNDS = 10.0, 10
 # After this many rounds without a fall the path is taken up again further back, a few times.
 PATIENCE, MOST_STALLS = 25, 4
-BACK = 10.0
-WARM = 1e-2
+# Further back is where the decrement is this many barriers, and at least this factor up.
+RETURN_DECREMENT, RETURN_FACTOR = 50.0, 10.0
 
 
 class _Step(NamedTuple):
@@ -50,8 +53,11 @@ class _Step(NamedTuple):
     fall: float
 
 
+_NO_STEP = _Step(np.zeros(0), LEAST_DAMPING, 0.0)
+
+
 class BorderNewton:
-    """An `Update`. Without `on_path`, it hopes that no limit starts or ceases to bind."""
+    """An `Update`. A warm start is not `on_path`: it first tries steps at the final barrier."""
 
     def __init__(self, slots: list[Ints], *, on_path: bool) -> None:
         self._slots, self._on_path = slots, on_path
@@ -64,7 +70,7 @@ class BorderNewton:
         self._places = np.concatenate(rows), np.concatenate(columns)
         # The round that the last step set out from.
         self._base: Round | None = None
-        self._step = _Step(np.zeros(0), LEAST_DAMPING, 0.0)
+        self._step = _NO_STEP
         self._reach, self._kept = FIRST_REACH, KEPT
         self._decrement = 0.0
         self._rounds_without_fall = self._stalls = 0
@@ -75,8 +81,8 @@ class BorderNewton:
             return self._shorter(self._base)
         if self._step.fall:
             self._rounds_without_fall = 0
-        if self._rounds_without_fall > PATIENCE:
-            return self._after_stall(latest)
+        if self._rounds_without_fall > (PATIENCE if self._on_path else HOPEFUL_ROUNDS):
+            return self._back_on_path(latest)
         self._base = base = self._with_fitting_rho(latest)
         self._step = self._damped(base, fall=0.0, damping=self._step.damping / 64)
         barrier, self._decrement = base.pull.barrier, _decrement(base, self._step.move)
@@ -98,38 +104,34 @@ class BorderNewton:
         The residual itself need not fall: along a flat, curved valley it would hardly let a step.
         """
         move, damping, fall = self._step
-        miss = float(norm(latest.residual - damping * move))
-        small = math.sqrt(SMALL_MISS * latest.pull.barrier / latest.pull.rho)
-        share = miss / max(float(norm(base.residual)), small)
-        # The miss grows as the square of the step, and the aim is half of what is allowed.
-        factor = min(max(math.sqrt(0.5 / (share + 1e-300)), SHRINKING), GROWTH)
-        reach = float(norm(move)) * (factor if share <= 1 else min(factor, 0.5))
-        self._reach = max(reach, self._reach) if share < 0.5 else reach
+        small_miss = math.sqrt(SMALL_MISS * latest.pull.barrier / latest.pull.rho)
+        if not fall:
+            small_miss *= FADING ** (self._rounds_without_fall - 1)
+        allowed = max(float(norm(base.residual)), small_miss)
+        share = float(norm(latest.residual - damping * move)) / allowed
+        self._reach = _next_reach(self._reach, float(norm(move)), share)
         if fall:
             self._kept = max(self._kept / 3, LEAST_KEPT) if share < FORESEEN else KEPT
-        return share <= 1 or self._is_timid()
+        return share <= (1 if self._on_path else HOPEFUL_MISS) or self._is_timid()
 
     def _is_timid(self) -> bool:
         return self._step.damping >= MOST_DAMPING and not self._step.fall
 
     def _shorter(self, base: Round) -> Pull:
         if not self._on_path:
-            return self._back_on_path(base, WARM * self._decrement)._replace(retreat=True)
+            return self._back_on_path(base)._replace(retreat=True)
         fall = self._step.fall / 2 if self._step.fall > 0.3 else 0.0
         self._step = self._damped(base, fall, self._step.damping)
         return self._pull(base, retreat=True)
 
-    def _after_stall(self, latest: Round) -> Pull:
-        self._stalls += 1
+    def _back_on_path(self, start: Round) -> Pull:
+        self._stalls += self._on_path
         if self._stalls > MOST_STALLS:
             raise Breakdown("the regions cannot agree on their borders")
-        return self._back_on_path(latest, self._decrement / NEAR_PATH)
-
-    def _back_on_path(self, start: Round, barrier: float) -> Pull:
         self._base, self._on_path, self._reach = None, True, FIRST_REACH
-        self._step, self._rounds_without_fall = _Step(np.zeros(0), LEAST_DAMPING, 0.0), 0
-        barrier = min(max(barrier, BACK * start.pull.barrier), FIRST_BARRIER)
-        return Pull(start.pull.target, start.pull.rho, barrier)
+        self._step, self._rounds_without_fall = _NO_STEP, 0
+        barrier = max(self._decrement / RETURN_DECREMENT, RETURN_FACTOR * start.pull.barrier)
+        return Pull(start.pull.target, start.pull.rho, min(barrier, FIRST_BARRIER))
 
     def _pull(self, base: Round, retreat: bool) -> Pull:
         target, rho, barrier, _ = base.pull
@@ -142,11 +144,14 @@ class BorderNewton:
         responses = [-response.ravel() for response in base.responses]
         while True:
             values = np.concatenate([np.repeat([0.5, 0.5, damping], size), *responses])
-            move = _solved(sparse.csc_array((values, self._places), (size, size)), right_side)
-            excess = float(norm(move)) / max(self._reach, LEAST_REACH)
-            if excess <= 1.2 or damping >= MOST_DAMPING:
+            solve = _factored(sparse.csc_array((values, self._places), (size, size)))
+            length = float(norm(move := solve(right_side)))
+            excess = length / max(self._reach, LEAST_REACH)
+            if not excess > 1.1 or damping >= MOST_DAMPING:
                 return _Step(move.reshape(2, -1), damping, fall)
-            damping = min(damping * max(3.0, excess), MOST_DAMPING)
+            # Exact if the step lies along one eigenvector.
+            lacking = (excess - 1) * length / float(norm(solve(move)))
+            damping = min(damping + max(lacking, damping), MOST_DAMPING)
 
     def _with_fitting_rho(self, latest: Round) -> Round:
         """The round as it would have been with the ρ that its duals and its curvature ask for."""
@@ -170,6 +175,15 @@ class BorderNewton:
         return Round(pull, coordinates, drift, rescaled)
 
 
+def _next_reach(reach: float, length: float, share: float) -> float:
+    """After a step that had this share of the miss that was allowed. The aim is half of it."""
+    # The miss grows as the square of the step; but across a kink, as the step itself.
+    by_square = math.sqrt(0.5 / (share + 1e-300))
+    if share <= 0.5:
+        return max(reach, length * min(by_square, GROWTH))
+    return length * (0.5 / share if share <= 1 else min(max(by_square, SHRINKING), 0.5))
+
+
 def _decrement(base: Round, move: Floats) -> float:
     """About how much the step changes the Lagrangian: by its consensus, and by its duals."""
     (first, second), (one, other) = move, base.residual
@@ -177,9 +191,9 @@ def _decrement(base: Round, move: Floats) -> float:
     return base.pull.rho * float(changes) / 2
 
 
-def _solved(matrix: sparse.csc_array, right_side: Floats) -> Floats:
+def _factored(matrix: sparse.csc_array) -> Callable[[Floats], Floats]:
     try:
-        return splu(matrix).solve(right_side) if len(right_side) else right_side
+        return splu(matrix).solve
     except RuntimeError as error:
         raise np.linalg.LinAlgError(error) from error
 
