@@ -137,7 +137,8 @@ def test_from_the_central_optimum_any_strategy_stops_after_one_round(
             assert seen[-1].optimality <= 1
 
 
-def test_the_violation_from_border_values_is_that_of_the_whole_problem():
+def test_the_violation_from_border_values_is_that_of_the_whole_problem(monkeypatch):
+    monkeypatch.setattr(subproblem, "EXACT_SHARE", 0.0)
     network = prepared(SMALL_CASES / "dc_line.m", manual=(ACROSS,))
     problem, seen = network.formulation.problem, []
 
