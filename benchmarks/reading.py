@@ -1,11 +1,13 @@
-"""How fast MATPOWER cases are read, and whether the shipped ones give MATPOWER's answers."""
+"""How fast MATPOWER and PSS/E cases are read, and whether MATPOWER's own give its answers."""
 
 import argparse
 import csv
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import powerio
 
@@ -37,10 +39,17 @@ def peak_bytes(work: Callable[[], object]) -> int:
 
 def reading_rows(names: list[str]) -> Iterator[list[object]]:
     for name in names:
-        path = pglib_path(name)
-        size, read = path.stat().st_size, partial(aropf.read, path)
-        ours, peer = best_seconds(read), best_seconds(partial(powerio.parse, path))
-        yield [name, size / 1e6, ours, size / 1e6 / ours, ours / peer, peak_bytes(read) / size]
+        with tempfile.TemporaryDirectory() as folder:
+            raw = Path(folder, f"{name}.raw")
+            raw.write_text(powerio.emit(powerio.parse(pglib_path(name)), "psse").artifacts[0].text)
+            yield from (reading_row(name, path) for path in (pglib_path(name), raw))
+
+
+def reading_row(name: str, path: Path) -> list[object]:
+    size, read = path.stat().st_size, partial(aropf.read, path)
+    ours, peer = best_seconds(read), best_seconds(partial(powerio.parse, path))
+    megabytes, memory = size / 1e6, peak_bytes(read) / size
+    return [name + path.suffix, megabytes, ours, megabytes / ours, ours / peer, memory]
 
 
 def optimum_rows() -> Iterator[list[object]]:

@@ -65,7 +65,8 @@ def has_state(network: Network) -> bool:
     angles = np.unique(buses.angle_deg[live & ~buses.is_reference] % 30)
     references = buses.angle_deg[live & buses.is_reference] % 30
     has_angles = np.setdiff1d(angles, [0, *references]).size > 0
-    return has_angles and not (magnitudes.size > 0 and (magnitudes == 1).all())
+    is_level = np.unique(magnitudes).size == 1 and (magnitudes.size > 2 or magnitudes[0] == 1)
+    return has_angles and not is_level
 
 
 def settled(network: Network, junctions: Flags) -> Network:

@@ -46,9 +46,8 @@ def test_the_sample_case_balances_as_psse_solved_it():
     lacking[153] = lacking[153].real
     assert {bus for bus in lacking if abs(lacking[bus]) > 1} == multi_terminal | with_capacitors
     assert max(abs(lacking[bus]) for bus in lacking if bus > 90000) < 0.2
-    assert network.omissions == (
-        "the multi-terminal DC line '1' was left out, and carried 642 MW and 0 MVAr",
-    )
+    [omission] = network.omissions
+    assert omission.startswith("the multi-terminal DC line '1' was left out, and carried 642 MW")
 
 
 @pytest.mark.parametrize(
@@ -239,5 +238,15 @@ def test_every_answer_repeats_what_was_left_out():
 
 def test_a_remote_set_point_is_not_held_at_the_generators_own_bus():
     units = [CASE["generator"][0], CASE["generator"][1] | {"ireg": 2}]
-    solved = [bus | {"vm": 1.01, "va": -0.3 * bus["ibus"]} for bus in CASE["bus"]]
+    solved = [bus | {"vm": 1 + bus["ibus"] / 99, "va": -0.3 * bus["ibus"]} for bus in CASE["bus"]]
     assert np.array_equal(read(generator=units, bus=solved).generators.holds_voltage, [1, 0])
+
+
+def test_many_omissions_are_summed():
+    *_, last = read(facts="'SSSC', 4, 5, 4, 30, 5, 1, 0\n" * 100).omissions
+    assert last == "a group of 92 more such devices was left out, and carried 2760 MW and 460 MVAr"
+
+
+def test_a_stale_star_point_is_no_solved_state():
+    network = read(transformer=[CASE["transformer"][1] | {"vmstar": 0.98, "anstar": -4.321}])
+    assert "no solved state" in network.state_check

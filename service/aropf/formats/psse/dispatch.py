@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.files import decode
-from aropf.formats.limits import refusal
+from aropf.formats.limits import check_count, refusal
 from aropf.formats.matpower.cost_rows import curve_through
 from aropf.formats.psse.addresses import Addresses
 from aropf.formats.psse.records.fields import Record, Records, fields
@@ -59,7 +59,7 @@ def with_rop_costs(network: Network, content: bytes) -> Network:
         kind: {each["tbl"]: each for each in records[kind]} for kind in ("table", *_CURVES.values())
     }
     users = Counter(unit["dsptbl"] for unit in records["dispatch"])
-    costs = {}
+    costs, point_count = {}, 0
     for row, unit in _generators(network, records, "dispatch", "genid"):
         if not unit["dsptbl"]:
             continue
@@ -70,6 +70,10 @@ def with_rop_costs(network: Network, content: bytes) -> Network:
         elif (curve := tables[kind].get(table["ctbl"])) is None:
             records.fault("table", table, "ctbl", f"there is no {_KINDS[kind][0]} {table['ctbl']}")
         else:
+            point_count += len(curve["points"]) * (
+                _CHORDS_PER_PARABOLA if kind == "quadratic" else 1
+            )
+            check_count(point_count, "points in its generators' costs")
             # Units that share a table each have their share of its output and of its cost.
             share = unit["disp"] if users[unit["dsptbl"]] > 1 and 0 < unit["disp"] < 1 else 1
             costs[row] = _scaled(_cost(records, kind, curve), share, table["fuelcost"])

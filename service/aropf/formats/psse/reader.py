@@ -9,7 +9,7 @@ from aropf.compute.arrays import Complexes
 from aropf.formats.files import decode
 from aropf.formats.limits import refusal
 from aropf.formats.psse.elements import branches, buses, converters, shunts
-from aropf.formats.psse.elements.draft import Draft
+from aropf.formats.psse.elements.draft import Draft, LeftOut
 from aropf.formats.psse.elements.substations import split_buses
 from aropf.formats.psse.elements.transformers import add_transformers
 from aropf.formats.psse.records.raw import read_raw
@@ -20,6 +20,8 @@ from aropf.network.faults import InputError
 from aropf.network.model import FlowLimit, Network
 
 SUFFIXES = (".raw", ".rawx")
+
+_NAMED_OMISSIONS = 8
 
 
 def read_case(content: bytes, flow_limit: FlowLimit | None) -> Network:
@@ -65,10 +67,14 @@ def _add_elements(draft: Draft) -> list[int]:
 def _with_state(draft: Draft, network: Network, stars: list[int]) -> Network:
     """Takes from the solved state what no record says, and checks the rest against it."""
     is_star = np.isin(network.buses.ids, stars)
-    solved, lacking = network, None
-    if has_state(network):
-        # Programs other than PSS/E leave a star point's voltage as it was.
-        solved = settled(network, is_star)
+    # Programs other than PSS/E leave a star point's voltage as it was, so it tells nothing.
+    voltages = np.where(is_star, 0, network.buses.voltage_pu)
+    solved = dataclasses.replace(
+        network, buses=dataclasses.replace(network.buses, voltage_pu=voltages)
+    )
+    lacking = None
+    if has_state(solved):
+        solved = settled(solved, is_star)
         lacking = mismatch(solved).power
         network = _with_converters_as_solved(network, lacking)
     network = _with_remote_regulation(draft, network, is_solved=lacking is not None)
@@ -104,13 +110,24 @@ def _with_remote_regulation(draft: Draft, network: Network, is_solved: bool) -> 
 
 
 def _omissions(draft: Draft, network: Network, lacking: Complexes | None) -> Iterator[str]:
-    """With no schedule, a device carried what the solved state lacks at its buses."""
-    for what, bus_ids, power in draft.left_out:
-        rows = network.bus_rows(np.abs(bus_ids))
-        rows = rows[rows >= 0]
-        if not power and lacking is not None and len(rows):
-            power = complex(np.round(max(lacking[rows], key=abs), 2))
-        elif not power:
-            yield f"{what} was left out, and the file does not tell how much power it carried"
-            continue
-        yield omission(what, power.real, power.imag)
+    """Every answer repeats these, so past the first few they are summed."""
+    powers = [_carried(each, network, lacking) for each in draft.left_out]
+    for each, power in zip(draft.left_out[:_NAMED_OMISSIONS], powers, strict=False):
+        if power is None:
+            yield f"{each.what} was left out, and the file does not tell how much power it carried"
+        else:
+            yield omission(each.what, power.real, power.imag)
+    if rest := [power or 0j for power in powers[_NAMED_OMISSIONS:]]:
+        what = f"a group of {len(rest)} more such devices"
+        yield omission(what, sum(abs(s.real) for s in rest), sum(abs(s.imag) for s in rest))
+
+
+def _carried(device: LeftOut, network: Network, lacking: Complexes | None) -> complex | None:
+    """Its schedule, and else the most that the solved state lacks at one of its buses."""
+    rows = network.bus_rows(np.abs(np.array(device.bus_ids, dtype=int)))
+    if lacking is None or not (rows >= 0).any():
+        return complex(device.power) or None
+    found = np.round(lacking[rows[rows >= 0]], 2)
+    return complex(
+        device.power.real or abs(found.real).max(), device.power.imag or abs(found.imag).max()
+    )

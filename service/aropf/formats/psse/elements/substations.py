@@ -45,7 +45,7 @@ def split_buses(records: Records, first_id: int) -> dict[int, int]:
             for terminal in piece:
                 ends = [terminal[end] for end in ("ibus", "jbus", "kbus")]
                 kind, _, fields = _EQUIPMENT[terminal["type"]]
-                for record in equipment[_key(kind, terminal["eqid"], ends)]:
+                for record in equipment[_key(kind, terminal["eqid"], ends)][:1]:
                     record |= {end: new for end in fields if abs(record[end]) == id}
     return origins
 

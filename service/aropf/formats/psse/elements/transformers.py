@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from aropf.compute.arrays import Complexes, Floats
 from aropf.formats.psse.elements.branches import add_branch, branch_row, ratings
 from aropf.formats.psse.elements.draft import Draft, Row
 from aropf.formats.psse.records.fields import Record
@@ -20,15 +21,13 @@ _RATIO_CONTROLS, _ANGLE_CONTROLS = (1, 2, 4), (3, 5)
 _ZERO_LEG_SHARE = 0.01
 _WATTS_PER_MW = 1e6
 
-Tables = dict[int, list[Record]]
+# Each correction table's ratios or angles, and its factors.
+Tables = dict[int, tuple[Floats, Complexes]]
 
 
 def add_transformers(draft: Draft, first_star: int) -> list[int]:
     """Returns the ids of the star points."""
-    tables: Tables = defaultdict(list)
-    for point in draft.records["impcor"]:
-        if point["refact"] or point["imfact"]:
-            tables[point["itable"]].append(point)
+    tables = _correction_tables(draft.records["impcor"])
     attached = draft.attached("transformer", "ibus", "jbus", "kbus")
     units = [_Transformer(draft, record, tables) for record in attached]
     units = [unit for unit in units if unit.is_sound()]
@@ -39,6 +38,14 @@ def add_transformers(draft: Draft, first_star: int) -> list[int]:
     for star, unit in stars.items():
         unit.add_star(star)
     return list(stars)
+
+
+def _correction_tables(points: list[Record]) -> Tables:
+    tables: dict[int, dict[float, complex]] = defaultdict(dict)
+    for point in sorted(points, key=lambda point: point["tap"]):
+        if factor := complex(point["refact"], point["imfact"]):
+            tables[point["itable"]][point["tap"]] = factor
+    return {id: (np.array([*each]), np.array([*each.values()])) for id, each in tables.items()}
 
 
 class _Transformer:
@@ -195,14 +202,12 @@ class _Transformer:
         if table not in self._tables:
             self._draft.note("these impedance correction tables are used, but missing", table)
             return 1
-        points = sorted(self._tables[table], key=lambda point: point["tap"])
-        places = [point["tap"] for point in points]
+        places, factors = self._tables[table]
         if self.has_three_windings and record["zcod"] == 1:
             # All three tables then follow the one winding that is adjusted.
             winding = next((each for each in (1, 2, 3) if record[f"cod{each}"]), winding)
         is_angle = places[0] < 0.5 or places[-1] > 1.5
         at = record[f"ang{winding}"] if is_angle else self._ratio(winding)
-        factors = [complex(point["refact"], point["imfact"]) for point in points]
         return complex(np.interp(at, places, factors))
 
 

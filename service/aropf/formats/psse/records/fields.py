@@ -138,6 +138,7 @@ class Records:
     tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _defaults: dict[str, Record] = field(default_factory=dict)
 
     def __getitem__(self, kind: str) -> list[Record]:
         return self.tables[kind]
@@ -146,7 +147,11 @@ class Records:
         self, kind: str, *parts: tuple[int | None, Sequence[str], Sequence[str]], **given: Any
     ) -> Record:
         """From each of a record's lines: its number, the names of its fields, and their texts."""
-        known, record = self.kinds[kind][1], given | {"line": parts[0][0]}
+        known = self.kinds[kind][1]
+        if kind not in self._defaults:
+            self._defaults[kind] = {name: each.default for name, each in known.items()}
+        record = self._defaults[kind] | given
+        record["line"] = parts[0][0]
         for line, names, texts in parts:
             for name, text in zip(names, texts, strict=False):
                 if text and name in known:
@@ -155,11 +160,10 @@ class Records:
                     except ValueError as error:
                         self.fault(kind, {"line": line}, name, str(error))
                         record[name] = 0
-        for name in known.keys() - record.keys():
-            record[name] = known[name].default
-        for name in [name for name, value in record.items() if value is REQUIRED]:
-            self.fault(kind, record, name, "is required")
-            record[name] = 0
+        if REQUIRED in record.values():
+            for name in [name for name, value in record.items() if value is REQUIRED]:
+                self.fault(kind, record, name, "is required")
+                record[name] = 0
         self.tables[kind].append(record)
         return record
 

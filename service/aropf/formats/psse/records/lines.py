@@ -43,7 +43,7 @@ class Lines:
 
     def take(self) -> Line:
         if (line := self.ahead) is None:
-            raise refusal("the file ends inside its data: is it cut short?", self._last)
+            raise refusal("the file ends inside its data: is it cut short?", self._last or None)
         self.ahead, self._last = next(self._lines, None), line.number
         return line
 
