@@ -53,10 +53,11 @@ def random_network(pb, seed):
         legs |= {f"{name}{side}": value for name, value in (leg | {"g": 0, "b": -2e-6}).items()}
     net.create_3_windings_transformers(id="three", rated_u0=400, **legs, **at(*"adf"))
     steps = np.arange(-2, 3)
+    on_load = {"oltc": True, "target_v": 220.0, "target_deadband": 1.0, "regulated_side": "TWO"}
     ratios = {"rho": 1 + 0.0125 * steps, "x": 3.0 * steps}
-    add_taps(net.create_ratio_tap_changers, "ratio", rng.integers(5), ratios, oltc=True)
+    add_taps(net.create_ratio_tap_changers, "ratio", rng.integers(5), ratios, **on_load)
     angles = {"rho": 1.0, "alpha": 1.5 * steps}
-    mode = {"regulation_mode": "CURRENT_LIMITER"}
+    mode = {"regulation_mode": "CURRENT_LIMITER", "regulated_side": "ONE", "target_deadband": 0.0}
     add_taps(net.create_phase_tap_changers, "shifter", rng.integers(5), angles, **mode)
     bank = pd.Index(["bank"], name="id")
     net.create_shunt_compensators(

@@ -227,3 +227,8 @@ def test_a_damaged_ucte_file_is_read_or_refused(pb):
 def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
     assert "`formats` extra" in message_of(aropf.read, GRIDS / "ring.uct")
+
+
+def test_a_set_with_no_powers_is_refused():
+    files = profiles() | {"plant_SSH.xml": "", "plant_SV.xml": ""}
+    assert "(SSH) is missing or empty" in message_of(read, files)

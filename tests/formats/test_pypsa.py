@@ -138,6 +138,7 @@ def test_what_is_left_out_is_told_with_its_power():
         ({"loads": "name;bus;p_set\nWorks;East;5\n"}, "separated by commas"),
         ({"loads": "name,bus,p_set\nWorks,East,5,5\n"}, "line 2, loads.csv: has 4 values"),
         ({"loads__p_set": ",Works\n0,1\n1,2\n"}, "loads-p_set.csv: has 2 rows"),
+        ({"lines": "", "transformers": ""}, "is a file missing or empty"),
         ({"loads__p_set": ",Mill\n0,1\n"}, "loads.csv has no 'Mill'"),
         ({"lines": "name,bus0,bus1,type\nA,North,East,Rope\n"}, "'A', type: 'Rope' is neither"),
     ],
@@ -170,3 +171,8 @@ def test_windows_line_ends_and_marks_change_nothing(tmp_path):
 def test_the_size_of_the_tables_is_limited(monkeypatch):
     monkeypatch.setattr(limits, "MAX_TABLE_CELLS", 50)
     assert "larger than the limit" in message_of(town)
+
+
+def test_the_order_and_spelling_of_columns_do_not_count():
+    loads = "Bus,P set,name,q_set\nEast,50,Works,15\n  \nTown,70,Homes,20\n"
+    assert_same_network(town(loads=loads), town())

@@ -6,6 +6,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from aropf.formats.cgmes.outline import Node, Outline, Switch
 from aropf.formats.cgmes.profiles import Entry, Profiles
+from aropf.formats.limits import refusal
 from aropf.formats.wording import quoted
 from aropf.network.faults import Fault, refuse
 
@@ -22,11 +23,15 @@ _SWITCHES: tuple[str, ...] = (
 )
 _SWITCHES += ("GroundDisconnector", "DisconnectingCircuitBreaker", "ProtectedSwitch", "Cut")
 _OTHERS = ("StaticVarCompensator", "LinearShuntCompensator", "NonlinearShuntCompensator")
+_LOADS = ("EnergyConsumer", "ConformLoad", "NonConformLoad")
 _NOTHING = Entry("")
 
 
 def outline_of(profiles: Profiles) -> Outline:
     refuse(_absent_bases(profiles))
+    loads = [each for kind in _LOADS for each in profiles.of(kind).values()]
+    if loads and not profiles.of("SvPowerFlow") and not any(each["p"] for each in loads):
+        raise refusal("no load has a power: the steady state profile (SSH) is missing or empty")
     outline = Outline(warnings=profiles.repair())
     terminals = defaultdict(list)
     for terminal in sorted(profiles.of("Terminal").values(), key=lambda t: t["sequenceNumber"]):

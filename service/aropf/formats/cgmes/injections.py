@@ -17,7 +17,8 @@ def add_loads(model: Model) -> None:
             "is_reference"
         )
         if model.is_solved or not is_slack:
-            _add_load(model, load, complex(known(load["p0"], 0), known(load["q0"], 0)))
+            parts = (known(load[f"{part}0"], known(load[part], 0)) for part in "pq")
+            _add_load(model, load, complex(*parts))
 
 
 def _add_load(model: Model, record: Record, scheduled: complex) -> None:

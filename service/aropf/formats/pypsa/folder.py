@@ -48,9 +48,11 @@ class Folder:
         if table not in self._tables:
             header, *lines = self._lines(table) or [[]]
             rows = self._tables[table] = {}
+            header = [re.sub(r"[\s-]+", "_", column.lower()) for column in header]
+            key = header.index("name") if "name" in header else 0
             for cells in lines:
-                row = Row(table, cells[0], dict(zip(header, cells, strict=True)), self.faults)
-                if rows.setdefault(cells[0], row) is not row:
+                row = Row(table, cells[key], dict(zip(header, cells, strict=True)), self.faults)
+                if rows.setdefault(row.key, row) is not row:
                     row.fault("name", "appears more than once")
         return self._tables[table]
 
@@ -124,7 +126,7 @@ def _even_lines(text: str) -> Iterator[list[str]]:
     reader = csv.reader(io.StringIO(text), strict=True)
     width = 0
     try:
-        for cells in filter(any, reader):
+        for cells in (each for each in reader if "".join(each).strip()):
             if not width:
                 if len(cells) == 1 and re.search("[;\t|]", cells[0]):
                     raise refusal(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.assembly.grid import Element, Grid
+from aropf.formats.limits import refusal
 from aropf.formats.pypsa.branches import BRANCH_TABLES, add_branch
 from aropf.formats.pypsa.folder import Folder
 from aropf.formats.pypsa.operation import STORAGE_TABLES, Columns, Operation
@@ -33,6 +34,8 @@ def read_pypsa(files: Mapping[str, bytes], flow_limit: FlowLimit | None = None) 
         _name_what_is_left(folder, grid, operation)
         if folder.has_series("buses", "q") or folder.has_series("lines", "q0"):
             _add_state(folder, grid, operation)
+    if len(grid.buses) > 1 and not (grid.branches or grid.dc_lines or folder.faults):
+        raise refusal("no line, transformer or link joins the buses: is a file missing or empty?")
     return grid.network()
 
 
