@@ -3,7 +3,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # `make bench BENCHMARKS=outages` runs one.
-BENCHMARKS ?= speed feeds
+BENCHMARKS ?= $(basename $(notdir $(wildcard \
+	$(patsubst %,benchmarks/%.py,speed feeds outages secure controls))))
 
 .PHONY: demo test test-system test-versions test-image lint stubs dashboard bench paper clean
 
