@@ -52,7 +52,7 @@ def findings(path: Path, options: argparse.Namespace) -> Iterator[tuple[str, str
     outcome = outcome_of(network)
     yield STATES[outcome], network.state_check if outcome is Outcome.UNBALANCED else ""
     if options.solve:
-        objective = "cost" if network.has_costs() else "losses"
+        objective = aropf.Objective.COST if network.has_costs() else aropf.Objective.LOSSES
         reason = aropf.solve(network, options=aropf.Options(objective=objective)).termination.reason
         yield ("optimal", "") if reason == "optimal" else ("not optimal", reason)
     if options.powsybl and path.suffix.lower() in (".raw", ".rawx"):
@@ -67,9 +67,12 @@ def against_powsybl(path: Path, network: aropf.Network) -> Iterator[tuple[str, s
         reference = np.flatnonzero(network.buses.is_reference)[0]
         turn = np.radians(network.buses.angle_deg[reference]) - np.angle(expected[reference])
         # The two differ in which generators hold a voltage, which is no matter of reading.
-        units = dataclasses.replace(network.generators, holds_voltage=network.generators.in_service)
-        network = dataclasses.replace(network, generators=units)
-        error = voltage_error(network, expected * np.exp(1j * turn), held_as_expected=True)
+        units = network.generators
+        held = np.nan_to_num(abs(expected), nan=1)[network.bus_rows(units.bus_ids)]
+        units = dataclasses.replace(units, holds_voltage=units.in_service, voltage_setpoint_pu=held)
+        error = voltage_error(
+            dataclasses.replace(network, generators=units), expected * np.exp(1j * turn)
+        )
     except Exception:
         return
     yield ("as PowSyBl", "") if error <= AGREEMENT_PU else ("unlike PowSyBl", f"{error:.1e} pu")

@@ -114,7 +114,7 @@ def _sentence(network: Network) -> str:
     topology = find_topology(network)
     found, node = mismatch(network, topology), _nodes(network, topology)
     unjudged = _unjudged(network, topology, found.power)
-    free_p, free_q = (sums(node, flags) > 0 for flags in unjudged)
+    free_p, free_q = (np.bincount(node, flags) > 0 for flags in unjudged)
     p = np.where(free_p, 0, sums(node, found.power.real))
     q = np.where(free_q, 0, sums(node, found.power.imag))
     size = np.nan_to_num(np.hypot(p, q), nan=np.inf)
@@ -144,7 +144,11 @@ def _sentence(network: Network) -> str:
 
 
 def _voltage(network: Network) -> Complexes:
-    return network.buses.voltage_pu * np.exp(1j * np.radians(network.buses.angle_deg))
+    return _phasors(network.buses.voltage_pu, network.buses.angle_deg)
+
+
+def _phasors(sizes: Floats, degrees: Floats) -> Complexes:
+    return np.exp(1j * np.radians(degrees).astype(complex)) * sizes
 
 
 def _is_tie(network: Network, topology: Topology) -> Flags:
@@ -183,11 +187,11 @@ def _throughput(network: Network, topology: Topology) -> Floats:
     one, other, live = topology.branches
     drop = (voltage[one] / _taps(network) - voltage[other])[live]
     flow = np.abs(drop) / np.hypot(branches.resistance_pu, branches.reactance_pu)[live]
-    return sum(sums(end[live], flow, len(voltage)) for end in (one, other)) * network.base_mva
+    return sums(np.r_[one[live], other[live]], np.r_[flow, flow], len(voltage)) * network.base_mva
 
 
 def _taps(network: Network) -> Complexes:
-    return network.branches.tap_ratio * np.exp(1j * np.radians(network.branches.phase_shift_deg))
+    return _phasors(network.branches.tap_ratio, network.branches.phase_shift_deg)
 
 
 def _injections(network: Network, topology: Topology) -> Complexes:

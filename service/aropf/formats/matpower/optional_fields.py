@@ -29,7 +29,7 @@ def interfaces(case: Case, is_asked: bool) -> tuple[Interface, ...]:
         return ()
     tables = Case(fields if isinstance(fields, dict) else {})
     members, limits = tables.matrix("map", 2)[:, :2], tables.matrix("lims", 3)[:, :3]
-    if not (len(members) and len(limits) and all(map(float.is_integer, members.flat))):
+    if not (len(members) and len(limits) and all(map(float.is_integer, members.ravel().tolist()))):
         case.fault("if", "needs `map`, of interface and branch, and `lims`, of three columns")
         return ()
     branches = defaultdict(list)

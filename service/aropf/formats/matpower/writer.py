@@ -135,10 +135,10 @@ def _input_columns(network: Network, limits: list[FlowLimit]) -> dict[str, Colum
     tables[DCLINE.field] |= {target: getattr(links, name) for target, name in DC_STATE.items()}
     tables[DCLINE.field] |= {"BR_STATUS": links.in_service, "VF": nominal, "VT": nominal}
     tables[DCLINE.field]["PT"] = links.p_mw - links.loss_mw - links.loss_fraction * links.p_mw
-    for target, limit in (("PMIN", links.p_min_mw), ("PMAX", links.p_max_mw)):
+    for target, bound in (("PMIN", links.p_min_mw), ("PMAX", links.p_max_mw)):
         # A negative limit is one on the to end.
-        at_to = limit * (1 - links.loss_fraction) - links.loss_mw
-        tables[DCLINE.field][target] = np.where((limit < 0) & (at_to < 0), at_to, limit)
+        at_to = bound * (1 - links.loss_fraction) - links.loss_mw
+        tables[DCLINE.field][target] = np.where((bound < 0) & (at_to < 0), at_to, bound)
     return tables
 
 

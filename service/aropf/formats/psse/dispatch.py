@@ -100,7 +100,7 @@ def with_participation(network: Network, content: bytes) -> Network:
 def _rop_records(content: bytes) -> Records:
     records, lines = Records(_KINDS), Lines(split_lines(decode(content)))
     lines.take()
-    unread = {}
+    unread: dict[str, None] = {}
     for kind in _ROP_SECTIONS:
         for line in () if lines.at_end() else lines.section():
             if kind not in _KINDS:

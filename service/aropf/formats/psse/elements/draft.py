@@ -98,8 +98,8 @@ class Draft:
             SwitchedShunts: self.switched_shunts,
         }
         base_mva = self._better_base()
-        tables: list[Any] = [_table(kind, each) for kind, each in rows.items()]
-        network = Network(base_mva, *tables[:-1], switched_shunts=tables[-1])
+        buses, units, branches, links, shunts = (_table(kind, each) for kind, each in rows.items())
+        network = Network(base_mva, buses, units, branches, links, switched_shunts=shunts)
         by_element = {kind.ELEMENT: each for kind, each in rows.items()}
 
         def located(fault: Fault) -> Fault:
@@ -124,7 +124,7 @@ class Draft:
         return USUAL_BASE_MVA
 
 
-def _table(kind: type[Table], rows: list[Row]) -> Table:
+def _table(kind: type[Table], rows: list[Row]) -> Any:
     given = set().union(*rows)
     return kind.from_columns(
         **{

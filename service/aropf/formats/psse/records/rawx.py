@@ -43,7 +43,7 @@ def _network(text: str) -> dict[str, Any]:
     bare = np.frombuffer(_TEXT.sub("", text).encode(), dtype=np.uint8)
     brackets = bare[np.isin(bare, list(b"[]{}"))]
     limits.check_nesting(np.where(np.isin(brackets, list(b"[{")), 1, -1).cumsum().max(initial=0))
-    limits.check_array_size(np.count_nonzero(bare == ord(",")))
+    limits.check_array_size(int(np.count_nonzero(bare == ord(","))))
     try:
         # Numbers stay as texts, to be read as those of a `.raw` file are.
         content = json.loads(text, strict=False, parse_float=str, parse_int=str)
