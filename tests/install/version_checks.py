@@ -84,6 +84,7 @@ def test_admm_needs_no_ipopt():
     assert answer["termination"]["reason"] == "TERMINATION_REASON_OPTIMAL"
 
 
+@pytest.mark.timeout(900)  # It compiles the power flow's kernels.
 def test_a_secure_dispatch():
     security = aropf.Security(mode=aropf.SecurityMode.SECURE)
     solution = aropf.solve(aropf.read("case30"), options=aropf.Options(security=security))
