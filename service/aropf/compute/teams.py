@@ -23,6 +23,9 @@ TASK, POSTED, FINISHED = range(3)
 DISMISS = -1
 
 _yield_core = types.ExternalFunction("sched_yield", types.intc())
+_sleep = types.ExternalFunction("usleep", types.intc(types.uintc))
+# An assistant that has waited this long sleeps between looks, since its leader may be paused.
+SPIN_SECONDS, NAP_MICROSECONDS = 2e-3, 200
 
 
 class Team(NamedTuple):
@@ -116,11 +119,15 @@ def post(team: Team, task: int) -> None:
 @inlined
 def await_post(team: Team, seen: int) -> int:
     """The count of posts once it passes `seen`, or `DISMISS`."""
+    started = clock()
     while atomic_add(team.board, TASK, 0) != DISMISS:
         posted = atomic_add(team.board, POSTED, 0)
         if posted != seen:
             return posted
-        _yield_core()
+        if clock() - started < SPIN_SECONDS:
+            _yield_core()
+        else:
+            _sleep(NAP_MICROSECONDS)
     return DISMISS
 
 

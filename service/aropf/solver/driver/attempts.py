@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 # near, so a state is called unservable only after a second attempt with the higher ceiling.
 FIRST_CEILING, LAST_CEILING = 1e5, 1e8
 # A solve with slack takes 10 to 60, unless it is looking for ways to waste a surplus.
-SLACK_ITERATIONS, WARM_SLACK_ITERATIONS = 150, 60
+SLACK_ITERATIONS, WARM_SLACK_ITERATIONS = 150, 90
 # A cold start's multipliers grow for a while on many a servable state. A warm one is cheap to drop.
 COLD_PATIENCE = Patience(steps=4, growth=3.0, price=1e3, steps_in_all=14)
 WARM_PATIENCE = Patience(steps=4, growth=2.0, price=100.0, steps_in_all=8, at_start=True)

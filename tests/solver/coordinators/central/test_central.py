@@ -1,3 +1,4 @@
+import math
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from aropf.solver.model.formulate import formulate
 from aropf.solver.model.start import cold_start
 from aropf.solver.options import Options
 from tests.networks import SMALL_CASES
+from tests.solver.support import prepared
 
 CENTRAL = Options(coordinator="central")
 MATPOWER = {"case14": 8081.53, "case30": 576.89, "case118": 129660.69, "case300": 719725.10}
@@ -75,3 +77,23 @@ def test_a_killed_worker_is_a_breakdown_that_keeps_the_point():
         with pytest.raises(Breakdown, match="worker"):
             coordinator.run(None, lambda _: True)
         assert len(coordinator.point().voltage) == 14
+
+
+def test_a_worker_that_is_busy_past_the_time_limit_is_not_waited_for():
+    problem, left = formulate(read("case14")).problem, [math.inf]
+    with closing(Central(problem, cold_start(problem), False, lambda: left[0])) as coordinator:
+        seen = []
+        coordinator.run(None, lambda progress: seen.append(progress) or len(seen) < 4)
+        os.kill(coordinator._hosts[0].process_id, signal.SIGSTOP)
+        left[0] = 0.0
+        with pytest.raises(Breakdown, match="no answer in time"):
+            coordinator.run(None, lambda _: True)
+        least = min(progress.violation for progress in seen)
+        assert residuals.violation(problem, coordinator.point()) == pytest.approx(least)
+
+
+def test_a_time_limit_that_passes_while_ipopt_sets_up_ends_the_solve():
+    options = Options(coordinator="central", time_limit_seconds=0.05)
+    solution = Feed(prepared("case1354_pegase")).solve(options=options)
+    assert solution.termination.reason == "time_limit"
+    assert len(solution.buses.voltage_pu) == 1354

@@ -15,8 +15,8 @@ from aropf.solver.coordinators.interior_point.kernels.newton import BORDER_FACTO
 from aropf.solver.coordinators.interior_point.placement import Layout
 from aropf.solver.coordinators.interior_point.plans import Plans
 from aropf.solver.coordinators.interior_point.seeding import (
+    judged,
     limits_in_reach,
-    repriced,
     seed_cold,
     seed_warm,
 )
@@ -120,10 +120,8 @@ class InteriorPoint:
         work.system.x[:] = layout.vector(start)
         work.pairs.s[:] = work.pairs.z[:] = 1.0
         run(work, Command.EVALUATE.value, 0)
-        change = work.state["violation"][0]
-        if self._warm:
-            start, called = repriced(self._problem, start)
-            change = max(change, called, self._least_change)
+        start, change = judged(self._problem, start, work) if self._warm else (start, 0.0)
+        change = max(change, self._least_change)
         if screen:
             whole, h = layout, work.pairs.h
             layout, work = _watching(whole, work, limits_in_reach(whole, work, change))

@@ -6,22 +6,23 @@ import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.solver.coordinators.interior_point.kernels.arcs import ANGLE
-from aropf.solver.coordinators.interior_point.kernels.arrays import Pairs, Work
+from aropf.solver.coordinators.interior_point.kernels.arrays import ACTIVE, Pairs, Work
 from aropf.solver.coordinators.interior_point.placement import Layout
 from aropf.solver.model import residuals
-from aropf.solver.model.devices.quantity import Name
+from aropf.solver.model.devices.quantity import P_ROW, Name
 from aropf.solver.model.problem import Point, Problem, Row
 from aropf.solver.model.slack import SCALED_PENALTY
 
 COLD_MU = 0.1
 # A cold slack is at least 1, or the width of its range for a voltage or an angle, or this.
 LEAST_COLD_SLACK = 0.01
-# A warm start's slacks are at least this share of its violation, kept within the range. With
-# penalties the multipliers are far larger than the costs that they must settle, so it is less.
-FLOOR_SHARE, FLOOR_RANGE = 0.3, (1e-3, 0.5)
-FLOOR_SHARE_WITH_SLACK, FLOOR_RANGE_WITH_SLACK = 0.1, (1e-4, 0.5)
+# A warm start's slacks are at least this share of the change, kept within the range. With
+# penalties the multipliers are far larger than the costs that they must settle, so it is wider.
+FLOOR_SHARE, FLOOR_RANGE, FLOOR_RANGE_WITH_SLACK = 0.1, (1e-3, 0.4), (1e-4, 0.4)
 # The floor of a voltage or an angle over that of a power, and s · z over the floor's square.
-NARROW_FLOOR, WARM_MU = 0.05, 0.15
+NARROW_FLOOR, WARM_MU = 0.02, 0.5
+# The size of a change of load that takes all the room that the units have.
+CHANGE_OF_ALL_ROOM = 6.0
 # About how far one per unit of flow turns the angle across a long line.
 RADIANS_PER_PU = 0.1
 
@@ -46,13 +47,11 @@ def seed_cold(layout: Layout, pairs: Pairs) -> None:
     _seed_excesses(layout, pairs, COLD_MU)
 
 
-def seed_warm(layout: Layout, pairs: Pairs, multipliers: Floats, violation: float) -> None:
+def seed_warm(layout: Layout, pairs: Pairs, multipliers: Floats, change: float) -> None:
     """Keeps the old multipliers, and backs off from the limits by about the size of the change."""
     problem, bounds = layout.problem, layout.row[: len(layout.bound_sign)]
-    is_hard = problem.soft is None
-    share = FLOOR_SHARE if is_hard else FLOOR_SHARE_WITH_SLACK
-    least, most = FLOOR_RANGE if is_hard else FLOOR_RANGE_WITH_SLACK
-    floor = min(max(share * violation, least), most)
+    least, most = FLOOR_RANGE if problem.soft is None else FLOOR_RANGE_WITH_SLACK
+    floor = min(max(FLOOR_SHARE * change, least), most)
     floors = np.where(layout.inequalities.shape == ANGLE, NARROW_FLOOR * floor, floor)
     on_voltage = np.searchsorted(layout.bound_variable, len(problem.nodes.host))
     floors[bounds[:on_voltage]] *= NARROW_FLOOR
@@ -62,15 +61,20 @@ def seed_warm(layout: Layout, pairs: Pairs, multipliers: Floats, violation: floa
     _seed_excesses(layout, pairs, WARM_MU * floor**2)
 
 
-def repriced(problem: Problem, start: Point) -> tuple[Point, float]:
-    """The start with its controls' multipliers at today's costs, and how far one should move.
+def judged(problem: Problem, start: Point, work: Work) -> tuple[Point, float]:
+    """The start with its controls' multipliers at today's costs, and the size of the change.
 
-    A change of cost leaves the start feasible, so that its violation would call it a small one.
+    That is its violation, unless a change of cost calls a control further, or the change of load
+    is much of the room that the units have, as between ramp limits.
     """
     controls, worth = problem.controls, residuals.worth(problem, start)
-    room = np.where(worth > 0, controls.upper - start.controls, start.controls - controls.lower)
-    called = np.minimum(abs(worth) / problem.price_scale, room).max(initial=0.0)
-    return dataclasses.replace(start, control_price=worth), float(called)
+    above, below = controls.upper - start.controls, start.controls - controls.lower
+    called = np.minimum(abs(worth) / problem.price_scale, np.where(worth > 0, above, below))
+    lacking = work.system.residual[ACTIVE : 2 * len(work.grid.demand) : 4].sum()
+    room = (above if lacking > 0 else below)[controls.weight[:, 0, P_ROW] > 0].sum()
+    taken = min(abs(lacking) / room, 1.0) if room > 0 else 0.0
+    sizes = work.state["violation"][0], called.max(initial=0.0), CHANGE_OF_ALL_ROOM * taken
+    return dataclasses.replace(start, control_price=worth), float(max(sizes))
 
 
 def limits_in_reach(layout: Layout, work: Work, change: float) -> Ints:

@@ -52,6 +52,16 @@ def flow(admittance: Lanes, cos: float, sin: float, v: float, u: float) -> Flow:
 
 
 @inlined
+def bend(admittance: Lanes, cos: float, sin: float, v: float, u: float, step: Lanes) -> Lanes:
+    """The terms of second order in a step of (d, v, u), in the places of the P and Q balances."""
+    f, dd, dv, du = flow(admittance, cos, sin, v, u), lane(step, 0), lane(step, 1), lane(step, 2)
+    along, across = dv * du - v * u * dd * dd / 2, (u * dv + v * du) * dd
+    p = lane(admittance, 0) * dv * dv + along * f.real - across * f.imaginary
+    q = -lane(admittance, 1) * dv * dv + along * f.imaginary + across * f.real
+    return lanes(0.0, 0.0, p, q)
+
+
+@inlined
 def arc_terms(
     admittances: Floats,
     limits: Inequalities,

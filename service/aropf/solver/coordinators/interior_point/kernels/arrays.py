@@ -168,6 +168,8 @@ class State(NamedTuple):
     # back inside, at about this product.
     least_share: float
     inside_mu: float
+    # Whether the next refinement also corrects the step for the curvature of the flows.
+    bending: float
     # Of the iterate, with costs and prices over the price scale.
     cost: float
     violation: float

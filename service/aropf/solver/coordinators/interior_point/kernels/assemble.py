@@ -7,6 +7,7 @@ from aropf.compute.jit import inlined, kernel
 from aropf.compute.lanes import Lanes, lane, lanes, load
 from aropf.solver.coordinators.interior_point.kernels.arcs import (
     arc_terms,
+    bend,
     mutual_block,
     own_block,
     own_residual,
@@ -88,9 +89,7 @@ def assemble_branches(
         for link in range(pattern.link_start[a], pattern.link_start[a + 1]):
             b = pattern.link_row[link]
             x_a, x_b = load(system.x, a), load(system.x, b)
-            cos = phasor[2 * a] * phasor[2 * b] + phasor[2 * a + 1] * phasor[2 * b + 1]
-            sin = phasor[2 * a + 1] * phasor[2 * b] - phasor[2 * a] * phasor[2 * b + 1]
-            arc = 2 * link
+            (cos, sin), arc = _turn(phasor, a, b), 2 * link
             out, at_a, bent_a = arc_terms(admittance, limits, pairs, arc, x_a, x_b, cos, sin)
             back, at_b, bent_b = arc_terms(admittance, limits, pairs, arc + 1, x_b, x_a, cos, -sin)
             if convex and bent_a + bent_b < 0:
@@ -100,6 +99,30 @@ def assemble_branches(
             add_block(system.diagonal, a, own_block(at_a, at_b, out))
             add_block(system.diagonal, b, own_block(at_b, at_a, back))
             store_block(system.link, link, mutual_block(at_a, at_b, out, back))
+
+
+@kernel
+def subtract_bends(pattern: Pattern, grid: Grid, system: System, part: int) -> None:
+    """Takes from the right side what the step would leave of each balance, since flows curve."""
+    phasor, admittance = system.phasor, grid.admittance
+    for a in range(pattern.part_start[part], pattern.part_start[part + 1]):
+        v, dv = system.x[4 * a + 1], system.step[4 * a + 1]
+        for link in range(pattern.link_start[a], pattern.link_start[a + 1]):
+            b = pattern.link_row[link]
+            u, du = system.x[4 * b + 1], system.step[4 * b + 1]
+            dd = system.step[4 * a] - system.step[4 * b]
+            cos, sin = _turn(phasor, a, b)
+            out = bend(load(admittance, 2 * link), cos, sin, v, u, lanes(dd, dv, du, 0.0))
+            back = bend(load(admittance, 2 * link + 1), cos, -sin, u, v, lanes(-dd, du, dv, 0.0))
+            add_lanes(system.right_side, a, out * -1.0)
+            add_lanes(system.right_side, b, back * -1.0)
+
+
+@inlined
+def _turn(phasor: Floats, a: int, b: int) -> tuple[float, float]:
+    """The cosine and sine of slot a's angle less slot b's."""
+    cos = phasor[2 * a] * phasor[2 * b] + phasor[2 * a + 1] * phasor[2 * b + 1]
+    return cos, phasor[2 * a + 1] * phasor[2 * b] - phasor[2 * a] * phasor[2 * b + 1]
 
 
 @kernel

@@ -17,13 +17,15 @@ from aropf.solver.coordinators.interior_point.kernels.team import assist, share
 
 # The gap is relative to the scaled cost, or to this if the cost is smaller.
 LEAST_COST = 1e-3
-FIRST_REGULARISATION, LARGEST_REGULARISATION = 1e-4, 1e12
+LEAST_REGULARISATION, LARGEST_REGULARISATION = 1e-4, 1e12
 # For this many iterations after a regularised one, μ stays above a share of the residuals.
 CAUTIOUS_ITERATIONS, CAUTIOUS_MU = 5, 0.1
 # Extra solves on one factorization, and how much longer a step each corrector aims for.
 COLD_CORRECTORS, WARM_CORRECTORS, REACH, REFINEMENTS = 1, 2, 0.5, 2
 # A step may be so many times longer than the boundary allows, if it overruns so few of the pairs.
 OVERSTEPS, MOST_OVERRUN = (1.2, 1.5, 2.0, 3.0, 4.0), 0.003
+# Below this violation, the curvature of the flows is all that a long step leaves of it.
+BENDING_VIOLATION = 1e-2
 
 
 class Command(IntEnum):
@@ -59,10 +61,8 @@ def _factor_with_right_inertia(work: Work) -> bool:
     while not factor(work):
         if state.regularisation > 0:
             state.regularisation *= 8
-        elif state.last_regularisation > 0:
-            state.regularisation = state.last_regularisation / 3
         else:
-            state.regularisation = FIRST_REGULARISATION
+            state.regularisation = max(state.last_regularisation / 3, LEAST_REGULARISATION)
         if state.regularisation > LARGEST_REGULARISATION:
             state.regularisation = 0.0
             return False
@@ -95,8 +95,11 @@ def _find_step(work: Work) -> None:
         state.mu, state.primal_length = state.final_mu, 0.0
     solve(work, Task.AIM.value, Task.RECOVER.value)
     _lengthen(work, fraction)
+    is_near = state.violation < BENDING_VIOLATION and state.final_mu == 0
+    state.bending = is_near and _longest_step(work, fraction)[0] > 0.9
     for _ in range(REFINEMENTS):
-        if step_error(work) <= 1e-8 + 1e-4 * state.violation:
+        error, state.bending = step_error(work), 0.0
+        if error <= 1e-8 + 1e-4 * state.violation:
             break
         solve(work, Task.FORWARD.value, Task.REFINE.value)
     _choose_lengths(work, fraction)

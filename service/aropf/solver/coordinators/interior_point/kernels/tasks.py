@@ -17,6 +17,7 @@ from aropf.solver.coordinators.interior_point.kernels.assemble import (
     injected_value,
     regularise,
     start_vectors,
+    subtract_bends,
 )
 from aropf.solver.coordinators.interior_point.kernels.blocks import add_lanes, largest_lane, zeros
 from aropf.solver.coordinators.interior_point.kernels.factor import (
@@ -103,6 +104,8 @@ def run_task(work: Work, task: int, part: int) -> None:
         set_scaled(system.work[nodes], 1.0, system.right_side[nodes])
         forward(pattern, system, first, shared)
     elif task == Task.FIND_ERROR:
+        if state.bending:
+            subtract_bends(pattern, grid, system, part)
         solve_error(pattern, system, part)
         tally.solve_error = largest_entry(system.work, first, shared)
     elif task == Task.FORWARD:
