@@ -153,3 +153,12 @@ def test_a_short_island_is_named_with_its_own_totals():
     detail = infeasible(Feed(prepared("case14")).solve(snapshot)).termination.detail
     assert "on the island of bus 8" in detail
     assert "the load of 150.0 MW exceeds all generation, 100.0 MW" in detail
+
+
+@pytest.mark.parametrize("voltage", [1e-3, 0.2])
+def test_a_useless_point_of_least_violation_does_not_make_a_servable_state_unservable(voltage):
+    feed = Feed(prepared("case30"))
+    infeasible(feed.solve(feeds.scaled(prepared("case30").network, 1.5)))
+    point = dataclasses.replace(feed.warm_start.point, voltage=np.full(30, voltage))
+    feed.warm_start = dataclasses.replace(feed.warm_start, point=point)
+    assert optimal(feed.solve()).objective_per_hour == pytest.approx(576.89, rel=1e-4)

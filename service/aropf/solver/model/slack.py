@@ -35,6 +35,7 @@ SCALED_PENALTY, LOSS_CHARGE = 2.0, 2.2
 SURPLUS_RISE, LEAST_FORCED_MW = (0.5, 1.5), 10.0
 # An active surplus costs this many times more at a bus that is not bound to inject any.
 SURPLUS_ELSEWHERE = 1.5
+FAR_VOLTAGE_PU, FAR_FLOW_PU = 0.05, 1.0
 
 
 def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
@@ -74,6 +75,21 @@ def with_losses_charged(soft: Problem) -> Problem:
     cost[:, 1] += charge * (controls.weight[:, :, P_ROW] * at_bus).sum(axis=1)
     constant = soft.constant_cost - charge * float(soft.nodes.demand[:, P_ROW].sum())
     return dataclasses.replace(soft, controls=controls._replace(cost=cost), constant_cost=constant)
+
+
+def without_slack(point: Point, hard: Problem) -> Point:
+    kept = slice(len(hard.controls.keys))
+    return dataclasses.replace(
+        point, controls=point.controls[kept], control_price=point.control_price[kept]
+    )
+
+
+def is_far_past_limits(hard: Problem, point: Point) -> bool:
+    """Shedding is cheaper than that, unless voltages have collapsed or angles gone round."""
+    nodes = hard.nodes
+    outside = np.maximum(nodes.voltage_min - point.voltage, point.voltage - nodes.voltage_max)
+    overload = residuals.limit_values(hard, point).max(initial=0.0)
+    return bool(outside.max() > FAR_VOLTAGE_PU or overload > FAR_FLOW_PU)
 
 
 def proves_unservable(soft: Problem, hard: Problem, point: Point) -> bool:
