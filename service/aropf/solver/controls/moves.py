@@ -30,11 +30,17 @@ def of_positions(choice: Choice) -> Iterator[Weighed]:
     steps = movable.steps_to(choice.positions)
     # From between two steps, getting to the next is one.
     whole = np.sign(steps) * np.maximum(np.ceil(abs(steps) - 0.05), 1) * movable.is_stepped
-    for device in np.flatnonzero(steps).tolist():
-        control, id = CONTROLS[movable.kind[device]], int(movable.row[device]) + 1
-        ends = float(movable.present[device]), float(choice.positions[device])
-        move = Move(control.element, id, control.position, *ends, int(whole[device]))
-        yield abs(steps[device]) * movement.STEP_WEIGHT * base_mva, move
+    size = abs(steps) * movement.STEP_WEIGHT * base_mva
+    columns = (
+        size,
+        movable.kind,
+        movable.row + 1,
+        movable.present,
+        choice.positions,
+        whole.astype(int),
+    )
+    for weight, kind, id, *change in zip(*(c[steps != 0].tolist() for c in columns), strict=True):
+        yield weight, Move(CONTROLS[kind].element, id, CONTROLS[kind].position, *change)
 
 
 def of_outputs(settled: Settled, given: Network) -> Iterator[Weighed]:

@@ -81,7 +81,7 @@ def _costs(choice: Choice) -> ControlCosts:
     is_comparable = continuous and continuous.plain.is_optimum and choice.settled.plain.is_optimum
     if continuous and is_comparable and choice.movable.is_stepped.any():
         least = choice.unthinned or choice.settled
-        rounding = max(least.cost + choice.step_cost - continuous.cost, 0.0)
+        rounding = max(least.cost + choice.step_cost - choice.merit, 0.0)
     is_movement = held.formulation.objective == Objective.MOVEMENT
     objective = None if any(held.flaws) else total_movement(held) if is_movement else held.cost
     return ControlCosts(objective, choice.step_price, choice.step_cost, rounding)

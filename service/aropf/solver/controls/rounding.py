@@ -10,12 +10,11 @@ from aropf.compute.arrays import Floats
 from aropf.solver.answer.ending import Attempt
 from aropf.solver.controls.study import Study
 from aropf.solver.driver.warm_start import WarmStart
-from aropf.solver.model import residuals
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.positions.freed import Freed
 
 # The search ends within this share of the continuous optimum.
-TOLERANCE = 2e-4
+TOLERANCE = 5e-4
 # A device this near to a whole step, in steps, needs no choice.
 WHOLE = 1e-3
 # The most solves: this over the count of nodes, kept within the range. While no servable positions
@@ -132,5 +131,5 @@ class Rounding:
 
     def _trial(self, lowest: Floats, highest: Floats, attempt: Attempt) -> Trial:
         positions = np.clip(self.freed.positions(attempt.point.controls), lowest, highest)
-        merit = residuals.objective(self.formulation.problem, attempt.point)
+        merit = self.freed.merit(self.formulation, attempt.point)
         return Trial(lowest, highest, attempt, positions, merit)

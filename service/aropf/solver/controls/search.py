@@ -12,6 +12,7 @@ from aropf.solver.answer.ending import Outcome
 from aropf.solver.controls.memory import Last
 from aropf.solver.controls.rounding import Rounding, Trial
 from aropf.solver.controls.study import Settled, Study
+from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model import movement
 from aropf.solver.model.formulate import formulate
 from aropf.solver.model.positions.freed import Freed
@@ -22,6 +23,8 @@ from aropf.solver.options import Objective
 # By default a step must save this many MW at the typical price, or this share of the objective if
 # that is less.
 STEP_PRICE_MW, STEP_PRICE_SHARE = 0.01, 2e-5
+# The held optimum violates nothing, yet is about this far from the free one.
+FIRST_CHANGE_PU = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +35,9 @@ class Choice:
     settled: Settled
     positions: Floats
     held: Settled
-    # With continuous positions: the answer, and what raising each would save there.
+    # With continuous positions: the answer, its cost with steps, and what raising each would save.
     continuous: Settled | None = None
+    merit: float = inf
     savings: Floats | None = None
     is_warm: bool = False
     # With least movement: `settled` as it was before its moves were thinned.
@@ -58,14 +62,14 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
     held, movable = stay.held, stay.movable
     if not movable.size or study.is_spent:
         return stay
-    freed = Freed(held.formulation, movable, stay.step_price)
+    freed = Freed(held.formulation, movable, stay.step_price, held.cost)
     start = freed.lifted(held.plain.point, movable.present) if held.plain.is_optimum else None
     if start and not study.secures and not _would_move(freed, start):
         return dataclasses.replace(stay, savings=freed.savings(start))
     resumed = last and _resumed(freed, last)
-    watched = study.watched(held, freed.formulation, freed.lifted(held.point, movable.present))
-    continuous = study.solved(freed.formulation, resumed or start, watched)
-    stay = dataclasses.replace(stay, continuous=continuous, is_warm=bool(resumed))
+    continuous = _continuous(study, freed, held, resumed or start)
+    merit = freed.merit(freed.formulation, continuous.point)
+    stay = dataclasses.replace(stay, continuous=continuous, merit=merit, is_warm=bool(resumed))
     if continuous.plain.outcome is not Outcome.CONVERGED:
         return stay
     trial = None
@@ -83,6 +87,17 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
         return stay
     moved = _fixed(study, freed, continuous, positions, trial)
     return min(stay, dataclasses.replace(stay, settled=moved, positions=positions), key=Choice.rank)
+
+
+def _continuous(study: Study, freed: Freed, held: Settled, start: Point | None) -> Settled:
+    formulation, attempts = freed.formulation, study.on(freed.formulation)
+    plain = start and attempts.near(WarmStart.of(formulation.problem, start, {}), FIRST_CHANGE_PU)
+    if not plain or not (plain.is_optimum or study.is_spent):
+        plain = attempts.best(None)
+    watched = {}
+    if held.secured:
+        watched = study.watched(held, formulation, freed.lifted(held.point, freed.movable.present))
+    return study.settled(formulation, plain, watched)
 
 
 def _step_price(held: Settled) -> float:

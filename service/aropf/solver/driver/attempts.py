@@ -69,11 +69,11 @@ class Attempts:
                 best = again if again.outcome is Outcome.CONVERGED else best
         return best
 
-    def near(self, start: WarmStart) -> Attempt:
+    def near(self, start: WarmStart, least_change: float = 0.0) -> Attempt:
         """One warm attempt at the hard problem, for a caller that has other things to try."""
         chosen, point = self.options.coordinator, start.fitted(self.formulation)
-        problem = self.formulation.problem
-        return self._attempt(Approach(chosen, problem, point, True, patience=COLD_PATIENCE))
+        approach = Approach(chosen, self.formulation.problem, point, True, patience=COLD_PATIENCE)
+        return self._attempt(dataclasses.replace(approach, least_change=least_change))
 
     def _best_without(self, faulty: Ints, warm_start: WarmStart | None) -> Attempt:
         """The best answer that does not chase the loads at these buses."""

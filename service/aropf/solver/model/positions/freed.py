@@ -18,12 +18,18 @@ from aropf.solver.model.problem import Point
 
 # A device has not moved if its control, a power in per unit, is below this.
 UNMOVED_PU = 5e-7
+# Moving every device across half its range adds this share of the objective, by the square. Many
+# a tap changes next to nothing, and would else wander for hundreds of iterations.
+STEADYING = 1e-4
 
 
 class Freed:
     """With a price on steps, each device has two controls: its move down, and its move up."""
 
-    def __init__(self, held: Formulation, movable: Movable, step_price: float) -> None:
+    def __init__(
+        self, held: Formulation, movable: Movable, step_price: float, objective: float
+    ) -> None:
+        """`objective` is about what it is with every device held."""
         self.held, self.movable, self.step_price = held, movable, step_price
         network = held.network
         taps, shifters, shunts = (movable.take(own) for _, own in movable.by_kind())
@@ -37,6 +43,9 @@ class Freed:
         bounds = self._change(movable.lowest), self._change(movable.highest)
         live, free = np.ones(movable.size, bool), Costs.free(movable.size)
         own = controls_of([Quantity(Name.POSITION, live, *bounds, *effect, free, kink=kink)], 1.0)
+        half_range = self._scale * movable.step * movable.steps_in_range / 2
+        element = span_of(Name.POSITION, own)[1]
+        own.cost[:, 2] = (STEADYING * abs(objective) / movable.size / half_range**2)[element]
         controls = joined([held.problem.controls, own])
         self._span, self._device = span_of(Name.POSITION, controls)
         self._ends = own.lower, own.upper
@@ -47,6 +56,13 @@ class Freed:
         movable, change = self.movable, np.bincount(self._device, controls[self._span])
         moved = movable.present + change * (abs(change) > UNMOVED_PU) / self._scale
         return np.clip(moved, movable.lowest, movable.highest)
+
+    def merit(self, formulation: Formulation, point: Point) -> float:
+        """The objective of this formulation, or one made from it, without the steadying."""
+        steadying = self.formulation.problem.controls.cost[self._span, 2]
+        return residuals.objective(formulation.problem, point) - float(
+            steadying @ point.controls[self._span] ** 2
+        )
 
     def within(self, formulation: Formulation, lowest: Floats, highest: Floats) -> Formulation:
         """This formulation, or one made from it, with narrower ranges."""

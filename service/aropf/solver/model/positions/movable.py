@@ -30,6 +30,7 @@ class Movable(NamedTuple):
     # The size of a step, and whether it stops at whole ones alone.
     step: Floats
     is_stepped: Flags
+    steps_in_range: Floats
     # The lowest and the highest whole step within reach. Crossed, if there is none.
     first: Floats
     last: Floats
@@ -105,4 +106,14 @@ def _of_kind(network: Network, topology: Topology, kind: int, controls: Controls
     )
     lowest, highest = np.where(is_present, present, [lowest, highest])
     ends = np.minimum(lowest, present), np.maximum(highest, present)
-    return Movable(np.full(len(row), kind), row, present, *ends, step, is_stepped, first, last)
+    return Movable(
+        np.full(len(row), kind),
+        row,
+        present,
+        *ends,
+        step,
+        is_stepped,
+        (high - low) / step,
+        first,
+        last,
+    )

@@ -4,11 +4,11 @@ An ideal transformer, which makes the change, lies between its from bus a and an
 node k, where the branch now starts. What enters the branch is moved from k's rows to a's. That
 leaves k's two rows for the transformer, scaled to powers by the branch's admittance y:
 
-    y · (θa − θk) − u_shift = 0
-    y · (va / vk − 1) − u_tap = 0
+    y · (θk − θa) + u_shift = 0
+    y · (1 − va / vk) + u_tap = 0
 
-Both are added to a's rows as well. That changes no solution, but without it a bus with no other
-branch would have a singular pivot.
+Both are subtracted from a's rows as well. That changes no solution, but without it a bus with no
+other branch would have a singular pivot. It also makes k's multipliers about a's prices.
 """
 
 import dataclasses
@@ -76,12 +76,12 @@ class Transformers:
         angle, voltage = point.angle[bus], point.voltage[bus]
         voltage[self._taps] /= 1 + change[: len(self._taps)] / size[self._taps]
         angle[self._shifters] -= change[len(self._taps) :] / size[self._shifters]
-        lifted = with_values(point, angle, voltage, -point.price[bus])
+        lifted = with_values(point, angle, voltage, point.price[bus])
         lifted = with_values(lifted, *self._gauge_values(lifted))
         lifted = dataclasses.replace(lifted, limit_price=point.limit_price[self.limit_order])
         by_angle, by_voltage = residuals.network_gradient(self.problem, lifted)
-        lifted.price[inner, P_ROW] += by_angle[inner] / size
-        lifted.price[inner, Q_ROW] += by_voltage[inner] * voltage**2 / (size * point.voltage[bus])
+        lifted.price[inner, P_ROW] -= by_angle[inner] / size
+        lifted.price[inner, Q_ROW] -= by_voltage[inner] * voltage**2 / (size * point.voltage[bus])
         return lifted
 
     def _lines(self, plain: Lines, with_angle_limit: Ints) -> Lines:
@@ -110,10 +110,10 @@ class Transformers:
         ]
         for node, sign in ((bus, 1.0), (inner, -1.0)):
             moved = flow(node, self._branch, 0, sign)
-            moved.weight[:, P_ROW, Basis.ANGLE] = -size
-            across = (P_ROW, Basis.ANGLE, size), (Q_ROW, Basis.QUOTIENT, size)
+            moved.weight[:, P_ROW, Basis.ANGLE] = -sign * size
+            across = (P_ROW, Basis.ANGLE, sign * size), (Q_ROW, Basis.QUOTIENT, sign * size)
             # The constant is v / v, since in a bus's demand it would pass for load.
-            one = pair_terms(node, bus, bus, (Q_ROW, Basis.QUOTIENT, -size))
+            one = pair_terms(node, bus, bus, (Q_ROW, Basis.QUOTIENT, -sign * size))
             terms += [moved, pair_terms(node, bus, inner, *across), one]
         return terms
 
@@ -121,7 +121,7 @@ class Transformers:
         place, count = np.append(self._taps, self._shifters), len(self._taps)
         per_position = np.append(1 / ratio, np.full(len(self._shifters), np.pi / 180))
         weight = np.zeros((len(place), 2, 2))
-        weight[:count, :, Q_ROW] = weight[count:, :, P_ROW] = 1.0
+        weight[:count, :, Q_ROW] = weight[count:, :, P_ROW] = -1.0, 1.0
         node = np.column_stack([self._inner[place], self._bus[place]])
         return Coupling(self._size[place] * per_position, node, weight)
 
