@@ -154,16 +154,15 @@ class OutageChecker:
         if only is not None:
             queue = queue[np.isin(queue, only)]
         if self.cluster is not None:
-            parts = self.cluster.screen(study, queue, endings, oversight)
-            queue = queue[endings[queue, OUTCOME] == UNCHECKED]
-        if len(queue):
-            parts += screen_here(study, memory, queue, endings, oversight, threads)
+            parts = self.cluster.screen(wiring, study, queue, endings, oversight)
+        if len(rest := queue[endings[queue, OUTCOME] == UNCHECKED]):
+            parts += screen_here(study, memory, rest, endings, oversight, threads)
         oversight.tell(endings)
         self._note_severity(names, endings)
         if self.cluster is None:
             self._warm = key, memory if len(memory.filled) else None
 
-        readings = merged(parts, study.kept)
+        readings = merged(parts, study.kept, queue)
         report = report_of(network, names, watch, endings, readings, perf_counter() - started)
         return Examination(
             report, names, study, wiring, watch, memory, endings, readings.worst, threads

@@ -1,59 +1,48 @@
 """Checking outages on the workers of a Dask cluster."""
 
 import asyncio
+import logging
 import threading
-import weakref
-from collections import deque
+import warnings
 from concurrent.futures import CancelledError
-from contextlib import suppress
-from math import inf
-from time import monotonic, perf_counter
-from typing import Any, NamedTuple
+from time import monotonic
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from distributed import Client, Future, wait
+from distributed import Client, Future
 
 from aropf.compute.arrays import Floats, Ints
-from aropf.powerflow.kernels.arrays import Grid
-from aropf.powerflow.screening.study import Readings, Screener, Study, merged
+from aropf.powerflow.model.wiring import Wiring
+from aropf.powerflow.screening.parcels import Parcel, check_batch, keep, snapshot_parcel
+from aropf.powerflow.screening.study import Readings, Study, merged
 from aropf.powerflow.screening.threads import Oversight
 
 CONNECT_SECONDS = 5.0
-# A batch is sized to take about this long, which hides what Dask spends on a task.
-BATCH_SECONDS = 0.25
-# With no batch back for this long, or with no worker, the caller checks the rest itself.
+# With no batch back for this long, the caller checks the rest itself.
 SILENT_SECONDS = 120.0
-_POLL_SECONDS, _FIRST_BATCH, _BATCHES_A_THREAD, _MERGED_AT = 0.05, 8, 2, 16
+# After a failure, checks go without the cluster for this long.
+REST_SECONDS = 30.0
+# A batch's findings grow with the number of limits, and so does the time that it is sized to take.
+_SECONDS_A_LIMIT, _SHORTEST_SECONDS, _LONGEST_SECONDS = 2e-5, 0.25, 5.0
+_FIRST_BATCH, _BATCHES_A_THREAD, _MERGED_AT = 32, 2, 8
+_POLL_SECONDS, _COUNT_SECONDS = 0.02, 1.0
 
-
-class _Parcel:
-    """Opaque to Dask, which would otherwise search it for tasks."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-class _Batch(NamedTuple):
-    endings: Floats
-    readings: Readings
-    seconds: float
+_log = logging.getLogger(__name__)
 
 
 class OutageCluster:
-    """Each contingency starts cold, so its result does not depend on who computes it.
+    """Each contingency starts cold, so that its result does not depend on who computes it.
 
-    The workers keep a network's patterns and branches for as long as they stay the same; a snapshot
-    sends only the rest. What a lost worker had is done by another, or at last by the caller.
+    The workers keep a network's orderings and branches for as long as those stay the same. What a
+    lost worker had is done by another, or with none left by the caller.
     """
 
     def __init__(self, scheduler: str) -> None:
         self._scheduler = scheduler
         self._client: Client | None = None
         self._lock = threading.Lock()
-        # By the id of the branches' admittances, for as long as that array lives.
-        self._networks: dict[int, Future] = {}
-        # Why the last check was finished by the caller, or "".
-        self.last_fault = ""
+        self._networks: WeakKeyDictionary[Wiring, Future] = WeakKeyDictionary()
+        self._rests_until = 0.0
 
     def close(self) -> None:
         with self._lock:
@@ -62,74 +51,92 @@ class OutageCluster:
                 self._client.close()
 
     def screen(
-        self, study: Study, queue: Ints, endings: Floats, oversight: Oversight
+        self, wiring: Wiring, study: Study, queue: Ints, endings: Floats, oversight: Oversight
     ) -> list[Readings]:
         """Checks as much of the queue as the cluster can, and fills in those `endings`."""
         parts: list[Readings] = []
-        running: dict[Future, Ints] = {}
-        pending, size, heard, self.last_fault = deque(queue.tolist()), _FIRST_BATCH, monotonic(), ""
-        held: list[Future] = []
-        while (pending or running) and not oversight.stops():
+        if monotonic() < self._rests_until or oversight.stops():
+            return parts
+        dealer = _Dealer(queue, len(study.least_excess))
+        while not dealer.is_done and not oversight.stops():
             # Dask reports a lost connection with many kinds of exception, `Exception` among them.
             try:
-                client = self._connected()
-                threads = sum(client.nthreads(callback_timeout=CONNECT_SECONDS).values())
-                if not threads or monotonic() > heard + SILENT_SECONDS:
-                    raise TimeoutError("no worker answers")
-                held = held or self._send(client, study)
-                while pending and len(running) < _BATCHES_A_THREAD * threads:
-                    count = min(size, -(-len(pending) // threads))
-                    batch = np.array([pending.popleft() for _ in range(count)])
-                    running[client.submit(_check, *held, _Parcel(batch), pure=False)] = batch
-                with suppress(TimeoutError, asyncio.TimeoutError, CancelledError):
-                    wait(list(running), _POLL_SECONDS, "FIRST_COMPLETED")
-                for future in [each for each in running if each.done()]:
-                    done, batch = future.result(CONNECT_SECONDS).content, running.pop(future)
-                    endings[batch], heard = done.endings, monotonic()
-                    parts.append(done.readings)
-                    size = int(np.clip(BATCH_SECONDS * len(batch) / done.seconds, 1, 4 * size))
+                if not dealer.held:
+                    dealer.held = self._send(wiring, study)
+                finished = dealer.step()
             except (Exception, CancelledError) as error:
-                self.last_fault = f"the Dask cluster at {self._scheduler} failed: {error}"
+                _log.warning("checking outages here: Dask at %s failed: %s", self._scheduler, error)
                 self._networks.clear()
+                self._rests_until = monotonic() + REST_SECONDS
                 break
+            for batch, parcel in finished:
+                endings[batch] = parcel.opened().endings
+                parts.append(parcel.opened().readings)
             if len(parts) >= _MERGED_AT:
-                parts = [merged(parts, study.kept)]
+                parts = [merged(parts, study.kept, queue)]
             oversight.tell(endings)
         return parts
 
-    def _connected(self) -> Client:
+    def _send(self, wiring: Wiring, study: Study) -> list[Future]:
+        """As tasks, not scattered: the scheduler can then make them again if a worker is lost."""
         with self._lock:
             if self._client is None or self._client.status != "running":
                 self._networks.clear()
                 self._client = Client(
                     self._scheduler, timeout=CONNECT_SECONDS, set_as_default=False
                 )
-            return self._client
-
-    def _send(self, client: Client, study: Study) -> list[Future]:
-        """As tasks, not scattered: the scheduler can then make them again if a worker is lost."""
-        grid, key = study.grid, id(study.grid.lines.admittance)
-        if (network := self._networks.get(key)) is None:
-            network = self._networks[key] = _held(client, (grid.pattern, grid.lines))
-            weakref.finalize(grid.lines.admittance, self._networks.pop, key, None)
-        rest = (grid.nodes, grid.units, grid.plants), study._replace(grid=None)  # type: ignore[arg-type]
-        return [network, _held(client, rest)]
+            if (network := self._networks.get(wiring)) is None:
+                network = self._networks[wiring] = _held(self._client, Parcel(wiring))
+            return [network, _held(self._client, snapshot_parcel(wiring, study))]
 
 
-def _held(client: Client, content: Any) -> Future:
-    return client.submit(_same, _Parcel(content), pure=False)
+def _held(client: Client, parcel: Parcel) -> Future:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(keep, parcel, pure=False)
 
 
-def _same(parcel: _Parcel) -> _Parcel:
-    return parcel
+class _Dealer:
+    """Keeps every worker's thread supplied. Batches that it drops, Dask cancels."""
 
+    def __init__(self, queue: Ints, limit_count: int) -> None:
+        self.held: list[Future] = []
+        self._pending, self._size = queue, _FIRST_BATCH
+        self._seconds = np.clip(_SECONDS_A_LIMIT * limit_count, _SHORTEST_SECONDS, _LONGEST_SECONDS)
+        self._running: dict[Future, Ints] = {}
+        self._arrived = threading.Event()
+        self._threads, self._counted, self._heard = 0, 0.0, monotonic()
 
-def _check(network: _Parcel, snapshot: _Parcel, batch: _Parcel) -> _Parcel:
-    (pattern, lines), ((nodes, units, plants), study) = network.content, snapshot.content
-    study = study._replace(grid=Grid(pattern, nodes, lines, units, plants))
-    queue, endings, taken = np.array(batch.content), study.new_endings(), np.zeros(1, np.int64)
-    started, screener = perf_counter(), Screener(study, study.new_memory(), endings)
-    while taken[0] < len(queue):
-        screener.work(queue, taken, inf)
-    readings = merged([screener.readings()], study.kept)
-    return _Parcel(_Batch(endings[queue], readings, perf_counter() - started))
+    @property
+    def is_done(self) -> bool:
+        return not (len(self._pending) or self._running)
+
+    def step(self) -> list[tuple[Ints, Parcel]]:
+        """Deals, waits a moment, and returns the batches that have come back."""
+        client, arrived = self.held[0].client, self._arrived
+        if not self._threads or monotonic() > self._counted + _COUNT_SECONDS:
+            self._threads = sum(client.nthreads(callback_timeout=CONNECT_SECONDS).values())
+            self._counted = monotonic()
+        if not self._threads or monotonic() > self._heard + SILENT_SECONDS:
+            raise TimeoutError("no worker answers")
+        while len(self._pending) and len(self._running) < _BATCHES_A_THREAD * self._threads:
+            # Batches shrink towards the end, so that the workers finish together.
+            share = max(_FIRST_BATCH, len(self._pending) // (_BATCHES_A_THREAD * self._threads))
+            batch, self._pending = np.split(self._pending, [min(self._size, share)])
+            future = client.submit(check_batch, *self.held, Parcel(batch), pure=False)
+            future.add_done_callback(lambda _: arrived.set())
+            self._running[future] = batch
+        arrived.wait(_POLL_SECONDS)
+        arrived.clear()
+        finished = []
+        for future in [each for each in self._running if each.done()]:
+            try:
+                parcel = future.result(_COUNT_SECONDS)
+            except (TimeoutError, asyncio.TimeoutError):
+                # Its worker was lost between finishing and handing over. It is being done again.
+                continue
+            batch, self._heard = self._running.pop(future), monotonic()
+            fitting = self._seconds * len(batch) / parcel.opened().seconds
+            self._size = int(np.clip(fitting, 1, 8 * self._size))
+            finished.append((batch, parcel))
+        return finished

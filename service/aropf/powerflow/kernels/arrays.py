@@ -17,6 +17,8 @@ FREE, HOLDS, AT_Q_MAX, AT_Q_MIN, DEAD = range(5)
 UNCHECKED, SOLVED, SHORT_OF_RESERVE, NO_STEADY_STATE = range(4)
 # The largest mismatch of a state after an outage, and by how much a limit may be passed.
 MISMATCH_PU, VIOLATION_PU = 1e-6, 1e-4
+# A limit's worst readings are ranked in steps of this size. Of equals, the first checked stays.
+RANK_STEP_PU = 2.0**-24
 # The columns of a reading: one limit after one contingency.
 EXCESS, CONTINGENCY, LIMIT, END, FIRST, SECOND = range(6)
 READING_SIZE = 6
@@ -28,7 +30,10 @@ APPARENT, ACTIVE, CURRENT = range(3)
 
 
 class Pattern(NamedTuple):
-    """The rows of the admittance matrix, and of the Jacobian's factors L and U together."""
+    """The rows of the admittance matrix, and of the Jacobian's factors L and U together.
+
+    A row of the admittance matrix ends with its diagonal.
+    """
 
     y_start: Ints
     y_column: Ints
@@ -100,7 +105,8 @@ class Grid(NamedTuple):
 class Balance(NamedTuple):
     """The equations, and the point at which they stand."""
 
-    admittance: Complexes
+    # (entries, 4): each g + jb as (g, g, b, b).
+    admittance: Floats
     voltage: Complexes
     mode: Ints
     # (buses, 4): the P and Q injected, but for regulated Q; P's share of a further response; 0.
@@ -198,6 +204,11 @@ class Limits(NamedTuple):
     line: Ints
     measure: Ints
     bound: Floats
+    # The branches' limits again, up to four of one measure side by side: where each quad starts,
+    # its (from, to) buses, and the real and imaginary parts of its four admittances.
+    quad_start: Ints
+    quad_bus: Ints
+    quad_admittance: Floats
 
 
 class Memory(NamedTuple):

@@ -3,6 +3,7 @@
 from aropf.compute.arrays import Floats
 from aropf.compute.jit import inlined
 from aropf.compute.lanes import Lanes, lane, lanes
+from aropf.powerflow.kernels.shuffles import evens, high_halves, load_twice, low_halves, odds
 
 _SINGULAR = 1e-30
 
@@ -20,23 +21,23 @@ def identity() -> Lanes:
 @inlined
 def left(a: Lanes) -> Lanes:
     """The first column, twice."""
-    return lanes(lane(a, 0), lane(a, 1), lane(a, 0), lane(a, 1))
+    return low_halves(a, a)
 
 
 @inlined
 def right(a: Lanes) -> Lanes:
-    return lanes(lane(a, 2), lane(a, 3), lane(a, 2), lane(a, 3))
+    return high_halves(a, a)
 
 
 @inlined
 def top(a: Lanes) -> Lanes:
     """The first row, twice."""
-    return lanes(lane(a, 0), lane(a, 0), lane(a, 2), lane(a, 2))
+    return evens(a, a)
 
 
 @inlined
 def bottom(a: Lanes) -> Lanes:
-    return lanes(lane(a, 1), lane(a, 1), lane(a, 3), lane(a, 3))
+    return odds(a, a)
 
 
 @inlined
@@ -47,6 +48,20 @@ def transposed(a: Lanes) -> Lanes:
 @inlined
 def product(a: Lanes, b: Lanes) -> Lanes:
     return left(a) * top(b) + right(a) * bottom(b)
+
+
+@inlined
+def columns(blocks: Floats, index: int) -> tuple[Lanes, Lanes]:
+    """`left` and `right` of a block in memory, which then take no shuffle."""
+    return load_twice(blocks, 2 * index), load_twice(blocks, 2 * index + 1)
+
+
+@inlined
+def gathered(pairs: Floats, a: int, b: int, c: int, d: int) -> tuple[Lanes, Lanes]:
+    """The first and the second parts of four pairs, such as complex numbers."""
+    first = low_halves(load_twice(pairs, a), load_twice(pairs, c))
+    second = low_halves(load_twice(pairs, b), load_twice(pairs, d))
+    return evens(first, second), odds(first, second)
 
 
 @inlined

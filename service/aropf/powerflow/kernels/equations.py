@@ -2,6 +2,8 @@
 
 from math import cos, inf, sin
 
+import numpy as np
+
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 from aropf.compute.jit import inlined, kernel
 from aropf.compute.lanes import lane, lanes, larger, load, magnitude, store
@@ -17,11 +19,19 @@ from aropf.powerflow.kernels.arrays import (
     Response,
     Units,
 )
-from aropf.powerflow.kernels.blocks import zero
+from aropf.powerflow.kernels.blocks import gathered, zero
+from aropf.powerflow.kernels.shuffles import (
+    crossed_halves,
+    crossed_pairs,
+    evens,
+    load_twice,
+    low_halves,
+    odds,
+)
 
 _BALANCED_PU = 1e-11
-# Up to this angle, four terms of each series are as good as the sine and the cosine.
-_SMALL_ANGLE = 0.1
+# Up to this angle, four terms of each series are within 1e-9 of the sine and the cosine.
+_SMALL_ANGLE = 0.25
 
 
 @kernel
@@ -99,16 +109,22 @@ def _find_delta(units: Units, response: Response, island: int) -> tuple[float, f
 @kernel
 def mismatch(pattern: Pattern, plants: Plants, balance: Balance, x: Floats) -> None:
     """Writes each bus's two mismatches, and beside them its share of a further response."""
-    start, column, voltage = pattern.y_start, pattern.y_column, balance.voltage
+    column, voltage, place = pattern.y_column, balance.voltage, np.uint64(0)
     for bus in range(len(voltage)):
+        # With y = g + jb and v = e + jf, the sums of (ge, gf, be, bf).
         terms = zero()
-        for place in range(start[bus], start[bus + 1]):
-            y, v = balance.admittance[place], voltage[column[place]]
-            terms += lanes(y.real, y.imag, y.real, y.imag) * lanes(v.real, v.real, v.imag, v.imag)
-        real, imaginary = lane(terms, 0) - lane(terms, 3), lane(terms, 1) + lane(terms, 2)
-        own = voltage[bus]
-        p, q = own.real * real + own.imag * imaginary, own.imag * real - own.real * imaginary
-        store(x, bus, load(balance.wanted, bus) - lanes(p, q, 0.0, 0.0))
+        while True:
+            other, own = column[place], load_twice(voltage, column[place])
+            terms += load(balance.admittance, place) * own
+            place += np.uint64(1)
+            if other == bus:
+                break
+        turned = crossed_halves(terms, terms)
+        current = terms + crossed_pairs(turned, turned) * lanes(-1.0, 1.0, 0.0, 0.0)
+        along = own * lanes(1.0, 1.0, 0.0, 0.0)
+        across = crossed_pairs(own, own) * lanes(1.0, -1.0, 0.0, 0.0)
+        wanted = load(balance.wanted, bus)
+        store(x, bus, wanted - evens(current, current) * along - odds(current, current) * across)
     for plant in range(len(plants.bus)):
         balance.q[plant] = -x[plants.bus[plant], 1]
         x[plants.bus[plant], 1] = _second_mismatch(plants, balance, plant)
@@ -133,12 +149,20 @@ def _voltage_gap(plants: Plants, voltage: Complexes, plant: int) -> float:
 
 @kernel
 def sizes(x: Floats) -> tuple[float, float]:
-    """The largest mismatch, infinite if any is no number, and the sum of their squares."""
-    largest, squares = zero(), zero()
-    for bus in range(len(x)):
-        each = load(x, bus)
-        largest, squares = larger(magnitude(each), largest), squares + each * each
-    summed = lane(squares, 0) + lane(squares, 1)
+    """The largest mismatch, infinite if any is no number, and about their sum of squares."""
+    largest, squares, last = zero(), zero(), len(x) - 1
+    for quad in range((len(x) + 3) // 4):
+        a, b, c, d = (
+            4 * quad,
+            min(4 * quad + 1, last),
+            min(4 * quad + 2, last),
+            min(4 * quad + 3, last),
+        )
+        first, second = low_halves(load(x, a), load(x, b)), low_halves(load(x, c), load(x, d))
+        largest = larger(larger(magnitude(first), magnitude(second)), largest)
+        squares += first * first + second * second
+    largest = larger(largest, crossed_halves(largest, largest))
+    summed = lane(squares, 0) + lane(squares, 1) + lane(squares, 2) + lane(squares, 3)
     return (max(lane(largest, 0), lane(largest, 1)), summed) if summed < inf else (inf, inf)
 
 
@@ -188,13 +212,25 @@ def gather_plants(units: Units, plant_bus: Ints, on: Flags, balance: Balance, st
 
 
 @kernel
-def advance(voltage: Complexes, step: Floats, length: float) -> None:
-    """Turns and scales each voltage."""
-    for bus in range(len(voltage)):
-        angle, growth = length * step[bus, 0], 1.0 + length * step[bus, 2]
+def advance(voltage: Complexes, step: Floats, length: float, longest_angle: float) -> None:
+    """Turns and scales each voltage, four at a time if no angle is large."""
+    quads = len(voltage) // 4 if abs(length) * longest_angle <= _SMALL_ANGLE else 0
+    one = lanes(1.0, 1.0, 1.0, 1.0)
+    for quad in range(quads):
+        # The lanes hold the buses in the order 0, 2, 1, 3.
+        at = 8 * quad
+        angle = gathered(step, at, at + 4, at + 2, at + 6)[0] * length
+        growth = one + gathered(step, at + 1, at + 5, at + 3, at + 7)[0] * length
         square = angle * angle
-        real = 1.0 + square * (-1 / 2 + square * (1 / 24 - square * (1 / 720)))
-        imaginary = angle * (1.0 + square * (-1 / 6 + square * (1 / 120 - square * (1 / 5040))))
-        if square > _SMALL_ANGLE**2:
-            real, imaginary = cos(angle), sin(angle)
-        voltage[bus] *= complex(growth * real, growth * imaginary)
+        fourth = square * square
+        real = (one - square * (1 / 2) + fourth * (one * (1 / 24) - square * (1 / 720))) * growth
+        sine = one - square * (1 / 6) + fourth * (one * (1 / 120) - square * (1 / 5040))
+        imaginary = sine * (angle * growth)
+        first, second = load(voltage, 2 * quad), load(voltage, 2 * quad + 1)
+        e, f = evens(first, second), odds(first, second)
+        e, f = e * real - f * imaginary, e * imaginary + f * real
+        store(voltage, 2 * quad, evens(e, f))
+        store(voltage, 2 * quad + 1, odds(e, f))
+    for bus in range(4 * quads, len(voltage)):
+        turn, scale = length * step[bus, 0], 1.0 + length * step[bus, 2]
+        voltage[bus] *= complex(scale * cos(turn), scale * sin(turn))

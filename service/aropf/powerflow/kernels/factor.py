@@ -2,14 +2,20 @@
 
 A row of the factors depends only on the rows below it in the elimination tree. So after a local
 change, only the paths from the changed rows to the root are factored again.
+
+Most rows have two or three blocks. A loop that ends at the diagonal, and not at a count, is not
+unrolled by the compiler, which for those would cost more than the work.
 """
+
+import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.compute.jit import inlined, kernel
-from aropf.compute.lanes import Lanes, lane, lanes, load, store
+from aropf.compute.lanes import Lanes, lane, lanes, larger, load, magnitude, store
 from aropf.powerflow.kernels.arrays import DEAD, HOLDS, Balance, Factors, Pattern
 from aropf.powerflow.kernels.blocks import (
     bottom,
+    columns,
     identity,
     inverse,
     left,
@@ -19,6 +25,7 @@ from aropf.powerflow.kernels.blocks import (
     transposed,
     zero,
 )
+from aropf.powerflow.kernels.shuffles import crossed_halves, diagonals
 
 
 @kernel
@@ -33,13 +40,14 @@ def refactor(pattern: Pattern, island: Ints, balance: Balance, factors: Factors)
         _linearise(pattern, balance, bus, row)
         for place in range(start[bus], diagonal[bus]):
             earlier = column[place]
-            lower = load(row, earlier)
+            first, second = columns(row, earlier)
+            store(blocks, place, load(row, earlier))
             store(row, earlier, zero())
-            store(blocks, place, lower)
-            first, second = left(lower), right(lower)
-            for other in range(diagonal[earlier] + 1, start[earlier + 1]):
-                upper, at = load(blocks, other), column[other]
+            other = np.int64(start[earlier + 1]) - 1
+            while column[np.uint64(other)] != earlier:
+                upper, at = load(blocks, other), column[np.uint64(other)]
                 store(row, at, load(row, at) - first * top(upper) - second * bottom(upper))
+                other -= 1
         pivot = load(row, bus)
         store(row, bus, zero())
         inverted = inverse(pivot)
@@ -65,7 +73,8 @@ def _linearise(pattern: Pattern, balance: Balance, bus: int, row: Floats) -> Non
     own, power = voltage[bus], 0j
     for place in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
         other = pattern.y_column[place]
-        term = own * (balance.admittance[place] * voltage[other]).conjugate()
+        admittance = complex(balance.admittance[place, 0], balance.admittance[place, 2])
+        term = own * (admittance * voltage[other]).conjugate()
         power += term
         store(row, other, lanes(term.imag, term.real, term.real, term.imag) * kept)
     whole = lanes(-power.imag, -power.real, power.real, power.imag) * kept
@@ -75,23 +84,28 @@ def _linearise(pattern: Pattern, balance: Balance, bus: int, row: Floats) -> Non
 @kernel
 def forward(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """x ← L⁻¹·x, for both columns of its blocks."""
-    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
-    for bus in range(len(diagonal)):
-        first, second = load(x, bus), zero()
-        for place in range(start[bus], diagonal[bus]):
-            lower, known = load(blocks, place), load(x, column[place])
-            first -= left(lower) * top(known)
-            second -= right(lower) * bottom(known)
-        store(x, bus, product(load(blocks, diagonal[bus]), first + second))
+    start, column = pattern.start, pattern.column
+    for bus in range(len(pattern.diagonal)):
+        rest, place = load(x, bus), np.int64(start[bus])
+        first, second = columns(blocks, place)
+        while column[np.uint64(place)] != bus:
+            known = load(x, column[np.uint64(place)])
+            rest -= first * top(known) + second * bottom(known)
+            place += 1
+            first, second = columns(blocks, place)
+        store(x, bus, first * top(rest) + second * bottom(rest))
 
 
 @kernel
-def solve(pattern: Pattern, island: Ints, root: Ints, factors: Factors, step: Floats) -> None:
+def solve(
+    pattern: Pattern, island: Ints, root: Ints, factors: Factors, step: Floats
+) -> tuple[float, float]:
     """Turns the mismatches and shares in `x` into Newton's step.
 
     `x` gets each bus's step as (angle, angle, voltage, voltage), and `step` each island's response.
+    Returns the longest step of an angle, and of a voltage.
     """
-    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    start, column = pattern.start, pattern.column
     blocks, x = factors.blocks, factors.x
     forward(pattern, blocks, x)
     for each in range(len(root)):
@@ -101,13 +115,20 @@ def solve(pattern: Pattern, island: Ints, root: Ints, factors: Factors, step: Fl
             found = product(_inverted_corner(factors, each, root[each]), last)
             step[each] = lane(found, 0)
             store(x, root[each], lanes(0.0, lane(found, 1), 0.0, 0.0))
-    for bus in range(len(diagonal) - 1, -1, -1):
-        response = step[island[bus]]
-        halves = load(x, bus) * lanes(1.0, 1.0, response, response)
-        for place in range(diagonal[bus] + 1, start[bus + 1]):
-            halves -= load(blocks, place) * load(x, column[place])
-        whole = left(halves) + right(halves)
-        store(x, bus, lanes(lane(whole, 0), lane(whole, 0), lane(whole, 3), lane(whole, 3)))
+    longest, last_island, weights = zero(), -1, zero()
+    for back in range(len(island)):
+        bus = np.uint32(len(island) - 1 - back)
+        if island[bus] != last_island:
+            last_island = np.int64(island[bus])
+            weights = lanes(1.0, 1.0, step[last_island], step[last_island])
+        halves, place = load(x, bus) * weights, np.int64(start[bus + 1]) - 1
+        while column[np.uint64(place)] != bus:
+            halves -= load(blocks, place) * load(x, column[np.uint64(place)])
+            place -= 1
+        whole = halves + crossed_halves(halves, halves)
+        store(x, bus, diagonals(whole, whole))
+        longest = larger(magnitude(whole), longest)
+    return lane(longest, 0), lane(longest, 1)
 
 
 @inlined

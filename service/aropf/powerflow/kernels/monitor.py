@@ -2,8 +2,11 @@
 
 from math import copysign, sqrt
 
+import numpy as np
+
 from aropf.compute.arrays import Complexes, Floats
 from aropf.compute.jit import inlined, kernel
+from aropf.compute.lanes import Lanes, lane, larger, load
 from aropf.powerflow.kernels.arrays import (
     ACTIVE,
     CONTINGENCY,
@@ -12,6 +15,7 @@ from aropf.powerflow.kernels.arrays import (
     EXCESS,
     FIRST,
     LIMIT,
+    RANK_STEP_PU,
     READING_SIZE,
     SECOND,
     SUMMED_EXCESS,
@@ -22,7 +26,9 @@ from aropf.powerflow.kernels.arrays import (
     Lines,
     State,
 )
+from aropf.powerflow.kernels.blocks import gathered, zero
 from aropf.powerflow.kernels.outage import flow
+from aropf.powerflow.kernels.shuffles import any_reaches, load_at
 
 
 @inlined
@@ -67,18 +73,55 @@ def read(lines: Lines, limits: Limits, state: State, limit: int, reading: Floats
 def monitor(lines: Lines, limits: Limits, state: State, which: int, findings: Findings) -> None:
     """Notes the violations, and the readings that are among their limit's worst."""
     voltage, gate, rated = state.balance.voltage, findings.gate, len(limits.line)
-    for limit in range(rated):
-        line = limits.line[limit]
-        near, far = _squared_loads(lines, voltage, line, limits.measure[limit])
-        if (near >= gate[limit] or far >= gate[limit]) and state.damage.line_on[line]:
-            _note(lines, limits, state, limit, which, findings)
-    for bus in range(len(voltage)):
-        squared = _squared(voltage[bus])
-        low, high = rated + bus, rated + len(voltage) + bus
-        if -squared >= gate[low] and squared > 0:
-            _note(lines, limits, state, low, which, findings)
-        if squared >= gate[high] and squared > 0:
-            _note(lines, limits, state, high, which, findings)
+    for quad in range(len(limits.quad_bus)):
+        first = np.int64(limits.quad_start[quad])
+        loads = _quad_loads(limits, voltage, quad, limits.measure[np.uint64(first)])
+        if any_reaches(loads, load_at(gate, first)):
+            for limit in range(first, np.int64(limits.quad_start[quad + 1])):
+                is_on = state.damage.line_on[limits.line[limit]]
+                if is_on and lane(loads, limit - first) >= gate[limit]:
+                    _note(lines, limits, state, limit, which, findings)
+    count = len(voltage)
+    for quad in range((count + 3) // 4):
+        first = 4 * quad
+        if first + 4 <= count:
+            e, f = gathered(voltage, first, first + 1, first + 2, first + 3)
+            squares = e * e + f * f
+            is_low = any_reaches(zero() - squares, load_at(gate, rated + first))
+            if not (is_low or any_reaches(squares, load_at(gate, rated + count + first))):
+                continue
+        for bus in range(first, min(first + 4, count)):
+            squared = _squared(voltage[bus])
+            if -squared >= gate[rated + bus] and squared > 0:
+                _note(lines, limits, state, rated + bus, which, findings)
+            if squared >= gate[rated + count + bus] and squared > 0:
+                _note(lines, limits, state, rated + count + bus, which, findings)
+
+
+@inlined
+def _quad_loads(limits: Limits, voltage: Complexes, quad: int, measure: int) -> Lanes:
+    """As `_squared_loads`, at the worse end of four branches."""
+    bus = limits.quad_bus[quad]
+    e, f = gathered(voltage, bus[0], bus[2], bus[4], bus[6])
+    far_e, far_f = gathered(voltage, bus[1], bus[3], bus[5], bus[7])
+    a, b = _quad_current(limits.quad_admittance, 8 * quad, e, f, far_e, far_f)
+    c, d = _quad_current(limits.quad_admittance, 8 * quad + 4, e, f, far_e, far_f)
+    if measure == ACTIVE:
+        near, far = e * a + f * b, far_e * c + far_f * d
+        return larger(near * near, far * far)
+    near, far = a * a + b * b, c * c + d * d
+    if measure == CURRENT:
+        return larger(near, far)
+    return larger(near * (e * e + f * f), far * (far_e * far_e + far_f * far_f))
+
+
+@inlined
+def _quad_current(
+    y: Floats, at: int, e: Lanes, f: Lanes, far_e: Lanes, far_f: Lanes
+) -> tuple[Lanes, Lanes]:
+    g, b, far_g, far_b = load(y, at), load(y, at + 1), load(y, at + 2), load(y, at + 3)
+    real = g * e - b * f + far_g * far_e - far_b * far_f
+    return real, g * f + b * e + far_g * far_f + far_b * far_e
 
 
 @inlined
@@ -93,12 +136,8 @@ def _note(
         findings.endings[which, VIOLATIONS] += 1
         findings.count[0] += excess >= findings.floor[0]
     rank = kept = worst.shape[1]
-    while rank > 0 and (
-        excess > worst[limit, rank - 1, EXCESS]
-        or (
-            excess == worst[limit, rank - 1, EXCESS] and which < worst[limit, rank - 1, CONTINGENCY]
-        )
-    ):
+    ranked = np.rint(excess / RANK_STEP_PU) * RANK_STEP_PU
+    while rank > 0 and ranked > worst[limit, rank - 1, EXCESS]:
         rank -= 1
     if rank == kept:
         return
@@ -106,6 +145,8 @@ def _note(
         for later in range(kept - 1, rank, -1):
             worst[limit, later, column] = worst[limit, later - 1, column]
         worst[limit, rank, column] = reading[column]
-    # A little lower, so that rounding hides no equal.
-    least = limits.bound[limit] + min(worst[limit, kept - 1, EXCESS], VIOLATION_PU) - 1e-12
+    worst[limit, rank, EXCESS] = ranked
+    next_rank = worst[limit, kept - 1, EXCESS] + RANK_STEP_PU / 2
+    # A little lower, so that rounding hides nothing.
+    least = limits.bound[limit] + min(next_rank, VIOLATION_PU) - RANK_STEP_PU / 64
     findings.gate[limit] = max(findings.gate[limit], copysign(least * least, least))

@@ -3,7 +3,7 @@
 from math import inf
 
 from aropf.compute.arrays import Complexes, Flags, Floats
-from aropf.compute.jit import inlined, kernel
+from aropf.compute.jit import kernel
 from aropf.powerflow.kernels.arrays import MISMATCH_PU, Grid, Pattern, State
 from aropf.powerflow.kernels.blocks import copy, fill
 from aropf.powerflow.kernels.equations import advance, mismatch, respond, sizes, switch
@@ -12,6 +12,8 @@ from aropf.powerflow.kernels.factor import refactor, solve
 _CHORD_STEPS = 25
 # A chord step that leaves more than this share of the mismatch calls for fresher rows.
 _SLOW = 0.2
+# A first step that leaves this mismatch met much curvature, in the rows with this share of it.
+_NONLINEAR_PU, _UNBALANCED = 5e-3, 0.04
 # A row is old once the voltage across one of its branches has changed by this much.
 _DRIFT = 0.01
 # Reactive outputs mean little until the mismatch is this small.
@@ -32,15 +34,15 @@ def evaluate(grid: Grid, state: State) -> tuple[float, float]:
 
 
 @kernel
-def _find_step(grid: Grid, state: State) -> None:
+def _find_step(grid: Grid, state: State) -> tuple[float, float]:
     island = grid.nodes.island
     refactor(grid.pattern, island, state.balance, state.factors)
-    solve(grid.pattern, island, state.balance.root, state.factors, state.response.step)
+    return solve(grid.pattern, island, state.balance.root, state.factors, state.response.step)
 
 
-@inlined
-def _move(state: State, step: Floats, length: float) -> None:
-    advance(state.balance.voltage, step, length)
+@kernel
+def _move(state: State, step: Floats, length: float, longest_angle: float) -> None:
+    advance(state.balance.voltage, step, length, longest_angle)
     for island in range(len(state.response.total)):
         state.response.total[island] += length * state.response.step[island]
 
@@ -60,6 +62,8 @@ def chord(grid: Grid, state: State, before: Complexes) -> bool:
             else:
                 fill(factors.stale, True)
             renewals += 1
+        elif steps == 1 and largest > _NONLINEAR_PU:
+            _mark_unbalanced(factors.x, _UNBALANCED * largest, factors.stale)
         last = largest
         if largest <= (_CHORD_SWITCHES_BELOW if steps else MISMATCH_PU):
             margin = _SWITCH_MARGIN * MISMATCH_PU
@@ -67,10 +71,10 @@ def chord(grid: Grid, state: State, before: Complexes) -> bool:
                 last = inf
             elif largest <= MISMATCH_PU:
                 return True
-        _find_step(grid, state)
-        if _longest_voltage_step(factors.x) > _LONGEST_VOLTAGE_STEP:
+        turn, growth = _find_step(grid, state)
+        if growth > _LONGEST_VOLTAGE_STEP:
             return False
-        _move(state, factors.x, 1.0)
+        _move(state, factors.x, 1.0, turn)
     return False
 
 
@@ -86,12 +90,10 @@ def _mark_drifted(pattern: Pattern, voltage: Complexes, before: Complexes, stale
 
 
 @kernel
-def _longest_voltage_step(step: Floats) -> float:
-    longest = 0.0
-    for bus in range(len(step)):
-        size = abs(step[bus, 2])
-        longest = size if size > longest else longest
-    return longest
+def _mark_unbalanced(x: Floats, least: float, stale: Flags) -> None:
+    for bus in range(len(x)):
+        if max(abs(x[bus, 0]), abs(x[bus, 1])) > least:
+            stale[bus] = True
 
 
 @kernel
@@ -111,19 +113,19 @@ def newton(grid: Grid, state: State, tolerance: float, most_steps: int) -> tuple
             rounds += count > 0
             largest, squares = sizes(factors.x)
         fill(factors.stale, True)
-        _find_step(grid, state)
+        turn, growth = _find_step(grid, state)
         copy(factors.x, factors.kept_step)
         copy(balance.voltage, factors.kept_voltage)
-        length = min(1.0, _LONGEST_VOLTAGE_STEP / _longest_voltage_step(factors.x))
+        length = min(1.0, _LONGEST_VOLTAGE_STEP / growth)
         before = squares
         while True:
-            _move(state, factors.kept_step, length)
+            _move(state, factors.kept_step, length, turn)
             largest, squares = evaluate(grid, state)
             if squares < (1 - 0.1 * length) * before or largest <= tolerance:
                 break
             if not largest < inf:
                 return False, steps
-            _move(state, factors.kept_step, -length)
+            _move(state, factors.kept_step, -length, 0.0)
             copy(factors.kept_voltage, balance.voltage)
             length /= 2
             if length < _SHORTEST_LENGTH:

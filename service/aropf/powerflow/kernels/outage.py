@@ -4,7 +4,7 @@ import numpy as np
 
 from aropf.compute.arrays import Complexes, Floats, Ints
 from aropf.compute.jit import inlined, kernel
-from aropf.compute.lanes import load, store
+from aropf.compute.lanes import lanes, load, store
 from aropf.powerflow.kernels.arrays import (
     DEAD,
     LOST_BUSES,
@@ -95,9 +95,11 @@ def _lose_line(grid: Grid, line: int, state: State) -> None:
     for entry in range(4):
         place = lines.place[line, entry]
         damage.links[place] -= 1
-        state.balance.admittance[place] -= lines.admittance[line, entry]
+        y = lines.admittance[line, entry]
+        rest = load(state.balance.admittance, place) - lanes(y.real, y.real, y.imag, y.imag)
         if damage.links[place] == 0 and 0 < entry < 3 and lines.bus[line, 0] != lines.bus[line, 1]:
-            state.balance.admittance[place] = 0.0
+            rest = zero()
+        store(state.balance.admittance, place, rest)
     for end in range(2):
         bus = lines.bus[line, end]
         _add_terminal(damage, bus, 2 * line + end, flow(lines, state.balance.voltage, line, end))
@@ -198,7 +200,7 @@ def put_back(grid: Grid, base: State, state: State) -> None:
         for entry in range(4):
             place = grid.lines.place[owner // 2, entry]
             damage.links[place] = base.damage.links[place]
-            balance.admittance[place] = base.balance.admittance[place]
+            store(balance.admittance, place, load(base.balance.admittance, place))
     damage.terminal_count[0], damage.degree[0] = 0, 1.0
     fill(damage.touched_island, False)
     fill(damage.touched_area, False)

@@ -68,7 +68,7 @@ def settle(
         ending[OUTCOME] = SOLVED if ending[DEGREE] == 1 else NO_STEADY_STATE
 
 
-@inlined
+@kernel
 def _by_degrees(grid: Grid, state: State) -> None:
     """Follows the state from before the outage, for as far as it exists."""
     damage, balance, total = state.damage, state.balance, state.response.total

@@ -71,10 +71,12 @@ def equations(
     angle = np.where(alive, np.radians(point.angle_deg[layout.row]), 0.0)
     voltage = np.empty(len(size), complex)
     voltage.real, voltage.imag = size * np.cos(angle), size * np.sin(angle)
-    admittance = wiring.admittance.copy()
-    admittance[layout.shunt_place] += (buses.shunt_p_mw + 1j * buses.shunt_q_mvar)[
-        layout.row
-    ] / base
+    admittance = _aligned_copy(wiring.admittance)
+    for part, shunt in ((0, buses.shunt_p_mw), (2, buses.shunt_q_mvar)):
+        rows = shunt.nonzero()[0]
+        admittance[layout.shunt_place[layout.bus[rows]], part : part + 2] += (
+            shunt[rows, None] / base
+        )
 
     count, plant_bus = len(alive), layout.plant_bus
     load = alive * buses.load_p_mw[layout.row] / base
@@ -85,7 +87,7 @@ def equations(
     mode = np.where(alive, FREE, DEAD).astype(np.uint8)
     mode[units.bus[units.regulates]] = HOLDS
     q_min, q_max = (sums(units.plant, each, len(plant_bus)) for each in (units.q_min, units.q_max))
-    stiffness = np.clip(abs(admittance[layout.shunt_place[plant_bus]]), 1.0, None)
+    stiffness = np.maximum(abs(admittance[layout.shunt_place[plant_bus], 2]), 1.0)
     grid = Grid(
         layout.pattern,
         Nodes(wiring.island, unsigned(layout.area), unsigned(layout.row), load),
@@ -95,7 +97,11 @@ def equations(
     )
     q, root = np.zeros(len(plant_bus)), wiring.root.copy()
     balance = Balance(admittance, voltage, mode, wanted, q_min, q_max, q, root)
-    return grid, State(balance, _response(weight, len(root)), _factors(wiring), _damage(wiring))
+    return grid, new_state(wiring, balance, weight)
+
+
+def new_state(wiring: Wiring, balance: Balance, weight: Floats) -> State:
+    return State(balance, _response(weight, len(wiring.root)), _factors(wiring), _damage(wiring))
 
 
 def _units(

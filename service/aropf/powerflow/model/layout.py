@@ -27,8 +27,9 @@ class Layout:
         self.line_bus = unsigned(self.bus[rows])
         near, far = self.bus[rows[:, [0, 0, 1, 1]]], self.bus[rows[:, [0, 1, 0, 1]]]
         own = np.arange(count)
-        keys = np.concatenate([own * (count + 1), (near * count + far).ravel()])
-        entries, place = np.unique(keys, return_inverse=True)
+        near, far = np.append(own, near), np.append(own, far)
+        keys = near * (count + 1) + np.where(near == far, count, far)
+        entries, first, place = np.unique(keys, return_index=True, return_inverse=True)
         # Where each bus's shunt and each branch's four terms lie in the admittance matrix.
         self.shunt_place, self.line_place = place[:count], unsigned(place[count:].reshape(-1, 4))
         earlier, later = self.bus[earlier], self.bus[later]
@@ -39,8 +40,8 @@ class Layout:
         np.minimum.at(parent, earlier, later)
         row_keys = np.arange(count + 1) * count
         self.pattern = Pattern(
-            y_start=unsigned(np.searchsorted(entries, row_keys)),
-            y_column=unsigned(entries % count),
+            y_start=unsigned(np.searchsorted(entries // (count + 1), np.arange(count + 1))),
+            y_column=unsigned(far[first]),
             start=unsigned(np.searchsorted(blocks, row_keys)),
             diagonal=unsigned(np.searchsorted(blocks, own * (count + 1))),
             column=unsigned(blocks % count),

@@ -5,7 +5,7 @@ import numpy as np
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
-from aropf.powerflow.kernels.arrays import ACTIVE, APPARENT, CURRENT, Limits
+from aropf.powerflow.kernels.arrays import ACTIVE, APPARENT, CURRENT, Limits, Lines
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
 from aropf.powerflow.model.layout import unsigned
 from aropf.powerflow.model.wiring import Wiring
@@ -29,7 +29,7 @@ class Watch:
         low, high = emergency_voltages(network, security)
         bound = np.concatenate([stacked[place, line], -low[bus_rows], high[bus_rows]])
         measure = np.array(list(_MEASURES.values()), np.uint8)[place]
-        self.limits = Limits(unsigned(line), measure, bound)
+        self.limits = limits_of(wiring.lines, unsigned(line), measure, bound)
         voltage_kinds = np.repeat([LimitKind.VOLTAGE_MIN, LimitKind.VOLTAGE_MAX], len(bus_rows))
         # For each limit: its kind, its element's row, and the excess at which it is near.
         self.kind: Ints = np.concatenate([np.array(list(_MEASURES))[place], voltage_kinds])
@@ -45,3 +45,13 @@ class Watch:
         if ((found := table[kinds, rows]) < 0).any():
             raise ValueError("a pair names a limit that the network does not have")
         return found
+
+
+def limits_of(lines: Lines, line: Ints, measure: Ints, bound: Floats) -> Limits:
+    """A quad's spare lanes repeat other limits. The kernel passes over them."""
+    within = np.arange(len(line)) - np.searchsorted(measure, measure)
+    start = np.flatnonzero(within % 4 == 0)
+    members = line[np.minimum(start[:, None] + np.arange(4), len(line) - 1)]
+    parts = np.ascontiguousarray(lines.admittance[members].view(float).transpose(0, 2, 1))
+    ends = unsigned(np.append(start, len(line)))
+    return Limits(line, measure, bound, ends, lines.bus[members].reshape(-1, 8), parts)

@@ -29,9 +29,8 @@ class Wiring:
         live, size = topology.branches.live, len(layout.pattern.y_column)
         terms, places = _admittances(network.solvable_branches, live), layout.line_place.ravel()
         self.links = np.bincount(layout.line_place[live].ravel(), minlength=size).astype(np.int32)
-        self.admittance = sums(places, terms.real.ravel(), size) + 1j * sums(
-            places, terms.imag.ravel(), size
-        )
+        parts = [sums(places, part.ravel(), size) for part in (terms.real, terms.imag)]
+        self.admittance = np.column_stack(parts).repeat(2, axis=1)
         marked = bridging_entries(layout.pattern.y_start, layout.pattern.y_column, self.links)
         is_bridge = marked[layout.line_place[:, 1]] | marked[layout.line_place[:, 2]]
         self.lines = Lines(layout.line_bus, terms, layout.line_place, is_bridge)

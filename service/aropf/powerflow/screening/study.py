@@ -11,6 +11,7 @@ from aropf.powerflow.kernels.arrays import (
     ENDING_SIZE,
     EXCESS,
     LIMIT,
+    RANK_STEP_PU,
     READING_SIZE,
     Findings,
     Grid,
@@ -78,7 +79,7 @@ class Screener:
         count = len(study.least_excess)
         worst = np.full((count, study.kept, READING_SIZE), -1.0)
         worst[:, :, EXCESS] = study.least_excess[:, None]
-        least = study.limits.bound + study.least_excess
+        least = study.limits.bound + study.least_excess - RANK_STEP_PU
         readings = np.empty((2 * MAX_VIOLATIONS + count + 1, READING_SIZE))
         self._findings = Findings(
             endings, worst, least * abs(least), readings, np.zeros(1, np.int64), np.zeros(1)
@@ -99,11 +100,15 @@ class Screener:
         return Readings(findings.readings[: findings.count[0]], worst[worst[:, CONTINGENCY] >= 0])
 
 
-def merged(parts: Sequence[Readings], kept: int) -> Readings:
+def merged(parts: Sequence[Readings], kept: int, queue: Ints) -> Readings:
+    """Each part must have taken its contingencies in the queue's order."""
     nothing = np.zeros((0, READING_SIZE))
     worst = np.concatenate([nothing, *(part.worst for part in parts)])
     if len(parts) > 1:
-        worst = worst[np.lexsort((worst[:, CONTINGENCY], -worst[:, EXCESS], worst[:, LIMIT]))]
+        turn = np.zeros(queue.max(initial=0) + 1, int)
+        turn[queue] = np.arange(len(queue))
+        turn = turn[worst[:, CONTINGENCY].astype(int)]
+        worst = worst[np.lexsort((turn, -worst[:, EXCESS], worst[:, LIMIT]))]
         rank = np.arange(len(worst)) - np.searchsorted(worst[:, LIMIT], worst[:, LIMIT])
         worst = worst[rank < kept]
     violations = np.concatenate([nothing, *(part.violations for part in parts)])
