@@ -225,7 +225,10 @@ def _solve_island(y, voltage, fixed, response, regulated, q_min, q_max):
             mismatch, voltage, q, share, p, beyond = state(x)
             if abs(mismatch).max() < 1e-9:
                 break
-            step = np.append(0.0, splu(_jacobian(y, voltage, holds, share)).solve(-mismatch))
+            try:
+                step = np.append(0.0, splu(_jacobian(y, voltage, holds, share)).solve(-mismatch))
+            except RuntimeError:
+                return "no steady state", voltage, p, limited
             length, size = 1.0, np.linalg.norm(mismatch)
             while length > 1e-2 and np.linalg.norm(state(x + length * step)[0]) >= size:
                 length /= 2

@@ -25,7 +25,7 @@ from aropf import (
 )
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.flow import power_flow
-from aropf.v1 import power_flow_pb2
+from aropf_client.v1 import power_flow_pb2
 from tests.networks import SMALL_CASES, matpower_path
 from tests.powerflow import reference
 from tests.powerflow.peers import matpower_case

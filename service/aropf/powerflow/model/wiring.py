@@ -31,6 +31,7 @@ class Wiring:
         self.links = np.bincount(layout.line_place[live].ravel(), minlength=size).astype(np.int32)
         parts = [sums(places, part.ravel(), size) for part in (terms.real, terms.imag)]
         self.admittance = np.column_stack(parts).repeat(2, axis=1)
+        self.largest_admittance = float(abs(self.admittance).max())
         marked = bridging_entries(layout.pattern.y_start, layout.pattern.y_column, self.links)
         is_bridge = marked[layout.line_place[:, 1]] | marked[layout.line_place[:, 2]]
         self.lines = Lines(layout.line_bus, terms, layout.line_place, is_bridge)

@@ -20,7 +20,7 @@ from aropf.powerflow.point import Point
 from aropf.powerflow.steady.start import estimated_start
 
 TOLERANCE_PU = 1e-8
-_MOST_STEPS = 100
+_MOST_STEPS, _ROUNDING = 100, 2e-15
 
 
 class Found(NamedTuple):
@@ -46,10 +46,12 @@ def find_steady_state(
     p, q, is_fixed = present_outputs(network, snapshot)
     controls = _controls(wiring, network, p, is_fixed, reactive_limits, single_slack)
     point, warnings = _start(wiring, network, p, q, controls.regulates)
+    # Beside a closed switch of almost no impedance, rounding alone leaves more than the tolerance.
+    tolerance = max(TOLERANCE_PU, _ROUNDING * wiring.largest_admittance)
     iterations, attempts = 0, []
     for grid, state in _starts(wiring, network, point, controls):
         stopped = should_stop()
-        converged, steps = find_state(grid, state, TOLERANCE_PU, 0 if stopped else _MOST_STEPS)
+        converged, steps = find_state(grid, state, tolerance, 0 if stopped else _MOST_STEPS)
         iterations += steps
         if converged and abs(spill := state.response.spill[:, 0]).max() > VIOLATION_PU:
             # No generator can balance an island that only DC lines feed.
@@ -70,7 +72,7 @@ def _starts(
 ) -> Iterator[tuple[Grid, State]]:
     yield equations(wiring, network, point, controls)
     grid, state = equations(wiring, network, point, controls)
-    state.balance.voltage[:] = estimated_start(grid, state)
+    state.balance.voltage[:] = estimated_start(grid, state, network.branches)
     yield grid, state
 
 

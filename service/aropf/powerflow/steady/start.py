@@ -2,21 +2,22 @@
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import splu
 
-from aropf.compute.arrays import Complexes, Flags, Floats, sums
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints, sums
+from aropf.network.model import Branches
 from aropf.powerflow.kernels.arrays import DEAD, FREE, Grid, State
 
 
-def estimated_start(grid: Grid, state: State) -> Complexes:
+def estimated_start(grid: Grid, state: State, branches: Branches) -> Complexes:
     """The angles of a DC power flow, and voltages that lie evenly between the held ones."""
     balance, live = state.balance, state.damage.line_on
     count, island = len(balance.voltage), grid.nodes.island
     (near, far), terms = grid.lines.bus[live].T.astype(int), grid.lines.admittance[live]
     strength = abs(terms[:, 1])
-    # The two mutual terms differ by twice the phase shift, and the two own ones by the tap squared.
-    shift = np.angle(terms[:, 1] / terms[:, 2]) / 2
-    log_tap = np.log(abs(terms[:, 3] / terms[:, 0])) / 2
+    log_tap = np.log(branches.tap_ratio[live])
+    shift = _unwound(near, far, np.radians(branches.phase_shift_deg[live]), count)
     lines = np.arange(len(near))
     ends = np.concatenate([lines, lines]), np.concatenate([near, far])
     incidence = csr_array((np.repeat([1.0, -1.0], len(near)), ends), shape=(len(near), count))
@@ -38,3 +39,17 @@ def estimated_start(grid: Grid, state: State) -> Complexes:
     held = np.log(np.where(is_live & (balance.mode != FREE), abs(balance.voltage), 1.0))
     size = spread(strength, log_tap, np.zeros(count), held, balance.mode == FREE)
     return is_live * np.exp(size + 1j * angle)
+
+
+def _unwound(near: Ints, far: Ints, shift: Floats, count: int) -> Floats:
+    """With whole turns added, so that shifts such as 330° and −30° in one loop drive no flow."""
+    if abs(shift).sum() < np.pi:
+        return shift
+    graph = csr_array((np.ones(len(near)), (near, far)), shape=(count, count))
+    across = dict(zip(zip(near.tolist(), far.tolist(), strict=True), shift.tolist(), strict=True))
+    angle, island = np.zeros(count), connected_components(graph, directed=False)[1]
+    for first in near[np.unique(island[near], return_index=True)[1]]:
+        order, before = breadth_first_order(graph, first, directed=False)
+        for bus, last in zip(order[1:].tolist(), before[order[1:]].tolist(), strict=True):
+            angle[bus] = angle[last] - across.get((last, bus), -across.get((bus, last), 0.0))
+    return shift + 2 * np.pi * np.rint((angle[near] - angle[far] - shift) / (2 * np.pi))
