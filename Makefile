@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # `make bench BENCHMARKS=outages` runs one.
-BENCHMARKS ?= $(basename $(notdir $(wildcard \ outages
+BENCHMARKS ?= $(basename $(notdir $(wildcard \
 	$(patsubst %,benchmarks/%.py,speed feeds outages secure controls))))
 
 .PHONY: demo test test-system test-versions test-image lint stubs dashboard bench paper clean
