@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from aropf.cli.day import seeded_day
+from aropf.network.faults import InputError
 from aropf.network.snapshot import BranchChanges, Loads, Snapshot
 from aropf.regions.settings import ManualStrategy
 from aropf.solver.coordinators.admm import rounds, subproblem
@@ -21,6 +22,7 @@ from aropf.solver.model import residuals
 from aropf.solver.model.start import cold_start
 from tests.networks import SMALL_CASES, pglib_path
 from tests.solver.coordinators.admm.solving import Watched, admm, prepared, solved
+from tests.solver.support import with_random_terms
 
 # Cuts the DC line, and the branch whose rating binds.
 ACROSS = ManualStrategy("across", ((12, 74), (22, 33), (44, 50, 60)))
@@ -68,6 +70,12 @@ def test_hard_regions_converge(path):
     solution, reference = solved(path, max_iterations=150), Feed(prepared(path)).solve()
     assert solution.termination.reason == "optimal"
     assert solution.objective_per_hour == pytest.approx(reference.objective_per_hour, rel=1e-4)
+
+
+def test_a_problem_with_terms_is_refused():
+    problem = with_random_terms(prepared("case14").formulation.problem)
+    with pytest.raises(InputError, match="coordinator: admm cannot"):
+        Admm(problem, cold_start(problem), False, {}, admm(), None)
 
 
 def test_one_region_takes_one_round():

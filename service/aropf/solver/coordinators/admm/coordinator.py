@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from aropf.network.faults import Fault, InputError
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.admm.fleet import Fleet
 from aropf.solver.coordinators.admm.regional import FIRST_BARRIER
@@ -50,6 +51,9 @@ class Admm:
         hosts: RegionHosts | None,
         is_out_of_time: Callable[[], bool] = lambda: False,
     ) -> None:
+        if len(problem.terms.node):
+            cannot = "admm cannot hold rows that join regions away from their tie lines"
+            raise InputError([Fault("options", "coordinator", cannot)])
         self.iteration_limit = max(ROUND_LIMIT, options.max_iterations or 0)
         self.region_seconds = self.border_seconds = 0.0
         self._problem, self._warm, self._options = problem, warm, options
