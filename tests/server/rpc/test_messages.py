@@ -95,6 +95,9 @@ def test_a_snapshot_and_its_solution_come_back_the_same():
     assert again.violations == answer.violations != ()
     assert (again.termination, again.phases) == (answer.termination, answer.phases)
     assert messages.solution_message(again) == message
+    parted = v1.Solution()
+    parted.MergeFromString(messages.in_two_parts(parted, answer))
+    assert parted == message
 
 
 def test_every_fault_of_a_message_is_found():

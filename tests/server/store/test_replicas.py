@@ -106,7 +106,7 @@ def test_a_replica_notices_replacement_and_deletion(replicas, clients, network_i
     eventually(lambda: replicas[1].metric("aropf_solves_total", network=network_id) is None)
 
 
-def test_a_feed_moves_with_its_recent_values_its_warnings_and_its_watched_set(clients, network_id):
+def test_a_feed_moves_with_its_recent_values_and_its_warnings(clients, network_id):
     first, second = clients
     first.solve(network_id, v1.Snapshot(time={"seconds": 2000}))
     network = first.get_network(network_id, include_network=True).network
@@ -121,8 +121,12 @@ def test_a_feed_moves_with_its_recent_values_its_warnings_and_its_watched_set(cl
     assert first.solve(network_id, trip).warnings == []
     assert second.get_latest(network_id).snapshot == trip
 
+
+def test_a_feed_moves_with_its_watched_set(clients, network_id):
+    clients[0].register_network(network_id, case_file("case30"), replace=True)
     listed = [{"name": "line 1", "branch_ids": [1]}]
     secure = v1.Options(security={"mode": "SECURITY_MODE_SECURE", "contingencies": listed})
+    secure.security.rating_scale = 0.98
     cold, moved = (client.solve(network_id, options=secure).security for client in clients)
     assert cold.verdict == moved.verdict == v1.SECURITY_VERDICT_SECURE
     assert moved.rounds < cold.rounds
@@ -133,8 +137,11 @@ def test_a_replica_lists_and_cancels_anothers_work_and_learns_its_marks(replicas
     first.register_network(network_id, case_file(pglib_path("case2869_pegase")))
     second.update_feed(network_id, "live", real_time=True)
     with ThreadPoolExecutor() as pool:
-        study = pool.submit(first.solve, network_id, options=v1.Options(extra_starts=1000))
-        [listed] = eventually(second.list_running_solves)
+        options = v1.Options(extra_starts=1000)
+        study = pool.submit(first.solve, network_id, options=options, timeout=60)
+        [listed] = eventually(
+            lambda: [s for s in second.list_running_solves() if "starts" in s.detail]
+        )
         second.cancel_solve(listed.solve_id)
         assert study.exception().code.name == "ABORTED"
     eventually(lambda: not second.list_running_solves())

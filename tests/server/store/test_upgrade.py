@@ -63,7 +63,9 @@ def test_a_file_gains_its_new_columns_and_nothing_else_changes(client):
 @pytest.mark.parametrize("path", READ_RIGHT, ids=lambda path: path.name)
 def test_a_file_that_was_read_right_needs_no_replace(client, path):
     before = client.get_network(path.name)
-    again = client.register_network(path.name, case_file(path))
+    again = client.register_network(
+        path.name, case_file(path, flow_limit=v1.FLOW_LIMIT_APPARENT_POWER)
+    )
     assert (again.summary, again.strategies) == (before.summary, before.strategies)
 
 

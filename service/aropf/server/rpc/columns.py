@@ -10,17 +10,21 @@ _LENGTH_DELIMITED = 2
 
 def put_column(message: Message, field: FieldDescriptor, values: ArrayLike) -> None:
     """Append to a repeated field of doubles, bools, enums or 32-bit integers."""
+    message.MergeFromString(as_column(field, values))
+
+
+def as_column(field: FieldDescriptor, values: ArrayLike) -> bytes:
+    """A serialized message that has only this field."""
     if field.type == FieldDescriptor.TYPE_DOUBLE:
         packed = np.asarray(values, dtype="<f8").tobytes()
     elif field.type == FieldDescriptor.TYPE_BOOL:
         packed = np.asarray(values, dtype=bool).tobytes()
     else:
         integers = np.asarray(values, dtype=np.int32)
-        if not np.array_equal(integers, values):
+        if integers is not values and not np.array_equal(integers, values):
             raise ValueError(f"{field.full_name} takes 32-bit integers")
         packed = _padded_varints(integers.view(np.uint32))
-    if packed:
-        message.MergeFromString(as_field(field.number, packed))
+    return packed and as_field(field.number, packed)
 
 
 def as_field(number: int, content: bytes) -> bytes:
@@ -29,7 +33,7 @@ def as_field(number: int, content: bytes) -> bytes:
 
 
 def _padded_varints(values: np.ndarray) -> bytes:
-    """Varints of one width, which numpy can write. The message serializes them in shortest form."""
+    """Varints of one width, which numpy can write and every parser takes."""
     width = max(1, -(-int(values.max(initial=0)).bit_length() // 7))
     digits = np.empty((len(values), width), dtype=np.uint8)
     for place in range(width):

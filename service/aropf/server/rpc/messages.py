@@ -5,7 +5,7 @@ Readers raise `InputError`.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from enum import Enum
 from functools import cache
@@ -19,16 +19,19 @@ from aropf.network.costs import Cost, Costs
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.groups import Contingency, Interface
 from aropf.network.model import FlowLimit, Network
+from aropf.network.results import OperatingPoint
 from aropf.network.snapshot import Snapshot
 from aropf.network.table import Table
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.settings import Security
 from aropf.regions.settings import ManualStrategy, Regionalization
 from aropf.regions.strategy import Strategy
-from aropf.server.rpc.columns import put_column
+from aropf.server.rpc.columns import as_column, as_field, put_column
 from aropf.solver.options import Options
 from aropf.solver.solution import Solution
 from aropf_client import v1
+
+_LONG_TABLES = ("buses", "generators", "branches", "dc_lines")
 
 
 class Faults(list[Fault]):
@@ -69,8 +72,19 @@ def solution_message(solution: Solution) -> v1.Solution:
     return _filled(v1.Solution(), solution)
 
 
-def power_flow_message(flow: PowerFlow) -> v1.PowerFlowResult:
-    return _filled(v1.PowerFlowResult(), flow)
+def in_two_parts(message: Any, point: OperatingPoint) -> bytes:
+    """Fill the message but for its long tables, and give those serialized.
+
+    Joined, the two are the whole. That saves parsing each column only to serialize it again.
+    """
+    _filled(message, point, skipped=_LONG_TABLES)
+    parts = []
+    for name in _LONG_TABLES:
+        field, table = message.DESCRIPTOR.fields_by_name[name], getattr(point, name)
+        columns = ((each, getattr(table, each.name, None)) for each in field.message_type.fields)
+        content = b"".join(as_column(*column) for column in columns if column[1] is not None)
+        parts.append(as_field(field.number, content))
+    return b"".join(parts)
 
 
 def read_network(message: v1.Network) -> Network:
@@ -129,30 +143,34 @@ def read_solution(message: v1.Solution) -> Solution:
     return _read(Solution, message, "solution")
 
 
-def _filled(message: Any, source: Any) -> Any:
-    for field in message.DESCRIPTOR.fields:
-        value = getattr(source, field.name, None)
-        if value is None:
+def _filled(message: Any, source: Any, skipped: Collection[str] = ()) -> Any:
+    for name, field in _named_fields(message.DESCRIPTOR):
+        value = getattr(source, name, None)
+        if value is None or name in skipped:
             continue
-        target = getattr(message, field.name)
         if field.is_repeated:
             if field.message_type:
-                _add_messages(target, value)
+                _add_messages(getattr(message, name), value)
             elif field.type == field.TYPE_STRING:
-                target.extend(list(value))
-            else:
+                getattr(message, name).extend(list(value))
+            elif len(value):
                 put_column(message, field, value)
         elif isinstance(value, datetime):
-            target.FromDatetime(value)
+            getattr(message, name).FromDatetime(value)
         elif field.message_type:
-            target.SetInParent()
-            _filled(target, value)
+            getattr(message, name).SetInParent()
+            _filled(getattr(message, name), value)
         elif field.enum_type:
             number = field.enum_type.values_by_name[_enum_prefix(field) + value.name].number
-            setattr(message, field.name, number)
+            setattr(message, name, number)
         else:
-            setattr(message, field.name, bool(value) if field.type == field.TYPE_BOOL else value)
+            setattr(message, name, bool(value) if field.type == field.TYPE_BOOL else value)
     return message
+
+
+@cache
+def _named_fields(descriptor: Any) -> list[tuple[str, Any]]:
+    return [(field.name, field) for field in descriptor.fields]
 
 
 def _add_messages(target: Any, values: Iterable[Any]) -> None:

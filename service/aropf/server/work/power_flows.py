@@ -51,7 +51,8 @@ class PowerFlows:
             turn.ticket.raise_if_ended("during the power flow")
             call.log.update(converged=flow.converged, iterations=flow.iterations)
             requests.log_security(flow.security, network, call)
-            result = messages.power_flow_message(flow)
+            result = v1.PowerFlowResult()
+            tables = messages.in_two_parts(result, flow)
             if not request.network_fingerprint:
                 _, notices = warn_of_changed_rows(
                     network.changed_rows, snapshot, security.contingencies
@@ -59,7 +60,7 @@ class PowerFlows:
                 result.warnings.extend(notice.text for notice in notices)
             rest = v1.PowerFlowResponse(network_fingerprint=network.prepared.fingerprint)
             number = v1.PowerFlowResponse.RESULT_FIELD_NUMBER
-            return as_field(number, result.SerializeToString()) + rest.SerializeToString()
+            return as_field(number, result.SerializeToString() + tables) + rest.SerializeToString()
 
 
 def _read(request: v1.PowerFlowRequest, network: CachedNetwork) -> tuple[Snapshot, Security]:

@@ -54,10 +54,9 @@ class Solver:
                 cached.has_answered = True
                 _log(solution, call)
                 requests.log_security(solution.security, network, call)
-                message = messages.solution_message(solution)
+                message = v1.Solution(warnings=warnings)
                 if request.snapshot.HasField("time"):
                     message.snapshot_time.CopyFrom(request.snapshot.time)
-                message.warnings.extend(warnings)
                 answer = self._answer(network, cached, solution, message, call)
                 has_grown = bool(job.detail or options.strategies or not solution.warm_started)
                 self.cache.touch(request.network_id, has_grown)
@@ -79,12 +78,13 @@ class Solver:
         message: v1.Solution,
         call: Call,
     ) -> Answer:
+        tables = messages.in_two_parts(message, solution)
         now, changes = time.time(), self.feeds.changes(network, cached)
         message.finish_time.FromNanoseconds(int(now * 1e9))
         if solution.termination.reason is Reason.OPTIMAL:
             changes |= {"success_time": now, "objective_per_hour": solution.objective_per_hour}
-        contents = _summary(message).SerializeToString(), message.SerializeToString(), call.content
-        return Answer(network.revision, now, *contents, changes)
+        summary, content = _summary(message).SerializeToString(), message.SerializeToString()
+        return Answer(network.revision, now, summary, content + tables, call.content, changes)
 
     def _record(
         self, key: FeedKey, cached: CachedFeed, solution: Solution, answer: Answer, call: Call
