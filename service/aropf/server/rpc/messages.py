@@ -82,7 +82,7 @@ def in_two_parts(message: Any, point: OperatingPoint) -> bytes:
     for name in _LONG_TABLES:
         field, table = message.DESCRIPTOR.fields_by_name[name], getattr(point, name)
         columns = ((each, getattr(table, each.name, None)) for each in field.message_type.fields)
-        content = b"".join(as_column(*column) for column in columns if column[1] is not None)
+        content = b"".join(as_column(f, values) for f, values in columns if values is not None)
         parts.append(as_field(field.number, content))
     return b"".join(parts)
 

@@ -5,6 +5,7 @@ pauses at its next iteration. A spare worker would not do, since threads share t
 """
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Hashable, Iterator
@@ -24,6 +25,8 @@ _MOST_STARTED = 8
 _LONG_SECONDS, _LONG_PAUSE_RATE, _LONGEST_PAUSE_SECONDS = 1.0, 4.0, 5.0
 # A pause outlasts the work that caused it, while the reply is sent.
 _REPLY_SECONDS = 0.002
+# Between its pauses a study may hold the interpreter, which a solve asks for a hundred times.
+_USUAL_SWITCH_SECONDS, _STUDY_SWITCH_SECONDS = sys.getswitchinterval(), 5e-5
 
 
 class WorkQueue:
@@ -149,6 +152,8 @@ class WorkQueue:
                 self._started.append(ticket)
                 ticket.start_clock()
                 ticket.admitted.set()
+        has_study = any(ticket.is_study for ticket in self._started)
+        sys.setswitchinterval(_STUDY_SWITCH_SECONDS if has_study else _USUAL_SWITCH_SECONDS)
 
     def _has_room(self, ticket: Ticket) -> bool:
         # Paused work keeps its memory. Studies and newcomers leave room for the feeds.

@@ -98,6 +98,7 @@ class Registrar:
         job = Job("RegisterNetwork", request.network_id, detail=_detail(request, call))
         with self.queue.turn(job, request.network_id, call) as turn:
             candidate = _Candidate.read(request, request_key)
+            turn.pause()
             # Again, for as long as another replica is quicker.
             while (description := self._put(candidate, turn)) is None:
                 turn.pause()
@@ -122,6 +123,7 @@ class Registrar:
             replacement = Replacement(old, candidate.network, changed_before)
             cached.changed_rows = replacement.changed_rows
             description.warnings.extend(replacement.warnings())
+            turn.pause()
         return self._commit(candidate, cached, description, present, replacement, turn)
 
     def _completes(self, candidate: _Candidate, present: Registration) -> bool:
