@@ -90,6 +90,14 @@ def test_missed_deadlines_are_counted_for_their_feed(server, client, big):
     assert server.metric("aropf_missed_deadlines_total", network=big, feed="") == 0
 
 
+@pytest.mark.system
+def test_central_under_a_deadline_gives_its_best_point(client, network_id):
+    client.register_network(network_id, case_file(pglib_path("case9241_pegase")))
+    solution = client.solve(network_id, options=v1.Options(coordinator="central"), timeout=5)
+    assert solution.termination.reason == v1.TERMINATION_REASON_TIME_LIMIT
+    assert (len(solution.buses.ids), solution.max_violation_pu > 0) == (9241, True)
+
+
 @pytest.mark.parametrize("seconds", [0, -1, float("nan")])
 def test_a_timeout_in_a_stream_must_be_positive(server, case14, seconds):
     request = v1.SolveStreamRequest(network_id=case14, timeout_seconds=seconds)

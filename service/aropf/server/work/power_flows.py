@@ -50,7 +50,8 @@ class PowerFlows:
             self.cache.touch(request.network_id, has_grown=True)
             turn.ticket.raise_if_ended("during the power flow")
             call.log.update(converged=flow.converged, iterations=flow.iterations)
-            requests.log_security(flow.security, network, call)
+            if flow.security:
+                call.log["security"] = flow.security.verdict.value
             result = v1.PowerFlowResult()
             tables = messages.in_two_parts(result, flow)
             if not request.network_fingerprint:

@@ -10,7 +10,6 @@ from aropf.network.apply import apply_snapshot
 from aropf.network.faults import InputError
 from aropf.network.groups import Contingency
 from aropf.network.snapshot import Snapshot
-from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.settings import Security
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call
@@ -90,13 +89,6 @@ def seconds_to_work(call: Call, network: CachedNetwork, most: float) -> float:
     left -= min(_RESERVE_SHARE * left, _RESERVE_SHARE_MAX_SECONDS)
     left -= _RESERVE_SECONDS + _RESERVE_SECONDS_PER_BUS * len(network.prepared.network.buses)
     return max(min(most, left), _SHORTEST_LIMIT_SECONDS)
-
-
-def log_security(report: SecurityReport | None, network: CachedNetwork, call: Call) -> None:
-    if report is not None:
-        call.log["security"] = report.verdict.value
-        if (cluster := network.prepared.checker.cluster) and cluster.last_fault:
-            call.log["warning"] = f"outages were checked here, because {cluster.last_fault}"
 
 
 def _read_list(file: v1.ContingencyFile, network: CachedNetwork) -> tuple[Contingency, ...]:

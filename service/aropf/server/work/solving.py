@@ -53,7 +53,6 @@ class Solver:
                 solution = _solve_for_caller(cached.feed, snapshot, options, turn, knows_ids)
                 cached.has_answered = True
                 _log(solution, call)
-                requests.log_security(solution.security, network, call)
                 message = v1.Solution(warnings=warnings)
                 if request.snapshot.HasField("time"):
                     message.snapshot_time.CopyFrom(request.snapshot.time)
@@ -126,6 +125,8 @@ def _log(solution: Solution, call: Call) -> None:
     call.log["termination"] = solution.termination.reason.value
     if solution.notices:
         call.log["notices"] = [notice.kind.value for notice in solution.notices]
+    if solution.security:
+        call.log["security"] = solution.security.verdict.value
 
 
 def _summary(solution: v1.Solution) -> v1.SolutionSummary:
