@@ -9,6 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from aropf.compute.arrays import Flags, Floats, Ints, sums
 
@@ -89,6 +90,13 @@ class Cuts(NamedTuple):
     def values(self, read: Floats) -> Floats:
         along, across = self.sums(read).T
         return along + self.bend * across**2
+
+    def slopes(self, rows: int) -> csr_array:
+        """Of along: a row for each cut, and a column for each number that can be read."""
+        cut, source, row, weight = self.readings
+        column = 2 * (len(Source) * row + source)[:, None] + np.arange(2)
+        places = np.repeat(cut, 2), column.ravel()
+        return csr_array((weight[:, 0].ravel(), places), shape=(self.size, 2 * len(Source) * rows))
 
     def where(self, kept: Flags) -> "Cuts":
         readings = Readings._make(column[kept[self.readings.cut]] for column in self.readings)

@@ -81,7 +81,7 @@ def dispatched(
         cuts._replace(price=rows.prices(attempt.point)),
         cuts.values(read(cuts.readings, plain, point)) - limit,
         stiffness,
-        rows.stiffness / 2 * float(np.sum((point.controls - anchor.controls) ** 2)),
+        float(rows.stiffnesses @ (point.controls - anchor.controls) ** 2) / 2,
     )
 
 

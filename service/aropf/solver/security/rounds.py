@@ -32,7 +32,8 @@ class Rounds:
         `rescuing` are the outages with no steady state to work towards. Between two checks of a
         long list, solves are judged by the watched outages alone, for about as long as one takes.
         """
-        trust, whole = Trust(), len(self.outages.contingencies)
+        whole = len(self.outages.contingencies)
+        trust = Trust(whole)
         credit = whole if dispatch.cuts.size or len(rescuing) else 0
         while True:
             watched = np.union1d(dispatch.cuts.pairs.contingency, rescuing)

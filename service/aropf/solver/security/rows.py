@@ -28,6 +28,9 @@ from aropf.solver.model.terms import flow_terms, joined_terms, linear_terms
 from aropf.solver.security.cuts import Cuts, Source
 from aropf.solver.security.meters import Meters, meters_for, read
 
+# Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
+REACTIVE_STIFFNESS = 10.0
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -43,10 +46,16 @@ class Rows:
 
     @cached_property
     def problem(self) -> Problem:
-        controls, pull = self._controls(), self.stiffness / 2 * self.anchor.controls
+        controls, pull = self._controls(), self.stiffnesses / 2 * self.anchor.controls
         constant = self.plain.constant_cost + float(pull @ self.anchor.controls)
         parts = {"nodes": self._nodes(), "controls": controls, "terms": self._terms()}
         return dataclasses.replace(self.plain, constant_cost=constant, **parts)
+
+    @cached_property
+    def stiffnesses(self) -> Floats:
+        """For each plain control."""
+        is_active = self.plain.controls.weight[:, 0, P_ROW] != 0
+        return self.stiffness * np.where(is_active, 1.0, REACTIVE_STIFFNESS)
 
     def start(self) -> Point:
         """The anchor, with the new variables and multipliers at the values that it implies."""
@@ -140,8 +149,8 @@ class Rows:
         plain, meters = self.plain.controls, self._meters
         node, cost = plain.node.copy(), plain.cost.copy()
         node[meters.control, meters.side] = self._meter_node[meters.of_control]
-        cost[:, 1] -= self.stiffness * self.anchor.controls
-        cost[:, 2] += self.stiffness / 2
+        cost[:, 1] -= self.stiffnesses * self.anchor.controls
+        cost[:, 2] += self.stiffnesses / 2
 
         margin = _slack(Name.CUT_MARGIN, self._cut_node, -1.0, np.zeros(self.cuts.size))
         excess = _slack(Name.CUT_EXCESS, self._pair_node, 1.0, self.penalty[self._pairs[0]])

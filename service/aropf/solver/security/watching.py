@@ -19,6 +19,8 @@ LEAST_PRICE = 1e-4
 # In how many solves in a row it may not bind: a pair that is not near, and an earlier cut.
 IDLE_PAIR, IDLE_CUT = 6, 2
 EARLIER_CUTS = 3
+# An earlier cut is only a stale copy of the new one unless their slopes differ by this much in all.
+LEAST_KINK = 0.01
 PAIRS_AT_ONCE = 500
 
 
@@ -67,7 +69,7 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing:
     np.fmax.at(expected, pair, said)
     idle = np.where(np.isnan(expected) | (excess > 0), 0, IDLE_PAIR)
     np.minimum.at(idle, pair, earlier.idle)
-    earlier = _kept(earlier, pair, said - excess[pair])
+    earlier = _kept(earlier, new, pair, said - excess[pair])
 
     reserves = reserve_cuts(found, dispatch, outages)
     is_replaced = np.isin(old.pairs.keys(), reserves.pairs.keys())
@@ -76,7 +78,7 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing:
     return Fit(cuts, excess, expected, price)
 
 
-def _kept(earlier: Cuts, pair: Ints, too_high: Floats) -> Cuts:
+def _kept(earlier: Cuts, new: Cuts, pair: Ints, too_high: Floats) -> Cuts:
     """A unit that reaches a limit puts a kink in what is watched, and one cut sees one side of it.
 
     So the dearest earlier cuts stay, shifted down so that none excludes the present point: one
@@ -84,7 +86,10 @@ def _kept(earlier: Cuts, pair: Ints, too_high: Floats) -> Cuts:
     """
     constant = earlier.constant.copy()
     constant[:, 0] -= 2 * np.maximum(too_high, 0.0)
-    is_kept = (earlier.idle < IDLE_CUT) & (_ranks(pair, earlier.price) < EARLIER_CUTS)
+    rows = 1 + np.append(earlier.readings.row, new.readings.row).max(initial=0)
+    differs = abs(earlier.slopes(rows) - new.slopes(rows)[pair]).sum(axis=1) > LEAST_KINK
+    is_kept = differs & (earlier.idle < IDLE_CUT)
+    is_kept &= _ranks(pair, np.where(is_kept, earlier.price, -1.0)) < EARLIER_CUTS
     return earlier._replace(constant=constant, price=0 * earlier.price).where(is_kept)
 
 
