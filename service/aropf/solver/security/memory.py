@@ -14,6 +14,8 @@ from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.security.cuts import Cuts, Pairs, Readings
 
 PREFIX = "security."
+# What is left of a suspicion after each snapshot, and the least that is kept.
+FADING, LEAST_SUSPICION = 0.98, 0.1
 
 
 class Watch(NamedTuple):
@@ -22,16 +24,21 @@ class Watch(NamedTuple):
     start: WarmStart
     # For each contingency that was given up, how far it could be taken out; else NaN.
     hopeless: Floats
+    # As in `Rounds`.
+    suspicion: Floats
 
 
 def remembered(watch: Watch, network: Network, contingencies: Sequence[Contingency]) -> Memory:
     """Contingencies go by what trips, since the next snapshot's list may be another."""
     cuts, start = watch.cuts, watch.start.to_bytes()
     hopeless = np.flatnonzero(~np.isnan(watch.hopeless))
+    suspects = np.flatnonzero(watch.suspicion > LEAST_SUSPICION)
     arrays = {
         "sizes": _sizes(network),
         "start": np.frombuffer(start + bytes(-len(start) % 8), "<i8"),
         "hopeless": _keys([contingencies[place] for place in hopeless]),
+        "suspect": _keys([contingencies[place] for place in suspects]),
+        "suspicion": FADING * watch.suspicion[suspects],
         "degree": watch.hopeless[hopeless],
         **cuts.pairs._asdict(),
         "contingency": _keys([contingencies[place] for place in cuts.pairs.contingency]),
@@ -63,10 +70,11 @@ def recalled(
         pairs, arrays["constant"], arrays["bend"], arrays["price"], arrays["idle"], readings
     )
     # One place more, for those that have left the list.
-    hopeless = np.full(len(contingencies) + 1, np.nan)
+    hopeless, suspicion = np.full(len(contingencies) + 1, np.nan), np.zeros(len(contingencies) + 1)
     hopeless[places(arrays["hopeless"])] = arrays["degree"]
+    suspicion[places(arrays["suspect"])] = arrays["suspicion"]
     start = WarmStart.from_bytes(arrays["start"].astype("<i8").tobytes())
-    return Watch(cuts.where(pairs.contingency >= 0), start, hopeless[:-1])
+    return Watch(cuts.where(pairs.contingency >= 0), start, hopeless[:-1], suspicion[:-1])
 
 
 def kept(memory: Memory) -> Memory:

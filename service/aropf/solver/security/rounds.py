@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aropf.compute.arrays import Ints
+from aropf.compute.arrays import Floats, Ints
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.security.dispatch import Dispatch, dispatched
 from aropf.solver.security.outages import Outages
@@ -15,6 +15,8 @@ from aropf.solver.security.trust import Trust
 MOST_SOLVES = 80
 # A solve with its cuts takes about as long as the check of this many outages.
 OUTAGES_IN_A_SOLVE = 200
+# The share of a list that is watched on suspicion alone.
+SUSPECTS = 0.1
 _NONE = np.zeros(0, dtype=int)
 
 
@@ -22,6 +24,8 @@ _NONE = np.zeros(0, dtype=int)
 class Rounds:
     attempts: Attempts
     outages: Outages
+    # For each contingency: 1 when it has just had a cut, and fading from snapshot to snapshot.
+    suspicion: Floats
     # How many checks of every outage there have been, and how many solves.
     count: int = 0
     solves: int = 0
@@ -36,8 +40,8 @@ class Rounds:
         trust = Trust(whole)
         credit = whole if dispatch.cuts.size or len(rescuing) else 0
         while True:
-            watched = np.union1d(dispatch.cuts.pairs.contingency, rescuing)
-            credit -= OUTAGES_IN_A_SOLVE + 2 * len(watched)
+            watched = np.union1d(self._watched(dispatch), rescuing)
+            credit -= OUTAGES_IN_A_SOLVE + len(watched)
             trial = tried(dispatch, self.outages, rescuing, watched) if credit > 0 else None
             if trial is None or trust.is_settled(trial):
                 trial, credit = self._checked(dispatch, rescuing), whole
@@ -55,6 +59,13 @@ class Rounds:
         journal = self.attempts.journal
         is_spent = journal.is_out_of_time() or journal.is_out_of_iterations()
         return self.solves < MOST_SOLVES and not is_spent
+
+    def _watched(self, dispatch: Dispatch) -> Ints:
+        """Those with cuts, and the likeliest to need one again, which would cost a whole round."""
+        cuts, suspicion = dispatch.cuts, self.suspicion
+        suspicion[cuts.pairs.contingency] = 1.0
+        likeliest = np.argsort(-suspicion, kind="stable")[: int(SUSPECTS * len(suspicion))]
+        return np.union1d(cuts.pairs.contingency, likeliest[suspicion[likeliest] > 0])
 
     def _checked(self, dispatch: Dispatch, rescuing: Ints) -> Trial:
         self.count += 1

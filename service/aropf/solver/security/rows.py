@@ -29,7 +29,7 @@ from aropf.solver.security.cuts import Cuts, Source
 from aropf.solver.security.meters import Meters, meters_for, read
 
 # Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
-REACTIVE_STIFFNESS = 10.0
+REACTIVE_STIFFNESS = 3.0
 
 
 @dataclass(frozen=True, eq=False)

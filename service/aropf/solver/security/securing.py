@@ -56,12 +56,11 @@ def _is_balanced(dispatch: Dispatch) -> bool:
 def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Memory) -> Secured:
     started, listed = time.perf_counter(), (outages.network, outages.contingencies)
     watch = memory.recalled(before, *listed)
-    rounds, first = (
-        Rounds(attempts, outages),
-        (watch and _resumed(attempts, watch, outages)) or plain,
-    )
+    count = len(outages.contingencies)
+    given_up, suspicion = watch[2:] if watch else (np.full(count, np.nan), np.zeros(count))
+    rounds = Rounds(attempts, outages, suspicion)
+    first = (watch and _resumed(attempts, watch, outages)) or plain
     best = min(rounds.trials(first), key=Trial.rank)
-    given_up = watch.hopeless if watch else np.full(len(outages.contingencies), np.nan)
     best, given_up = rescued(rounds, best, given_up)
     journal = attempts.journal
     is_unfinished = journal.is_out_of_time() or journal.is_out_of_iterations()
@@ -70,7 +69,7 @@ def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Me
     report = with_costs(best.found, plain, dispatch, outages)
     report = dataclasses.replace(report, rounds=rounds.count, seconds=time.perf_counter() - started)
     start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})
-    after = memory.remembered(memory.Watch(best.cuts, start, given_up), *listed)
+    after = memory.remembered(memory.Watch(best.cuts, start, given_up, suspicion), *listed)
     return Secured(dispatch, report, is_unfinished, after)
 
 

@@ -9,7 +9,6 @@ FIRST_STIFFNESS, STIFFENING = 1e-2, 4.0
 # The share of the merit that may be left to gain grows with the work that gaining it would take:
 # from the least, by each contingency on the list and by a factor with each solve, to the most.
 LEAST_TOLERANCE, PER_CONTINGENCY, LOOSENING, MOST_TOLERANCE = 1e-6, 3e-8, 1.5, 1e-4
-FINISH = 16
 
 
 class Trust:
@@ -25,7 +24,7 @@ class Trust:
         error, pull = trial.error, trial.dispatch.pull
         if pull and self._has_little_to_gain(trial):
             # Only small violations are left, and a short step mends them without making more.
-            self.stiffness *= FINISH
+            self.stiffness *= STIFFENING**2
         elif error > max(self._last_error / 2, 2 * pull):
             self.stiffness *= STIFFENING
         elif error < pull:

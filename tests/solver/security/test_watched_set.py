@@ -1,0 +1,59 @@
+"""What a feed keeps from one secure dispatch to the next."""
+
+import pytest
+
+from aropf import BranchChanges, Feed, GeneratorChanges, Options, Snapshot
+from aropf.solver.driver.warm_start import WarmStart
+from tests.solver.security.support import branches, confirmed, generators, secure
+from tests.solver.support import prepared, scaled_load
+
+CASE = "case30_as"
+
+
+@pytest.fixture
+def security():
+    return secure(branches(prepared(CASE).network) + generators(range(2, 7)), 1.3, 0.06)
+
+
+@pytest.fixture
+def feed(security):
+    feed = Feed(prepared(CASE))
+    assert feed.solve(options=Options(security=security)).security.rounds > 2
+    return feed
+
+
+def test_a_stored_watched_set_secures_a_drift_in_fewer_rounds(feed, security):
+    case, replica = prepared(CASE), Feed(prepared(CASE).network)
+    replica.warm_start = WarmStart.from_bytes(feed.warm_start.to_bytes())
+    snapshot = scaled_load(case.network, 1.005)
+    warm, cold = confirmed(case, security, snapshot, replica), confirmed(case, security, snapshot)
+    assert warm.security.rounds <= 2 < cold.security.rounds
+    assert warm.objective_per_hour == pytest.approx(cold.objective_per_hour, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "snapshot",
+    [
+        Snapshot(branches=BranchChanges([20], in_service=[False])),
+        Snapshot(generators=GeneratorChanges([6], in_service=[False])),
+        Snapshot(
+            branches=BranchChanges(range(1, 42), rating_mva=[0] * 41, emergency_rating_mva=[0] * 41)
+        ),
+    ],
+    ids=["branch off", "generator off", "ratings lifted"],
+)
+def test_it_survives_a_snapshot_that_switches_elements(feed, security, snapshot):
+    warm, cold = (confirmed(prepared(CASE), security, snapshot, each) for each in (feed, None))
+    assert warm.objective_per_hour == pytest.approx(cold.objective_per_hour, rel=1e-4)
+    assert all(phase.warm_started for phase in warm.phases)
+
+
+def test_cuts_of_an_outage_that_left_the_list_cost_nothing(feed):
+    solution = confirmed(prepared(CASE), secure(generators([6]), 1.3, 0.06), feed=feed)
+    assert solution.security.cost_per_hour == pytest.approx(0, abs=1e-2)
+
+
+def test_a_plain_request_between_gets_the_plain_optimum(feed):
+    solution = feed.solve()
+    assert solution.security is None
+    assert solution.objective_per_hour == pytest.approx(803.13, abs=0.01)
