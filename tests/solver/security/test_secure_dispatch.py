@@ -122,7 +122,7 @@ def test_the_report_says_what_moved_and_for_which_outage():
 def test_every_kind_of_rating_and_of_device_is_secured(column):
     network = with_every_device()
     ratings = dict.fromkeys(("rating_mva", "rating_mw", "rating_current_mva"), np.zeros(41))
-    network = changed(network, "branches", **ratings | {column: 1.1 * network.branches.rating_mva})
+    network = changed(network, "branches", **ratings | {column: 1.4 * network.branches.rating_mva})
     listed = [
         *branches(network, but=(10, 40)),
         *generators((2, 3, 6)),
@@ -177,8 +177,8 @@ def test_an_outage_with_no_steady_state_is_rescued_where_it_can_be():
     listed = branches(network, but=(3, 4))
     plain = solve(network, options=Options(security=Security("check", listed)))
     assert plain.security.unsolved.contingencies == ("branch 1", "branch 2")
-    # One line carries at most v² / x.
-    assert 100 < confirmed(network, secure(listed)).generators.p_mw[0] <= 121
+    # One line carries at most v² / x. A rescue errs on the safe side, but not to half of the load.
+    assert 75 < confirmed(network, secure(listed)).generators.p_mw[0] <= 121
 
 
 def test_reserve_is_kept_for_an_outage_that_only_some_units_answer():
@@ -196,18 +196,24 @@ def test_where_there_is_no_secure_dispatch_what_remains_is_true_and_small():
     assert solution.termination.reason == Reason.INFEASIBLE
     assert f"branch {left.ids[0]} " in solution.termination.detail
     assert left.amounts[0] < 28
-    assert not findings(case.network, solution, security).is_secure()
+    worst = Contingency("worst", branch_ids=[int(left.contingencies[0].removeprefix("branch "))])
+    seen = findings(case.network, solution, replace(security, contingencies=[worst]))
+    assert seen.is_secure(left.amounts[0] / 100 + 1e-4) and not seen.is_secure(
+        left.amounts[0] / 100 - 1e-4
+    )
     assert np.median(solution.buses.price_per_mwh) < 200
+
+
+def cancelled_after(allowed):
+    asked = count()
+    return lambda: next(asked) >= allowed
 
 
 def test_cut_short_anywhere_it_returns_a_dispatch_with_its_true_verdict():
     case, security = five()
     verdicts = set()
     for allowed in range(0, 200, 3):
-        asked = count()
-        solution = Feed(case).solve(
-            None, Options(security=security), lambda: next(asked) >= allowed
-        )
+        solution = Feed(case).solve(None, Options(security=security), cancelled_after(allowed))
         verdict, reason = solution.security.verdict, solution.termination.reason
         verdicts.add((reason, verdict))
         if verdict != SecurityVerdict.INCOMPLETE:

@@ -35,7 +35,7 @@ def test_a_stored_watched_set_secures_a_drift_in_fewer_rounds(feed, security):
     "snapshot",
     [
         Snapshot(branches=BranchChanges([20], in_service=[False])),
-        Snapshot(generators=GeneratorChanges([6], in_service=[False])),
+        Snapshot(generators=GeneratorChanges([3], in_service=[False])),
         Snapshot(
             branches=BranchChanges(range(1, 42), rating_mva=[0] * 41, emergency_rating_mva=[0] * 41)
         ),

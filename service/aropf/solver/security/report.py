@@ -15,7 +15,7 @@ from aropf.solver.security.cuts import Pairs
 from aropf.solver.security.dispatch import Dispatch
 from aropf.solver.security.fitting import turns
 from aropf.solver.security.outages import Outages
-from aropf.solver.security.reserve import is_on_reserve
+from aropf.solver.security.unsolved import is_on_outage
 from aropf.solver.security.watching import LEAST_PRICE
 
 # Smaller changes of output are not listed.
@@ -60,7 +60,7 @@ def _binding(dispatch: Dispatch) -> tuple[Pairs, Floats]:
 
 
 def _id(network: Network, kind: LimitKind, row: int) -> int:
-    """A reserve is no one element's."""
+    """A cut on an outage itself has no element."""
     if kind <= LimitKind.ACTIVE_SURPLUS:
         return 0
     return int(network.buses.ids[row]) if kind.element == "bus" else row + 1
@@ -69,7 +69,7 @@ def _id(network: Network, kind: LimitKind, row: int) -> int:
 def _pushes(found: Examination, pairs: Pairs, price: Floats, outages: Outages) -> Floats:
     """(pairs, generators): what one more per unit from each generator is worth to each pair."""
     push = np.zeros((len(price), len(outages.network.generators)))
-    on_limit = ~is_on_reserve(pairs)
+    on_limit = ~is_on_outage(pairs)
     if on_limit.any():
         some = pairs.take(on_limit)
         slopes = found.sensitivities(*some)

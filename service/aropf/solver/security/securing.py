@@ -22,6 +22,7 @@ from aropf.solver.security.rescue import rescued
 from aropf.solver.security.rounds import Rounds
 from aropf.solver.security.trial import Trial
 from aropf.solver.security.trust import FIRST_STIFFNESS
+from aropf.solver.security.unsolved import is_on_outage
 
 
 class Secured(NamedTuple):
@@ -78,6 +79,7 @@ def _resumed(attempts: Attempts, watch: memory.Watch, outages: Outages) -> Dispa
     anchor = watch.start.fitted(attempts.formulation)
     if anchor is None or not watch.cuts.size:
         return None
-    # A snapshot may have lifted a rating.
-    cuts = watch.cuts.where(np.isfinite(outages.limits(watch.cuts.pairs)))
+    # A snapshot may have lifted a rating. And no check would show a cut on an outage to be stale.
+    pairs = watch.cuts.pairs
+    cuts = watch.cuts.where(np.isfinite(outages.limits(pairs)) & ~is_on_outage(pairs))
     return dispatched(attempts, cuts, outages.limits(cuts.pairs), anchor, FIRST_STIFFNESS)

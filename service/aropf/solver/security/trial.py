@@ -11,7 +11,7 @@ from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.security.cuts import Cuts, Pairs
 from aropf.solver.security.dispatch import LEAST_EXCESS_PU, PENALTY, Dispatch, penalties
 from aropf.solver.security.outages import Outages
-from aropf.solver.security.reserve import is_on_reserve
+from aropf.solver.security.unsolved import is_on_outage
 from aropf.solver.security.watching import refitted, worst_to_watch
 
 
@@ -67,7 +67,7 @@ def tried(dispatch: Dispatch, outages: Outages, rescuing: Ints, only: Ints | Non
 
 def _has_new_shortfall(dispatch: Dispatch, found: Examination, cuts: Cuts) -> bool:
     """Whether an outage is short of a reserve that is not known to be out of reach."""
-    reserves = cuts.pairs.take(is_on_reserve(cuts.pairs))
+    reserves = cuts.pairs.take(is_on_outage(cuts.pairs))
     is_short = found.outcomes[reserves.contingency] == Outcome.SHORT_OF_RESERVE
     is_known = np.isin(reserves.keys(), dispatch.cuts.pairs.keys()[dispatch.out_of_reach])
     return bool((is_short & ~is_known).any())

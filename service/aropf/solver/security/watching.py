@@ -1,5 +1,6 @@
 """Which pairs of outage and limit are watched, and which cuts each gets in the next solve."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
 from aropf.solver.security.dispatch import Dispatch
 from aropf.solver.security.fitting import fitted
 from aropf.solver.security.outages import Outages
-from aropf.solver.security.reserve import is_on_reserve, reserve_cuts
+from aropf.solver.security.unsolved import is_on_outage, relief_cuts, reserve_cuts
 
 # For each limit that is near: its worst outages, and one more for each that is out of reach.
 WORST, MOST_WORST = 2, 8
@@ -48,16 +49,19 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing:
     """An outage with no steady state that is in `rescuing` gets cuts where it had its last."""
     old, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     old = old._replace(idle=np.where(old.price > LEAST_PRICE * scale, 0, old.idle + 1))
-    on_reserve = is_on_reserve(old.pairs)
+    on_outage = is_on_outage(old.pairs)
     lacks = found.outcomes == Outcome.NO_STEADY_STATE
     is_rescued = lacks & np.isin(np.arange(len(lacks)), rescuing)
     has_state = ((found.outcomes == Outcome.SOLVED) | is_rescued)[old.pairs.contingency]
-    still = ~on_reserve & (old.idle < IDLE_PAIR)
+    still = ~on_outage & (old.idle < IDLE_PAIR)
     groups = [_nearest(found, dispatch), old.pairs.take(still & has_state)]
     if is_rescued.any():
         partial = Pairs(*found.partial[:3])
-        is_worst = _ranks(partial.contingency, found.partial.excess) < WORST
+        is_worst = (_ranks(partial.contingency, found.partial.excess) < WORST) & (
+            found.partial.excess > 0
+        )
         groups.append(partial.take(is_rescued[partial.contingency] & is_worst))
+        is_rescued[groups[-1].contingency] = False
     pairs = Pairs._make(map(np.concatenate, zip(*groups, strict=True)))
     keys, first = np.unique(pairs.keys(), return_index=True)
     new, excess = _fitted(pairs.take(first), dispatch, found, outages)
@@ -71,10 +75,11 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing:
     np.minimum.at(idle, pair, earlier.idle)
     earlier = _kept(earlier, new, pair, said - excess[pair])
 
-    reserves = reserve_cuts(found, dispatch, outages)
-    is_replaced = np.isin(old.pairs.keys(), reserves.pairs.keys())
-    unchanged = old.where(on_reserve & ~is_replaced | still & ~has_state)
-    cuts = new._replace(price=price, idle=idle).joined(earlier).joined(reserves).joined(unchanged)
+    reliefs = relief_cuts(np.flatnonzero(is_rescued), found, dispatch, outages)
+    direct = reduce(Cuts.joined, [*reserve_cuts(found, dispatch, outages), *reliefs], NO_CUTS)
+    is_replaced = np.isin(old.pairs.keys(), direct.pairs.keys())
+    unchanged = old.where(on_outage & ~is_replaced | still & ~has_state)
+    cuts = new._replace(price=price, idle=idle).joined(earlier).joined(direct).joined(unchanged)
     return Fit(cuts, excess, expected, price)
 
 
