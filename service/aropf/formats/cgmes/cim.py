@@ -29,10 +29,7 @@ _NOTHING = Entry("")
 
 def outline_of(profiles: Profiles) -> Outline:
     refuse(_absent_bases(profiles))
-    loads = [each for kind in _LOADS for each in profiles.of(kind).values()]
-    if loads and not profiles.of("SvPowerFlow") and not any(each["p"] for each in loads):
-        raise refusal("no load has a power: the steady state profile (SSH) is missing or empty")
-    outline = Outline(warnings=profiles.repair())
+    outline = Outline(warnings=_missing_powers(profiles) + profiles.repair())
     terminals = defaultdict(list)
     for terminal in sorted(profiles.of("Terminal").values(), key=lambda t: t["sequenceNumber"]):
         terminals[terminal["ConductingEquipment"]].append(terminal)
@@ -75,6 +72,17 @@ def outline_of(profiles: Profiles) -> Outline:
     outline.references = [island["AngleRefTopologicalNode"] for island in islands]
     _add_powers(profiles, outline, terminals, switches)
     return outline
+
+
+def _missing_powers(profiles: Profiles) -> list[str]:
+    """A warning if no load has a power, and a refusal if nothing at all has a state."""
+    loads = [each for kind in _LOADS for each in profiles.of(kind).values()]
+    if not loads or profiles.of("SvPowerFlow") or any(each["p"] for each in loads):
+        return []
+    states = ("p", "connected", "open", "inService")
+    if not any(each[name] for each in profiles.objects.values() for name in states):
+        raise refusal("no load has a power: the steady state profile (SSH) is missing or empty")
+    return ["the steady state profile (SSH) gives no load a power: is it cut short?"]
 
 
 def _absent_bases(profiles: Profiles) -> list[Fault]:
