@@ -1,10 +1,14 @@
+from aropf.formats import read
 from tests.cli.running import aropf, written
 from tests.networks import SMALL_CASES
 
 
 def test_a_sound_case():
     result = aropf("check", "case14")
-    assert result.stdout == "case14: 14 buses, 5 generators, 20 branches\nno faults, 0 warnings\n"
+    headline, guard, verdict = result.stdout.splitlines()
+    assert headline == "case14: 14 buses, 5 generators, 20 branches"
+    assert guard == read("case14").state_check
+    assert verdict == "no faults, 0 warnings"
     assert result.stderr == ""
 
 

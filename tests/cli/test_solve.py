@@ -35,7 +35,7 @@ def test_each_small_case_ends_as_matpower_found(row):
 def test_json_has_every_field_by_its_own_name_with_defaults():
     solution = solved("case14")
     fields = {field.name for field in v1.Solution.DESCRIPTOR.fields}
-    assert fields - solution.keys() <= {"snapshot_time", "finish_time"}
+    assert fields - solution.keys() <= {"snapshot_time", "finish_time", "security", "controls"}
     assert (solution["warm_started"], solution["violations"]) == (False, [])
 
 

@@ -6,8 +6,14 @@ import typer
 
 from aropf.cli.command import command
 from aropf.cli.commands.check import check
+from aropf.cli.commands.feeds import feeds
+from aropf.cli.commands.flow import flow
+from aropf.cli.commands.latest import latest
+from aropf.cli.commands.networks import networks
 from aropf.cli.commands.regions import regions
 from aropf.cli.commands.replay import replay
+from aropf.cli.commands.reproduce import reproduce
+from aropf.cli.commands.running import running
 from aropf.cli.commands.serve import serve
 from aropf.cli.commands.solve import solve
 
@@ -18,7 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for function in (solve, replay, regions, check, serve):
+_ON_CALL = networks, feeds, latest, running, reproduce
+for function in (solve, flow, replay, regions, check, serve, *_ON_CALL):
     app.command()(command(function))
 
 
@@ -38,5 +45,5 @@ def _aropf(
 ) -> None:
     """AC optimal power flow, with automatic regionalization.
 
-    Exit status: 0 optimal, 1 any other termination, 2 refused input or usage.
+    Exit status: 0 optimal, and secure if asked; 1 any other ending; 2 refused input or usage.
     """

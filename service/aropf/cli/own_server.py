@@ -26,11 +26,11 @@ _STOP_SECONDS = 10
 
 
 @contextmanager
-def own_server() -> Iterator[str]:
+def own_server(dask_scheduler: str | None = None) -> Iterator[str]:
     """The address of a server that runs until the block ends."""
     require_supported_system()
     with subprocess.Popen(
-        module_command(__name__),
+        [*module_command(__name__), dask_scheduler or ""],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
@@ -88,6 +88,7 @@ def _serve() -> None:
                 http_listen=_FREE_PORT,
                 store=str(Path(directory, "store.sqlite")),
                 shutdown_grace_seconds=0,
+                dask_scheduler=sys.argv[1] or None,
                 log_level=LogLevel.WARNING,
             )
         )

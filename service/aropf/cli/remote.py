@@ -8,13 +8,11 @@ from contextlib import contextmanager
 from grpc import StatusCode
 
 from aropf.cli.command import refusal
-from aropf.cli.flags import ServerFlags
+from aropf.cli.flags.server import ConnectionFlags, RegistrationFlags
 from aropf.cli.terminal import plain, print_warnings, progress
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
-from aropf.regions.checks import settings_faults
 from aropf.regions.settings import Regionalization
-from aropf.server.rpc.messages import network_message, regionalization_message
 from aropf_client import Client, OpfError
 
 _MAX_DEFAULT_ID_LENGTH = 100
@@ -22,12 +20,14 @@ _ADVICE = {
     StatusCode.UNAVAILABLE: "Check that it is running, and whether it needs --tls or --ca-file.",
     StatusCode.UNAUTHENTICATED: "Give a token with --token-file.",
     StatusCode.ALREADY_EXISTS: "Choose another --network-id, or give --replace.",
+    StatusCode.UNIMPLEMENTED: "The server is older than this command.",
 }
 
 
 @contextmanager
-def connection(flags: ServerFlags, address: str) -> Iterator[Client]:
+def connection(flags: ConnectionFlags, address: str | None = None) -> Iterator[Client]:
     """A client. Whatever the server refuses inside the block is raised as `InputError`."""
+    address = address or str(flags.server)
     try:
         client = Client(
             address,
@@ -51,9 +51,11 @@ def connection(flags: ServerFlags, address: str) -> Iterator[Client]:
 
 
 def register(
-    client: Client, flags: ServerFlags, network: Network, settings: Regionalization
+    client: Client, flags: RegistrationFlags, network: Network, settings: Regionalization
 ) -> str:
     """Put the network on the server, and give its id. Only --replace displaces another."""
+    from aropf.regions.checks import settings_faults
+
     refuse(settings_faults(network, settings))
     # The name comes from a file's, which need not be valid text.
     network = dataclasses.replace(network, name=plain(network.name))
@@ -73,6 +75,8 @@ def register(
 def _ensure(
     client: Client, network_id: str, network: Network, settings: Regionalization, replace: bool
 ) -> None:
+    from aropf.server.rpc.messages import network_message, regionalization_message
+
     regions = regionalization_message(settings)
     try:
         with progress("Registering"):

@@ -1,200 +1,207 @@
-"""A solution, as an operator reads it and as JSON."""
+"""An answer for the user: its files, its report or JSON, and the exit status."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from aropf.cli.terminal import print_json, print_line, print_table
+from aropf.cli.command import Status
+from aropf.cli.flags.outputs import OutputFlags
+from aropf.cli.terminal import print_facts, print_line, print_listing, print_message, print_warnings
 from aropf.compat import fixed
-from aropf.compute.arrays import Flags, Floats, Ints
-from aropf.network.limits import LimitKind
+from aropf.network.apply import apply_snapshot
 from aropf.network.model import Network
-from aropf.network.naming import element_text, noun
-from aropf.solver.solution import Solution
+from aropf.network.snapshot import Snapshot
+from aropf.powerflow.flow import PowerFlow
+from aropf.powerflow.report import SecurityReport, SecurityVerdict
+from aropf.reports import controls, security, state
+from aropf.reports.listing import Listing
+from aropf.reports.subject import AnySubject, Subject, has_dispatch, has_prices
+from aropf.reports.tables import further_tables
+from aropf.reports.wording import OBJECTIVE_UNITS, counted, headline, number, outcome, start
+from aropf.solver.options import Options
+from aropf.solver.solution import Reason, Solution
 
 if TYPE_CHECKING:
     from aropf_client import v1
 
-# Without --full, a table longer than the first number is cut to the second.
-_WHOLE_TABLE_ROWS = 15
-_CUT_TABLE_ROWS = 10
+
+def status_of(answer: Solution | PowerFlow) -> Status:
+    is_secure = answer.security is None or answer.security.verdict == SecurityVerdict.SECURE
+    return Status.OPTIMAL if is_secure and not _flaw(answer) else Status.NOT_OPTIMAL
 
 
-def print_solution_json(message: "v1.Solution") -> None:
-    from google.protobuf.json_format import MessageToDict
+def give_solution(
+    network: Network,
+    snapshot: Snapshot | None,
+    options: Options,
+    solution: Solution,
+    outputs: OutputFlags,
+    message: "v1.Solution | None" = None,
+) -> Status:
+    """`message` is the solution as a server sent it, which has its times too."""
+    subject = Subject(_state(network, snapshot), solution, options, outputs.cut)
+    # The files come first, so that a reader who closes the pipe early does not cost them.
+    _warn_and_write(subject, network, outputs)
+    if outputs.as_json:
+        from aropf.server.rpc.messages import solution_message
 
-    print_json(
-        MessageToDict(
-            message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
-        )
-    )
-
-
-def counted(count: int, thing: str) -> str:
-    plural = "es" if thing.endswith(("s", "ch")) else "s"
-    return f"{count:,} {thing}{plural * (count != 1)}"
-
-
-def headline(network: Network) -> str:
-    sizes = [
-        counted(len(table), noun(table.ELEMENT))
-        for table in network.tables().values()
-        if len(table)
-    ]
-    return f"{network.name}: {', '.join(sizes)}"
-
-
-def outcome(solution: Solution) -> str:
-    return solution.termination.reason.replace("_", " ")
+        print_message(message or solution_message(solution))
+        return status_of(solution)
+    print_line(headline(network))
+    print_facts(solution_facts(solution, options, subject.network))
+    for listing in _of_solution(subject, network if snapshot else None, outputs.full):
+        print_listing(listing)
+    return status_of(solution)
 
 
-def start(warm: bool) -> str:
-    return "warm" if warm else "cold"
+def give_flow(
+    network: Network,
+    snapshot: Snapshot | None,
+    options: Options,
+    flow: PowerFlow,
+    outputs: OutputFlags,
+) -> Status:
+    subject = Subject(_state(network, snapshot), flow, options, outputs.cut)
+    _warn_and_write(subject, network, outputs)
+    if outputs.as_json:
+        from aropf.server.rpc.messages import power_flow_message
+
+        print_message(power_flow_message(flow))
+        return status_of(flow)
+    print_line(headline(network))
+    print_facts(_flow_facts(subject))
+    for listing in _of_flow(subject):
+        print_listing(listing)
+    return status_of(flow)
 
 
-def _fixed(values: Iterable[float], decimals: int = 2) -> list[str]:
-    return [fixed(value, decimals, ",") for value in values]
+def solution_facts(
+    solution: Solution, options: Options, network: Network | None = None
+) -> dict[str, object]:
+    report, fallback = solution.security, ", as the fallback" * solution.fell_back
+    objective = solution.objective_per_hour
+    facts = {
+        "security": _verdict(report),
+        "result": f"{outcome(solution).upper()}: {solution.termination.detail}".rstrip(": "),
+        "objective": f"{fixed(objective, 2)} {OBJECTIVE_UNITS[options.objective]}",
+        "of which": report and security.cost_sentence(report, objective, options.objective),
+        **dict(controls.sentences(solution, options) if has_dispatch(solution) else ()),
+        "penalty": solution.penalty_per_hour and f"{solution.penalty_per_hour:.2f} per hour",
+        "violation": f"{solution.max_violation_pu:.1e} pu",
+        **_totals(solution, network),
+        "solved by": f"{solution.coordinator}{fallback}, from a {start(solution.warm_started)} "
+        f"start, in {counted(solution.iterations, 'iteration')} "
+        f"and {solution.solve_seconds:.3f} s",
+    }
+    if objectives := solution.start_objectives_per_hour:
+        spread = f"from {min(objectives):.2f} to {max(objectives):.2f}"
+        facts["starts"] = f"{len(objectives)} ended optimal, {spread}"
+    return facts
 
 
-@dataclass(frozen=True)
-class Report:
-    network: Network
-    solution: Solution
-    # The objective is the losses in MW, and not a cost.
-    least_losses: bool = False
-    full: bool = False
+def _flow_facts(subject: Subject[PowerFlow]) -> dict[str, object]:
+    flow, report = subject.answer, subject.answer.security
+    detail = flow.detail
+    if flow.violations:
+        detail = f"The steady state passes {counted(len(flow.violations), 'normal limit')}."
+    checked = f", and {report.seconds:.3f} s for the outages" if report and report.seconds else ""
+    return {
+        "security": _verdict(report),
+        "result": f"{'CONVERGED' if flow.converged else 'NOT CONVERGED'}: {detail}",
+        "mismatch": f"{flow.max_mismatch_pu:.1e} pu",
+        **(_totals(flow, subject.network) if flow.converged else {}),
+        "took": f"{counted(flow.iterations, 'iteration')} in {flow.solve_seconds:.3f} s{checked}",
+    }
 
-    def print(self) -> None:
-        print_line(headline(self.network))
-        self._summary()
-        self._violations()
-        self._phases()
-        # Anywhere else than at an optimum, the multipliers are not prices.
-        if self.solution.termination.reason == "optimal":
-            self._buses()
-            self._generators()
-            self._dc_lines()
-            self._binding_limits()
 
-    def _summary(self) -> None:
-        solution = self.solution
-        unit = "MW of losses" if self.least_losses else "per hour"
-        fallback = ", as the fallback" * solution.fell_back
-        lines = {
-            "result": f"{outcome(solution).upper()}: {solution.termination.detail}".rstrip(": "),
-            "objective": f"{fixed(solution.objective_per_hour, 2)} {unit}",
-            "penalty": solution.penalty_per_hour and f"{solution.penalty_per_hour:.2f} per hour",
-            "violation": f"{solution.max_violation_pu:.1e} pu",
-            "generation": f"{fixed(solution.generators.p_mw.sum(), 2, ',')} MW",
-            "losses": f"{fixed(solution.losses_mw, 2, ',')} MW",
-            "solved by": f"{solution.coordinator}{fallback}, from a {start(solution.warm_started)} "
-            f"start, in {counted(solution.iterations, 'iteration')} "
-            f"and {solution.solve_seconds:.3f} s",
-        }
-        if objectives := solution.start_objectives_per_hour:
-            spread = f"from {min(objectives):.2f} to {max(objectives):.2f}"
-            lines["starts"] = f"{len(objectives)} ended optimal, {spread}"
-        print_line()
-        for label, text in lines.items():
-            if text:
-                print_line(f"  {label:<12}{text}")
+def _verdict(report: SecurityReport | None) -> str:
+    return f"{report.verdict.upper()}: {security.verdict_sentence(report)}" if report else ""
 
-    def _violations(self) -> None:
-        violations = self.solution.violations
-        title, count = self._cut("Violations", len(violations), "largest")
-        if shown := violations[:count]:
-            columns = self._limits([(violation.kind, violation.id) for violation in shown])
-            amounts = [f"{violation.amount:.4g}" for violation in shown]
-            print_table(title, columns | {">by": amounts, "": [v.kind.unit for v in shown]})
 
-    def _phases(self) -> None:
-        if phases := self.solution.phases:
-            columns: dict[str, list] = {
-                "coordinator": [phase.coordinator for phase in phases],
-                "strategy": [phase.strategy for phase in phases],
-                "start": [start(p.warm_started) + ", with slack" * p.with_slack for p in phases],
-                ">iterations": [phase.iterations for phase in phases],
-                ">seconds": _fixed((phase.seconds for phase in phases), 3),
-                ">violation, pu": [f"{phase.final_violation_pu:.1e}" for phase in phases],
-            }
-            print_table("Phases", columns)
+def _totals(answer: Solution | PowerFlow, network: Network | None) -> dict[str, str]:
+    return {
+        "load": f"{number(state.total_load_mw(network))} MW" if network else "",
+        "generation": f"{number(answer.generators.p_mw.sum())} MW",
+        "losses": f"{number(answer.losses_mw)} MW",
+    }
 
-    def _buses(self) -> None:
-        buses = self.solution.buses
-        rows = np.flatnonzero(buses.voltage_pu)
-        title, count = self._cut("Buses and prices per MWh", len(rows), "dearest and cheapest")
-        if count < len(rows):
-            rows = rows[np.argsort(-buses.price_per_mwh[rows], kind="stable")]
-            rows = np.append(rows[: count // 2], rows[-count // 2 :])
-        prices = {
-            ">price": buses.price_per_mwh,
-            ">= energy": buses.energy_price_per_mwh,
-            ">+ loss": buses.loss_price_per_mwh,
-            ">+ congestion": buses.congestion_price_per_mwh,
-            ">per MVArh": buses.reactive_price_per_mvarh,
-        }
-        columns = {
-            ">bus": buses.ids[rows].tolist(),
-            "name": self.network.buses.names[rows].tolist(),
-            ">voltage, pu": _fixed(buses.voltage_pu[rows], 4),
-            ">angle, deg": _fixed(buses.angle_deg[rows]),
-        }
-        columns |= {name: _fixed(values[rows]) for name, values in prices.items() if len(values)}
-        print_table(title, columns)
 
-    def _generators(self) -> None:
-        generators, results = self.network.generators, self.solution.generators
-        title, rows = self._largest("Generators", generators.in_service, results.p_mw)
-        columns = {
-            ">generator": results.ids[rows].tolist(),
-            "name": generators.names[rows].tolist(),
-            ">bus": generators.bus_ids[rows].tolist(),
-            ">MW": _fixed(results.p_mw[rows]),
-            ">of at most": _fixed(generators.p_max_mw[rows]),
-            ">MVAr": _fixed(results.q_mvar[rows]),
-        }
-        print_table(title, columns)
+def _of_solution(
+    subject: Subject[Solution], registered: Network | None, full: bool
+) -> Iterator[Listing]:
+    solution, priced = subject.answer, has_prices(subject.answer)
+    yield state.violations(subject, solution.violations, "Violations")
+    yield from security.listings(subject)
+    if has_dispatch(solution):
+        yield controls.moves(subject)
+    if registered:
+        yield state.out_of_service(subject, registered)
+    # Rounds of security or of rounding make dozens.
+    if full or len(solution.phases) <= subject.cut.shown // 2 or not has_dispatch(solution):
+        yield state.phases(solution)
+    if has_dispatch(solution):
+        yield from _of_elements(subject, priced)
+    if priced:
+        yield state.binding_limits(subject)
 
-    def _dc_lines(self) -> None:
-        lines, results = self.network.dc_lines, self.solution.dc_lines
-        title, rows = self._largest("DC lines", lines.in_service, np.abs(results.from_p_mw))
-        if len(rows):
-            columns = {
-                "element": [
-                    element_text(self.network, "dc_line", id) for id in results.ids[rows].tolist()
-                ],
-                ">sent, MW": _fixed(results.from_p_mw[rows]),
-                ">received, MW": _fixed(-results.to_p_mw[rows]),
-            }
-            print_table(title, columns)
 
-    def _binding_limits(self) -> None:
-        limits = self.solution.binding_limits
-        title, count = self._cut("Binding limits", len(limits.ids), "dearest")
-        if kinds := [LimitKind(kind) for kind in limits.kinds[:count]]:
-            columns = self._limits(list(zip(kinds, limits.ids.tolist(), strict=False)))
-            columns[">saves per hour"] = _fixed(limits.shadow_prices[:count], 3)
-            print_table(title, columns | {"if eased by": [f"1 {kind.unit}" for kind in kinds]})
+def _of_flow(subject: Subject[PowerFlow]) -> Iterator[Listing]:
+    flow = subject.answer
+    yield state.violations(subject, flow.mismatches, "Mismatches")
+    yield from security.listings(subject)
+    if flow.converged:
+        yield state.violations(subject, flow.violations, "Violations")
+        yield from _of_elements(subject, with_prices=False)
+        yield state.branch_flows(subject)
 
-    def _limits(self, limits: list[tuple[LimitKind, int]]) -> dict[str, list[str]]:
-        return {
-            "element": [element_text(self.network, kind.element, id) for kind, id in limits],
-            "kind": [kind.name.lower().replace("_", " ") for kind, _ in limits],
-        }
 
-    def _largest(self, title: str, in_service: Flags, p_mw: Floats) -> tuple[str, Ints]:
-        """A table's title, and the rows to show."""
-        rows = np.flatnonzero(in_service)
-        title, count = self._cut(title, len(rows), "largest outputs")
-        if count < len(rows):
-            rows = rows[np.argsort(-p_mw[rows], kind="stable")[:count]]
-        return title, rows
+def _of_elements(subject: AnySubject, with_prices: bool) -> Iterator[Listing]:
+    yield state.buses(subject, with_prices)
+    yield state.generators(subject)
+    yield state.dc_lines(subject)
+    yield state.interfaces(subject, with_prices)
+    yield state.loaded_branches(subject)
 
-    def _cut(self, title: str, rows: int, which: str) -> tuple[str, int]:
-        """A table's title, and how many of its rows to show."""
-        if self.full or rows <= _WHOLE_TABLE_ROWS:
-            return title, rows
-        note = f"the {_CUT_TABLE_ROWS} {which} of {rows:,}; --full shows all"
-        return f"{title} ({note})", _CUT_TABLE_ROWS
+
+def _state(network: Network, snapshot: Snapshot | None) -> Network:
+    return network if snapshot is None else apply_snapshot(network, snapshot)
+
+
+def _flaw(answer: Solution | PowerFlow) -> str:
+    if isinstance(answer, PowerFlow):
+        return "" if answer.converged else "not a steady state"
+    return f"not an optimum: {outcome(answer)}" * (answer.termination.reason != Reason.OPTIMAL)
+
+
+def _warn_and_write(subject: AnySubject, registered: Network, outputs: OutputFlags) -> None:
+    from aropf.formats.export import write_case, write_csv, write_tables
+
+    network, answer = subject.network, subject.answer
+    print_warnings(each for each in answer.warnings if each not in registered.warnings)
+    if (outputs.csv or outputs.solved_case) and (flaw := _flaw(answer)):
+        print_warnings([f"the results written are {flaw}"])
+    if outputs.csv:
+        write_tables(outputs.csv, network, answer)
+        for name, columns in further_tables(subject):
+            write_csv(Path(outputs.csv, f"{name}.csv"), columns)
+        if answer.security and (passed := answer.security.violations).count > len(passed.ids):
+            rows = f"{len(passed.ids):,} of {passed.count:,}"
+            print_warnings([f"outage_violations.csv has the worst {rows}"])
+    if outputs.solved_case:
+        print_warnings(write_case(outputs.solved_case, network, answer))
+    if outputs.plot:
+        _plot(subject, outputs.plot)
+
+
+def _plot(subject: AnySubject, path: Path) -> None:
+    from aropf.cli.plots import plot_loadings, plot_trace
+
+    answer = subject.answer
+    if answer.security:
+        plot_loadings(path, subject, answer.security)
+    elif isinstance(answer, Solution) and (len(answer.trace.violation_pu) or not answer.iterations):
+        strategies = dict.fromkeys(phase.strategy for phase in answer.phases)
+        run = ", ".join(filter(None, (answer.coordinator, " then ".join(strategies))))
+        plot_trace(path, f"{subject.network.name}: {outcome(answer)}", {run: answer})
+    else:
+        print_warnings([f"{path} was not drawn: the answer has no trace and no check of outages"])

@@ -2,9 +2,14 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from aropf.reports.listing import Listing
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 def plain(text: object) -> str:
@@ -23,17 +28,46 @@ def print_json(value: Any) -> None:
     print_line(json.dumps(value))
 
 
-def print_table(title: str, columns: Mapping[str, Sequence[object]]) -> None:
-    """A heading that starts with > sets its column to the right. A blank column is left out."""
-    aligned = []
-    for heading, values in columns.items():
-        cells = [heading.removeprefix(">"), *map(plain, values)]
-        width = max(map(len, cells))
-        align = str.rjust if heading.startswith(">") else str.ljust
-        if any(cells[1:]):
-            aligned.append([align(cell, width) for cell in cells])
+def print_done(text: str, as_json: bool) -> None:
+    """The API answers a deletion and its like with an empty message."""
+    print_line("{}" if as_json else text)
+
+
+def print_message(message: Any) -> None:
+    print_json(message_dict(message))
+
+
+def message_dict(message: Any) -> dict[str, Any]:
+    """In protobuf's JSON mapping, with the API's own names and with defaults."""
+    from google.protobuf.json_format import MessageToDict
+
+    return MessageToDict(
+        message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True
+    )
+
+
+def print_facts(facts: Mapping[str, object]) -> None:
+    """A label and its text on each line. One with no text is left out."""
     print_line()
-    print_line(title)
+    for label, text in facts.items():
+        if text:
+            print_line(f"  {label:<12}{text}")
+
+
+def print_table(title: str, columns: Mapping[str, Sequence[object]]) -> None:
+    print_listing(Listing(title, columns))
+
+
+def print_listing(listing: Listing) -> None:
+    if not listing:
+        return
+    aligned = []
+    for column in listing.filled_columns():
+        cells = [column.heading, *map(plain, column.cells)]
+        width, align = max(map(len, cells)), str.rjust if column.is_number else str.ljust
+        aligned.append([align(cell, width) for cell in cells])
+    print_line()
+    print_line(listing.title + f" ({listing.note}; --full shows all)" * bool(listing.note))
     for row in zip(*aligned, strict=True):
         print_line("  ".join(("", *row)).rstrip())
 
@@ -52,17 +86,35 @@ def print_errors(errors: Iterable[object]) -> None:
         print_note(f"error: {error}")
 
 
+class Bar:
+    """Does nothing unless stderr is a terminal."""
+
+    def __init__(self, shown: "Progress | None" = None) -> None:
+        self._shown = shown
+
+    def advance(self) -> None:
+        if self._shown:
+            self._shown.advance(self._shown.task_ids[0])
+
+    def count_outages(self, done: int, total: int) -> None:
+        if self._shown:
+            [task], text = self._shown.tasks, f"Checking {total:,} outages"
+            self._shown.update(task.id, completed=done, total=total, description=text)
+            # Another round may follow, so the clock goes on.
+            task.finished_time = None
+
+
 @contextmanager
-def progress(description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal while the block runs, and the function that moves it one step on."""
+def progress(description: str, total: int | None = None) -> Iterator[Bar]:
+    """A bar on a terminal while the block runs."""
     if not sys.stderr.isatty():
-        yield lambda: None
+        yield Bar()
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
     with Progress(
-        description,
+        "{task.description}",
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
@@ -70,6 +122,6 @@ def progress(description: str, total: int | None = None) -> Iterator[Callable[[]
         transient=True,
         # On the same terminal, results must be printed above the bar.
         redirect_stdout=sys.stdout.isatty(),
-    ) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda: bar.advance(task)
+    ) as shown:
+        shown.add_task(description, total=total)
+        yield Bar(shown)

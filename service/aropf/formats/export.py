@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,27 +36,28 @@ def write_tables(directory: FilePath, network: Network, point: OperatingPoint) -
         identity = {"ids": results.pop("ids")} | labels
         columns = {label.removesuffix("s"): values for label, values in identity.items()}
         columns |= {field: values for field, values in results.items() if len(values) == len(table)}
-        _write_csv(Path(directory, f"{name}.csv"), columns)
+        write_csv(Path(directory, f"{name}.csv"), columns)
     shunts, banks = (
         getattr(point, "switched_shunts", SwitchedShuntResults()),
         network.switched_shunts,
     )
     if len(shunts.ids):
         columns = {"id": shunts.ids, "name": banks.names, "bus_id": banks.bus_ids}
-        _write_csv(Path(directory, "switched_shunts.csv"), columns | {"q_mvar": shunts.q_mvar})
+        write_csv(Path(directory, "switched_shunts.csv"), columns | {"q_mvar": shunts.q_mvar})
     if len((interfaces := getattr(point, "interfaces", InterfaceResults())).ids):
         columns = {"id": interfaces.ids, "name": np.array(interfaces.names, dtype=object)}
         columns |= {"p_mw": interfaces.p_mw, "shadow_price": interfaces.shadow_prices}
         filled = {name: values for name, values in columns.items() if len(values)}
-        _write_csv(Path(directory, "interfaces.csv"), filled)
+        write_csv(Path(directory, "interfaces.csv"), filled)
 
 
-def _write_csv(path: Path, columns: dict[str, np.ndarray]) -> None:
+def write_csv(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
+    """Write columns of equal length. Text stays text in a spreadsheet."""
     # Without the byte-order mark, Excel reads names in the system's code page.
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
-        cells = (map(_cell, values.tolist()) for values in columns.values())
+        cells = (map(_cell, np.asarray(values, object).tolist()) for values in columns.values())
         writer.writerows(zip(*cells, strict=True))
 
 

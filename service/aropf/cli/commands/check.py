@@ -1,21 +1,28 @@
 """`aropf check`"""
 
+import dataclasses
 from collections.abc import Iterator
 
 from aropf.cli.command import Status
-from aropf.cli.flags import CaseFlags, SnapshotFlags
-from aropf.cli.report import counted, headline
+from aropf.cli.flags.case import GridFlags, SnapshotFlags
+from aropf.cli.flags.security import ContingencyFile, read_list
 from aropf.cli.terminal import print_errors, print_line, print_warnings
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
+from aropf.reports.wording import counted, headline
 
 
-def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
+def check(
+    case: GridFlags, contingencies: ContingencyFile = None, *, table: SnapshotFlags
+) -> Status | None:
     """List every fault and warning of a case, without solving it."""
+    from aropf.formats.solved_state import outcome_of
+
     try:
         network = case.network()
-        snapshots = table.read(network) or []
+        listed = read_list(contingencies, network) or network.contingencies
+        snapshots = table.read(network, case) or []
         refuse(_snapshot_faults(network, snapshots))
     except InputError as error:
         print_errors(error.faults)
@@ -23,9 +30,11 @@ def check(case: CaseFlags, table: SnapshotFlags) -> Status | None:
         return Status.REFUSED
     doubts = [*_doubts(network), *_snapshot_warnings(network, snapshots)]
     print_warnings(doubts)
-    print_line(
-        headline(network) + (f", {counted(len(snapshots), 'snapshot')}" if snapshots else "")
-    )
+    steps = f", {counted(len(snapshots), 'snapshot')}" * bool(snapshots)
+    print_line(headline(dataclasses.replace(network, contingencies=listed)) + steps)
+    # Where it does not balance, a warning has named the buses.
+    is_told = network.state_check in network.warnings
+    print_line(outcome_of(network) if is_told else network.state_check)
     print_line(f"no faults, {counted(len(network.warnings) + len(doubts), 'warning')}")
     return None
 
@@ -62,9 +71,7 @@ def _doubts(network: Network) -> Iterator[str]:
     import numpy as np
 
     from aropf.network.topology import find_topology
-    from aropf.network.validation import network_warnings
 
-    yield from (each for each in network_warnings(network) if each not in network.warnings)
     buses, generators, topology = network.buses, network.generators, find_topology(network)
     island, rows, running = topology.supply_area, topology.generator_bus, topology.generator_live
     count = island.max() + 1

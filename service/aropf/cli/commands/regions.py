@@ -7,14 +7,15 @@ from typing import Annotated
 import numpy as np
 from typer import Option
 
-from aropf.cli.flags import CaseFlags, Json, RegionFlags, narrowed
-from aropf.cli.outputs import PLOT_ENDINGS, check_output_file
-from aropf.cli.report import headline
+from aropf.cli.flags.case import CaseFlags
+from aropf.cli.flags.outputs import PLOT_ENDINGS, Json, check_output_file
+from aropf.cli.flags.regions import RegionFlags, narrowed
 from aropf.cli.terminal import print_json, print_line, print_table, print_warnings, progress
 from aropf.compute.arrays import Ints
 from aropf.network.model import Network
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
+from aropf.reports.wording import headline
 
 _SHOWN_RUNS = 12
 

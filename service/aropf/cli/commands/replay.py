@@ -1,5 +1,6 @@
 """`aropf replay`"""
 
+import dataclasses
 from collections import Counter
 from contextlib import nullcontext
 from statistics import median
@@ -9,83 +10,112 @@ from typer import Option
 
 from aropf.cli.command import Status
 from aropf.cli.day import seeded_day
-from aropf.cli.flags import CaseFlags, Json, RegionFlags, ServerFlags, SnapshotFlags, SolverFlags
-from aropf.cli.report import counted, headline, outcome, print_solution_json, start
-from aropf.cli.terminal import print_errors, print_line, print_warnings, progress
+from aropf.cli.flags.case import GridFlags, SnapshotFlags
+from aropf.cli.flags.outputs import Json
+from aropf.cli.flags.regions import RegionFlags
+from aropf.cli.flags.security import SecurityFlags
+from aropf.cli.flags.server import FeedFlags
+from aropf.cli.flags.solver import ControlFlags, SolverFlags
+from aropf.cli.terminal import print_errors, print_line, print_message, print_warnings, progress
 from aropf.compat import fixed
 from aropf.network.model import Network
-from aropf.solver.solution import Reason
+from aropf.powerflow.report import SecurityVerdict
+from aropf.powerflow.settings import SecurityMode
+from aropf.reports.wording import counted, headline, outcome, start
+from aropf.solver.options import Objective, Options
+from aropf.solver.solution import Reason, Solution
 
 if TYPE_CHECKING:
     from aropf_client import OpfError, v1
 
 _DAY_STEPS = 24
-_ROW = "{:>4}  {:16}  {:17}  {:5}  {:>10}  {:>8}  {:>14}  {:>13}  {:>13}"
-_HEADINGS = (
-    *("step", "time, UTC", "result", "start", "iterations", "ms"),
-    *("generation, MW", "objective", "violation, pu"),
-)
+# The format of each column.
+_COLUMNS = {
+    "step": ">4",
+    "time, UTC": "16",
+    "result": "17",
+    "start": "5",
+    "iterations": ">10",
+    "ms": ">8",
+    "generation, MW": ">14",
+    "objective": ">13",
+    "violation, pu": ">13",
+}
+_OF_CHECK = {"verdict": "10"}
+_OF_SECURE = _OF_CHECK | {"rounds": ">6", "for security": ">12"}
+_OF_MOVES = {"moves": ">5"}
 
 
 def replay(
-    case: CaseFlags,
+    case: GridFlags,
     as_json: Json = False,
     steps: Annotated[
         int | None,
         Option(
             min=1,
             metavar="N",
-            help=f"Steps in the seeded day ({_DAY_STEPS}), or the first so many of --snapshots.",
+            help=f"Steps in the seeded day ({_DAY_STEPS}), or the first so many snapshots.",
         ),
     ] = None,
     seed: Annotated[int, Option(min=0, help="The seed of the day's noise.")] = 0,
     *,
     table: SnapshotFlags,
+    outages: SecurityFlags,
+    moving: ControlFlags,
     solver: SolverFlags,
     regions: RegionFlags,
-    server: ServerFlags,
+    server: FeedFlags,
 ) -> Status:
     """Send snapshots of a case over gRPC, as an EMS would.
 
-    They are those of --snapshots, or a seeded day of load. Without --server, a server of this
-    command's own runs on a free loopback port, and leaves nothing behind.
+    They are those of --snapshots, the case's own time series, or a seeded day of load. Without
+    --server, this command's own server runs on a free loopback port, and leaves nothing behind.
     """
     from aropf.cli.own_server import own_server
     from aropf.cli.remote import connection, register
     from aropf.server.rpc.messages import options_message, snapshot_message
 
+    outages.refuse_cluster_with(server.server)
     settings, chosen = regions.settings()
-    options = options_message(solver.options(chosen, trace=False, split_prices=as_json))
+    options = solver.options(chosen, trace=False, split_prices=as_json)
+    options = dataclasses.replace(options, controls=moving.controls(follows=True))
     network = case.network(solver.objective)
-    listed = table.read(network)
+    options = dataclasses.replace(options, security=outages.settings(network))
+    listed = table.read(network, case)
     count = (steps or _DAY_STEPS) if listed is None else len(listed[:steps])
     snapshots = seeded_day(network, count, seed) if listed is None else listed[:count]
-    with (
-        own_server() if server.server is None else nullcontext(server.server) as address,
-        connection(server, address) as client,
-    ):
+    place = nullcontext(server.server) if server.server else own_server(outages.dask_scheduler)
+    with place as address, connection(server, address) as client:
         network_id = register(client, server, network, settings)
-        messages = map(snapshot_message, snapshots)
-        log = _Log(network, as_json)
-        with progress("Replaying", count) as advance:
-            for result in client.solve_stream(network_id, messages, options, feed=server.feed):
+        messages, wanted = map(snapshot_message, snapshots), options_message(options)
+        log = _Log(network, options, as_json)
+        with progress("Replaying", count) as bar:
+            for result in client.solve_stream(network_id, messages, wanted, feed=server.feed):
                 log.add(result)
-                advance()
+                bar.advance()
     return log.close()
 
 
 class _Log:
     """Prints each step as it arrives, and a summary at the end."""
 
-    def __init__(self, network: Network, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, network: Network, options: Options, as_json: bool) -> None:
+        self._as_json, mode = as_json, options.security.mode
         self._warned = set(network.warnings)
         self._outcomes: Counter[str] = Counter()
+        self._verdicts: Counter[str] = Counter()
         self._efforts: dict[str, list[tuple[int, float]]] = {"cold": [], "warm": []}
+        self._rounds: list[int] = []
+        self._moves = self._steps_moved = 0
+        self._columns = dict(_COLUMNS)
+        if mode:
+            self._columns |= _OF_SECURE if mode == SecurityMode.SECURE else _OF_CHECK
+        if options.controls.any_may_move or options.objective == Objective.MOVEMENT:
+            self._columns |= _OF_MOVES
         if not as_json:
             print_line(headline(network))
             print_line()
-            print_line(_ROW.format(*_HEADINGS))
+            self._print_row({heading: heading for heading in self._columns})
 
     def add(self, result: "v1.Solution | OpfError") -> None:
         step = self._outcomes.total() + 1
@@ -93,47 +123,80 @@ class _Log:
             self._outcomes["refused"] += 1
             print_errors(f"step {step}: {fault}" for fault in result.faults or [result])
             return
+        from aropf.reports.security import verdict_sentence
         from aropf.server.rpc.messages import read_solution
 
         solution = read_solution(result)
-        began = start(solution.warm_started)
-        self._outcomes[outcome(solution)] += 1
-        self._efforts[began].append((solution.iterations, solution.solve_seconds))
+        self._count(solution)
         print_warnings(f"step {step}: {w}" for w in solution.warnings if w not in self._warned)
         self._warned.update(solution.warnings)
         if self._as_json:
-            print_solution_json(result)
+            print_message(result)
             return
         timed = result.HasField("snapshot_time")
-        print_line(
-            _ROW.format(
-                step,
-                f"{result.snapshot_time.ToDatetime():%Y-%m-%d %H:%M}" if timed else "",
-                outcome(solution),
-                began,
-                solution.iterations,
-                f"{1000 * solution.solve_seconds:.1f}",
-                fixed(solution.generators.p_mw.sum(), 1),
-                fixed(solution.objective_per_hour, 2),
-                f"{solution.max_violation_pu:.1e}",
-            )
-        )
+        time = f"{result.snapshot_time.ToDatetime():%Y-%m-%d %H:%M}" if timed else ""
+        self._print_row({"step": step, "time, UTC": time} | _cells(solution))
         if solution.termination.reason != Reason.OPTIMAL:
             print_line(f"      {solution.termination.detail}")
+        elif (report := solution.security) and report.verdict != SecurityVerdict.SECURE:
+            worst = (*report.unsolved.contingencies, *report.violations.contingencies)[:1]
+            named = "".join(f" The worst is {name!r}." for name in worst)
+            print_line(f"      {verdict_sentence(report)}{named}")
 
     def close(self) -> Status:
         if not self._as_json:
             self._print_summary()
         if self._outcomes["refused"]:
             return Status.REFUSED
-        return Status.OPTIMAL if self._outcomes.keys() <= {"optimal"} else Status.NOT_OPTIMAL
+        is_good = self._outcomes.keys() <= {"optimal"} and self._verdicts.keys() <= {"secure"}
+        return Status.OPTIMAL if is_good else Status.NOT_OPTIMAL
+
+    def _count(self, solution: Solution) -> None:
+        self._outcomes[outcome(solution)] += 1
+        effort = solution.iterations, solution.solve_seconds
+        self._efforts[start(solution.warm_started)].append(effort)
+        self._moves += len(solution.moves)
+        self._steps_moved += sum(abs(move.steps) for move in solution.moves)
+        if report := solution.security:
+            self._verdicts[report.verdict.value] += 1
+            self._rounds += [report.rounds] * bool(report.rounds)
+
+    def _print_row(self, cells: dict[str, object]) -> None:
+        texts = (f"{cells.get(name, '')!s:{form}}" for name, form in self._columns.items())
+        print_line("  ".join(texts).rstrip())
 
     def _print_summary(self) -> None:
-        outcomes = ", ".join(f"{count} {name}" for name, count in self._outcomes.most_common())
         print_line()
-        print_line(f"{counted(self._outcomes.total(), 'step')}: {outcomes}")
+        print_line(f"{counted(self._outcomes.total(), 'step')}: {_tally(self._outcomes)}")
+        if self._verdicts:
+            rounds = f"; rounds: median {median(self._rounds):g}" if self._rounds else ""
+            print_line(f"verdicts: {_tally(self._verdicts)}{rounds}")
+        if "moves" in self._columns:
+            steps = f", of {counted(self._steps_moved, 'step')}" * bool(self._steps_moved)
+            print_line(f"{counted(self._moves, 'move')} in all{steps}")
         for began, efforts in self._efforts.items():
             if efforts:
                 iterations, seconds = map(median, zip(*efforts, strict=True))
                 effort = f"{iterations:g} iterations and {1000 * seconds:.1f} ms"
                 print_line(f"{counted(len(efforts), f'{began} start')}: median {effort}")
+
+
+def _cells(solution: Solution) -> dict[str, object]:
+    cells: dict[str, object] = {
+        "result": outcome(solution),
+        "start": start(solution.warm_started),
+        "iterations": solution.iterations,
+        "ms": f"{1000 * solution.solve_seconds:.1f}",
+        "generation, MW": fixed(solution.generators.p_mw.sum(), 1),
+        "objective": fixed(solution.objective_per_hour, 2),
+        "violation, pu": f"{solution.max_violation_pu:.1e}",
+        "moves": len(solution.moves),
+    }
+    if report := solution.security:
+        cells |= {"verdict": report.verdict.value, "rounds": report.rounds}
+        cells["for security"] = fixed(report.cost_per_hour, 2)
+    return cells
+
+
+def _tally(counts: Counter[str]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in counts.most_common())

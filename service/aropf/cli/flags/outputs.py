@@ -1,11 +1,44 @@
-"""Files to be written are checked first, so that no long solve is lost to a slip in a path."""
+"""What to print and to write. Paths are checked first, so that no solve is lost to a slip."""
 
 import os
+from dataclasses import dataclass
+from math import inf
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from aropf.cli.command import refusal
+from aropf.reports.listing import Cut
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a report.")]
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    as_json: Json = False
+    full: Annotated[bool, Option("--full", help="Show every row of the report's tables.")] = False
+    csv: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the results there, as tables.")
+    ] = None
+    solved_case: Annotated[
+        Path | None, Option(help="Write the solved case as a MATPOWER file.")
+    ] = None
+    plot: Annotated[
+        Path | None,
+        Option(help="Draw the iterations; or with security, loadings before and after outages."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        check_output_directory("--csv", self.csv)
+        check_output_file("--solved-case", self.solved_case, (".m",))
+        check_output_file("--plot", self.plot, PLOT_ENDINGS)
+
+    @property
+    def cut(self) -> Cut:
+        return Cut(whole=inf) if self.full else Cut()
 
 
 def check_output_file(flag: str, path: Path | None, endings: tuple[str, ...]) -> None:

@@ -1,0 +1,150 @@
+"""Which network, and which states of it."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from aropf.cli.command import refusal
+from aropf.cli.terminal import print_warnings
+from aropf.network.model import FlowLimit, Network
+from aropf.network.snapshot import Snapshot
+from aropf.server.settings import flag
+from aropf.solver.options import Objective
+
+
+@dataclass(frozen=True)
+class CaseFlags:
+    case: Annotated[
+        str,
+        Argument(metavar="CASE", help="A file or folder, or case14, case30, case118 or case300."),
+    ]
+    flow_limit: Annotated[
+        FlowLimit | None,
+        Option(help="What branch ratings limit. By default as the file says, or apparent power."),
+    ] = None
+    costs: Annotated[
+        Path | None,
+        Option(help="Generator costs: a table, PSS/E's .rop or .inl, or a zip or folder of those."),
+    ] = None
+
+    def network(self, objective: Objective | None = None, needs_costs: bool = True) -> Network:
+        """Read the case, which must suit the `objective` if it is to be solved."""
+        from aropf.formats.cost_table import NO_COSTS
+        from aropf.network.validation import network_warnings
+
+        network = self._read()
+        warnings = tuple(dict.fromkeys([*network.warnings, *network_warnings(network)]))
+        # In a solve or a power flow, a lack of costs is either a fault or no matter.
+        is_told = needs_costs and not objective
+        print_warnings(each for each in warnings if is_told or each != NO_COSTS)
+        if objective == Objective.COST and not network.has_costs():
+            raise refusal(NO_COSTS)
+        return dataclasses.replace(network, warnings=warnings)
+
+    def _read(self, case_interfaces: bool = False) -> Network:
+        from aropf.formats import read
+
+        return read(
+            self.case, flow_limit=self.flow_limit, costs=self.costs, case_interfaces=case_interfaces
+        )
+
+
+@dataclass(frozen=True)
+class GridFlags(CaseFlags):
+    """A case, with the limits and ranges that its file lacks."""
+
+    interfaces: Annotated[
+        Path | None, Option(help="A table of interfaces: name, branch, sign, min_mw, max_mw.")
+    ] = None
+    case_interfaces: Annotated[
+        bool, Option("--case-interfaces", help="Take a MATPOWER case's `if` fields as interfaces.")
+    ] = False
+    tap_range: Annotated[
+        str | None,
+        Option(
+            metavar="LOW,HIGH[,STEP]",
+            help="The range of each transformer that has none, by default in 32 steps.",
+        ),
+    ] = None
+    tap_ranges: Annotated[
+        Path | None, Option(help="A table of the ranges of taps and phase shifters.")
+    ] = None
+
+    def _read(self, case_interfaces: bool = False) -> Network:
+        from aropf import formats
+        from aropf.network.faults import refuse
+        from aropf.network.interfaces import repeated_names
+
+        tap_range = None if self.tap_range is None else _tap_range(self.tap_range)
+        network = super()._read(self.case_interfaces)
+        if self.case_interfaces and not network.interfaces:
+            raise refusal("the case has no `if` fields with limits", "--case-interfaces")
+        if self.interfaces:
+            listed = network.interfaces + formats.read_interfaces(self.interfaces, network)
+            refuse(repeated_names(listed))
+            network = dataclasses.replace(network, interfaces=listed)
+        if self.tap_ranges:
+            network = formats.with_tap_ranges(network, self.tap_ranges)
+        return formats.with_tap_range(network, *tap_range) if tap_range else network
+
+
+def _tap_range(text: str) -> tuple[float, float, float | None]:
+    try:
+        low, high, *step = map(float, text.split(","))
+        if len(step) <= 1:
+            return low, high, next(iter(step), None)
+    except ValueError:
+        pass
+    raise refusal(f"{text!r} is not two ratios such as 0.9,1.1, or those and a step", "--tap-range")
+
+
+@dataclass(frozen=True)
+class SnapshotFlags:
+    snapshots: Annotated[Path | None, Option(help="A table of snapshots, CSV or Excel.")] = None
+    timezone: Annotated[
+        str | None, Option(help="The zone of their times, such as Europe/Berlin.")
+    ] = None
+    date_order: Annotated[
+        str | None, Option(help="How to read a date such as 01/02/2026: dmy, mdy or ymd.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.date_order and self.snapshots is None:
+            raise refusal("needs --snapshots", flag("date_order"))
+
+    def read(self, network: Network, case: CaseFlags) -> list[Snapshot] | None:
+        """The table's, or else the case's own time series, if it has any."""
+        from aropf.formats import read_series
+        from aropf.formats.snapshot_table import read_snapshots
+
+        if self.snapshots is not None:
+            return read_snapshots(
+                self.snapshots, network, timezone=self.timezone, date_order=self.date_order
+            )
+        series, path = [], Path(case.case)
+        # A pipe cannot be read a second time.
+        if path.is_dir() or path.is_file():
+            series = read_series(case.case, flow_limit=case.flow_limit, timezone=self.timezone)
+        if self.timezone and not series:
+            raise refusal("needs --snapshots", flag("timezone"))
+        return series or None
+
+
+@dataclass(frozen=True)
+class StepFlags(SnapshotFlags):
+    step: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Which of the snapshots, or of the case's time series."),
+    ] = None
+
+    def snapshot(self, network: Network, case: CaseFlags) -> Snapshot | None:
+        if not (self.snapshots or self.step or self.timezone):
+            return None
+        if not (listed := self.read(network, case)):
+            raise refusal("needs --snapshots", "--step")
+        if (self.step or 1) > len(listed) or (self.step is None and len(listed) > 1):
+            raise refusal(f"choose one of the snapshots, from 1 to {len(listed)}", "--step")
+        return listed[(self.step or 1) - 1]

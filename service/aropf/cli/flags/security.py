@@ -1,0 +1,95 @@
+"""Which outages to survive, within which limits, and where to check them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from aropf.cli.command import refusal
+from aropf.network.groups import Contingency
+from aropf.network.model import Network
+from aropf.powerflow.settings import Security, SecurityMode
+from aropf.server.settings import flag
+
+ContingencyFile = Annotated[
+    Path | None,
+    Option(
+        help="A table, a PSS/E .con file or a MATPOWER contab. By default the case's own list, "
+        "or each branch and generator."
+    ),
+]
+
+
+def read_list(path: Path | None, network: Network) -> tuple[Contingency, ...]:
+    from aropf.formats import read_contingencies
+
+    if path is None:
+        return ()
+    # An empty list would stand for the default one.
+    if not (listed := read_contingencies(path, network)):
+        raise refusal(f"{path} lists no contingency", "--contingencies")
+    return listed
+
+
+@dataclass(frozen=True)
+class SecurityFlags:
+    security: Annotated[
+        SecurityMode | None,
+        Option(help="Check the answer against outages, or find one that survives them."),
+    ] = None
+    contingencies: ContingencyFile = None
+    rating_scale: Annotated[
+        float, Option(metavar="X", help="A factor on the ratings after an outage.")
+    ] = Security.rating_scale
+    voltage_margin: Annotated[
+        float, Option(metavar="PU", help="Room beyond the voltage limits after an outage.")
+    ] = Security.voltage_margin_pu
+    reactive_limits: Annotated[
+        bool, Option(help="In a power flow, a unit at a reactive limit lets its voltage go.")
+    ] = True
+    area_response: Annotated[
+        bool, Option("--area-response", help="Only the areas that an outage touches respond.")
+    ] = False
+    dask_scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask cluster for outages and ADMM's regions.")
+    ] = None
+
+    # They would be passed over without --security.
+    _DEPENDENT = "contingencies", "rating_scale", "voltage_margin", "area_response"
+
+    def __post_init__(self) -> None:
+        for name in self._DEPENDENT:
+            if self.security is None and getattr(self, name) != getattr(SecurityFlags, name):
+                raise refusal("needs --security", flag(name))
+        self._refuse_unused_reactive_limits()
+
+    def settings(self, network: Network) -> Security:
+        return Security(
+            mode=SecurityMode(self.security) if self.security else None,
+            contingencies=read_list(self.contingencies, network),
+            rating_scale=self.rating_scale,
+            voltage_margin_pu=self.voltage_margin,
+            reactive_limits=self.reactive_limits,
+            area_response=self.area_response,
+        )
+
+    def refuse_cluster_with(self, server: str | None) -> None:
+        if self.dask_scheduler and server is not None:
+            raise refusal("a server has its own: give it to `aropf serve`", "--dask-scheduler")
+
+    def _refuse_unused_reactive_limits(self) -> None:
+        if self.security is None and not self.reactive_limits:
+            raise refusal("needs --security", "--no-reactive-limits")
+
+
+@dataclass(frozen=True)
+class CheckFlags(SecurityFlags):
+    """For a power flow, which moves nothing."""
+
+    security: Annotated[  # type: ignore[assignment]
+        Literal["check"] | None, Option(help="Check the state against outages.")
+    ] = None
+
+    def _refuse_unused_reactive_limits(self) -> None:
+        """The power flow itself uses them."""

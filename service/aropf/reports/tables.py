@@ -1,0 +1,100 @@
+"""What an answer holds beside its elements' results, as columns for a spreadsheet."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from aropf.compute.arrays import Ints
+from aropf.network.limits import LimitKind
+from aropf.network.naming import name_of
+from aropf.powerflow.limits import emergency_ratings
+from aropf.powerflow.report import SecurityReport
+from aropf.reports.loading import Loadings, loadings
+from aropf.reports.security import emergency_limits
+from aropf.reports.subject import AnySubject
+from aropf.solver.options import Objective
+from aropf.solver.solution import Solution
+
+Columns = Mapping[str, Sequence[Any] | np.ndarray]
+
+
+def further_tables(subject: AnySubject) -> Iterator[tuple[str, Columns]]:
+    """Each table that the options ask for is given, if empty, so that no older one outlives it."""
+    answer = subject.answer
+    if answer.security:
+        yield from _security(subject, answer.security)
+    if isinstance(answer, Solution):
+        if answer.controls or subject.options.objective == Objective.MOVEMENT:
+            yield "moves", _moves(subject, answer)
+    else:
+        missed = answer.violations
+        columns = _limits(subject, np.array([v.kind for v in missed]), [v.id for v in missed])
+        yield "violations", {**columns, "amount": [each.amount for each in missed]}
+
+
+def emergency_loadings(subject: AnySubject) -> Loadings:
+    """The flows before any outage, against the ratings that hold after one."""
+    ratings = emergency_ratings(subject.network, subject.options.security)
+    return loadings(subject.network, subject.answer, ratings)
+
+
+def _security(subject: AnySubject, report: SecurityReport) -> Iterator[tuple[str, Columns]]:
+    passed, binding, moved = report.violations, report.binding, report.redispatch
+    columns = {"contingency": passed.contingencies, **_limits(subject, passed.kinds, passed.ids)}
+    columns |= {"limit": emergency_limits(subject, passed), "amount": passed.amounts}
+    yield "outage_violations", columns
+    unsolved, cut_off = report.unsolved, report.separations
+    yield "unsolved_outages", {"contingency": unsolved.contingencies, "reason": unsolved.reasons}
+    lost = {"lost_load_mw": cut_off.lost_load_mw, "lost_generation_mw": cut_off.lost_generation_mw}
+    yield "separations", {"contingency": cut_off.contingencies, **lost}
+    yield "loadings", _loadings(subject, report)
+    if isinstance(subject.answer, Solution):
+        limits = _limits(subject, binding.kinds, binding.ids)
+        pairs = {"contingency": binding.contingencies, **limits}
+        yield "binding_outages", pairs | {"shadow_price": binding.shadow_prices}
+        ids = moved.generator_ids.astype(int)
+        columns = {"id": ids, "name": subject.network.generators.names[ids - 1]}
+        columns |= {"plain_p_mw": moved.plain_p_mw, "secure_p_mw": moved.secure_p_mw}
+        yield "redispatch", columns | {"contingency": moved.contingencies}
+
+
+def _loadings(subject: AnySubject, report: SecurityReport) -> Columns:
+    before, branches = emergency_loadings(subject), subject.network.branches
+    is_checked = bool(report.checked_count and len(report.worst_loadings))
+    rows = np.flatnonzero(np.isfinite(before.ratings) & branches.in_service & is_checked)
+    return {
+        "id": rows + 1,
+        "name": branches.names[rows],
+        "emergency_rating": before.ratings[rows],
+        "loading_before": before.shares[rows],
+        "worst_loading_after": report.worst_loadings[rows],
+    }
+
+
+def _moves(subject: AnySubject, solution: Solution) -> Columns:
+    def column(name: str) -> list[Any]:
+        return [getattr(move, name) for move in solution.moves]
+
+    names = [name_of(subject.network, move.element, move.id) for move in solution.moves]
+    columns = {"element": column("element"), "id": column("id"), "name": names}
+    return columns | {name: column(name) for name in ("field", "before", "after", "steps")}
+
+
+def _limits(subject: AnySubject, numbers: Ints, ids: Ints | list[int]) -> dict[str, Any]:
+    """An id of 0 with a balance of active power is an outage's reserve."""
+    kinds, ids = [LimitKind(each) for each in numbers.tolist()], np.asarray(ids, int).tolist()
+    is_solution = isinstance(subject.answer, Solution)
+    elements = [
+        "reserve" if is_solution and kind <= LimitKind.ACTIVE_SURPLUS else kind.element
+        for kind in kinds
+    ]
+    keys = list(zip(elements, ids, strict=True))
+    names = {key: name_of(subject.network, *key) for key in set(keys) if key[0] != "reserve"}
+    return {
+        "element": elements,
+        "id": ids,
+        "name": [names.get(key, "") for key in keys],
+        "kind": [kind.name.lower() for kind in kinds],
+        "unit": [kind.unit for kind in kinds],
+    }
