@@ -99,12 +99,12 @@ class Course:
                 yield self._cold()
             prices = self._made[-1].point.price[: len(self.state.network.buses)]
             is_surplus = -prices.min() > prices.max()
-        # A surplus has many local optima, and the cold start leads to the better ones.
-        yield from self._with_slack(
-            warm if goes_on else None if is_surplus else self._on_to_slack()
-        )
+        is_settled = self._is_lost or (warm is not None and goes_on and self._is_near(warm))
+        if not goes_on:
+            # A surplus has many local optima, and the cold start leads to the better ones.
+            warm = None if is_surplus else self._on_to_slack()
+        yield from self._with_slack(warm)
         if (eased := self._least_penalised()) and eased.eased:
-            is_settled = self._is_lost or (warm is not None and goes_on and self._is_near(warm))
             if not (is_settled or self._was_cold or (self.totals.load < self.totals.least).any()):
                 # A verdict must not rest on an old point alone.
                 yield self._cold()
@@ -114,7 +114,8 @@ class Course:
             # From the point of least violation, an optimum that was missed is near.
             near = Approach(self._chosen, self._hard, without_slack(point, self._hard), warm=True)
             yield dataclasses.replace(near, price_ceiling=LAST_CEILING, patience=LAST_PATIENCE)
-            if is_settled or self._has_diverged():
+            is_confirmed = sum(attempt.eased is not None for attempt in self._made) > 1
+            if is_settled or is_confirmed or self._has_diverged():
                 return
         if self._is_default and not self._is_lost:
             yield from self._last_resorts(has_answer=eased is not None)
@@ -123,14 +124,20 @@ class Course:
         soft = self._soft.problem
         if warm:
             yield warm
-            eased = self._made[-1].eased
-            if eased and not is_far_past_limits(self._hard, eased[1]):
+            if self._is_clear(warm, self._made[-1]):
                 return
         yield Approach(
             self._chosen, soft, iteration_limit=SLACK_ITERATIONS if self._is_default else None
         )
         if self._is_default and not self._least_penalised():
             yield Approach(self._chosen, with_losses_charged(soft))
+
+    def _is_clear(self, warm: Approach, attempt: Attempt) -> bool:
+        """Whether a warm answer with slack stands. A narrow miss may be a mere local optimum."""
+        if attempt.eased is None or is_far_past_limits(self._hard, attempt.eased[1]):
+            return False
+        is_repeated = self._is_lost or _miss(warm) < attempt.findings.violation_pu
+        return is_repeated or proves_unservable(warm.problem, self._hard, attempt.eased[1])
 
     def _last_resorts(self, has_answer: bool) -> Iterator[Approach]:
         yield Approach(self._chosen, self._hard)

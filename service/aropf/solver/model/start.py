@@ -67,17 +67,19 @@ def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Po
     """Another start, which may lead to another local optimum.
 
     Voltages move together, since noise from bus to bus would drive huge flows on short lines.
-    Prices move far, and may change sign: they decide which way the first steps lean.
+    Prices move far, together and apart, and may change sign: they decide which way the first steps
+    lean.
     """
     nodes, controls = problem.nodes, problem.controls
     reach = np.minimum(controls.upper - controls.lower, WIDEST_RANGE_PU) / 2
     moved = start.controls + reach * random.uniform(-1, 1, len(reach))
+    apart = random.normal(0, 30 / np.sqrt(len(start.price)), size=start.price.shape)
     swing = np.minimum(nodes.voltage_max - nodes.voltage_min, 0.4) / 2
     return dataclasses.replace(
         start,
         voltage=start.voltage + swing * random.uniform(-1, 1),
         controls=np.clip(moved, controls.lower, controls.upper),
-        price=start.price + problem.price_scale * random.normal(0, 3, size=2),
+        price=start.price + problem.price_scale * (random.normal(0, 3, size=2) + apart),
     )
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints
+from aropf.compute.arrays import Floats
 from aropf.compute.cores import available_cores, fair_share
 from aropf.compute.teams import assistants
 from aropf.regions.strategy import Strategy
@@ -93,28 +93,34 @@ class InteriorPoint:
 
     def _take_up(self, layout: Layout) -> None:
         """Moves to a strategy's layout, from the start or from the iterate under the one before."""
-        by_size = self._threads or len(layout.plan.node_slot) // NODES_PER_THREAD
-        threads = max(1, min(by_size, available_cores(), len(layout.plan.pattern.shared_start) - 1))
-        work = allocate(layout, layout.grid_for(self._problem), threads, self.seconds)
         if self._layout is None:
-            self._seed(layout, work, self._start, screen=self._warm and self._problem.soft is None)
+            self._seed(layout, self._start, screen=self._problem.soft is None)
             return
         before, old = self._layout, self._work
         point = before.point(old.system.x, old.pairs.z)
         if len(before.limits) < len(layout.limits):
-            if residuals.limit_values(self._problem, point).max() > self.tolerance:
+            left_out = np.delete(residuals.limit_values(self._problem, point), before.limits)
+            if left_out.max() > self.tolerance:
                 # A limit that was left out matters after all.
-                self._seed(layout, work, point, screen=False)
+                self._seed(layout, point, screen=False)
                 return
-            layout, work = _watching(layout, work, before.limits)
+            layout = layout.watching(before.limits)
+        work = self._allocate(layout)
         work.state[:] = old.state
         work.system.x[:] = layout.vector(point)
         work.pairs.s[layout.row] = old.pairs.s[before.row]
         work.pairs.z[layout.row] = old.pairs.z[before.row]
         self._layout, self._work = layout, work
 
-    def _seed(self, layout: Layout, work: Work, start: Point, screen: bool) -> None:
+    def _allocate(self, layout: Layout) -> Work:
+        by_size = self._threads or len(layout.plan.node_slot) // NODES_PER_THREAD
+        threads = max(1, min(by_size, available_cores(), len(layout.plan.pattern.shared_start) - 1))
+        return allocate(layout, layout.grid_for(self._problem), threads, self.seconds)
+
+    def _seed(self, layout: Layout, start: Point, screen: bool) -> None:
         """With `screen`, limits far from binding are left out; the driver's check covers them."""
+        layout = layout.lean if screen else layout
+        work = self._allocate(layout)
         work.state["constant_cost"] = self._problem.constant_cost / self._problem.price_scale
         work.state["gap_tolerance"], work.state["warm"] = self._gap_tolerance, self._warm
         work.system.x[:] = layout.vector(start)
@@ -122,11 +128,12 @@ class InteriorPoint:
         run(work, Command.EVALUATE.value, 0)
         start, change = judged(self._problem, start, work) if self._warm else (start, 0.0)
         change = max(change, self._least_change)
-        if screen:
-            whole, h = layout, work.pairs.h
-            layout, work = _watching(whole, work, limits_in_reach(whole, work, change))
+        if screen and self._warm:
+            whole, h, places = layout, work.pairs.h, limits_in_reach(layout, work, change)
+            layout = whole.watching(places)
+            work = work._replace(inequalities=layout.inequalities, pairs=allocate_pairs(layout))
             bounds = whole.row[: len(whole.bound_sign)]
-            work.pairs.h[layout.row] = h[np.concatenate([bounds, whole.limit_rows[layout.limits]])]
+            work.pairs.h[layout.row] = h[np.concatenate([bounds, whole.limit_rows[places]])]
         if self._warm:
             seed_warm(layout, work.pairs, layout.multipliers(start), change)
         else:
@@ -150,8 +157,3 @@ class InteriorPoint:
         )
         objective = cost * self._problem.price_scale
         return Progress(objective, violation, optimality, price, state.primal_length)
-
-
-def _watching(layout: Layout, work: Work, limits: Ints) -> tuple[Layout, Work]:
-    layout = layout.watching(limits)
-    return layout, work._replace(inequalities=layout.inequalities, pairs=allocate_pairs(layout))

@@ -2,10 +2,11 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints, sums
+from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.solver.coordinators.interior_point.kernels import arcs
 from aropf.solver.coordinators.interior_point.kernels.arrays import (
     ACTIVE,
@@ -54,9 +55,14 @@ class Layout:
     def excess_rows(self) -> Ints:
         return self.row[len(self.bound_sign) + len(self.limits) :]
 
-    def watching(self, limits: Ints) -> "Layout":
-        """The whole layout of a hard problem, less all its branch limits but these."""
-        row = np.concatenate([self.row[: len(self.bound_sign)], self.limit_rows[limits]])
+    @cached_property
+    def lean(self) -> "Layout":
+        """The whole layout less the angle limits that ratings keep far from binding."""
+        return self.watching(np.flatnonzero(~_is_implied(self.problem)))
+
+    def watching(self, places: Ints) -> "Layout":
+        """The layout of a hard problem, less all its branch limits but those at these places."""
+        row = np.concatenate([self.row[: len(self.bound_sign)], self.limit_rows[places]])
         is_kept = np.zeros(len(self.row) + 1, dtype=np.uint32)
         is_kept[row + 1] = 1
         kept, new_row = np.flatnonzero(is_kept[1:] == 1), np.cumsum(is_kept, dtype=np.uint32)
@@ -65,7 +71,9 @@ class Layout:
             for name, column in self.inequalities._asdict().items()
         )
         row = new_row.take(row).astype(np.intp)
-        return dataclasses.replace(self, inequalities=inequalities, row=row, limits=limits)
+        return dataclasses.replace(
+            self, inequalities=inequalities, row=row, limits=self.limits[places]
+        )
 
     def suits(self, problem: Problem) -> bool:
         """Whether `problem` differs from this one in its demand and shunts alone."""
@@ -169,6 +177,18 @@ def lay_out(problem: Problem, plan: Plan) -> Layout:
     inequalities, row = _inequalities(problem, plan, bounds, bound_part, eased_bounds)
     limits = np.arange(len(problem.limits.kind))
     return Layout(problem, plan, grid, inequalities, order, place, row, variable, sign, limits)
+
+
+def _is_implied(problem: Problem) -> Flags:
+    """The angle limits that a branch would reach only at over twice its rating."""
+    lines, (kind, branch, bound) = problem.lines, problem.limits
+    rating, rated = np.full(len(lines.live), np.inf), kind == Row.FROM_APPARENT
+    rating[branch[rated]] = bound[rated]
+    lowest, (_, from_to, to_from, _) = problem.nodes.voltage_min, lines.admittance.T
+    stiffness = abs(from_to) * lowest[lines.from_node] * lowest[lines.to_node]
+    shift = abs(np.angle(from_to * to_from.conj())) / 2
+    room = np.where(kind == Row.ANGLE_MAX, bound, -bound) - shift[branch]
+    return (kind >= Row.ANGLE_MIN) & (room * stiffness[branch] > 2 * rating[branch])
 
 
 def _in_own_slots(plan: Plan, by_node: Floats) -> Floats:

@@ -22,6 +22,8 @@ class Plans:
     def nbytes(self) -> int:
         layouts = list(self._last_layouts.values())
         arrays = [a for each in layouts for a in (*each.grid, *each.inequalities, each.row)]
+        leans = [vars(each)["lean"] for each in layouts if "lean" in vars(each)]
+        arrays += [a for each in leans for a in (*each.inequalities, each.row)]
         return sum(each.plan.nbytes for each in layouts) + sum(a.nbytes for a in arrays)
 
     def layout(self, problem: Problem, strategy: Strategy) -> Layout:

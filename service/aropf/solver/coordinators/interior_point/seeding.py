@@ -29,7 +29,8 @@ RADIANS_PER_PU = 0.1
 
 def seed_cold(layout: Layout, pairs: Pairs) -> None:
     """Puts every pair well inside, all with the same product s · z."""
-    nodes, (kind, _, bound) = layout.problem.nodes, layout.problem.limits
+    nodes = layout.problem.nodes
+    kind, _, bound = (column[layout.limits] for column in layout.problem.limits)
     floor = np.ones(len(layout.row))
     on_voltage = np.flatnonzero(layout.bound_variable < len(nodes.host))
     width = nodes.voltage_max - nodes.voltage_min
@@ -78,7 +79,7 @@ def judged(problem: Problem, start: Point, work: Work) -> tuple[Point, float]:
 
 
 def limits_in_reach(layout: Layout, work: Work, change: float) -> Ints:
-    """The branch limits that a warm start may come up against. Most are far from binding.
+    """The places of the limits that a warm start may come up against. Most are far from binding.
 
     A flow is in reach from 70% of its rating, and an angle from half its limit; and from further
     off the larger the change, since that much power must find a way.
