@@ -47,7 +47,9 @@ def set_points(network: Network, topology: Topology, first_node: int) -> Model:
         for column in (network.generators.movement_weight, 1.0)
     )
     kink = Kink(np.zeros(count), VOLTAGE_WEIGHT / VOLTAGE_SCALE * total / np.maximum(units, 1))
-    bounds, effect = (np.full(count, -np.inf), np.full(count, np.inf)), injection(node, Q_ROW)
+    # Far more than any voltage moves. With no bounds at all, a cold start jams.
+    reach = VOLTAGE_SCALE * network.base_mva * np.fmax(present, 1.0)
+    bounds, effect = (-reach, reach), injection(node, Q_ROW)
     change = Quantity(Name.SET_POINT, live, *bounds, *effect, Costs.free(count), kink=kink)
     demand = np.outer(np.nan_to_num(present), [0.0, -VOLTAGE_SCALE * network.base_mva])
     terms = pair_terms(node, bus, bus, (Q_ROW, Basis.VOLTAGE, VOLTAGE_SCALE * live))
