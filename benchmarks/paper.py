@@ -124,13 +124,12 @@ def print_decomposed():
 
 
 def print_region_counts():
-    def row(case, method):
-        solutions = (run(case, method, SINGLE["A"], count) for count in counts)
-        return CASES[case], method, *(f"{counted(s)} ({s.solve_seconds:.2g})" for s in solutions)
+    def row(case):
+        solutions = (run(case, ADMM, SINGLE["A"], count) for count in counts)
+        return CASES[case], *(f"{counted(s)} ({s.solve_seconds:.2g})" for s in solutions)
 
     counts = range(2, 9)
-    header = "network", "coordinator", *(f"K = {count}" for count in counts)
-    print_table(header, (row(case, method) for method in (ADMM, NEWTON) for case in CASES))
+    print_table(("network", *(f"K = {count}" for count in counts)), map(row, CASES))
 
 
 def print_variants():

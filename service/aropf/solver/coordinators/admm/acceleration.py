@@ -6,6 +6,7 @@ regions' coordinates, the consensus and the dual update together add to t the re
     g(t) = the other side's x − the mean of both sides' t.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -26,7 +27,7 @@ class Round(NamedTuple):
     coordinates: Floats
     drift: Floats
     # Of each region.
-    responses: list[Floats]
+    responses: Sequence[Floats]
 
     @property
     def residual(self) -> Floats:

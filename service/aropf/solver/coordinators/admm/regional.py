@@ -11,7 +11,7 @@ step is about ADMM's own.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +59,7 @@ _NO_STEP = _Step(np.zeros(0), LEAST_DAMPING, 0.0)
 class BorderNewton:
     """An `Update`. A warm start is not `on_path`: it first tries steps at the final barrier."""
 
-    def __init__(self, slots: list[Ints], *, on_path: bool) -> None:
+    def __init__(self, slots: Sequence[Ints], *, on_path: bool) -> None:
         self._slots, self._on_path = slots, on_path
         size = sum(map(len, slots))
         every = np.arange(size)
