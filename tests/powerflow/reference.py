@@ -219,6 +219,9 @@ def _solve_island(y, voltage, fixed, response, regulated, q_min, q_max):
         second = np.where(holds, x[count:-1] - setpoint, needed.imag - q_given)
         return np.concatenate([needed.real, second]), voltage, needed.imag, share, p, beyond
 
+    holds = regulated
+    lost = state(x)[0][:count].sum()
+    failure = "short of reserve" if abs(response.outputs(lost)[2]) > 1e-4 else "no steady state"
     for _ in range(40):
         holds = regulated & (limited == 0)
         for _ in range(40):
@@ -228,12 +231,12 @@ def _solve_island(y, voltage, fixed, response, regulated, q_min, q_max):
             try:
                 step = np.append(0.0, splu(_jacobian(y, voltage, holds, share)).solve(-mismatch))
             except RuntimeError:
-                return "no steady state", voltage, p, limited
+                return failure, voltage, p, limited
             length, size = 1.0, np.linalg.norm(mismatch)
             while length > 1e-2 and np.linalg.norm(state(x + length * step)[0]) >= size:
                 length /= 2
             if length <= 1e-2:
-                return "no steady state", voltage, p, limited
+                return failure, voltage, p, limited
             x = x + length * step
         else:
             break
@@ -242,7 +245,7 @@ def _solve_island(y, voltage, fixed, response, regulated, q_min, q_max):
         if np.array_equal(new, limited):
             return "solved" if abs(beyond) <= 1e-4 else "short of reserve", voltage, p, limited
         limited = new
-    return "no steady state", voltage, p, limited
+    return failure, voltage, p, limited
 
 
 def _jacobian(y, voltage, holds, share):

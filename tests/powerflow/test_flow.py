@@ -198,3 +198,25 @@ def test_bad_input_is_refused(arguments, message):
 def test_the_message_has_the_same_fields():
     fields = {field.name for field in dataclasses.fields(power_flow(read("case14")))}
     assert fields == set(power_flow_pb2.PowerFlowResult.DESCRIPTOR.fields_by_name)
+
+
+def test_with_every_unit_at_its_reactive_limit_the_slack_passes_its_own():
+    flow = power_flow(read(matpower_path("case4gs")))
+    assert flow.converged and LimitKind.Q_MAX in [each.kind for each in flow.violations]
+
+
+def test_flat_angles_are_no_start_across_a_vector_group():
+    network = Network(
+        100.0,
+        Buses.from_columns(ids=[1, 2, 3], is_reference=[1, 0, 0], load_p_mw=[0, 0, 1]),
+        Generators.from_columns(bus_ids=[1], p_max_mw=[9]),
+        Branches.from_columns(
+            from_bus_ids=[1, 2, 2],
+            to_bus_ids=[2, 3, 3],
+            reactance_pu=[0.1] * 3,
+            phase_shift_deg=[150, 330, -30],
+        ),
+    )
+    flow = power_flow(network)
+    assert flow.iterations < 5
+    assert flow.branches.from_p_mw == pytest.approx([1, 0.5, 0.5])

@@ -74,8 +74,9 @@ def power_flow(
         return (cancelled is not None and cancelled()) or perf_counter() > deadline
 
     with solving(), np.errstate(all="ignore"):
-        applied = apply_snapshot(network, snapshot or Snapshot())
-        applied = with_own_limits(applied, network, snapshot)
+        applied = network
+        if snapshot is not None:
+            applied = with_own_limits(apply_snapshot(network, snapshot), network, snapshot)
         wiring = checker.wiring(applied)
         found = find_steady_state(
             wiring, applied, snapshot, security.reactive_limits, single_slack, should_stop
@@ -96,6 +97,7 @@ def power_flow(
         elif security.mode:
             verdict = SecurityVerdict.INCOMPLETE if found.stopped else SecurityVerdict.INSECURE
             report = SecurityReport(verdict, len(contingencies_of(applied, security)))
+    doubts = (*applied.warnings, *snapshot.warnings) if snapshot else network.omissions
     lines = point.branches, point.dc_lines
     return PowerFlow(
         **vars(point),
@@ -107,7 +109,7 @@ def power_flow(
         solve_seconds=seconds,
         violations=passed,
         mismatches=missed,
-        warnings=(*applied.warnings, *(snapshot.warnings if snapshot else ()), *found.warnings),
+        warnings=tuple(dict.fromkeys((*doubts, *found.warnings))),
         security=report,
     )
 

@@ -9,8 +9,12 @@ Indices are unsigned where they can be, which spares numba a test at each use.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 
+# Added to an unsigned index, which a plain 1 would make signed.
+NEXT = np.uint64(1)
 # A bus's mode.
 FREE, HOLDS, AT_Q_MAX, AT_Q_MIN, DEAD = range(5)
 # How a contingency ended.
@@ -30,15 +34,15 @@ APPARENT, ACTIVE, CURRENT = range(3)
 
 
 class Pattern(NamedTuple):
-    """The rows of the admittance matrix, and of the Jacobian's factors L and U together.
+    """The rows of the admittance matrix, and of the Jacobian's factors.
 
-    A row of the admittance matrix ends with its diagonal.
+    Each row ends with its diagonal. U's rows follow L's, last row first, as a solve takes them.
     """
 
     y_start: Ints
     y_column: Ints
-    start: Ints
-    diagonal: Ints
+    lower_start: Ints
+    upper_start: Ints
     column: Ints
     # In the elimination tree; the number of buses for none.
     parent: Ints

@@ -4,6 +4,7 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.compute.jit import entry
+from aropf.compute.lanes import load, store
 from aropf.compute.teams import atomic_add, clock
 from aropf.powerflow.kernels.adjoint import adjoint, linearise
 from aropf.powerflow.kernels.arrays import (
@@ -18,6 +19,7 @@ from aropf.powerflow.kernels.arrays import (
     State,
 )
 from aropf.powerflow.kernels.blocks import copy, fill
+from aropf.powerflow.kernels.equations import mismatch
 from aropf.powerflow.kernels.factor import refactor
 from aropf.powerflow.kernels.monitor import monitor, read
 from aropf.powerflow.kernels.newton import newton
@@ -31,6 +33,10 @@ def find_state(grid: Grid, state: State, tolerance: float, most_steps: int) -> t
 
 @entry(allocates=False)
 def factor_base(grid: Grid, state: State) -> None:
+    """Factors the state before any outage, and leaves in its `x` what each bus injects."""
+    mismatch(grid.pattern, state.balance, state.factors.x)
+    for bus in range(len(state.factors.x)):
+        store(state.factors.x, bus, load(state.balance.wanted, bus) - load(state.factors.x, bus))
     fill(state.factors.stale, True)
     refactor(grid.pattern, grid.nodes.island, state.balance, state.factors)
     fill(state.factors.changed, False)

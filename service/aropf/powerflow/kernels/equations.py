@@ -13,6 +13,7 @@ from aropf.powerflow.kernels.arrays import (
     DEAD,
     FREE,
     HOLDS,
+    NEXT,
     Balance,
     Pattern,
     Plants,
@@ -107,8 +108,8 @@ def _find_delta(units: Units, response: Response, island: int) -> tuple[float, f
 
 
 @kernel
-def mismatch(pattern: Pattern, plants: Plants, balance: Balance, x: Floats) -> None:
-    """Writes each bus's two mismatches, and beside them its share of a further response."""
+def mismatch(pattern: Pattern, balance: Balance, x: Floats) -> None:
+    """Writes each bus's P and Q mismatches, and beside them its share of a further response."""
     column, voltage, place = pattern.y_column, balance.voltage, np.uint64(0)
     for bus in range(len(voltage)):
         # With y = g + jb and v = e + jf, the sums of (ge, gf, be, bf).
@@ -116,7 +117,7 @@ def mismatch(pattern: Pattern, plants: Plants, balance: Balance, x: Floats) -> N
         while True:
             other, own = column[place], load_twice(voltage, column[place])
             terms += load(balance.admittance, place) * own
-            place += np.uint64(1)
+            place += NEXT
             if other == bus:
                 break
         turned = crossed_halves(terms, terms)
@@ -125,6 +126,11 @@ def mismatch(pattern: Pattern, plants: Plants, balance: Balance, x: Floats) -> N
         across = crossed_pairs(own, own) * lanes(1.0, -1.0, 0.0, 0.0)
         wanted = load(balance.wanted, bus)
         store(x, bus, wanted - evens(current, current) * along - odds(current, current) * across)
+
+
+@kernel
+def regulate(plants: Plants, balance: Balance, x: Floats) -> None:
+    """Where units regulate, the reactive mismatch is their output, and another takes its place."""
     for plant in range(len(plants.bus)):
         balance.q[plant] = -x[plants.bus[plant], 1]
         x[plants.bus[plant], 1] = _second_mismatch(plants, balance, plant)

@@ -12,7 +12,7 @@ import numpy as np
 from aropf.compute.arrays import Floats, Ints
 from aropf.compute.jit import inlined, kernel
 from aropf.compute.lanes import Lanes, lane, lanes, larger, load, magnitude, store
-from aropf.powerflow.kernels.arrays import DEAD, HOLDS, Balance, Factors, Pattern
+from aropf.powerflow.kernels.arrays import DEAD, HOLDS, NEXT, Balance, Factors, Pattern
 from aropf.powerflow.kernels.blocks import (
     bottom,
     columns,
@@ -31,34 +31,38 @@ from aropf.powerflow.kernels.shuffles import crossed_halves, diagonals
 @kernel
 def refactor(pattern: Pattern, island: Ints, balance: Balance, factors: Factors) -> None:
     """Linearises and factors the stale rows, and those that depend on them."""
-    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    lower, upper, column = pattern.lower_start, pattern.upper_start, pattern.column
     blocks, row, stale = factors.blocks, factors.row, factors.stale
-    for bus in range(len(diagonal)):
+    for bus in range(len(upper)):
         if not stale[bus]:
             continue
         stale[bus], stale[pattern.parent[bus]], factors.changed[bus] = False, True, True
         _linearise(pattern, balance, bus, row)
-        for place in range(start[bus], diagonal[bus]):
+        place = np.uint64(lower[bus])
+        while column[place] != bus:
             earlier = column[place]
             first, second = columns(row, earlier)
             store(blocks, place, load(row, earlier))
             store(row, earlier, zero())
-            other = np.int64(start[earlier + 1]) - 1
-            while column[np.uint64(other)] != earlier:
-                upper, at = load(blocks, other), column[np.uint64(other)]
-                store(row, at, load(row, at) - first * top(upper) - second * bottom(upper))
-                other -= 1
+            other = np.uint64(upper[earlier])
+            while column[other] != earlier:
+                known, at = load(blocks, other), column[other]
+                store(row, at, load(row, at) - first * top(known) - second * bottom(known))
+                other += NEXT
+            place += NEXT
         pivot = load(row, bus)
         store(row, bus, zero())
         inverted = inverse(pivot)
-        store(blocks, diagonal[bus], inverted)
+        store(blocks, place, inverted)
         if balance.root[island[bus]] == bus:
             store(factors.corner, island[bus], pivot)
-            store(blocks, diagonal[bus], identity())
+            store(blocks, place, identity())
             inverted = zero()
-        for place in range(diagonal[bus] + 1, start[bus + 1]):
+        place = np.uint64(upper[bus])
+        while column[place] != bus:
             store(blocks, place, product(inverted, load(row, column[place])))
             store(row, column[place], zero())
+            place += NEXT
 
 
 @inlined
@@ -84,16 +88,17 @@ def _linearise(pattern: Pattern, balance: Balance, bus: int, row: Floats) -> Non
 @kernel
 def forward(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """x ← L⁻¹·x, for both columns of its blocks."""
-    start, column = pattern.start, pattern.column
-    for bus in range(len(pattern.diagonal)):
-        rest, place = load(x, bus), np.int64(start[bus])
+    column, place = pattern.column, np.uint64(0)
+    for bus in range(len(x)):
+        rest = load(x, bus)
         first, second = columns(blocks, place)
-        while column[np.uint64(place)] != bus:
-            known = load(x, column[np.uint64(place)])
-            rest -= first * top(known) + second * bottom(known)
-            place += 1
+        while column[place] != bus:
+            known = load(x, column[place])
+            rest = rest - first * top(known) - second * bottom(known)
+            place += NEXT
             first, second = columns(blocks, place)
         store(x, bus, first * top(rest) + second * bottom(rest))
+        place += NEXT
 
 
 @kernel
@@ -105,8 +110,7 @@ def solve(
     `x` gets each bus's step as (angle, angle, voltage, voltage), and `step` each island's response.
     Returns the longest step of an angle, and of a voltage.
     """
-    start, column = pattern.start, pattern.column
-    blocks, x = factors.blocks, factors.x
+    column, blocks, x = pattern.column, factors.blocks, factors.x
     forward(pattern, blocks, x)
     for each in range(len(root)):
         step[each] = 0.0
@@ -116,15 +120,17 @@ def solve(
             step[each] = lane(found, 0)
             store(x, root[each], lanes(0.0, lane(found, 1), 0.0, 0.0))
     longest, last_island, weights = zero(), -1, zero()
+    place = np.uint64(pattern.lower_start[len(island)])
     for back in range(len(island)):
         bus = np.uint32(len(island) - 1 - back)
         if island[bus] != last_island:
             last_island = np.int64(island[bus])
             weights = lanes(1.0, 1.0, step[last_island], step[last_island])
-        halves, place = load(x, bus) * weights, np.int64(start[bus + 1]) - 1
-        while column[np.uint64(place)] != bus:
-            halves -= load(blocks, place) * load(x, column[np.uint64(place)])
-            place -= 1
+        halves = load(x, bus) * weights
+        while column[place] != bus:
+            halves -= load(blocks, place) * load(x, column[place])
+            place += NEXT
+        place += NEXT
         whole = halves + crossed_halves(halves, halves)
         store(x, bus, diagonals(whole, whole))
         longest = larger(magnitude(whole), longest)
@@ -141,7 +147,7 @@ def _inverted_corner(factors: Factors, island: int, root: int) -> Lanes:
 @kernel
 def solve_transposed(pattern: Pattern, root: int, island: int, factors: Factors, x: Floats) -> None:
     """x ← J⁻ᵀ·x, for two columns that lie in one island. `factors.x` must hold L⁻¹·shares."""
-    start, diagonal, column = pattern.start, pattern.diagonal, pattern.column
+    lower, column = pattern.lower_start, pattern.column
     blocks, along_shares = factors.blocks, zero()
     # Blocks are held transposed here, so that each product is with a factor as it is stored.
     for bus in range(root):
@@ -150,16 +156,20 @@ def solve_transposed(pattern: Pattern, root: int, island: int, factors: Factors,
         if lane(known, 0) == 0 and lane(known, 1) == 0 and lane(known, 2) == lane(known, 3) == 0:
             continue
         along_shares += product(known, load(factors.x, bus))
-        for place in range(diagonal[bus] + 1, start[bus + 1]):
+        place = np.uint64(pattern.upper_start[bus])
+        while column[place] != bus:
             part = transposed(product(known, load(blocks, place)))
             store(x, column[place], load(x, column[place]) - part)
+            place += NEXT
     last = load(x, root)
     reduced = lanes(lane(along_shares, 2), lane(along_shares, 3), lane(last, 1), lane(last, 3))
     store(x, root, product(reduced, _inverted_corner(factors, island, root)))
     for bus in range(root, -1, -1):
-        known = product(load(x, bus), load(blocks, diagonal[bus]))
+        known = product(load(x, bus), load(blocks, lower[bus + 1] - 1))
         store(x, bus, transposed(known))
         first, second = left(known), right(known)
-        for place in range(start[bus], diagonal[bus]):
-            lower, at = load(blocks, place), column[place]
-            store(x, at, load(x, at) - first * top(lower) - second * bottom(lower))
+        place = np.uint64(lower[bus])
+        while column[place] != bus:
+            block, at = load(blocks, place), column[place]
+            store(x, at, load(x, at) - first * top(block) - second * bottom(block))
+            place += NEXT

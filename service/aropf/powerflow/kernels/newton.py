@@ -4,9 +4,10 @@ from math import inf
 
 from aropf.compute.arrays import Complexes, Flags, Floats
 from aropf.compute.jit import kernel
+from aropf.compute.lanes import load, store
 from aropf.powerflow.kernels.arrays import MISMATCH_PU, Grid, Pattern, State
 from aropf.powerflow.kernels.blocks import copy, fill
-from aropf.powerflow.kernels.equations import advance, mismatch, respond, sizes, switch
+from aropf.powerflow.kernels.equations import advance, mismatch, regulate, respond, sizes, switch
 from aropf.powerflow.kernels.factor import refactor, solve
 
 _CHORD_STEPS = 25
@@ -29,8 +30,24 @@ _LONGEST_VOLTAGE_STEP, _SHORTEST_LENGTH = 0.3, 0.02
 def evaluate(grid: Grid, state: State) -> tuple[float, float]:
     """Leaves the mismatches in `factors.x`, and returns the largest and their sum of squares."""
     respond(grid.units, state.balance, state.response)
-    mismatch(grid.pattern, grid.plants, state.balance, state.factors.x)
+    mismatch(grid.pattern, state.balance, state.factors.x)
+    regulate(grid.plants, state.balance, state.factors.x)
     return sizes(state.factors.x)
+
+
+@kernel
+def _evaluate_unmoved(grid: Grid, state: State, injected: Floats) -> tuple[float, float]:
+    """As `evaluate`, where the voltages are still those at which the buses `injected` that."""
+    balance, damage, x = state.balance, state.damage, state.factors.x
+    respond(grid.units, balance, state.response)
+    for bus in range(len(x)):
+        store(x, bus, load(balance.wanted, bus) - load(injected, bus))
+    for terminal in range(damage.terminal_count[0]):
+        if damage.terminal_owner[terminal] >= 0:
+            x[damage.terminal_bus[terminal], 0] += damage.terminal_drawn[terminal].real
+            x[damage.terminal_bus[terminal], 1] += damage.terminal_drawn[terminal].imag
+    regulate(grid.plants, balance, x)
+    return sizes(x)
 
 
 @kernel
@@ -48,12 +65,15 @@ def _move(state: State, step: Floats, length: float, longest_angle: float) -> No
 
 
 @kernel
-def chord(grid: Grid, state: State, before: Complexes) -> bool:
-    """Steps on the factors at the voltages `before`, renewing only the rows that need it."""
-    balance, factors = state.balance, state.factors
+def chord(grid: Grid, base: State, state: State, is_unmoved: bool) -> bool:
+    """Steps on the factors from before the outage, renewing only the rows that need it."""
+    balance, factors, before = state.balance, state.factors, base.balance.voltage
     last, renewals = inf, 0
     for steps in range(_CHORD_STEPS):
-        largest, _ = evaluate(grid, state)
+        if is_unmoved and steps == 0:
+            largest, _ = _evaluate_unmoved(grid, state, base.factors.x)
+        else:
+            largest, _ = evaluate(grid, state)
         if largest == inf or (renewals > 1 and largest > last):
             return False
         if largest > _SLOW * last and largest > MISMATCH_PU:

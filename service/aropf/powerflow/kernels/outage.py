@@ -10,6 +10,7 @@ from aropf.powerflow.kernels.arrays import (
     LOST_BUSES,
     LOST_LOAD,
     LOST_OUTPUT,
+    NEXT,
     Damage,
     Factors,
     Grid,
@@ -224,5 +225,9 @@ def _restore_factors(pattern: Pattern, base: Factors, factors: Factors) -> None:
     for bus in range(len(factors.changed)):
         if factors.changed[bus]:
             factors.changed[bus] = False
-            for place in range(pattern.start[bus], pattern.start[bus + 1]):
+            for start in (pattern.lower_start[bus], pattern.upper_start[bus]):
+                place = np.uint64(start)
+                while pattern.column[place] != bus:
+                    store(factors.blocks, place, load(base.blocks, place))
+                    place += NEXT
                 store(factors.blocks, place, load(base.blocks, place))

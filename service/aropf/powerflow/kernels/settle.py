@@ -10,6 +10,7 @@ from aropf.powerflow.kernels.arrays import (
     DEAD,
     DEGREE,
     HOLDS,
+    LOST_BUSES,
     MISMATCH_PU,
     NO_STEADY_STATE,
     OUTCOME,
@@ -23,6 +24,7 @@ from aropf.powerflow.kernels.arrays import (
     State,
 )
 from aropf.powerflow.kernels.blocks import copy
+from aropf.powerflow.kernels.equations import respond
 from aropf.powerflow.kernels.newton import chord, evaluate, newton
 from aropf.powerflow.kernels.outage import put_back, set_degree, take_out
 
@@ -43,29 +45,40 @@ def settle(
     ending: Floats,
 ) -> None:
     """Leaves `state` after the outage, or after as much of it as has a steady state."""
-    slot = memory.slot[which]
+    slot, foreseen = memory.slot[which], 0.0
     for way in range(_WARM if slot >= 0 and memory.filled[slot] else _FAST, _BY_DEGREES + 1):
         put_back(grid, base, state)
         take_out(grid, outages, which, state, ending)
         if way == _WARM:
             _recall(grid, memory, slot, state)
         if way == _BY_DEGREES:
+            respond(grid.units, state.balance, state.response)
+            foreseen = _shortfall(state)
             _by_degrees(grid, state)
         elif way == _DAMPED:
             if newton(grid, state, MISMATCH_PU, np.int64(_NEWTON_STEPS))[0]:
                 break
-        elif chord(grid, state, base.balance.voltage):
+        elif chord(grid, base, state, way == _FAST and ending[LOST_BUSES] == 0):
             break
-    shortfall, response = 0.0, state.response
-    for island in range(len(response.total)):
-        counts = state.damage.touched_island[island] and state.balance.root[island] >= 0
-        if counts and abs(response.shortfall[island]) > abs(shortfall):
-            shortfall = response.shortfall[island]
+    # Without a state the losses are unknown, but what is lost may be more than all reserve.
+    is_foreseen = state.damage.degree[0] < 1 and abs(foreseen) > VIOLATION_PU
+    shortfall = foreseen if is_foreseen else _shortfall(state)
     ending[DEGREE], ending[SHORTFALL] = state.damage.degree[0], shortfall
     if abs(shortfall) > VIOLATION_PU:
         ending[OUTCOME] = SHORT_OF_RESERVE
     else:
         ending[OUTCOME] = SOLVED if ending[DEGREE] == 1 else NO_STEADY_STATE
+
+
+@inlined
+def _shortfall(state: State) -> float:
+    """The largest in any island that the outage touches."""
+    largest, shortfall = 0.0, state.response.shortfall
+    for island in range(len(shortfall)):
+        counts = state.damage.touched_island[island] and state.balance.root[island] >= 0
+        if counts and abs(shortfall[island]) > abs(largest):
+            largest = shortfall[island]
+    return largest
 
 
 @kernel

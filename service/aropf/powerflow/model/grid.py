@@ -29,7 +29,6 @@ Group = TypeVar("Group", Balance, Response, Factors, Damage)
 
 # The α of a unit with no upper limit, in per unit.
 _LARGEST_WEIGHT = 1e6
-_ALIGNMENT = 64
 
 
 class Controls(NamedTuple):
@@ -71,7 +70,7 @@ def equations(
     angle = np.where(alive, np.radians(point.angle_deg[layout.row]), 0.0)
     voltage = np.empty(len(size), complex)
     voltage.real, voltage.imag = size * np.cos(angle), size * np.sin(angle)
-    admittance = _aligned_copy(wiring.admittance)
+    admittance = _copy(wiring.admittance)
     for part, shunt in ((0, buses.shunt_p_mw), (2, buses.shunt_q_mvar)):
         rows = shunt.nonzero()[0]
         admittance[layout.shunt_place[layout.bus[rows]], part : part + 2] += (
@@ -109,10 +108,13 @@ def _units(
 ) -> tuple[Units, Floats]:
     base, live, terminals = network.base_mva, wiring.unit_live, 2 * len(network.dc_lines)
 
-    def by_unit(of_generators: np.ndarray, of_terminals: object = 0) -> np.ndarray:
-        rest = np.full(terminals, of_terminals, of_generators.dtype)
-        values = np.concatenate([of_generators, rest])[wiring.unit_row]
-        values[~live] = 0
+    dead = np.flatnonzero(~live)
+
+    def by_unit(values: np.ndarray, of_terminals: object = 0) -> np.ndarray:
+        if terminals:
+            values = np.append(values, np.full(terminals, of_terminals, values.dtype))
+        values = values[wiring.unit_row]
+        values[dead] = 0
         return values
 
     p, is_load = point.generator_p_mw / base, is_dispatchable_load(network)
@@ -190,25 +192,22 @@ def own_copy(state: State) -> State:
     """For one thread to change."""
 
     def copied(group: Group) -> Group:
-        return type(group)(*map(_aligned_copy, group))
+        return type(group)(*map(_copy, group))
 
     balance, response, factors, damage = state
     return State(copied(balance), copied(response), copied(factors), copied(damage))
 
 
-def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """Zeros on cache lines of their own: no block straddles two, and no two threads share one."""
-    size = shape[0] * (shape[1] if len(shape) > 1 else 1) * dtype.itemsize
-    room = np.zeros(size + 2 * _ALIGNMENT, np.uint8)
-    first = -room.__array_interface__["data"][0] % _ALIGNMENT
-    return room[first : first + size].view(dtype).reshape(shape)
-
-
 def _blocks(count: int) -> Floats:
-    return _aligned((count, 4), np.dtype(float))
+    """Zeros, placed so that no block straddles two cache lines."""
+    room = np.zeros(4 * count + 4)
+    first = -room.ctypes.data % 32 // 8
+    return room[first : first + 4 * count].reshape(count, 4)
 
 
-def _aligned_copy(values: np.ndarray) -> np.ndarray:
-    copy = _aligned(values.shape, values.dtype)
+def _copy(values: np.ndarray) -> np.ndarray:
+    if values.shape[1:] != (4,):
+        return values.copy()
+    copy = _blocks(len(values))
     copy[...] = values
     return copy

@@ -33,18 +33,19 @@ class Layout:
         # Where each bus's shunt and each branch's four terms lie in the admittance matrix.
         self.shunt_place, self.line_place = place[:count], unsigned(place[count:].reshape(-1, 4))
         earlier, later = self.bus[earlier], self.bus[later]
-        blocks = np.sort(
-            np.concatenate([own * (count + 1), earlier * count + later, later * count + earlier])
-        )
+        # The factors' entries by row, in the order of the rows: L's, and then U's from the last.
+        turns = np.concatenate([later, own, 2 * count - 1 - earlier, 2 * count - 1 - own])
+        columns = np.concatenate([earlier, own, later, own])
+        order = np.lexsort((np.where(turns < count, columns, -columns), turns))
+        start = np.searchsorted(turns[order], np.arange(2 * count))
         parent = np.full(count, count)
         np.minimum.at(parent, earlier, later)
-        row_keys = np.arange(count + 1) * count
         self.pattern = Pattern(
             y_start=unsigned(np.searchsorted(entries // (count + 1), np.arange(count + 1))),
             y_column=unsigned(far[first]),
-            start=unsigned(np.searchsorted(blocks, row_keys)),
-            diagonal=unsigned(np.searchsorted(blocks, own * (count + 1))),
-            column=unsigned(blocks % count),
+            lower_start=unsigned(start[: count + 1]),
+            upper_start=unsigned(start[: count - 1 : -1]),
+            column=unsigned(columns[order]),
             parent=unsigned(parent),
         )
         # The generators, then the DC lines' from ends, then their to ends.

@@ -125,7 +125,7 @@ class Examination:
 
     @property
     def shortfalls(self) -> Floats:
-        """What the responding units cannot give at that degree; negative for a surplus."""
+        """What the responding units cannot give; negative for a surplus."""
         return self._endings[:, arrays.SHORTFALL]
 
     @property

@@ -85,7 +85,7 @@ def _violations(
 def _reason(ending: Floats, base_mva: float) -> str:
     if ending[OUTCOME] == NO_STEADY_STATE:
         return f"no steady state: the last was found with {ending[DEGREE]:.0%} of the outage"
-    amount = f"{'' if ending[DEGREE] == 1 else 'more than '}"
+    amount = f"{'' if ending[DEGREE] == 1 else 'about '}"
     amount += amount_text(abs(ending[SHORTFALL]) * base_mva)
     if ending[SHORTFALL] > 0:
         return f"short of reserve: {amount} MW lacking with the responding units at their highest"

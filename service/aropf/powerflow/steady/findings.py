@@ -52,7 +52,8 @@ def sentence(
     if not found.converged:
         return f"No steady state was found. The mismatch is at {first_few(missed, text, '; ')}."
     if passed:
-        return f"The steady state passes limits at {first_few(passed, text, '; ')}."
+        count = f"{len(passed)}{' or more' * (len(passed) == MAX_VIOLATIONS)} limits, furthest"
+        return f"The steady state passes {count if passed[1:] else 'a limit'} at {text(passed[0])}."
     return "The steady state is within all limits."
 
 

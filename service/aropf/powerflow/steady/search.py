@@ -21,6 +21,8 @@ from aropf.powerflow.steady.start import estimated_start
 
 TOLERANCE_PU = 1e-8
 _MOST_STEPS, _ROUNDING = 100, 2e-15
+# Flat angles are no start across such a phase shift.
+_LARGE_SHIFT_DEG = 20
 
 
 class Found(NamedTuple):
@@ -70,10 +72,32 @@ def find_steady_state(
 def _starts(
     wiring: Wiring, network: Network, point: Point, controls: Controls
 ) -> Iterator[tuple[Grid, State]]:
-    yield equations(wiring, network, point, controls)
-    grid, state = equations(wiring, network, point, controls)
-    state.balance.voltage[:] = estimated_start(grid, state, network.branches)
-    yield grid, state
+    def estimated(controls: Controls) -> tuple[Grid, State]:
+        grid, state = equations(wiring, network, point, controls)
+        state.balance.voltage[:] = estimated_start(grid, state, network.branches)
+        return grid, state
+
+    is_shifted = abs(network.branches.phase_shift_deg).max(initial=0) > _LARGE_SHIFT_DEG
+    if not (is_shifted and np.count_nonzero(point.angle_deg) <= wiring.topology.is_reference.sum()):
+        yield equations(wiring, network, point, controls)
+    yield estimated(controls)
+    # With every unit of an island at its reactive limit, nothing would hold its voltage.
+    slack = _slack_units(wiring, network, controls.regulates)
+    if np.isfinite([controls.q_min_mvar[slack], controls.q_max_mvar[slack]]).any():
+        q_min = np.where(slack, -np.inf, controls.q_min_mvar)
+        q_max = np.where(slack, np.inf, controls.q_max_mvar)
+        yield estimated(controls._replace(q_min_mvar=q_min, q_max_mvar=q_max))
+
+
+def _slack_units(wiring: Wiring, network: Network, eligible: Flags) -> Flags:
+    """In each island, the first at a reference bus, or else the largest."""
+    topology, chosen = wiring.topology, np.zeros(len(eligible), bool)
+    rows = np.flatnonzero(eligible)
+    bus = topology.generator_bus[rows]
+    merit = np.where(topology.is_reference[bus], np.inf, network.generators.p_max_mw[rows])
+    order = np.lexsort((-merit, topology.island[bus]))
+    chosen[rows[order[np.unique(topology.island[bus][order], return_index=True)[1]]]] = True
+    return chosen
 
 
 def present_outputs(network: Network, snapshot: Snapshot | None) -> tuple[Floats, Floats, Flags]:
@@ -109,14 +133,11 @@ def _controls(
     # A unit that is given outside its limits is not moved into them, nor further out.
     p_min, p_max = np.minimum(controls.p_min_mw, p), np.maximum(controls.p_max_mw, p)
     if single_slack:
-        merit = topology.is_reference[topology.generator_bus] & is_unit
-        order = np.lexsort((np.where(merit, 0, -generators.p_max_mw), ~merit, ~is_unit, island))
-        weight = np.zeros(len(p))
-        weight[order[np.diff(island[order], prepend=-1) != 0]] = 1.0
-        weight, p_min, p_max = weight * is_unit, np.full(len(p), -np.inf), np.full(len(p), np.inf)
+        weight = 1.0 * _slack_units(wiring, network, is_unit)
+        p_min, p_max = np.full(len(p), -np.inf), np.full(len(p), np.inf)
     # Where none would respond, all do: that shows as outputs beyond their limits.
     weight = np.where(sums(island, weight)[island] > 0, weight, is_unit)
-    regulates = generators.holds_voltage & is_unit & (generators.q_per_p == 0)
+    regulates = generators.holds_voltage & topology.generator_live & (generators.q_per_p == 0)
     # An island needs one voltage held.
     regulates |= is_unit & (sums(island, regulates)[island] == 0)
     return controls._replace(weight=weight, p_min_mw=p_min, p_max_mw=p_max, regulates=regulates)
