@@ -41,6 +41,7 @@ def scene():
     with ThreadPoolExecutor(20) as pool:
         yield SimpleNamespace(queue=queue, turn=turn, start=start, order=order)
         gone.set()
+    queue.close(0)
 
 
 def test_studies_pause_for_a_short_solve_and_go_on_after_it(scene):

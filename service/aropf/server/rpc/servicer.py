@@ -131,16 +131,21 @@ class Service:
         return b""
 
     def _solve(self, request: SolveRequest, call: Call) -> bytes:
+        key = request.network_id, request.feed
         try:
             if isinstance(request, v1.SolveStreamRequest) and request.HasField("timeout_seconds"):
                 call.deadline = _deadline(request.timeout_seconds)
-            return as_field(_SOLUTION, self._solver.solve(request, call))
+            solution = self._solver.solve(request, call)
         except Exception as error:
-            refusal, key = call_error(error, call), (request.network_id, request.feed)
+            refusal = call_error(error, call)
             if refusal.code not in _NO_REFUSALS and self._upkeep.is_registered(key[0]):
                 self.desk.refusals.add(key, refusal)
                 self._metrics.count_refusal(key, refusal.code)
             raise refusal from None
+        if call.cancelled() and call.is_overdue():
+            # It was solved in time, but the store was slow.
+            self._metrics.count_refusal(key, StatusCode.DEADLINE_EXCEEDED)
+        return as_field(_SOLUTION, solution)
 
     def _get_solution(self, request: v1.GetSolutionRequest, call: Call) -> bytes:
         latest = self.desk.answers.get(request.network_id, request.feed, request.include_request)

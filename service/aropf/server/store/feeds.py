@@ -148,7 +148,7 @@ class FeedQueries(Queries):
         with self._database.writing(alone=True) as connection:
             network_row(connection, network_id, networks.c.id)
             if not real_time:
-                connection.execute(feeds.delete().where(own & feeds.c.answer_time.is_(None)))
+                connection.execute(feeds.delete().where(own & feeds.c.solution.is_(None)))
                 connection.execute(feeds.update().where(own).values(real_time=False))
                 return
             marked = connection.scalars(feed_names(network_id).where(feeds.c.real_time)).all()

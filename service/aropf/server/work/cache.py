@@ -149,8 +149,10 @@ class NetworkCache:
     def _load(self, network_id: str, revision: str) -> CachedNetwork:
         with self.loading(network_id):
             cached = self.peek(network_id)
-            if cached is None or cached.revision != revision:
-                record = self._store.network(network_id)
+            if cached and cached.revision == revision:
+                return cached
+            record = self._store.network(network_id)
+            if cached is None or cached.revision != record.revision:
                 network = messages.read_network(v1.Network.FromString(record.network))
                 settings = v1.Regionalization.FromString(record.regionalization)
                 strategies = v1.RegisterNetworkResponse.FromString(record.description).strategies

@@ -25,8 +25,9 @@ _MOST_STARTED = 8
 _LONG_SECONDS, _LONG_PAUSE_RATE, _LONGEST_PAUSE_SECONDS = 1.0, 4.0, 5.0
 # A pause outlasts the work that caused it, while the reply is sent.
 _REPLY_SECONDS = 0.002
-# Between its pauses a study may hold the interpreter, which a solve asks for a hundred times.
-_USUAL_SWITCH_SECONDS, _STUDY_SWITCH_SECONDS = sys.getswitchinterval(), 5e-5
+# A solve asks for the interpreter some hundred times. Work that cannot pause, such as reading a
+# file or drawing a page, must hand it over at once. Only equal solves gain by longer slices.
+_USUAL_SWITCH_SECONDS, _QUICK_SWITCH_SECONDS = sys.getswitchinterval(), 5e-5
 
 
 class WorkQueue:
@@ -73,6 +74,7 @@ class WorkQueue:
         """Refuse all that has not started, and wait a while for what has."""
         with self._changed:
             self._closed = True
+            sys.setswitchinterval(_USUAL_SWITCH_SECONDS)
             self._changed.wait_for(lambda: not self._started, grace_seconds)
 
     @contextmanager
@@ -152,8 +154,14 @@ class WorkQueue:
                 self._started.append(ticket)
                 ticket.start_clock()
                 ticket.admitted.set()
-        has_study = any(ticket.is_study for ticket in self._started)
-        sys.setswitchinterval(_STUDY_SWITCH_SECONDS if has_study else _USUAL_SWITCH_SECONDS)
+        sys.setswitchinterval(_USUAL_SWITCH_SECONDS if self._are_equal() else _QUICK_SWITCH_SECONDS)
+
+    def _are_equal(self) -> bool:
+        """Whether several plain solves have started, and none goes before another."""
+        if len(self._started) < 2 or any(ticket.is_study for ticket in self._started):
+            return False
+        first, *_, last = sorted(self._started, key=lambda t: (not t.real_time, t.seconds))
+        return not first.goes_before(last)
 
     def _has_room(self, ticket: Ticket) -> bool:
         # Paused work keeps its memory. Studies and newcomers leave room for the feeds.
