@@ -77,12 +77,15 @@ def day(names: tuple[str, ...] = ("case57_ieee", "case118_ieee", "case500_goc"))
 
 
 def replayed(
-    network: PreparedNetwork, controls: Controls, intervals: int = INTERVALS_IN_DAY
+    network: PreparedNetwork,
+    controls: Controls,
+    intervals: int = INTERVALS_IN_DAY,
+    noise: float = 0.01,
 ) -> list[Solution]:
-    """Load goes from 75% at night to 100% and back, with 1% of noise at each bus."""
+    """Load goes from 75% at night to 100% and back, with noise at each bus."""
     feed, buses, random = Feed(network), network.network.buses, np.random.default_rng(0)
     levels = 0.875 - 0.125 * np.cos(2 * np.pi * np.arange(intervals) / INTERVALS_IN_DAY)
-    loads = (buses.load_p_mw * level * random.normal(1, 0.01, len(buses)) for level in levels)
+    loads = (buses.load_p_mw * level * random.normal(1, noise, len(buses)) for level in levels)
     options = Options(controls=controls)
     return [feed.solve(Snapshot(loads=Loads(buses.ids, p_mw=load)), options) for load in loads]
 

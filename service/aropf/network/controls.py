@@ -1,7 +1,7 @@
 """Where taps, phase shifters and switched shunts stand in their ranges."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +80,8 @@ def positions_out_of_range(network: Network, registered: Network | None = None) 
             yield _notice(network, control, (np.flatnonzero(outside) + 1).tolist())
 
 
-def stepless(network: Network) -> Iterator[str]:
-    for control in CONTROLS:
+def stepless(network: Network, controls: Sequence[Control] = CONTROLS) -> Iterator[str]:
+    for control in controls:
         steps = vars(network.table_of(control.element))[control.step]
         if ids := (np.flatnonzero(control.may_move(network) & (steps == 0)) + 1).tolist():
             devices = elements_text(network, control.element, ids)

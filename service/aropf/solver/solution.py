@@ -88,7 +88,7 @@ class ControlCosts:
     # The objective with all of them left where they were. None if that serves no optimum.
     held_objective_per_hour: float | None = None
     step_price_per_hour: float = 0.0
-    # The price of all the steps moved, which is no part of `objective_per_hour`.
+    # The price of all the steps moved. Only least movement has it in `objective_per_hour`.
     step_cost_per_hour: float = 0.0
     # What whole steps add to the continuous optimum, the price of steps included.
     rounding_cost_per_hour: float = 0.0

@@ -17,7 +17,7 @@ SECURE = Security("secure", rating_scale=1.5, voltage_margin_pu=0.03)
 
 def test_the_default_price_stops_the_hunting_and_keeps_the_saving():
     held, free, priced = (
-        replayed(with_taps("case118_ieee"), controls, intervals=36)
+        replayed(with_taps("case57_ieee"), controls, intervals=40, noise=0.03)
         for controls in (
             Controls(),
             Controls(taps=True, follow=True, step_price_per_hour=0.0),
@@ -31,7 +31,8 @@ def test_the_default_price_stops_the_hunting_and_keeps_the_saving():
         )
         for each in (free, priced)
     ]
-    assert wear(free[1:])[1] >= 10
+    assert wear(free[1:])[1] >= 3
+    assert wear(priced[1:])[0] < wear(free[1:])[0] / 3
     assert wear(priced[1:])[1] == 0
     assert saved[1] > 0.85 * saved[0] > 0
 

@@ -161,3 +161,9 @@ def test_the_least_movement_that_is_secure():
     cheapest = optimal(Feed(network).solve(options=Options(security=security)))
     moved = [abs(s.generators.p_mw - network.network.generators.p_mw) for s in (solution, cheapest)]
     assert moved[0].sum() < moved[1].sum()
+
+
+def test_outputs_that_are_no_present_state_are_pointed_out():
+    network = changed(read("case14"), "generators", p_mw=np.zeros(5))
+    (warning,) = optimal(Feed(network).solve(options=LEAST)).warnings
+    assert "total 0 MW, against 259.0 MW of load" in warning

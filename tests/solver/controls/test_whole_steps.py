@@ -161,3 +161,18 @@ def test_a_search_that_is_cut_short_is_not_called_optimal():
     solution = Feed(network).solve(options=moving(max_iterations=plain.iterations + 2))
     assert solution.termination.reason == Reason.ITERATION_LIMIT
     assert (solution.objective_per_hour, solution.violations) == (plain.objective_per_hour, ())
+
+
+def test_no_tap_moves_for_a_shortage_of_generation():
+    network = with_taps("case57_ieee")
+    solution = solved(network, scaled_load(network.network, 2.5))
+    assert (solution.termination.reason, solution.moves) == (Reason.INFEASIBLE, ())
+
+
+@pytest.mark.parametrize(
+    ("doubt", "text"), [({"tap_step": 0.0}, "tap_step is 0"), ({"tap_ratio": 1.15}, "outside")]
+)
+def test_a_doubt_about_a_registered_device_is_in_the_answer(doubt, text):
+    (warning,) = optimal(solved(feeder(**doubt))).warnings
+    assert text in warning
+    assert "T1" in warning

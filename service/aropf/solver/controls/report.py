@@ -1,13 +1,15 @@
 """What an answer says of its controls."""
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.network.controls import CONTROLS
+from aropf.network.controls import CONTROLS, positions_out_of_range, stepless
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.naming import element_text, first_few
+from aropf.network.notices import NoticeKind
 from aropf.network.results import SwitchedShuntResults
 from aropf.solver.answer.ending import Outcome
 from aropf.solver.answer.prices import LEAST_SHADOW_PRICE
@@ -18,7 +20,7 @@ from aropf.solver.controls.thinning import total_movement
 from aropf.solver.options import Objective
 from aropf.solver.solution import BindingLimits, ControlCosts, Reason, Solution, Termination
 
-_NONE_MOVABLE = "nothing was moved: no device of the kinds asked for has a range to move in"
+_NONE_MOVABLE = "no device of the kinds asked for can move: each is locked or off, or has no range"
 _NO_STEPS_SERVE = (
     "continuous positions would serve this state, but no whole steps were found that do"
 )
@@ -141,8 +143,16 @@ def _with_ranges(binding: BindingLimits, choice: Choice) -> BindingLimits:
     return BindingLimits(kinds[order], ids[order], prices[order])
 
 
-def _warnings(choice: Choice) -> list[str]:
-    if not choice.movable.size:
-        return [_NONE_MOVABLE]
+def _warnings(choice: Choice) -> Iterator[str]:
+    """The snapshot's own faults are among the answer's warnings already, but not the network's."""
+    movable, network = choice.movable, choice.held.formulation.network
+    if not movable.size:
+        yield _NONE_MOVABLE
+        return
+    if not any(each.kind == NoticeKind.POSITION_OUT_OF_RANGE for each in network.notices):
+        yield from (notice.text for notice in positions_out_of_range(network))
+    if not choice.held.attempts.options.controls.continuous:
+        yield from stepless(network, [control for control, own in movable.by_kind() if own.any()])
     is_lost = choice.continuous and not any(choice.continuous.flaws) and any(choice.settled.flaws)
-    return [_NO_STEPS_SERVE] if is_lost and choice.movable.is_stepped.any() else []
+    if is_lost and movable.is_stepped.any():
+        yield _NO_STEPS_SERVE

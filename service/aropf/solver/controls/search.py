@@ -25,6 +25,9 @@ from aropf.solver.options import Objective
 STEP_PRICE_MW, STEP_PRICE_SHARE = 0.01, 2e-5
 # The held optimum violates nothing, yet is about this far from the free one.
 FIRST_CHANGE_PU = 0.1
+# Beside the penalties of an unservable state any step is cheap, and every tap would move to save
+# losses. So moves that leave it unservable must take away this share of the penalties.
+LEAST_RELIEF = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,8 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
     if np.array_equal(positions, movable.present):
         return stay
     moved = _fixed(study, freed, continuous, positions, trial)
+    if not (moved.plain.is_optimum or moved.penalty < (1 - LEAST_RELIEF) * held.penalty):
+        return stay
     return min(stay, dataclasses.replace(stay, settled=moved, positions=positions), key=Choice.rank)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,19 +62,22 @@ class Settled:
         is_insecure = report.verdict != SecurityVerdict.SECURE
         return *flaws, is_incomplete, is_insecure, len(report.unsolved.contingencies)
 
-    def rank(self, step_cost: float) -> tuple[float, ...]:
-        """Lower is better."""
-        formulation, penalty = self.formulation, 0.0
+    @cached_property
+    def penalty(self) -> float:
+        """On what is violated: in the intact network, or else after outages."""
+        formulation = self.formulation
         if not self.plain.is_optimum:
             found = diagnosis.violations(formulation, self.plain.findings, None)
-            penalty = diagnosis.penalty_per_hour(
-                formulation, found, self.attempts.options.penalties
-            )
-        elif self.secured:
-            passed = self.secured.report.violations
-            units = [per_unit(LimitKind(kind), formulation.network) for kind in passed.kinds]
-            penalty = PENALTY * formulation.problem.price_scale * np.sum(passed.amounts / units)
-        return *self.flaws, float(np.nan_to_num(self.cost + penalty + step_cost, nan=np.inf))
+            return diagnosis.penalty_per_hour(formulation, found, self.attempts.options.penalties)
+        if self.secured is None:
+            return 0.0
+        passed = self.secured.report.violations
+        units = [per_unit(LimitKind(kind), formulation.network) for kind in passed.kinds]
+        return PENALTY * formulation.problem.price_scale * float(np.sum(passed.amounts / units))
+
+    def rank(self, step_cost: float) -> tuple[float, ...]:
+        """Lower is better."""
+        return *self.flaws, float(np.nan_to_num(self.cost + self.penalty + step_cost, nan=np.inf))
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,9 +57,7 @@ def thinned(study: Study, least: Settled) -> Settled:
         )
         bent = _reweighted(least.formulation, dict(zip(moves, by_name, strict=False)))
         other = study.solved(bent, best.plain.point, study.watched(best, bent, best.point))
-        is_as_good = other.flaws <= best.flaws and _excess(other) <= (1 + ALLOWANCE) * _excess(
-            least
-        )
+        is_as_good = other.flaws <= best.flaws and other.penalty <= (1 + ALLOWANCE) * least.penalty
         if is_as_good and _count(other) < _count(best) and total_movement(other) <= allowed:
             best = other
     return best
@@ -67,10 +65,6 @@ def thinned(study: Study, least: Settled) -> Settled:
 
 def _count(settled: Settled) -> int:
     return int(np.count_nonzero(_flat(weighted_moves(settled))))
-
-
-def _excess(settled: Settled) -> float:
-    return float(settled.secured.report.violations.amounts.sum()) if settled.secured else 0.0
 
 
 def _flat(moves: ByQuantity) -> Floats:

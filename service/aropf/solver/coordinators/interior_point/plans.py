@@ -6,7 +6,7 @@ import numpy as np
 
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.interior_point.placement import Layout, lay_out
-from aropf.solver.coordinators.interior_point.plan import plan_for
+from aropf.solver.coordinators.interior_point.plan import Plan, plan_for
 from aropf.solver.model.problem import Problem
 
 
@@ -16,6 +16,8 @@ class Plans:
     def __init__(self, problem: Problem, strategies: Sequence[Strategy]) -> None:
         self._registered = problem
         self._last_layouts: dict[tuple[str, bool], Layout] = {}
+        # Held so that `plan_for` still has it: least movement goes to and fro between two graphs.
+        self._displaced: Plan | None = None
         self.layout(problem, strategies[0])
 
     @property
@@ -24,7 +26,8 @@ class Plans:
         arrays = [a for each in layouts for a in (*each.grid, *each.inequalities, each.row)]
         leans = [vars(each)["lean"] for each in layouts if "lean" in vars(each)]
         arrays += [a for each in leans for a in (*each.inequalities, each.row)]
-        return sum(each.plan.nbytes for each in layouts) + sum(a.nbytes for a in arrays)
+        plans = [*(each.plan for each in layouts), self._displaced]
+        return sum(plan.nbytes for plan in plans if plan) + sum(a.nbytes for a in arrays)
 
     def layout(self, problem: Problem, strategy: Strategy) -> Layout:
         """Most snapshots change only loads, and reuse the layout before."""
@@ -34,6 +37,8 @@ class Plans:
         if last is not None and last.suits(problem):
             return last
         plan = last.plan if last and is_usual else plan_for(problem, strategy.labels)
+        if last and last.plan is not plan:
+            self._displaced = last.plan
         layout = self._last_layouts[strategy.name, is_usual] = lay_out(problem, plan)
         return layout
 

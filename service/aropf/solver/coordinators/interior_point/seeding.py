@@ -86,6 +86,11 @@ def limits_in_reach(layout: Layout, work: Work, change: float) -> Ints:
     """
     rows = layout.inequalities
     reach = abs(rows.level) / 2 + change * np.where(rows.shape == ANGLE, RADIANS_PER_PU, 1.0)
+    problem = layout.problem
+    if len(problem.terms.node):
+        # Behind a tap that moves, a branch may come to carry anything.
+        start = problem.lines.from_node[problem.limits.branch[layout.limits]]
+        reach[layout.limit_rows[problem.nodes.host[start] != start]] = np.inf
     return np.flatnonzero((work.pairs.h + reach > 0)[layout.limit_rows])
 
 

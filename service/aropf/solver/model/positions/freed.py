@@ -94,7 +94,9 @@ class Freed:
             price=point.price[nodes],
             voltage_price=point.voltage_price[nodes],
             control_price=point.control_price[controls],
-            limit_price=point.limit_price[np.argsort(self._transformers.limit_order)],
+            limit_price=point.limit_price[
+                np.argsort(self._transformers.limit_order, kind="stable")
+            ],
         )
 
     def savings(self, point: Point) -> Floats:

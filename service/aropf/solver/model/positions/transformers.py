@@ -61,7 +61,7 @@ class Transformers:
         )
         limits = problem.limits._replace(branch=limited)
         # For each limit here, its place among the plain problem's.
-        self.limit_order = np.argsort(limits.keys())
+        self.limit_order = np.argsort(limits.keys(), kind="stable")
         limits = Limits._make(column[self.limit_order] for column in limits)
 
         self._plain = problem
@@ -77,7 +77,8 @@ class Transformers:
         voltage[self._taps] /= 1 + change[: len(self._taps)] / size[self._taps]
         angle[self._shifters] -= change[len(self._taps) :] / size[self._shifters]
         lifted = with_values(point, angle, voltage, point.price[bus])
-        lifted = with_values(lifted, *self._gauge_values(lifted))
+        if len(self._gauge):
+            lifted = with_values(lifted, *self._gauge_values(lifted))
         lifted = dataclasses.replace(lifted, limit_price=point.limit_price[self.limit_order])
         by_angle, by_voltage = residuals.network_gradient(self.problem, lifted)
         lifted.price[inner, P_ROW] -= by_angle[inner] / size
@@ -102,12 +103,14 @@ class Transformers:
             weight = np.tile(sign * np.eye(2), (len(node), 1, 1))
             return flow_terms(lines, node, line, np.full(len(node), end), weight)
 
-        terms = [
-            flow(bus[self._gauged], gauge_line, 0, -1.0),
-            flow(gauge, gauge_line, 1, -1.0),
-            flow(gauge, gauge_line, 0, 1.0),
-            flow(gauge, self._branch[self._gauged], 0, -1.0),
-        ]
+        terms = []
+        if len(gauge):
+            terms += [
+                flow(bus[self._gauged], gauge_line, 0, -1.0),
+                flow(gauge, gauge_line, 1, -1.0),
+                flow(gauge, gauge_line, 0, 1.0),
+                flow(gauge, self._branch[self._gauged], 0, -1.0),
+            ]
         for node, sign in ((bus, 1.0), (inner, -1.0)):
             moved = flow(node, self._branch, 0, sign)
             moved.weight[:, P_ROW, Basis.ANGLE] = -sign * size

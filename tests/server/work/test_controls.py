@@ -1,0 +1,32 @@
+"""Controls and least movement, over gRPC."""
+
+import grpc
+import pytest
+
+from aropf.server.rpc import messages
+from aropf_client import v1
+from tests.server.calls import OPTIMAL, refused
+from tests.solver.controls.grids import feeder, solved
+
+
+def test_a_feed_moves_a_tap_as_the_library_does_and_follows_it(client, network_id):
+    client.register_network(network_id, messages.network_message(feeder()))
+
+    def solve(snapshot=None, objective=v1.OBJECTIVE_COST, coordinator="", **controls):
+        options = v1.Options(controls=controls, objective=objective, coordinator=coordinator)
+        return client.solve(network_id, snapshot, options)
+
+    first, (expected,) = solve(taps=True), solved(feeder()).moves
+    assert first.termination.reason == OPTIMAL
+    assert messages.read_solution(first).moves == (expected,)
+    assert list(first.branches.tap_ratio) == [expected.after]
+    assert not first.controls.HasField("held_objective_per_hour")
+    followed = solve(taps=True, follow=True)
+    assert (list(followed.moves), list(followed.branches.tap_ratio)) == ([], [expected.after])
+
+    locked = v1.Snapshot(branches=v1.BranchChanges(ids=[1], max_steps=[0]))
+    assert solve(locked, taps=True).termination.reason == v1.TERMINATION_REASON_INFEASIBLE
+    least = solve(objective=v1.OBJECTIVE_MOVEMENT, taps=True)
+    assert least.moves[0].after == pytest.approx(0.975)
+    with refused(grpc.StatusCode.INVALID_ARGUMENT, "admm cannot move taps"):
+        solve(coordinator="admm", taps=True)
