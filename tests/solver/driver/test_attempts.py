@@ -162,3 +162,14 @@ def test_a_useless_point_of_least_violation_does_not_make_a_servable_state_unser
     point = dataclasses.replace(feed.warm_start.point, voltage=np.full(30, voltage))
     feed.warm_start = dataclasses.replace(feed.warm_start, point=point)
     assert optimal(feed.solve()).objective_per_hour == pytest.approx(576.89, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["central", "admm"])
+def test_the_other_coordinators_leave_a_faulty_load_alone_too(name):
+    snapshot = Snapshot(loads=Loads([7], [65535.0]))
+    ours, other = (
+        infeasible(Feed(prepared("case30")).solve(snapshot, Options(each)))
+        for each in ("interior-point", name)
+    )
+    assert {violation.id for violation in other.violations} == {7}
+    assert other.objective_per_hour == pytest.approx(ours.objective_per_hour, rel=1e-3)

@@ -92,7 +92,7 @@ def sentence(formulation: Formulation, found: list[Violation]) -> str:
 def by_sums(formulation: Formulation, found: list[Violation]) -> list[str]:
     """Load above all generation, or below what must be generated, where it is furthest off."""
     topology, (load, least, most) = formulation.topology, totals(formulation)
-    area = int(np.argmax(np.maximum(load - most, least - load)))
+    area = int(np.argmax(load - most if (load > most).any() else least - load))
     whose, total = "", f"{amount_text(load[area])} MW"
     is_inside = topology.supply_area == area
     if (topology.energised & ~is_inside).any():

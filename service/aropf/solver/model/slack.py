@@ -88,8 +88,9 @@ def is_far_past_limits(hard: Problem, point: Point) -> bool:
     """Shedding is cheaper than that, unless voltages have collapsed or angles gone round."""
     nodes = hard.nodes
     outside = np.maximum(nodes.voltage_min - point.voltage, point.voltage - nodes.voltage_max)
-    overload = residuals.limit_values(hard, point).max(initial=0.0)
-    return bool(outside.max() > FAR_VOLTAGE_PU or overload > FAR_FLOW_PU)
+    # At twice its rating r, a flow's h is 1.5 r.
+    far = np.maximum(1.5 * abs(hard.limits.bound), FAR_FLOW_PU)
+    return bool(outside.max() > FAR_VOLTAGE_PU or (residuals.limit_values(hard, point) > far).any())
 
 
 def proves_unservable(soft: Problem, hard: Problem, point: Point) -> bool:
