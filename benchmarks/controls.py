@@ -6,7 +6,7 @@ python -m benchmarks.controls [taps] [day] [movement] [quick]
 import dataclasses
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import median
 
 import numpy as np
@@ -132,9 +132,13 @@ def quick() -> None:
 
 def _operated(network: Network, answer: Solution) -> Network:
     units, voltage = network.generators, answer.buses.voltage_pu
-    state = {"p_mw": answer.generators.p_mw, "q_mvar": answer.generators.q_mvar}
-    state["voltage_setpoint_pu"] = voltage[network.bus_rows(units.bus_ids)]
-    return dataclasses.replace(network, generators=dataclasses.replace(units, **state))
+    units = dataclasses.replace(
+        units,
+        p_mw=answer.generators.p_mw,
+        q_mvar=answer.generators.q_mvar,
+        voltage_setpoint_pu=voltage[network.bus_rows(units.bus_ids)],
+    )
+    return dataclasses.replace(network, generators=units)
 
 
 def _typical(most_buses: int) -> Iterator[tuple[str, PreparedNetwork]]:
@@ -157,7 +161,7 @@ def _saving(plain: Solution, moved: Solution) -> str:
     return f"{1 - moved.objective_per_hour / plain.objective_per_hour:.3%}"
 
 
-PARTS = {"taps": taps, "day": day, "movement": movement}
+PARTS: dict[str, Callable[[], None]] = {"taps": taps, "day": day, "movement": movement}
 
 if __name__ == "__main__":
     run_parts(PARTS | {"quick": quick} if "quick" in sys.argv else PARTS)

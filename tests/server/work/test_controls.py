@@ -1,6 +1,5 @@
 """Controls and least movement, over gRPC."""
 
-import grpc
 import pytest
 
 from aropf.server.rpc import messages
@@ -28,5 +27,5 @@ def test_a_feed_moves_a_tap_as_the_library_does_and_follows_it(client, network_i
     assert solve(locked, taps=True).termination.reason == v1.TERMINATION_REASON_INFEASIBLE
     least = solve(objective=v1.OBJECTIVE_MOVEMENT, taps=True)
     assert least.moves[0].after == pytest.approx(0.975)
-    with refused(grpc.StatusCode.INVALID_ARGUMENT, "admm cannot move taps"):
+    with refused("INVALID_ARGUMENT", "admm cannot move taps"):
         solve(coordinator="admm", taps=True)

@@ -17,7 +17,7 @@ SECURE = Security("secure", rating_scale=1.5, voltage_margin_pu=0.03)
 
 def test_the_default_price_stops_the_hunting_and_keeps_the_saving():
     held, free, priced = (
-        replayed(with_taps("case57_ieee"), controls, intervals=40, noise=0.03)
+        replayed(with_taps("case30_ieee"), controls, intervals=40, noise=0.03)
         for controls in (
             Controls(),
             Controls(taps=True, follow=True, step_price_per_hour=0.0),

@@ -23,7 +23,7 @@ class Last(NamedTuple):
 
     @classmethod
     def of(cls, registered: Network, answered: Network, start: WarmStart | None) -> "Last":
-        moved = []
+        moved: list[tuple[Ints, Floats]] = []
         for control in CONTROLS:
             old, new = (
                 vars(n.table_of(control.element))[control.position] for n in (registered, answered)
@@ -46,7 +46,7 @@ class Last(NamedTuple):
 
 
 def remembered(last: Last) -> Memory:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for control, (rows, positions) in zip(CONTROLS, last.moved, strict=True):
         arrays[f"{control.position}.rows"], arrays[control.position] = rows, positions
     if last.start:

@@ -23,7 +23,7 @@ ByQuantity = dict[Name, Floats]
 
 def weighted_moves(settled: Settled) -> ByQuantity:
     """What each element's move counts for; 0 if it has not moved."""
-    formulation, moves = settled.formulation, {}
+    formulation, moves = settled.formulation, ByQuantity()
     outputs = formulation.outputs(settled.point.controls)
     for quantity in formulation.devices.quantities:
         if quantity.kink:
