@@ -13,6 +13,8 @@ from aropf.solver.options import Controls
 
 # For its price and its limit, a device without steps counts as having this many.
 USUAL_STEPS = 32
+# One with more than this many has none to speak of.
+MOST_STEPS = 1e6
 # Files round positions and ranges: within this share of a step, a position is on it.
 ON_STEP = 0.02
 
@@ -92,8 +94,9 @@ def _of_kind(network: Network, topology: Topology, kind: int, controls: Controls
     is_asked = (controls.taps, controls.phase_shifters, controls.shunts)[kind]
     row = np.flatnonzero(control.may_move(network) & live & bool(is_asked))
     present, low, high, own_step = (columns[name][row] for name in control[1:])
-    step = np.where(own_step > 0, own_step, (high - low) / USUAL_STEPS)
-    is_stepped = (own_step > 0) & (not controls.continuous)
+    has_steps = own_step * MOST_STEPS > high - low
+    step = np.where(has_steps, own_step, (high - low) / USUAL_STEPS)
+    is_stepped = has_steps & (not controls.continuous)
     most = columns["max_steps"][row]
     reach = step * (most if controls.max_steps is None else np.minimum(most, controls.max_steps))
 
