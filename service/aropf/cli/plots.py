@@ -15,16 +15,15 @@ from matplotlib.ticker import MaxNLocator
 
 from aropf.cli.terminal import plain
 from aropf.compute.arrays import Floats
-from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.powerflow.report import SecurityReport
 from aropf.regions.coordinates import positions
 from aropf.regions.graph import Edges
 from aropf.regions.quality import describe
 from aropf.regions.strategy import Strategy
+from aropf.reports.loading import outage_loadings
 from aropf.reports.security import verdict_sentence
 from aropf.reports.subject import AnySubject
-from aropf.reports.tables import emergency_loadings
 from aropf.solver.solution import Phase, Solution
 
 _PANELS_IN_A_ROW = 3
@@ -74,14 +73,13 @@ def plot_trace(path: Path, title: str, runs: Mapping[str, Solution]) -> None:
 def plot_loadings(path: Path, subject: AnySubject, report: SecurityReport) -> None:
     """A dot for each rated branch: its loading now, against its worst after any outage."""
     figure = _figure(f"{subject.network.name}: {report.verdict}", (8, 6))
-    axes, loaded = figure.add_subplot(), emergency_loadings(subject)
-    is_checked = bool(report.checked_count and len(report.worst_loadings))
-    rated = np.isfinite(loaded.ratings) & subject.network.branches.in_service
-    rows = np.flatnonzero(rated & is_checked)
-    rows = rows[np.argsort(-report.worst_loadings[rows], kind="stable")]
-    before, after = 100 * loaded.shares[rows], 100 * report.worst_loadings[rows]
-    passed = report.violations
-    is_over = np.isin(rows + 1, passed.ids[passed.kinds > LimitKind.VOLTAGE_MAX])
+    axes, loaded = figure.add_subplot(), outage_loadings(subject)
+    rows, is_over, before, after = (
+        loaded.rows,
+        loaded.is_over,
+        100 * loaded.before,
+        100 * loaded.after,
+    )
     for chosen, colour, label in ((~is_over, "C0", "within"), (is_over, "C3", "above")):
         label = f"{chosen.sum():,} {label} the rating"
         axes.scatter(before[chosen], after[chosen], 18, colour, alpha=0.7, label=label, lw=0)
@@ -95,7 +93,7 @@ def plot_loadings(path: Path, subject: AnySubject, report: SecurityReport) -> No
             arrowprops={"arrowstyle": "-", "color": "grey", "lw": 0.5, "relpos": (0, 0.5)},
         )
     if not len(rows):
-        problem = "No branch has a rating." if is_checked else "Nothing was checked."
+        problem = "No branch has a rating." if report.checked_count else "Nothing was checked."
         axes.text(0.5, 0.6, problem, transform=axes.transAxes, ha="center")
     axes.axhline(100, color="C3", linewidth=1)
     axes.axline((0, 0), slope=1, color="grey", linewidth=1, linestyle=":")

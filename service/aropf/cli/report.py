@@ -131,9 +131,11 @@ def _of_solution(
 ) -> Iterator[Listing]:
     solution, priced = subject.answer, has_prices(subject.answer)
     yield state.violations(subject, solution.violations, "Violations")
-    yield from security.listings(subject)
+    yield from security.failures(subject)
     if has_dispatch(solution):
         yield controls.moves(subject)
+    yield from security.remedies(subject)
+    yield from security.separations(subject)
     if registered:
         yield state.out_of_service(subject, registered)
     # Rounds of security or of rounding make dozens.
@@ -148,7 +150,8 @@ def _of_solution(
 def _of_flow(subject: Subject[PowerFlow]) -> Iterator[Listing]:
     flow = subject.answer
     yield state.violations(subject, flow.mismatches, "Mismatches")
-    yield from security.listings(subject)
+    yield from security.failures(subject)
+    yield from security.separations(subject)
     if flow.converged:
         yield state.violations(subject, flow.violations, "Violations")
         yield from _of_elements(subject, with_prices=False)

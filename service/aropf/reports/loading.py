@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.results import OperatingPoint
-from aropf.powerflow.limits import RATING_COLUMNS
+from aropf.powerflow.limits import RATING_COLUMNS, TOLERANCE_PU, emergency_ratings
+from aropf.reports.subject import AnySubject
 
 
 class Loadings(NamedTuple):
@@ -44,3 +45,27 @@ def loadings(
     nearest = np.where(np.isfinite(limits), flows / limits, -1).argmax(axis=0)
     chosen = nearest, np.arange(len(branches))
     return Loadings(np.array(list(measures))[nearest], flows[chosen], limits[chosen])
+
+
+class OutageLoadings(NamedTuple):
+    """The rated branches in service, worst first. Loadings are shares of the emergency rating."""
+
+    rows: Ints
+    ratings: Floats
+    before: Floats
+    after: Floats
+    is_over: Flags
+
+
+def outage_loadings(subject: AnySubject) -> OutageLoadings:
+    """Empty if no outage was checked."""
+    network, report = subject.network, subject.answer.security
+    loaded = loadings(network, subject.answer, emergency_ratings(network, subject.options.security))
+    worst = report.worst_loadings if report and report.checked_count else np.zeros(0)
+    rows = np.flatnonzero(
+        np.isfinite(loaded.ratings) & network.branches.in_service & bool(len(worst))
+    )
+    rows = rows[np.argsort(-worst[rows], kind="stable")]
+    ratings, after = loaded.ratings[rows], worst[rows]
+    is_over = (after - 1) * ratings > TOLERANCE_PU * network.base_mva
+    return OutageLoadings(rows, ratings, loaded.shares[rows], after, is_over)

@@ -59,17 +59,24 @@ def cost_sentence(report: SecurityReport, objective_per_hour: float, objective: 
     )
 
 
-def listings(subject: AnySubject) -> Iterator[Listing]:
-    """The gravest first."""
+def failures(subject: AnySubject) -> Iterator[Listing]:
     if report := subject.answer.security:
         yield _unsolved(subject, report.unsolved)
         yield _worst_outages(subject, report.violations)
+
+
+def remedies(subject: AnySubject) -> Iterator[Listing]:
+    if report := subject.answer.security:
         yield _redispatch(subject, report.redispatch)
         yield _binding(subject, report.binding)
+
+
+def separations(subject: AnySubject) -> Iterator[Listing]:
+    if report := subject.answer.security:
         yield _separations(subject, report.separations)
 
 
-def limit_of(subject: AnySubject, kind: LimitKind, id: int) -> tuple[str, str]:
+def _limit_of(subject: AnySubject, kind: LimitKind, id: int) -> tuple[str, str]:
     """The element and the words of a limit after an outage. A reserve is no one element's."""
     if kind in _RESERVES and id == 0:
         return "the responding units", _RESERVES[kind]
@@ -104,7 +111,7 @@ def _worst_outages(subject: AnySubject, violations: OutageViolations) -> Listing
     names = tuple(worst)[: subject.cut.of(len(worst))]
     limits = emergency_limits(subject, violations)
     rows = [(worst[name], LimitKind(violations.kinds[worst[name]])) for name in names]
-    texts = [limit_of(subject, kind, violations.ids[row]) for row, kind in rows]
+    texts = [_limit_of(subject, kind, violations.ids[row]) for row, kind in rows]
     columns = _outages(subject, names) | {
         "worst at": [element for element, _ in texts],
         "kind": [words for _, words in texts],
@@ -133,7 +140,7 @@ def _redispatch(subject: AnySubject, moved: Redispatch) -> Listing:
 def _binding(subject: AnySubject, binding: BindingOutages) -> Listing:
     count = subject.cut.of(len(binding.ids))
     kinds = [LimitKind(kind) for kind in binding.kinds[:count]]
-    texts = [limit_of(subject, kind, id) for kind, id in zip(kinds, binding.ids, strict=False)]
+    texts = [_limit_of(subject, kind, id) for kind, id in zip(kinds, binding.ids, strict=False)]
     columns = {
         "outage": [subject.outage(name) for name in binding.contingencies[:count]],
         "element": [element for element, _ in texts],

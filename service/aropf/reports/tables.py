@@ -8,9 +8,8 @@ import numpy as np
 from aropf.compute.arrays import Ints
 from aropf.network.limits import LimitKind
 from aropf.network.naming import name_of
-from aropf.powerflow.limits import emergency_ratings
 from aropf.powerflow.report import SecurityReport
-from aropf.reports.loading import Loadings, loadings
+from aropf.reports.loading import outage_loadings
 from aropf.reports.security import emergency_limits
 from aropf.reports.subject import AnySubject
 from aropf.solver.options import Objective
@@ -33,12 +32,6 @@ def further_tables(subject: AnySubject) -> Iterator[tuple[str, Columns]]:
         yield "violations", {**columns, "amount": [each.amount for each in missed]}
 
 
-def emergency_loadings(subject: AnySubject) -> Loadings:
-    """The flows before any outage, against the ratings that hold after one."""
-    ratings = emergency_ratings(subject.network, subject.options.security)
-    return loadings(subject.network, subject.answer, ratings)
-
-
 def _security(subject: AnySubject, report: SecurityReport) -> Iterator[tuple[str, Columns]]:
     passed, binding, moved = report.violations, report.binding, report.redispatch
     columns = {"contingency": passed.contingencies, **_limits(subject, passed.kinds, passed.ids)}
@@ -48,7 +41,7 @@ def _security(subject: AnySubject, report: SecurityReport) -> Iterator[tuple[str
     yield "unsolved_outages", {"contingency": unsolved.contingencies, "reason": unsolved.reasons}
     lost = {"lost_load_mw": cut_off.lost_load_mw, "lost_generation_mw": cut_off.lost_generation_mw}
     yield "separations", {"contingency": cut_off.contingencies, **lost}
-    yield "loadings", _loadings(subject, report)
+    yield "loadings", _loadings(subject)
     if isinstance(subject.answer, Solution):
         limits = _limits(subject, binding.kinds, binding.ids)
         pairs = {"contingency": binding.contingencies, **limits}
@@ -59,16 +52,14 @@ def _security(subject: AnySubject, report: SecurityReport) -> Iterator[tuple[str
         yield "redispatch", columns | {"contingency": moved.contingencies}
 
 
-def _loadings(subject: AnySubject, report: SecurityReport) -> Columns:
-    before, branches = emergency_loadings(subject), subject.network.branches
-    is_checked = bool(report.checked_count and len(report.worst_loadings))
-    rows = np.flatnonzero(np.isfinite(before.ratings) & branches.in_service & is_checked)
+def _loadings(subject: AnySubject) -> Columns:
+    loaded = outage_loadings(subject)
     return {
-        "id": rows + 1,
-        "name": branches.names[rows],
-        "emergency_rating": before.ratings[rows],
-        "loading_before": before.shares[rows],
-        "worst_loading_after": report.worst_loadings[rows],
+        "id": loaded.rows + 1,
+        "name": subject.network.branches.names[loaded.rows],
+        "emergency_rating": loaded.ratings,
+        "loading_before": loaded.before,
+        "worst_loading_after": loaded.after,
     }
 
 

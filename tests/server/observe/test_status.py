@@ -6,6 +6,7 @@ import os
 import re
 import urllib.error
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from html import unescape
 from urllib.parse import urlencode
 
@@ -14,13 +15,14 @@ import pytest
 from matplotlib.image import imread
 
 import aropf
+from aropf.formats import with_tap_range
 from aropf.server.observe.status.drawing import PRICE_COLOURS
 from aropf.server.rpc.messages import network_message
-from aropf_client import v1
+from aropf_client import OpfError, v1
 from tests.deploy.programs import run
 from tests.networks import SMALL_CASES, pglib_path
 from tests.server.calls import load
-from tests.servers import Server, case_file
+from tests.servers import Server, case_file, eventually
 
 HTML = """<img src=x onerror="document.title='ran'"></title></style>&amp; {{7*7}}"""
 ADMIN, NORTH = "the-token-of-an-admin", "the-token-for-north"
@@ -129,7 +131,79 @@ def test_a_replaced_network_is_drawn_anew(site):
     assert dot_count(site.html(network="replaced")) == 14
     site.client.register_network("replaced", case_file("case30"), replace=True)
     html = site.html(network="replaced")
-    assert dot_count(html) == 30 and "no answer yet" in html
+    assert dot_count(html) == 30 and "for an earlier network" in html
+    assert "8,081.53" in html and "Generators" not in html and "Binding limits" not in html
+
+
+def test_the_snapshot_shows_its_time_load_outages_dispatch_and_loadings(site):
+    site.solved("state", "case30")
+    snapshot = v1.Snapshot(
+        time={"seconds": 1_768_464_000},
+        loads={"bus_ids": [2], "p_mw": [31.7]},
+        branches={"ids": [5], "in_service": [False], "rating_mva": [0]},
+    )
+    solution = site.client.solve("state", snapshot)
+    text = site.text(network="state")
+    assert "snapshot, UTC 2026-01-15 08:00:00 load 199.2 MW" in text
+    assert "Out of service element out branch 5 (bus 2 to 5) in this snapshot" in text
+    assert f"2 2 {solution.generators.p_mw[1]:.2f} 80.00" in text
+    assert re.search(r"loading branch \d+ \(bus \d+ to \d+\) \S+ \S+ MVA 100.0%", text)
+
+
+def test_a_refused_snapshot_is_told_until_the_feed_has_a_newer_answer(site):
+    site.solved("refusing", "case14")
+    for feed in ("", "never answered"):
+        with pytest.raises(OpfError):
+            site.client.solve("refusing", load(777, 1), feed=feed)
+        assert "last snapshot got no answer" in site.text(network="refusing", feed=feed)
+    assert "never answered refused" in site.text(search="refusing")
+    site.client.solve("refusing")
+    text = site.text(network="refusing")
+    assert "got no answer" not in text and "(default) INVALID_ARGUMENT" in text and "777" in text
+
+
+def test_running_work_is_shown_to_those_who_may_see_its_network(site):
+    site.solved("busy", "case300")
+    with ThreadPoolExecutor() as pool:
+        pool.submit(site.client.solve, "busy", None, v1.Options(extra_starts=1000), feed="study")
+        [running] = eventually(site.client.list_running_solves)
+        pages = site.text(network="busy"), site.text(), site.text(token=NORTH)
+        site.client.cancel_solve(running.solve_id)
+    assert [f"{running.solve_id} Solve busy study" in page for page in pages] == [True, True, False]
+
+
+def test_security_shows_its_verdict_worst_outages_and_what_it_moved(site):
+    site.solved("outages", "case30")
+    options = v1.Options(security={"mode": v1.SECURITY_MODE_CHECK})
+    worst = site.client.solve("outages", None, options).security.violations
+    html = site.html(network="outages")
+    text = text_of(html)
+    assert re.search(r"insecure \d+ of 47 outages fail", text)
+    assert re.search(rf"others {worst.contingencies[0]} \(.*?\) branch {worst.ids[0]} ", text)
+    assert len(re.findall("h0", re.search(r'"loadings".*?</svg>', html, re.DOTALL)[0])) > 35
+    assert "optimal insecure" in site.text(search="outages")
+
+    outage = v1.Contingency(name=HTML, generator_ids=[6])
+    options.security.MergeFrom(v1.Security(mode=v1.SECURITY_MODE_SECURE, contingencies=[outage]))
+    options.security.rating_scale = 1.1
+    report = site.client.solve("outages", None, options).security
+    html = site.html(network="outages")
+    text, moved = text_of(html), report.redispatch
+    assert f"security costs {report.cost_per_hour:.2f} per hour" in text
+    assert f"{moved.plain_p_mw[0]:.2f} {moved.secure_p_mw[0]:.2f}" in text
+    assert HTML in text.partition("Binding after an outage")[2] and "<img" not in html
+
+
+def test_moves_and_a_snapshots_own_interface_are_shown(site):
+    network = with_tap_range(aropf.read("case14"), 0.9, 1.1)
+    site.client.register_network("moves", network_message(network))
+    snapshot = v1.Snapshot(interfaces=[{"name": "west", "branch_ids": [1, 2], "max_mw": 150}])
+    [move, *_] = site.client.solve("moves", snapshot, v1.Options(controls={"taps": True})).moves
+    text = site.text(network="moves")
+    assert f"tap ratio {move.before:.5f} {move.after:.5f} {move.steps:+}" in text
+    assert "1 west 150.00 150.00" in text and re.search(
+        r"interface 1 \S*west\S* interface max", text
+    )
 
 
 @pytest.mark.parametrize("name", ["dc_line", "isolated_bus", "two_islands", "out_of_service"])

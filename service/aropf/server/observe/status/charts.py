@@ -1,10 +1,17 @@
-"""A value over a feed's recent answers, in the unit square."""
+"""A value over a feed's recent answers, and the loadings after outages, in the unit square."""
 
 from collections.abc import Sequence
 from math import isfinite
 from typing import NamedTuple
 
+import numpy as np
+
+from aropf.reports.loading import outage_loadings
+from aropf.reports.subject import AnySubject
 from aropf_client import v1
+
+# Dots that agree to so many decimals of the picture are drawn once.
+_DOT_DECIMALS = 3
 
 
 class Point(NamedTuple):
@@ -50,3 +57,31 @@ def _chart(newest_first: list[tuple[float, v1.SolutionSummary]], from_zero: bool
         for step, (value, answer) in enumerate(shown)
     ]
     return Chart(points, min(values), high)
+
+
+class Scatter(NamedTuple):
+    """Each branch's loading before an outage, against its worst after one."""
+
+    # SVG paths.
+    within: str
+    above: str
+    # The loadings at the ends of the axes, as shares of the emergency rating.
+    width: float
+    height: float
+
+
+def loading_chart(subject: AnySubject) -> Scatter | None:
+    loaded = outage_loadings(subject)
+    if not len(loaded.rows):
+        return None
+    width, height = (
+        np.ceil(10.5 * each.max(initial=1)) / 10 for each in (loaded.before, loaded.after)
+    )
+    places = np.column_stack([loaded.before / width, 1 - loaded.after / height]).round(
+        _DOT_DECIMALS
+    )
+
+    def dots(chosen: np.ndarray) -> str:
+        return "".join(f"M{x:g} {y:g}h0" for x, y in np.unique(places[chosen], axis=0).tolist())
+
+    return Scatter(dots(~loaded.is_over), dots(loaded.is_over), width, height)

@@ -1,15 +1,16 @@
 """`/` lists the networks, and `/?network=ID` shows one."""
 
-from collections import defaultdict
 from functools import partial
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 import jinja2
 from grpc import StatusCode
 
+from aropf.server.observe import listings
 from aropf.server.observe.status import charts, drawing, wording
+from aropf.server.observe.status.answer import Answer
 from aropf.server.observe.status.grid import grid_of
 from aropf.server.observe.status.view import View
 from aropf.server.observe.web import Request, Response
@@ -24,6 +25,13 @@ _CHARTED_ANSWERS, _LISTED_ANSWERS = 288, 24
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'"
 
 
+class _Feed(NamedTuple):
+    status: v1.FeedStatus
+    # Newest first.
+    history: list[v1.SolutionSummary]
+    refusals: list[v1.Refusal]
+
+
 def _link(**query: Any) -> str:
     return "?" + urlencode(query)
 
@@ -35,7 +43,9 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(link=_link, charts=charts, drawing=drawing, say=wording)
+_templates.globals.update(
+    link=_link, charts=charts, drawing=drawing, listings=listings, say=wording
+)
 
 
 def status_page(request: Request) -> Response:
@@ -54,23 +64,32 @@ def _overview(request: Request) -> str:
     pages = max(ceil(len(found) / _NETWORKS_ON_A_PAGE), 1)
     page = _ordinal(request, "page", pages) or 0
     shown = found[page * _NETWORKS_ON_A_PAGE :][:_NETWORKS_ON_A_PAGE]
-    feeds = defaultdict(list)
-    for feed in store.feeds():
-        feeds[feed.network_id].append(feed.name)
-    networks = [(s, _histories(request, s.network_id, feeds[s.network_id])) for s in shown]
     return _templates.get_template("overview.html").render(
-        networks=networks, count=len(found), search=search, page=page + 1, pages=pages
+        networks=[(summary, _feeds(request, summary.network_id)) for summary in shown],
+        count=len(found),
+        search=search,
+        page=page + 1,
+        pages=pages,
+        running=request.desk.running(request.caller),
     )
 
 
-def _histories(request: Request, network_id: str, feeds: list[str]) -> dict[str, list]:
+def _feeds(request: Request, network_id: str) -> list[_Feed]:
     try:
-        return {f: _history(request, network_id, f, _LISTED_ANSWERS) for f in sorted(feeds)}
+        listed = request.desk.feeds(network_id)
+        return [
+            _Feed(
+                status,
+                _history(request, network_id, status, _LISTED_ANSWERS),
+                [each for each in listed.refusals if each.feed == name],
+            )
+            for name, status in _statuses(listed).items()
+        ]
     except CallError as error:
         # A network that was deleted just now must not take the whole list with it.
         if error.code is not StatusCode.NOT_FOUND:
             raise
-        return {}
+        return []
 
 
 def _network(request: Request) -> str:
@@ -81,22 +100,42 @@ def _network(request: Request) -> str:
         raise not_registered(network_id)
     registered = store.describe(network_id)
     grid = grid_of(store, registered.summary)
-    feed = _choice(request, "feed", list(registered.feeds) or [""])
+    listed = request.desk.feeds(network_id)
+    statuses = _statuses(listed)
+    feed = _choice(request, "feed", list(statuses) or [""])
+    status = statuses.get(feed, v1.FeedStatus())
     strategy = grid.strategies[_choice(request, "strategy", list(grid.strategies))]
-    latest = request.desk.answers.get(network_id, feed)
-    solution = None if latest is None else v1.Solution.FromString(latest.solution)
+    region = _ordinal(request, "region", strategy.region_count)
+    latest = request.desk.answers.get(network_id, feed, with_request=True)
+    answer = None if latest is None else Answer(latest, grid.network)
     return _templates.get_template("network.html").render(
         registered=registered,
-        feed=feed,
+        feeds=list(statuses),
+        status=status,
         address=partial(_link, network=network_id, feed=feed, strategy=strategy.name),
-        history=_history(request, network_id, feed, _CHARTED_ANSWERS),
-        view=View(grid, solution, strategy, _ordinal(request, "region", strategy.region_count)),
+        history=_history(request, network_id, status, _CHARTED_ANSWERS),
+        answer=answer,
+        view=View(grid, answer.subject if answer else None, strategy, region),
+        refusals=list(listed.refusals),
+        running=[s for s in request.desk.running(request.caller) if s.network_id == network_id],
     )
 
 
-def _history(request: Request, network_id: str, feed: str, count: int) -> list[v1.SolutionSummary]:
-    """Newest first."""
-    return list(request.store.summaries(network_id, feed, count).values())
+def _statuses(listed: v1.ListFeedsResponse) -> dict[str, v1.FeedStatus]:
+    """With any feed that has had nothing but refusals, last."""
+    statuses = {status.feed: status for status in listed.feeds}
+    for refusal in listed.refusals:
+        if refusal.feed.isprintable():
+            statuses.setdefault(refusal.feed, v1.FeedStatus(feed=refusal.feed))
+    return statuses
+
+
+def _history(
+    request: Request, network_id: str, status: v1.FeedStatus, count: int
+) -> list[v1.SolutionSummary]:
+    """Newest first, from one that the store could not take."""
+    stored = request.store.summaries(network_id, status.feed, count).values()
+    return [*[status.latest] * status.not_stored, *stored]
 
 
 def _choice(request: Request, name: str, choices: list[str]) -> str:
