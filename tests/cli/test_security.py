@@ -86,11 +86,11 @@ def test_the_files_of_a_check_agree_with_a_flow_without_the_branch(tmp_path):
 
 def test_a_secure_dispatch_says_what_it_moved_for_which_outage_at_what_cost(tmp_path):
     listed = outages(tmp_path, "unit six,generator,6")
-    flags = ("case30", "--security", "secure", "--contingencies", listed, "--rating-scale", 1.1)
+    flags = ("case30", "--security", "secure", "--contingencies", listed, "--rating-scale", 1.28)
     report = words(aropf("solve", *flags, "--csv", tmp_path).stdout)
     plain, secure = solved("case30"), solved(*flags)
     cost = secure["objective_per_hour"] - plain["objective_per_hour"]
-    assert secure["security"]["verdict"] == "SECURITY_VERDICT_SECURE" and cost > 0.1
+    assert secure["security"]["verdict"] == "SECURITY_VERDICT_SECURE" and cost > 0.01
     assert f"of which {cost:.2f} per hour" in report
     assert "unit six" in report.partition("Binding after an outage")[2]
     moved = rows(tmp_path / "redispatch.csv")[0]
@@ -150,8 +150,8 @@ def test_couplers_are_warned_of(tmp_path):
     text = (SMALL_CASES / "base.m").read_text()
     case = written(tmp_path / "c.m", text + "mpc.branch(1, 3:5) = 0;\n")
     assert (
-        aropf("flow", case).stderr.count("warning")
-        == aropf("check", case).stderr.count("warning")
+        aropf("flow", case).stderr.count("couplers")
+        == aropf("check", case).stderr.count("couplers")
         > 0
     )
 

@@ -64,9 +64,12 @@ def give_flow(
     subject = Subject(_state(network, snapshot), flow, options, outputs.cut)
     _warn_and_write(subject, network, outputs)
     if outputs.as_json:
-        from aropf.server.rpc.messages import power_flow_message
+        from aropf.server.rpc.messages import in_two_parts
+        from aropf_client import v1
 
-        print_message(power_flow_message(flow))
+        message = v1.PowerFlowResult()
+        message.MergeFromString(in_two_parts(message, flow))
+        print_message(message)
         return status_of(flow)
     print_line(headline(network))
     print_facts(_flow_facts(subject))

@@ -1,5 +1,6 @@
 """`aropf flow`"""
 
+import dataclasses
 from math import inf, isfinite
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,12 +47,9 @@ def flow(
     for name, value in (("--plot", outputs.plot), ("--dask-scheduler", outages.dask_scheduler)):
         if value and not outages.security:
             raise refusal("needs --security", name)
-    network = case.network(needs_costs=False)
-    options = Options(
-        time_limit_seconds=inf if time_limit is None else time_limit,
-        threads=threads,
-        security=outages.settings(network),
-    )
+    options = Options(time_limit_seconds=inf if time_limit is None else time_limit, threads=threads)
+    network = case.network(options, is_solved=False)
+    options = dataclasses.replace(options, security=outages.settings(network))
     question = network, table.snapshot(network, case), options
     if server.server is None:
         found = flow_here(*question, single_slack, outages.dask_scheduler)

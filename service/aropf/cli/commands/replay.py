@@ -79,7 +79,7 @@ def replay(
     settings, chosen = regions.settings()
     options = solver.options(chosen, trace=False, split_prices=as_json)
     options = dataclasses.replace(options, controls=moving.controls(follows=True))
-    network = case.network(solver.objective)
+    network = case.network(options)
     options = dataclasses.replace(options, security=outages.settings(network))
     listed = table.read(network, case)
     count = (steps or _DAY_STEPS) if listed is None else len(listed[:steps])

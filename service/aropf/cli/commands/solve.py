@@ -43,7 +43,7 @@ def solve(
     is_traced = trace or bool(outputs.plot and not outages.security)
     options = solver.options(chosen, trace=is_traced, split_prices=True)
     options = dataclasses.replace(options, controls=moving.controls())
-    network = case.network(options.objective)
+    network = case.network(options)
     options = dataclasses.replace(options, security=outages.settings(network))
     question = network, table.snapshot(network, case), options
     if server.server is None:

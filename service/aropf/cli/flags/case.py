@@ -12,7 +12,7 @@ from aropf.cli.terminal import print_warnings
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshot import Snapshot
 from aropf.server.settings import flag
-from aropf.solver.options import Objective
+from aropf.solver.options import Objective, Options
 
 
 @dataclass(frozen=True)
@@ -30,17 +30,23 @@ class CaseFlags:
         Option(help="Generator costs: a table, PSS/E's .rop or .inl, or a zip or folder of those."),
     ] = None
 
-    def network(self, objective: Objective | None = None, needs_costs: bool = True) -> Network:
-        """Read the case, which must suit the `objective` if it is to be solved."""
+    def network(self, options: Options | None = None, *, is_solved: bool = True) -> Network:
+        """Read the case. With `options` it must suit them, and what is no matter goes unsaid."""
         from aropf.formats.cost_table import NO_COSTS
+        from aropf.network.controls import stepless
         from aropf.network.validation import network_warnings
 
-        network = self._read()
+        network, unsaid = self._read(), []
         warnings = tuple(dict.fromkeys([*network.warnings, *network_warnings(network)]))
-        # In a solve or a power flow, a lack of costs is either a fault or no matter.
-        is_told = needs_costs and not objective
-        print_warnings(each for each in warnings if is_told or each != NO_COSTS)
-        if objective == Objective.COST and not network.has_costs():
+        if options:
+            unsaid = [NO_COSTS, *(() if options.controls.any_may_move else stepless(network))]
+        print_warnings(each for each in warnings if each not in unsaid)
+        if (
+            options
+            and is_solved
+            and options.objective == Objective.COST
+            and not network.has_costs()
+        ):
             raise refusal(NO_COSTS)
         return dataclasses.replace(network, warnings=warnings)
 
