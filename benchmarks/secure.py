@@ -55,7 +55,8 @@ def secured(feed: Feed, security: Security, snapshot: Snapshot | None = None) ->
 
 
 def summary(solution: Solution) -> list[object]:
-    assert (report := solution.security) is not None
+    report = solution.security
+    assert report is not None
     left, on_voltage = [], report.violations.kinds <= LimitKind.VOLTAGE_MAX
     for chosen, unit in ((~on_voltage, "MVA"), (on_voltage, "pu")):
         if len(amounts := report.violations.amounts[chosen]):

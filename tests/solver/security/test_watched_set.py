@@ -12,7 +12,7 @@ CASE = "case30_as"
 
 @pytest.fixture
 def security():
-    return secure(branches(prepared(CASE).network) + generators(range(2, 7)), 1.3, 0.06)
+    return secure(branches(prepared(CASE).network) + generators(range(2, 7)), 1.3, 0.08)
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def test_a_stored_watched_set_secures_a_drift_in_fewer_rounds(feed, security):
     "snapshot",
     [
         Snapshot(branches=BranchChanges([20], in_service=[False])),
-        Snapshot(generators=GeneratorChanges([3], in_service=[False])),
+        Snapshot(generators=GeneratorChanges([5], in_service=[False])),
         Snapshot(
             branches=BranchChanges(range(1, 42), rating_mva=[0] * 41, emergency_rating_mva=[0] * 41)
         ),
