@@ -53,6 +53,7 @@ def large(rating_scale=1.6):
 def test_it_is_no_dearer_than_the_reference(problem, plain, reference):
     solution = confirmed(*problem())
     assert plain < solution.objective_per_hour <= 1.001 * reference
+    assert not solution.warm_started
     extra = solution.objective_per_hour - plain
     assert solution.security.cost_per_hour == pytest.approx(extra, abs=0.02)
 

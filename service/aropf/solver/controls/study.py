@@ -19,7 +19,7 @@ from aropf.solver.model import residuals
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point
 from aropf.solver.security import memory
-from aropf.solver.security.dispatch import PENALTY
+from aropf.solver.security.cutting.dispatch import PENALTY
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.securing import Secured, secured
 

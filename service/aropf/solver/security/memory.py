@@ -11,7 +11,7 @@ from aropf.network.groups import Contingency
 from aropf.network.model import Network
 from aropf.solver.coordinators.protocol import Memory
 from aropf.solver.driver.warm_start import WarmStart
-from aropf.solver.security.cuts import Cuts, Pairs, Readings
+from aropf.solver.security.cutting.cuts import Cuts, Pairs, Readings
 
 PREFIX = "security."
 # What is left of a suspicion after each snapshot, and the least that is kept.

@@ -14,6 +14,7 @@ from aropf.network.model import Network
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.contingencies import contingencies_of
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
+from aropf.powerflow.model.grid import automatic_controls
 from aropf.powerflow.point import Point
 from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.examination import Examination
@@ -22,9 +23,10 @@ from aropf.solver.answer.ending import Attempt
 from aropf.solver.driver.journal import Journal
 from aropf.solver.model.devices import dc_lines
 from aropf.solver.model.devices.quantity import Name
-from aropf.solver.model.formulate import Formulation
+from aropf.solver.model.formulate import Formulation, formulate
 from aropf.solver.options import Options
-from aropf.solver.security.cuts import Pairs
+from aropf.solver.security.cutting.cuts import Pairs
+from aropf.solver.security.cutting.truing import IntactFlow
 
 # Is told how many contingencies are done, and of how many.
 Progress = Callable[[int, int], None]
@@ -49,6 +51,19 @@ class Outages:
 
     def examine(self, attempt: Attempt, worst: int, only: Ints | None) -> Examination:
         return self.checker.examine(*self._at(attempt), **self._manner(), worst=worst, only=only)
+
+    def intact_flow(self, attempt: Attempt) -> IntactFlow | None:
+        """With taps and shunts held where the attempt has them. None if it is singular."""
+        held, (network, _, security) = self.formulation, self._at(attempt)
+        if network is not self.network or len(held.problem.nodes.host) > len(network.buses):
+            held = formulate(network)
+        regulates = automatic_controls(network, security.reactive_limits).regulates
+        try:
+            return IntactFlow(
+                held.problem, held.topology, attempt.point, regulates & held.topology.generator_live
+            )
+        except RuntimeError:
+            return None
 
     def limits(self, pairs: Pairs) -> Floats:
         """Each pair's limit per unit, negated if it is a lower one; 0 for a reserve."""

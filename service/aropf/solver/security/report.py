@@ -11,12 +11,12 @@ from aropf.powerflow.report import BindingOutages, Redispatch, SecurityReport
 from aropf.powerflow.screening.examination import Examination
 from aropf.solver.answer.check import per_unit
 from aropf.solver.model.devices.quantity import Name
-from aropf.solver.security.cuts import Pairs
-from aropf.solver.security.dispatch import Dispatch
-from aropf.solver.security.fitting import turns
+from aropf.solver.security.cutting.cuts import Pairs
+from aropf.solver.security.cutting.dispatch import Dispatch
+from aropf.solver.security.cutting.fitting import turns
+from aropf.solver.security.cutting.unsolved import is_on_outage
+from aropf.solver.security.cutting.watching import LEAST_PRICE
 from aropf.solver.security.outages import Outages
-from aropf.solver.security.unsolved import is_on_outage
-from aropf.solver.security.watching import LEAST_PRICE
 
 # Smaller changes of output are not listed.
 LEAST_MOVE_PU = 1e-3

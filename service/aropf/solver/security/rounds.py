@@ -7,7 +7,7 @@ import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.solver.driver.attempts import Attempts
-from aropf.solver.security.dispatch import Dispatch, dispatched
+from aropf.solver.security.cutting.dispatch import Dispatch, dispatched
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.trial import Trial, tried
 from aropf.solver.security.trust import Trust

@@ -15,14 +15,14 @@ from aropf.solver.coordinators.protocol import Memory
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.security import memory
-from aropf.solver.security.dispatch import Dispatch, dispatched, repriced
+from aropf.solver.security.cutting.dispatch import Dispatch, dispatched, repriced
+from aropf.solver.security.cutting.unsolved import is_on_outage
 from aropf.solver.security.outages import Outages
 from aropf.solver.security.report import with_costs
 from aropf.solver.security.rescue import rescued
 from aropf.solver.security.rounds import Rounds
 from aropf.solver.security.trial import Trial
 from aropf.solver.security.trust import FIRST_STIFFNESS
-from aropf.solver.security.unsolved import is_on_outage
 
 
 class Secured(NamedTuple):
@@ -67,6 +67,8 @@ def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Me
     is_unfinished = journal.is_out_of_time() or journal.is_out_of_iterations()
     limit = outages.limits(best.dispatch.cuts.pairs)
     dispatch = repriced(attempts, best.dispatch, limit)
+    attempt = dataclasses.replace(dispatch.attempt, from_feed=plain.attempt.from_feed)
+    dispatch = dataclasses.replace(dispatch, attempt=attempt)
     report = with_costs(best.found, plain, dispatch, outages)
     report = dataclasses.replace(report, rounds=rounds.count, seconds=time.perf_counter() - started)
     start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})

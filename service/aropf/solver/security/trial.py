@@ -8,11 +8,16 @@ from aropf.compute.arrays import Ints
 from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.screening.examination import Examination, Outcome
-from aropf.solver.security.cuts import Cuts, Pairs
-from aropf.solver.security.dispatch import LEAST_EXCESS_PU, PENALTY, Dispatch, penalties
+from aropf.solver.security.cutting.cuts import Cuts, Pairs
+from aropf.solver.security.cutting.dispatch import LEAST_EXCESS_PU, PENALTY, Dispatch, penalties
+from aropf.solver.security.cutting.unsolved import is_on_outage
+from aropf.solver.security.cutting.watching import refitted, worst_to_watch
 from aropf.solver.security.outages import Outages
-from aropf.solver.security.unsolved import is_on_outage
-from aropf.solver.security.watching import refitted, worst_to_watch
+
+# The share by which the penalties count more if some of the violations might yet be mended.
+DOUBT = 0.25
+# An unsolved outage weighs in the merit as an overload of this size.
+UNSOLVED_PU = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +42,16 @@ class Trial:
             np.count_nonzero((self.found.outcomes != Outcome.SOLVED) | (self.found.excess > 0))
         )
 
-    def rank(self) -> tuple[int, int, float]:
+    def rank(self) -> tuple[int, float]:
         """Lower is better."""
         report = self.found.report
         if report.verdict == SecurityVerdict.SECURE:
-            return 0, 0, self.dispatch.cost
+            return 0, self.dispatch.cost
         if not self.is_complete:
-            return 3, -report.checked_count, 0.0
-        return 1 if self.is_clean else 2, len(report.unsolved.contingencies), self.merit
+            return 2, -report.checked_count
+        # Where some limit is out of reach, one that secures all the others is worth a little more.
+        doubt = 0.0 if self.is_clean else DOUBT * (self.merit - self.dispatch.cost)
+        return 1, self.merit + doubt
 
 
 def tried(dispatch: Dispatch, outages: Outages, rescuing: Ints, only: Ints | None = None) -> Trial:
@@ -60,6 +67,7 @@ def tried(dispatch: Dispatch, outages: Outages, rescuing: Ints, only: Ints | Non
     error = np.nansum(np.maximum(miss, is_surprise * typical * fit.excess))
     watched, excess = Pairs(*found.watched[:3]), np.maximum(found.watched.excess, 0.0)
     merit = dispatch.cost + penalties(watched, problem) @ excess
+    merit += UNSOLVED_PU * PENALTY * problem.price_scale * len(found.report.unsolved.contingencies)
     is_clean = not (is_surprise.any() or _has_new_shortfall(dispatch, found, fit.cuts))
     is_clean &= bool((found.outcomes[rescuing] == Outcome.SOLVED).all())
     return Trial(dispatch, found, fit.cuts, float(error), float(merit), is_clean)

@@ -11,9 +11,9 @@ from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.examination import Examination, Outcome
 from aropf.solver.model.devices.quantity import Name
-from aropf.solver.security.cuts import Cuts, Pairs, Readings, Source
-from aropf.solver.security.dispatch import Dispatch
-from aropf.solver.security.meters import read
+from aropf.solver.security.cutting.cuts import Cuts, Pairs, Readings, Source
+from aropf.solver.security.cutting.dispatch import Dispatch
+from aropf.solver.security.cutting.meters import read
 from aropf.solver.security.outages import Outages
 
 # These cuts do not see the losses change, so they ask for a little more than is lacking.

@@ -12,7 +12,7 @@ from aropf.compute.arrays import Floats, Ints
 from aropf.solver.model.devices.quantity import Name, span_of
 from aropf.solver.model.problem import Controls, Point, Problem
 from aropf.solver.model.residuals import arc_powers
-from aropf.solver.security.cuts import Readings, Source
+from aropf.solver.security.cutting.cuts import Readings, Source
 
 # The controls that make up each source, and on which of their two nodes.
 _PARTS = {

@@ -7,11 +7,11 @@ import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
 from aropf.powerflow.screening.examination import Examination, Outcome
-from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
-from aropf.solver.security.dispatch import Dispatch
-from aropf.solver.security.fitting import fitted
+from aropf.solver.security.cutting.cuts import NO_CUTS, Cuts, Pairs
+from aropf.solver.security.cutting.dispatch import Dispatch
+from aropf.solver.security.cutting.fitting import fitted
+from aropf.solver.security.cutting.unsolved import is_on_outage, relief_cuts, reserve_cuts
 from aropf.solver.security.outages import Outages
-from aropf.solver.security.unsolved import is_on_outage, relief_cuts, reserve_cuts
 
 # For each limit that is near: its worst outages, and one more for each that is out of reach.
 WORST, MOST_WORST = 2, 8
@@ -102,10 +102,22 @@ def _fitted(
     pairs: Pairs, dispatch: Dispatch, found: Examination, outages: Outages
 ) -> tuple[Cuts, Floats]:
     cuts, excess = NO_CUTS, np.zeros(0)
+    intact = outages.intact_flow(dispatch.attempt) if len(pairs.kind) else None
+    scale = dispatch.formulation.problem.price_scale
+    binding = dispatch.cuts.pairs.keys()[dispatch.cuts.price > LEAST_PRICE * scale]
     for start in range(0, len(pairs.kind), PAIRS_AT_ONCE):
         some = pairs.take(np.arange(start, min(start + PAIRS_AT_ONCE, len(pairs.kind))))
         slopes, limit = found.sensitivities(*some), outages.limits(some)
-        cuts = cuts.joined(fitted(slopes, limit, outages.formulation, dispatch.point))
+        cuts = cuts.joined(
+            fitted(
+                slopes,
+                limit,
+                outages.formulation,
+                dispatch.point,
+                intact,
+                np.isin(some.keys(), binding),
+            )
+        )
         excess = np.append(excess, slopes.pairs.excess)
     return cuts, excess
 

@@ -25,8 +25,8 @@ from aropf.solver.model.devices.quantity import (
 )
 from aropf.solver.model.problem import Controls, Nodes, Point, Problem, Terms
 from aropf.solver.model.terms import flow_terms, joined_terms, linear_terms
-from aropf.solver.security.cuts import Cuts, Source
-from aropf.solver.security.meters import Meters, meters_for, read
+from aropf.solver.security.cutting.cuts import Cuts, Source
+from aropf.solver.security.cutting.meters import Meters, meters_for, read
 
 # Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
 REACTIVE_STIFFNESS = 3.0

@@ -10,8 +10,9 @@ from aropf.powerflow.screening.examination import Element, Sensitivities
 from aropf.solver.model.devices.quantity import Name
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point
-from aropf.solver.security.cuts import Cuts, Pairs, Readings, Source
-from aropf.solver.security.meters import read
+from aropf.solver.security.cutting.cuts import Cuts, Pairs, Readings, Source
+from aropf.solver.security.cutting.meters import read
+from aropf.solver.security.cutting.truing import IntactFlow
 
 # A unit at its limit after the outage gets a reading if that may correct the cut by this much, in
 # per unit. Each reading costs fill in the factorization, so a cut takes only its largest.
@@ -22,21 +23,37 @@ STIFFNESS_OF_BUS = 10.0
 SHALLOW = 0.1
 
 
-def fitted(found: Sensitivities, limit: Floats, formulation: Formulation, point: Point) -> Cuts:
-    """`limit` is that of each pair, negated if it is a lower one."""
+def fitted(
+    found: Sensitivities,
+    limit: Floats,
+    formulation: Formulation,
+    point: Point,
+    intact: IntactFlow | None,
+    matters: Flags,
+) -> Cuts:
+    """`limit` is each pair's, negated if it is a lower one. Those that matter get true slopes."""
     contingency, kind, row, end, _, excess = found.pairs
     turn, each = turns(found, limit), np.arange(len(kind))
     on_bus = kind <= LimitKind.VOLTAGE_MAX
     own = Readings(each, np.where(on_bus, Source.BUS, end), row, turn.copy())
     own.weight[on_bus] = turn[on_bus, :, ::-1]
-    parts = [own, _lost(found, turn), _current(found, limit, formulation, point)]
+    parts = [own, _lost(found, turn)]
+    if intact and len(chosen := np.flatnonzero((matters | (excess > 0)) & (found.degree == 1))):
+        slopes = found.by_p, found.by_q, found.by_setpoint
+        along = ((turn[chosen] @ by_unit[chosen])[:, 0] for by_unit in slopes)
+        parts += intact.truing(chosen, _joined(parts), *along)
+    parts.append(_current(found, limit, formulation, point))
     for column, units in enumerate(_saturations(found, turn, formulation, point)):
         parts.append(_corrections(units, column, excess))
-    readings = Readings._make(map(np.concatenate, zip(*parts, strict=True)))
+    readings = _joined(parts)
     is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
     bend = is_round / (2 * np.where(is_round, limit + np.maximum(excess, 0.0), 1.0))
     present = read(readings, formulation.problem, point)
     return Cuts.through(Pairs(contingency, kind, row), bend, readings, present, limit + excess)
+
+
+def _joined(parts: list[Readings]) -> Readings:
+    return Readings._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def turns(found: Sensitivities, limit: Floats) -> Floats:

@@ -13,9 +13,9 @@ from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model import residuals
 from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.problem import Point, Problem
-from aropf.solver.security.cuts import NO_CUTS, Cuts, Pairs
-from aropf.solver.security.meters import read
-from aropf.solver.security.rows import Rows
+from aropf.solver.security.cutting.cuts import NO_CUTS, Cuts, Pairs
+from aropf.solver.security.cutting.meters import read
+from aropf.solver.security.cutting.rows import Rows
 
 # The price of passing a limit after an outage, over the typical price; and of a voltage, over that.
 PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0

@@ -1,0 +1,1 @@
+"""Cuts: choosing, fitting and solving with the rows that stand for outages."""
