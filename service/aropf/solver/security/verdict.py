@@ -52,7 +52,7 @@ def _termination(attempts: Attempts, found: Secured) -> Termination:
 def _state(report: SecurityReport, network: Network) -> str:
     count, violations, unsolved = report.contingency_count, report.violations, report.unsolved
     if report.verdict == SecurityVerdict.SECURE:
-        return f"every limit holds after each of the {count} contingencies"
+        return f"every limit holds after each contingency ({count} checked)"
     clauses = []
     if report.verdict == SecurityVerdict.INCOMPLETE:
         clauses.append(f"only {report.checked_count} of {count} contingencies were checked")
