@@ -58,7 +58,7 @@ def taps(most_buses: int = 10_000) -> None:
     print_table(["", *times], [[rule.__name__, *map(rule, columns)] for rule in (median, max)])
 
 
-def day(names: tuple[str, ...] = ("case57_ieee", "case118_ieee", "case500_goc")) -> None:
+def day(names: tuple[str, ...] = ("case30_ieee", "case57_ieee", "case118_ieee")) -> None:
     def rows() -> Iterator[list[object]]:
         for name in names:
             network = _prepared(name)
@@ -103,7 +103,7 @@ def wear(answers: list[Solution]) -> tuple[int, int]:
     return steps, reversals
 
 
-def movement(most_buses: int = 3000) -> None:
+def movement(most_buses: int = 2000) -> None:
     """From the optimum at 97% of the load to the whole load, with the taps free."""
 
     def rows() -> Iterator[list[object]]:

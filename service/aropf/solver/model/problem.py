@@ -162,3 +162,15 @@ class Point:
     voltage_price: Floats
     control_price: Floats
     limit_price: Floats
+
+    def of_first(self, nodes: int, controls: int) -> "Point":
+        """Without the further nodes and controls of a problem that was made from a smaller one."""
+        return Point(
+            angle=self.angle[:nodes],
+            voltage=self.voltage[:nodes],
+            controls=self.controls[:controls],
+            price=self.price[:nodes],
+            voltage_price=self.voltage_price[:nodes],
+            control_price=self.control_price[:controls],
+            limit_price=self.limit_price,
+        )

@@ -86,18 +86,9 @@ class Freed:
 
     def projected(self, point: Point) -> Point:
         """The same state and multipliers, in the plain problem with the point's positions."""
-        nodes, controls = slice(len(self.held.problem.nodes.host)), slice(self._span.start)
-        return Point(
-            angle=point.angle[nodes],
-            voltage=point.voltage[nodes],
-            controls=point.controls[controls],
-            price=point.price[nodes],
-            voltage_price=point.voltage_price[nodes],
-            control_price=point.control_price[controls],
-            limit_price=point.limit_price[
-                np.argsort(self._transformers.limit_order, kind="stable")
-            ],
-        )
+        plain = point.of_first(len(self.held.problem.nodes.host), self._span.start)
+        order = np.argsort(self._transformers.limit_order, kind="stable")
+        return dataclasses.replace(plain, limit_price=point.limit_price[order])
 
     def savings(self, point: Point) -> Floats:
         """What raising each position by one of its unit would save, the price of steps aside."""
