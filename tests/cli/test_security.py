@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import re
+import socket
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from aropf.reports.subject import Subject
 from aropf.reports.tables import further_tables
 from tests.cli.running import aropf, json_lines, refused, solved, written
 from tests.networks import SMALL_CASES
+from tests.solver.coordinators.admm.solving import loopback_cluster
 
 FORMULA = "=1+1 \x1b[2J$x$"
 
@@ -185,3 +187,23 @@ def test_a_faulty_list_is_refused_by_its_line(tmp_path):
     listed = outages(tmp_path, "a,branch,1", "b,branch,999")
     assert "line 3" in aropf("check", "case14", "--contingencies", listed, status=2).stderr
     assert refused("flow", "case14", "--security", "check", "--contingencies", outages(tmp_path))
+
+
+@pytest.mark.system
+def test_outages_go_to_a_dask_cluster_or_with_a_warning_are_checked_here():
+    flags = ("case30", "--security", "check")
+    expected = aropf("flow", *flags, status=1).stdout.partition("Worst outages")[2]
+    with loopback_cluster() as cluster:
+        there = ("--dask-scheduler", cluster.scheduler_address)
+        for command in ("solve", "flow"):
+            done = cluster.scheduler.n_tasks
+            result = aropf(command, *flags, *there, status=1)
+            assert "warning" not in result.stderr and cluster.scheduler.n_tasks > done
+        assert result.stdout.partition("Worst outages")[2] == expected
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        gone = ("--dask-scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+        for command in (("flow",), ("replay", "--steps", 1)):
+            result = aropf(*command, *flags, *gone, status=1)
+            assert "warning: checking outages here" in result.stderr
+            assert "of 47 outages fail" in result.stdout

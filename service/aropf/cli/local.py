@@ -1,5 +1,6 @@
 """Solves and power flows in this process."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
@@ -72,10 +73,18 @@ def _on_cluster(checker: OutageChecker, scheduler: str | None) -> Iterator[None]
         from aropf.powerflow.cluster import OutageCluster
     except ModuleNotFoundError as error:
         raise refusal(f"needs the extra `dask` ({error})", "--dask-scheduler") from None
-    with closing(OutageCluster(scheduler)) as checker.cluster:
-        yield
-        if fault := checker.cluster.last_fault:
-            print_warnings([f"outages were checked here, because {fault}"])
+    log, teller = logging.getLogger(OutageCluster.__module__), _Teller()
+    log.addHandler(teller)
+    try:
+        with closing(OutageCluster(scheduler)) as checker.cluster:
+            yield
+    finally:
+        log.removeHandler(teller)
+
+
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print_warnings([record.getMessage()])
 
 
 def _load_power_flow() -> None:

@@ -17,12 +17,13 @@ from tempfile import TemporaryDirectory
 from threading import Thread
 
 from aropf.cli.command import refusal
-from aropf.cli.terminal import print_note, progress
+from aropf.cli.terminal import print_note, print_warnings, progress
 from aropf.compat import module_command
 from aropf.systems import require_supported_system
 
 _FREE_PORT = "127.0.0.1:0"
 _STOP_SECONDS = 10
+_CLUSTER_LOGGER = "aropf.powerflow.cluster"
 
 
 @contextmanager
@@ -73,6 +74,8 @@ def _relay_errors(log: Iterator[dict[str, str]]) -> None:
         for entry in log:
             if entry.get("level") == "error":
                 print_note(f"server: {entry['event']} {entry.get('exception', '')}")
+            elif entry.get("logger") == _CLUSTER_LOGGER:
+                print_warnings([entry["event"]])
 
 
 def _serve() -> None:

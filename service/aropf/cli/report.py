@@ -83,7 +83,7 @@ def solution_facts(
 ) -> dict[str, object]:
     report, fallback = solution.security, ", as the fallback" * solution.fell_back
     objective = solution.objective_per_hour
-    facts = {
+    facts: dict[str, object] = {
         "security": _verdict(report),
         "result": f"{outcome(solution).upper()}: {solution.termination.detail}".rstrip(": "),
         "objective": f"{fixed(objective, 2)} {OBJECTIVE_UNITS[options.objective]}",

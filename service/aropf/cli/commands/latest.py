@@ -10,8 +10,8 @@ from aropf.cli.command import Status, refusal
 from aropf.cli.flags.outputs import OutputFlags, check_output_file
 from aropf.cli.flags.server import OnCallFlags, require_printable
 from aropf.cli.terminal import message_dict, print_facts, print_line, print_message, print_warnings
-from aropf.reports.clock import age, moment
 from aropf.reports.wording import counted
+from aropf.server.observe.clock import age, moment
 
 if TYPE_CHECKING:
     from aropf_client import Client, v1

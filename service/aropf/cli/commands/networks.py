@@ -15,8 +15,8 @@ from aropf.cli.terminal import (
     print_table,
     print_warnings,
 )
-from aropf.reports.clock import age, moment
 from aropf.reports.wording import counted
+from aropf.server.observe.clock import age, moment
 
 if TYPE_CHECKING:
     from aropf_client import v1

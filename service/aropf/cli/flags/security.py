@@ -87,9 +87,9 @@ class SecurityFlags:
 class CheckFlags(SecurityFlags):
     """For a power flow, which moves nothing."""
 
-    security: Annotated[  # type: ignore[assignment]
+    security: Annotated[
         Literal["check"] | None, Option(help="Check the state against outages.")
-    ] = None
+    ] = None  # type: ignore[assignment]
 
     def _refuse_unused_reactive_limits(self) -> None:
         """The power flow itself uses them."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from aropf.reports.clock import age, duration
 from aropf.reports.listing import Listing
 from aropf.reports.wording import number
+from aropf.server.observe.clock import age, duration
 from aropf_client import v1
 
 Summary = v1.Solution | v1.SolutionSummary

@@ -1,8 +1,8 @@
 """How the page writes numbers, times and outcomes: the templates' `say`."""
 
 from aropf.reports import wording
-from aropf.reports.clock import age, duration, moment
 from aropf.reports.wording import amount, counted, limit_words
+from aropf.server.observe.clock import age, duration, moment
 from aropf.server.observe.listings import Summary, outcome, verdict
 
 __all__ = [
