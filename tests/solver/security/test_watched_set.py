@@ -5,7 +5,7 @@ import pytest
 from aropf import BranchChanges, Feed, GeneratorChanges, Options, Snapshot
 from aropf.solver.driver.warm_start import WarmStart
 from tests.solver.security.support import branches, confirmed, generators, secure
-from tests.solver.support import prepared, scaled_load
+from tests.solver.support import changed, prepared, scaled_load
 
 CASE = "case30_as"
 
@@ -57,3 +57,9 @@ def test_a_plain_request_between_gets_the_plain_optimum(feed):
     solution = feed.solve()
     assert solution.security is None
     assert solution.objective_per_hour == pytest.approx(803.13, abs=0.01)
+
+
+def test_it_outlives_a_replacement_that_keeps_the_rows(feed, security):
+    renamed = changed(prepared(CASE).network, "branches", rating_mva={0: 131.0})
+    feed.replace_network(renamed)
+    assert confirmed(renamed, security, feed=feed).security.rounds == 1

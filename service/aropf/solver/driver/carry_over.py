@@ -19,7 +19,7 @@ class CarryOver:
     """Built once for two valid networks, and called with each feed's warm start.
 
     It gives None for a start that cannot be carried. A coordinator's memory is left behind, since
-    the regions may have changed.
+    the regions may have changed. Security's watched set goes by rows, and stays if they do.
     """
 
     def __init__(self, old: Network, new: Network) -> None:
@@ -44,6 +44,10 @@ class CarryOver:
         kept = np.flatnonzero(margins >= 0)
         self._nodes[len(new.buses) + margins[kept]] = len(old.buses) + kept
         self._least_nodes = len(old.buses) + len(margins)
+        self._keeps_rows = self._scale == 1 and all(
+            np.array_equal(matching.old_rows[table.ELEMENT], np.arange(len(table)))
+            for table in old.tables().values()
+        )
 
     def __call__(self, warm_start: WarmStart) -> WarmStart | None:
         old, scale = warm_start.point, self._scale
@@ -60,7 +64,9 @@ class CarryOver:
             control_price=old.control_price[controls] / scale,
             limit_price=old.limit_price[limits] / scale,
         )
-        return WarmStart(point, control_keys, limit_keys, {})
+        kept = warm_start.memory.items() if self._keeps_rows else ()
+        memory = {name: array for name, array in kept if name.startswith("security.")}
+        return WarmStart(point, control_keys, limit_keys, memory)
 
     def _by_node(self, values: Floats, fresh: float) -> Floats:
         carried = values[self._nodes]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Rounds:
     # How many checks of every outage there have been, and how many solves.
     count: int = 0
     solves: int = 0
+    # Whether the last trials ended because they had nothing left to gain.
+    has_settled: bool = False
 
     def trials(self, dispatch: Dispatch, rescuing: Ints = _NONE) -> Iterator[Trial]:
         """From `dispatch` until the cuts settle. The last trial is one of every outage.
@@ -45,8 +48,9 @@ class Rounds:
             trial = tried(dispatch, self.outages, rescuing, watched) if credit > 0 else None
             if trial is None or trust.is_settled(trial):
                 trial, credit = self._checked(dispatch, rescuing), whole
+            self.has_settled = trust.is_settled(trial)
             yield trial
-            if trust.is_settled(trial) or self.attempts.journal.is_out_of_time():
+            if self.has_settled or self.attempts.journal.is_out_of_time():
                 return
             trust.learn(trial)
             if not (solved := self._solved(trial, trust.stiffness)):
@@ -76,4 +80,6 @@ class Rounds:
             return None
         self.solves += 1
         limit = self.outages.limits(trial.cuts.pairs)
-        return dispatched(self.attempts, trial.cuts, limit, trial.dispatch.point, stiffness)
+        solve = partial(dispatched, self.attempts, trial.cuts, limit, trial.dispatch.point)
+        # A shorter step is an easier problem.
+        return solve(stiffness) or (solve(max(100 * stiffness, 1.0)) if self.can_go_on() else None)

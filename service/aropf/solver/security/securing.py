@@ -28,7 +28,7 @@ from aropf.solver.security.trust import FIRST_STIFFNESS
 class Secured(NamedTuple):
     dispatch: Dispatch
     report: SecurityReport
-    # The rounds were cut short.
+    # The rounds ended with something left to gain.
     is_unfinished: bool
     # For the feed's next snapshot.
     memory: Memory
@@ -62,9 +62,12 @@ def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Me
     rounds = Rounds(attempts, outages, suspicion)
     first = (watch and _resumed(attempts, watch, outages)) or plain
     best = min(rounds.trials(first), key=Trial.rank)
+    has_settled = rounds.has_settled
     best, given_up = rescued(rounds, best, given_up)
-    journal = attempts.journal
-    is_unfinished = journal.is_out_of_time() or journal.is_out_of_iterations()
+    was_rescuing = (
+        bool(best.found.report.unsolved.contingencies) and attempts.journal.is_out_of_time()
+    )
+    is_unfinished = not has_settled or was_rescuing
     limit = outages.limits(best.dispatch.cuts.pairs)
     dispatch = repriced(attempts, best.dispatch, limit)
     attempt = dataclasses.replace(dispatch.attempt, from_feed=plain.attempt.from_feed)

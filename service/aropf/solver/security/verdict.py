@@ -14,6 +14,9 @@ from aropf.solver.security.securing import Secured
 from aropf.solver.solution import Reason, Solution, Termination
 
 _NOT_CHECKED = "no outage was checked: the answer's own balances do not hold"
+_UNSETTLED = (
+    "the search for a secure dispatch ended before it had settled: a better one may be near"
+)
 
 
 def answer_with_security(attempts: Attempts, found: Secured, objectives: list[float]) -> Solution:
@@ -29,6 +32,8 @@ def answer_with_security(attempts: Attempts, found: Secured, objectives: list[fl
         solution = dataclasses.replace(solution, objective_per_hour=dispatch.cost)
     if solution.termination.reason == Reason.OPTIMAL:
         solution = dataclasses.replace(solution, termination=_termination(attempts, found))
+    if found.is_unfinished and solution.termination.reason in (Reason.OPTIMAL, Reason.INFEASIBLE):
+        solution = dataclasses.replace(solution, warnings=(*solution.warnings, _UNSETTLED))
     return solution
 
 
@@ -38,7 +43,7 @@ def _termination(attempts: Attempts, found: Secured) -> Termination:
     if found.is_unfinished and journal.is_out_of_time():
         cause = "The solve was cancelled" if journal.is_cancelled() else "Time ran out"
         reason = Reason.TIME_LIMIT
-    elif found.is_unfinished:
+    elif found.is_unfinished and journal.is_out_of_iterations():
         reason, cause = Reason.ITERATION_LIMIT, "The iteration limit was reached"
     elif report.verdict == SecurityVerdict.SECURE:
         return Termination(Reason.OPTIMAL, f"A local optimum; {state}.")
