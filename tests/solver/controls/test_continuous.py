@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from aropf import BranchChanges, Feed, InputError, LimitKind, Options, Snapshot, read, solve
+from aropf import (
+    BranchChanges,
+    Feed,
+    InputError,
+    LimitKind,
+    Options,
+    Snapshot,
+    SwitchedShunts,
+    read,
+    solve,
+)
 from aropf.formats.matpower.writer import case_text
 from aropf.network.controls import with_positions_of
 from tests.solver.controls.grids import (
@@ -156,3 +166,11 @@ def test_admm_refuses_by_name(options, need):
 def test_bad_options_name_their_field(wrong):
     with pytest.raises(InputError, match=f"controls.{next(iter(wrong))}"):
         moving(**wrong)
+
+
+def test_a_bank_that_rests_at_the_end_of_its_range_is_no_move():
+    network = with_one_of_each().network
+    banks = SwitchedShunts.from_columns(bus_ids=[7, 21, 30], q_min_mvar=[-5, -5, -5])
+    solution = optimal(solved(replace(network, switched_shunts=banks), continuous=True))
+    assert all(abs(move.after - move.before) > 1e-3 for move in solution.moves)
+    assert solution.switched_shunts.q_mvar[2] == 0

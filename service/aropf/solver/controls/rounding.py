@@ -17,9 +17,9 @@ from aropf.solver.model.positions.freed import Freed
 TOLERANCE = 5e-4
 # A device this near to a whole step, in steps, needs no choice.
 WHOLE = 1e-3
-# The most solves: this over the count of nodes, kept within the range. While no servable positions
-# are known, it is the range's upper end.
-EFFORT, SOLVES = 20_000, (12, 200)
+# The most solves. A dive that meets no failure halves the open devices with each. Branching ends
+# sooner on a large network, at this effort over the count of nodes, once some positions serve.
+DIVE_SOLVES, MOST_SOLVES, EFFORT = 60, 200, 20_000
 # Both sides of each device are tried only if there are so few to choose for.
 MOST_TO_BRANCH = 16
 
@@ -55,7 +55,7 @@ class Rounding:
         nearest = movable.nearest(root.positions)
         if self.merit_held == inf or not np.array_equal(nearest, movable.present):
             self._round_all(root)
-        if self._is_worth_going_on(root):
+        if self._may_gain(root):
             self._dive(root)
         if np.count_nonzero(self._distances(root) > WHOLE) <= MOST_TO_BRANCH:
             self._branch(root)
@@ -70,7 +70,7 @@ class Rounding:
     def _dive(self, trial: Trial) -> None:
         """Fixes those nearest to a step, so that the others can make up for it."""
         movable, share = self.freed.movable, 0.5
-        while self._has_budget():
+        while self._has_budget(DIVE_SOLVES):
             distance, nearest = self._distances(trial), movable.nearest(trial.positions)
             if not len(open_ := np.flatnonzero(distance > WHOLE)):
                 return self._round_all(trial)
@@ -110,13 +110,16 @@ class Rounding:
     def _least_merit(self) -> float:
         return min(self.merit_held, self.best.merit if self.best else inf)
 
-    def _is_worth_going_on(self, trial: Trial) -> bool:
-        return self._has_budget() and trial.merit + TOLERANCE * abs(trial.merit) < self._least_merit
+    def _may_gain(self, trial: Trial) -> bool:
+        return trial.merit + TOLERANCE * abs(trial.merit) < self._least_merit
 
-    def _has_budget(self) -> bool:
-        most = np.clip(EFFORT // len(self.formulation.problem.nodes.host), *SOLVES)
-        most = SOLVES[1] if self._least_merit == inf else most
-        return bool(self.solves < most) and not self.study.is_spent
+    def _is_worth_going_on(self, trial: Trial) -> bool:
+        most = min(EFFORT // len(self.formulation.problem.nodes.host), MOST_SOLVES)
+        return self._has_budget(most) and self._may_gain(trial)
+
+    def _has_budget(self, most: int) -> bool:
+        most = MOST_SOLVES if self._least_merit == inf else most
+        return self.solves < most and not self.study.is_spent
 
     def _fixed(self, trial: Trial, chosen: np.ndarray, positions: Floats) -> Trial | None:
         return self._solved(trial, *np.where(chosen, positions, [trial.lowest, trial.highest]))

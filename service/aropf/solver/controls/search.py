@@ -7,11 +7,13 @@ from math import inf
 import numpy as np
 
 from aropf.compute.arrays import Floats
+from aropf.network.controls import CONTROLS, SHUNT
 from aropf.solver.answer.check import examine, is_optimal
 from aropf.solver.answer.ending import Outcome
 from aropf.solver.controls.memory import Last
-from aropf.solver.controls.rounding import Rounding, Trial
+from aropf.solver.controls.rounding import WHOLE, Rounding, Trial
 from aropf.solver.controls.study import Settled, Study
+from aropf.solver.controls.thinning import LEAST_MOVE_PU
 from aropf.solver.driver.warm_start import WarmStart
 from aropf.solver.model import movement
 from aropf.solver.model.formulate import formulate
@@ -86,6 +88,7 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
     positions = (
         trial.positions if trial else movable.nearest(freed.positions(continuous.point.controls))
     )
+    positions = _without_noise(movable, positions, held.formulation.network.base_mva)
     if np.array_equal(positions, movable.present):
         return stay
     moved = _fixed(study, freed, continuous, positions, trial)
@@ -103,6 +106,14 @@ def _continuous(study: Study, freed: Freed, held: Settled, start: Point | None) 
     if held.secured:
         watched = study.watched(held, formulation, freed.lifted(held.point, freed.movable.present))
     return study.settled(formulation, plain, watched)
+
+
+def _without_noise(movable: Movable, positions: Floats, base_mva: float) -> Floats:
+    """An interior point leaves a device without steps a hair's breadth from where it rests."""
+    is_shunt = movable.kind == CONTROLS.index(SHUNT)
+    least = np.maximum(WHOLE * movable.step, LEAST_MOVE_PU * base_mva * is_shunt)
+    is_noise = ~movable.is_stepped & (abs(positions - movable.present) < least)
+    return np.where(is_noise, movable.present, positions)
 
 
 def _step_price(held: Settled) -> float:
