@@ -9,7 +9,7 @@ import numpy as np
 from aropf.compute.arrays import Floats
 from aropf.network.controls import CONTROLS, SHUNT
 from aropf.solver.answer.check import examine, is_optimal
-from aropf.solver.answer.ending import Outcome
+from aropf.solver.answer.ending import Attempt, Outcome
 from aropf.solver.controls.memory import Last
 from aropf.solver.controls.rounding import WHOLE, Rounding, Trial
 from aropf.solver.controls.study import Settled, Study
@@ -27,6 +27,8 @@ from aropf.solver.options import Objective
 STEP_PRICE_MW, STEP_PRICE_SHARE = 0.01, 2e-5
 # The held optimum violates nothing, yet is about this far from the free one.
 FIRST_CHANGE_PU = 0.1
+# If that start fails, it is tried again with the devices this much steadier.
+STEADIER = 10.0
 # Beside the penalties of an unservable state any step is cheap, and every tap would move to save
 # losses. So moves that leave it unservable must take away this share of the penalties.
 LEAST_RELIEF = 0.05
@@ -72,7 +74,7 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
     if start and not study.secures and not _would_move(freed, start):
         return dataclasses.replace(stay, savings=freed.savings(start))
     resumed = last and _resumed(freed, last)
-    continuous = _continuous(study, freed, held, resumed or start)
+    freed, continuous = _continuous(study, freed, held, resumed or start)
     merit = freed.merit(freed.formulation, continuous.point)
     stay = dataclasses.replace(stay, continuous=continuous, merit=merit, is_warm=bool(resumed))
     if continuous.plain.outcome is not Outcome.CONVERGED:
@@ -88,7 +90,7 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
     positions = (
         trial.positions if trial else movable.nearest(freed.positions(continuous.point.controls))
     )
-    positions = _without_noise(movable, positions, held.formulation.network.base_mva)
+    positions = _without_noise(freed, positions)
     if np.array_equal(positions, movable.present):
         return stay
     moved = _fixed(study, freed, continuous, positions, trial)
@@ -97,22 +99,34 @@ def searched(study: Study, stay: Choice, last: Last | None) -> Choice:
     return min(stay, dataclasses.replace(stay, settled=moved, positions=positions), key=Choice.rank)
 
 
-def _continuous(study: Study, freed: Freed, held: Settled, start: Point | None) -> Settled:
-    formulation, attempts = freed.formulation, study.on(freed.formulation)
-    plain = start and attempts.near(WarmStart.of(formulation.problem, start, {}), FIRST_CHANGE_PU)
+def _continuous(
+    study: Study, freed: Freed, held: Settled, start: Point | None
+) -> tuple[Freed, Settled]:
+    def near(freed: Freed, start: Point) -> Attempt:
+        warm = WarmStart.of(freed.formulation.problem, start, {})
+        return study.on(freed.formulation).near(warm, FIRST_CHANGE_PU)
+
+    plain = near(freed, start) if start else None
+    if start and plain and not (plain.is_optimum or study.is_spent):
+        freed = Freed(freed.held, freed.movable, freed.step_price, STEADIER * held.cost)
+        plain = near(freed, start)
+    formulation = freed.formulation
     if not plain or not (plain.is_optimum or study.is_spent):
-        plain = attempts.best(None)
+        plain = study.on(formulation).best(None)
     watched = {}
     if held.secured:
         watched = study.watched(held, formulation, freed.lifted(held.point, freed.movable.present))
-    return study.settled(formulation, plain, watched)
+    return freed, study.settled(formulation, plain, watched)
 
 
-def _without_noise(movable: Movable, positions: Floats, base_mva: float) -> Floats:
+def _without_noise(freed: Freed, positions: Floats) -> Floats:
     """An interior point leaves a device without steps a hair's breadth from where it rests."""
+    movable, base_mva = freed.movable, freed.held.network.base_mva
+    is_at_end = (movable.present == movable.lowest) | (movable.present == movable.highest)
+    may_rest = ~movable.is_stepped & (is_at_end | (freed.step_price > 0))
     is_shunt = movable.kind == CONTROLS.index(SHUNT)
     least = np.maximum(WHOLE * movable.step, LEAST_MOVE_PU * base_mva * is_shunt)
-    is_noise = ~movable.is_stepped & (abs(positions - movable.present) < least)
+    is_noise = may_rest & (abs(positions - movable.present) < least)
     return np.where(is_noise, movable.present, positions)
 
 

@@ -29,7 +29,7 @@ class Freed:
     def __init__(
         self, held: Formulation, movable: Movable, step_price: float, objective: float
     ) -> None:
-        """`objective` is about what it is with every device held."""
+        """`objective` scales the steadying: about what it is with every device held."""
         self.held, self.movable, self.step_price = held, movable, step_price
         network = held.network
         taps, shifters, shunts = (movable.take(own) for _, own in movable.by_kind())
