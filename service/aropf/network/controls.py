@@ -63,7 +63,7 @@ def with_positions_of(network: Network, answer: OperatingPoint) -> Network:
     """With each tap, phase shifter and switched shunt where the answer has put it."""
     for control in CONTROLS:
         results = getattr(answer, "switched_shunts", None) if control is SHUNT else answer.branches
-        if len(positions := getattr(results, control.position, ())):
+        if len(positions := getattr(results, control.position, np.zeros(0))):
             network = with_positions(network, control, np.arange(len(positions)), positions)
     return network
 

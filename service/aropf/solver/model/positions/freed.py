@@ -37,12 +37,14 @@ class Freed:
         buses = network.bus_rows(network.switched_shunts.bus_ids[shunts.row])
         self._shunts = Shunts(self._transformers.problem, buses, network.base_mva)
         couplings = zip(self._transformers.coupling, self._shunts.coupling, strict=True)
-        self._scale, *effect = Coupling._make(map(np.concatenate, couplings))
+        self._scale, node, weight = Coupling._make(map(np.concatenate, couplings))
 
         kink = Kink(np.zeros(movable.size), step_price / (self._scale * movable.step))
         bounds = self._change(movable.lowest), self._change(movable.highest)
         live, free = np.ones(movable.size, bool), Costs.free(movable.size)
-        own = controls_of([Quantity(Name.POSITION, live, *bounds, *effect, free, kink=kink)], 1.0)
+        own = controls_of(
+            [Quantity(Name.POSITION, live, *bounds, node, weight, free, kink=kink)], 1.0
+        )
         half_range = self._scale * movable.step * movable.steps_in_range / 2
         element = span_of(Name.POSITION, own)[1]
         own.cost[:, 2] = (STEADYING * abs(objective) / movable.size / half_range**2)[element]
