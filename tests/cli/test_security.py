@@ -139,6 +139,7 @@ def test_the_moves_are_listed_and_the_written_case_has_them(tmp_path):
     assert f"tap ratio {read('case14').branches.tap_ratio[row]:.5f} {after:.5f}" in report
     assert "if held 8,081.53 per hour" in report and "rounding" in report
     assert read(tmp_path / "moved.m").branches.tap_ratio[row] == pytest.approx(round(after, 2))
+    assert "without --move" in aropf("solve", "case14", *flags[3:]).stderr
     assert "rounding" not in aropf("solve", *flags, "--continuous").stdout
 
 

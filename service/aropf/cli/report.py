@@ -13,6 +13,7 @@ from aropf.network.model import Network
 from aropf.network.snapshot import Snapshot
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
+from aropf.powerflow.steady.findings import MAX_VIOLATIONS
 from aropf.reports import controls, security, state
 from aropf.reports.listing import Listing
 from aropf.reports.subject import AnySubject, Subject, has_dispatch, has_prices
@@ -106,7 +107,8 @@ def _flow_facts(subject: Subject[PowerFlow]) -> dict[str, object]:
     flow, report = subject.answer, subject.answer.security
     detail = flow.detail
     if flow.violations:
-        detail = f"The steady state passes {counted(len(flow.violations), 'normal limit')}."
+        count, or_more = len(flow.violations), " or more" * (len(flow.violations) >= MAX_VIOLATIONS)
+        detail = f"The steady state violates {counted(count, 'normal limit')}{or_more}."
     checked = f", and {report.seconds:.3f} s for the outages" if report and report.seconds else ""
     return {
         "security": _verdict(report),

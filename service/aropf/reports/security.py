@@ -38,7 +38,7 @@ def verdict_sentence(report: SecurityReport) -> str:
     failed = len({*violations.contingencies, *report.unsolved.contingencies})
     at_least = "At least " * (violations.count > len(violations.ids))
     found = (
-        f"{counted(violations.count, 'limit')} passed" * bool(violations.count),
+        f"{counted(violations.count, 'limit')} violated" * bool(violations.count),
         f"{len(report.unsolved.reasons):,} unsolved" * bool(report.unsolved.reasons),
     )
     fail = f"fail{'s' * (failed == 1)}{': ' * bool(failed)}{', '.join(filter(None, found))}"
@@ -116,7 +116,7 @@ def _worst_outages(subject: AnySubject, violations: OutageViolations) -> Listing
         "worst at": [element for element, _ in texts],
         "kind": [words for _, words in texts],
         ">limit": [number(limits[row], 3 if kind.unit == "pu" else 1) for row, kind in rows],
-        ">passed by": [amount(violations.amounts[row], kind) for row, kind in rows],
+        ">violated by": [amount(violations.amounts[row], kind) for row, kind in rows],
         ">others": [str(counts[name] - 1 or "") for name in names],
     }
     return Listing("Worst outages", columns, len(worst), "worst")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from aropf_client import Client, v1
 
 _REPLACED = "the network was replaced after this answer, and the one before is not kept"
+_NO_SNAPSHOT = "an older server kept no snapshot, so the load and limits shown are those registered"
 
 
 def latest(
@@ -59,6 +60,7 @@ def latest(
     if not is_current:
         return _give_summary(kept, outputs.as_json)
     snapshot = read_snapshot(kept.snapshot) if kept.HasField("snapshot") else None
+    print_warnings([_NO_SNAPSHOT] * (snapshot is None))
     options = recalled_options(kept.options, grid)
     return give_solution(grid, snapshot, options, read_solution(message), outputs, message)
 

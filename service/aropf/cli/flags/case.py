@@ -14,6 +14,8 @@ from aropf.network.snapshot import Snapshot
 from aropf.server.settings import flag
 from aropf.solver.options import Objective, Options
 
+_RANGES_UNUSED = "taps and shifters have ranges, but stay where they are without --move"
+
 
 @dataclass(frozen=True)
 class CaseFlags:
@@ -78,6 +80,12 @@ class GridFlags(CaseFlags):
     tap_ranges: Annotated[
         Path | None, Option(help="A table of the ranges of taps and phase shifters.")
     ] = None
+
+    def network(self, options: Options | None = None, *, is_solved: bool = True) -> Network:
+        if options and (self.tap_range or self.tap_ranges):
+            is_used = options.controls.taps or options.controls.phase_shifters or not is_solved
+            print_warnings([_RANGES_UNUSED] * (not is_used))
+        return super().network(options, is_solved=is_solved)
 
     def _read(self, case_interfaces: bool = False) -> Network:
         from aropf import formats

@@ -62,14 +62,20 @@ class Answer:
         moves = [controls.moves(subject)] if has_dispatch(self._solution) else []
         return [*security.failures(subject), *moves, *security.remedies(subject)]
 
-    def separations(self) -> list[Listing]:
-        return list(security.separations(self.subject)) if self.subject else []
-
-    def of_state(self) -> list[Listing]:
+    def of_units(self) -> list[Listing]:
+        """What is out of service, and the dispatch."""
         listings = [state.out_of_service(self._state, self._registered)] if self._state else []
         if self.subject and has_dispatch(self._solution):
             listings += state.generators(self.subject), state.dc_lines(self.subject)
-        if self._state and has_dispatch(self._solution):
-            listings.append(state.interfaces(self._state, has_prices(self._solution)))
-            listings.append(state.loaded_branches(self._state) or state.branch_flows(self._state))
         return listings
+
+    def of_flows(self) -> list[Listing]:
+        if not (subject := self._state) or not has_dispatch(self._solution):
+            return []
+        return [
+            state.interfaces(subject, has_prices(self._solution)),
+            state.loaded_branches(subject) or state.branch_flows(subject),
+        ]
+
+    def separations(self) -> list[Listing]:
+        return list(security.separations(self.subject)) if self.subject else []
