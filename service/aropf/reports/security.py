@@ -130,7 +130,7 @@ def _redispatch(subject: AnySubject, moved: Redispatch) -> Listing:
         ">from, MW": numbers(before),
         ">to, MW": numbers(after),
         "for the outage of": [
-            subject.outage(name) if name else "(the balance)"
+            subject.outage(name) if name else "(none that binds)"
             for name in moved.contingencies[:count]
         ],
     }

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlencode
 
 import pytest
 import sqlalchemy as sa
@@ -106,6 +107,9 @@ def test_on_a_full_disk_the_newest_answer_is_shown_and_stored_later(server, case
         assert (latest.solution, latest.snapshot) == (newest, load(14, 900))
         [feed] = client.list_feeds(case14).feeds
         assert (feed.not_stored, feed.latest.termination) == (True, newest.termination)
+        for path in ("/", "/?" + urlencode({"network": case14})):
+            page = str(server.get(path))
+            assert ">not stored<" in page and ">infeasible<" in page
         assert server.metric("aropf_answer_not_stored", network=case14) == 1
         assert server.metric("aropf_store_errors_total", operation="write") >= 1
         with refused("UNAVAILABLE", match="store"):
