@@ -220,3 +220,9 @@ def test_flat_angles_are_no_start_across_a_vector_group():
     flow = power_flow(network)
     assert flow.iterations < 5
     assert flow.branches.from_p_mw == pytest.approx([1, 0.5, 0.5])
+
+
+def test_a_single_slack_is_at_the_reference_however_large_the_others():
+    network = read("case14")
+    network = changed(network, "generators", bus_ids={0: 2, 1: 1}, p_max_mw={0: np.inf})
+    assert power_flow(network, single_slack=True).generators.p_mw[0] == pytest.approx(232.4)

@@ -47,7 +47,7 @@ def automatic_controls(network: Network, reactive_limits: bool) -> Controls:
     generators, is_unit = network.generators, ~is_dispatchable_load(network)
     weight = generators.participation
     if not weight.any():
-        weight = np.clip(generators.p_max_mw / network.base_mva, 0.0, _LARGEST_WEIGHT)
+        weight = np.minimum(np.maximum(generators.p_max_mw, 0.0) / network.base_mva, _LARGEST_WEIGHT)
     has_range = (generators.q_min_mvar < generators.q_max_mvar) & (generators.q_per_p == 0)
     unlimited = np.full(len(generators), np.inf)
     return Controls(
@@ -71,15 +71,13 @@ def equations(
     voltage = np.empty(len(size), complex)
     voltage.real, voltage.imag = size * np.cos(angle), size * np.sin(angle)
     admittance = _copy(wiring.admittance)
-    for part, shunt in ((0, buses.shunt_p_mw), (2, buses.shunt_q_mvar)):
-        rows = shunt.nonzero()[0]
-        admittance[layout.shunt_place[layout.bus[rows]], part : part + 2] += (
-            shunt[rows, None] / base
-        )
+    shunts = np.array([buses.shunt_p_mw, buses.shunt_q_mvar]).take(layout.row, axis=1) / base
+    for part in range(4):
+        admittance[:, part][layout.shunt_place] += shunts[part // 2]
 
     count, plant_bus = len(alive), layout.plant_bus
     load = alive * buses.load_p_mw[layout.row] / base
-    wanted = _blocks(count)
+    wanted = _blocks(count, is_zero=True)
     wanted[:, 0] = sums(units.bus, units.power.real, count) - load
     wanted[:, 1] = sums(units.bus, units.power.imag * ~units.regulates, count)
     wanted[:, 1] -= alive * buses.load_q_mvar[layout.row] / base
@@ -89,7 +87,7 @@ def equations(
     stiffness = np.maximum(abs(admittance[layout.shunt_place[plant_bus], 2]), 1.0)
     grid = Grid(
         layout.pattern,
-        Nodes(wiring.island, unsigned(layout.area), unsigned(layout.row), load),
+        Nodes(wiring.island, layout.area, unsigned(layout.row), load),
         wiring.lines,
         units,
         Plants(unsigned(plant_bus), size[plant_bus], stiffness),
@@ -155,11 +153,11 @@ def _factors(wiring: Wiring) -> Factors:
     count = len(wiring.alive)
     return Factors(
         blocks=_blocks(len(wiring.layout.pattern.column)),
-        corner=_blocks(len(wiring.root)),
+        corner=_blocks(len(wiring.root), is_zero=True),
         # The last place takes the marks meant for a root's parent.
         stale=np.zeros(count + 1, bool),
         changed=np.zeros(count, bool),
-        row=_blocks(count),
+        row=_blocks(count, is_zero=True),
         x=_blocks(count),
         kept_step=_blocks(count),
         kept_voltage=np.empty(count, complex),
@@ -174,7 +172,7 @@ def _damage(wiring: Wiring) -> Damage:
         unit_on=wiring.unit_live,
         links=wiring.links,
         touched_island=np.zeros(islands, bool),
-        touched_area=np.zeros(wiring.layout.area.max() + 1, bool),
+        touched_area=np.zeros(int(wiring.layout.area.max()) + 1, bool),
         terminal_count=np.zeros(1, np.int64),
         terminal_bus=np.empty(terminals, np.uint32),
         terminal_owner=np.empty(terminals, np.int64),
@@ -198,9 +196,9 @@ def own_copy(state: State) -> State:
     return State(copied(balance), copied(response), copied(factors), copied(damage))
 
 
-def _blocks(count: int) -> Floats:
-    """Zeros, placed so that no block straddles two cache lines."""
-    room = np.zeros(4 * count + 4)
+def _blocks(count: int, is_zero: bool = False) -> Floats:
+    """Placed so that no block straddles two cache lines."""
+    room = (np.zeros if is_zero else np.empty)(4 * count + 4)
     first = -room.ctypes.data % 32 // 8
     return room[first : first + 4 * count].reshape(count, 4)
 

@@ -52,7 +52,7 @@ class Layout:
         ids = network.generators.bus_ids, dc_lines.from_bus_ids, dc_lines.to_bus_ids
         self.unit_bus = self.bus[network.bus_rows(np.concatenate(ids))]
         self.plant_bus, self.unit_plant = np.unique(self.unit_bus, return_inverse=True)
-        self.area = np.unique(network.buses.areas, return_inverse=True)[1][self.row]
+        self.area = unsigned(np.unique(network.buses.areas, return_inverse=True)[1][self.row])
 
     @property
     def nbytes(self) -> int:

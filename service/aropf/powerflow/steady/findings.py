@@ -93,6 +93,8 @@ def _on_branches(wiring: Wiring, network: Network, point: OperatingPoint) -> Exc
         voltage = point.buses.voltage_pu
         currents = s[0] / voltage[near], s[1] / voltage[far]
         yield LimitKind.CURRENT, over(branches.rating_current_mva, *currents)
+    if np.isinf(branches.angle_min_deg).all() and np.isinf(branches.angle_max_deg).all():
+        return
     across = point.buses.angle_deg[near] - point.buses.angle_deg[far]
     yield LimitKind.ANGLE_MIN, (branches.angle_min_deg - across) * live
     yield LimitKind.ANGLE_MAX, (across - branches.angle_max_deg) * live

@@ -41,14 +41,13 @@ def _flows(from_power: Complexes, to_power: Complexes) -> BranchResults:
 
 def _reactive_outputs(wiring: Wiring, network: Network, found: Found) -> Floats:
     """A bus's regulating units stand at the same share of their ranges, as far as they have any."""
-    units, generators = found.grid.units, network.generators
+    units, generators, base = found.grid.units, network.generators, network.base_mva
     plant, plants = units.plant, len(found.grid.plants.bus)
 
-    def by_unit(limit: Floats, otherwise: float) -> Floats:
-        padded = np.append(limit / network.base_mva, [otherwise] * 2 * len(network.dc_lines))
-        return np.clip(padded[wiring.unit_row], -_WIDEST_RANGE, _WIDEST_RANGE) * units.regulates
-
-    low, high = by_unit(generators.q_min_mvar, -np.inf), by_unit(generators.q_max_mvar, np.inf)
+    limits = np.full((2, len(wiring.unit)), [[-_WIDEST_RANGE], [_WIDEST_RANGE]])
+    limits[0, : len(generators)] = np.maximum(generators.q_min_mvar / base, -_WIDEST_RANGE)
+    limits[1, : len(generators)] = np.minimum(generators.q_max_mvar / base, _WIDEST_RANGE)
+    low, high = limits.take(wiring.unit_row, axis=1) * units.regulates
     width = high - low
     width = np.where(sums(plant, width, plants)[plant] > 0, width, units.regulates)
     rest = (found.state.balance.q - sums(plant, low, plants)) / sums(plant, width, plants)
@@ -62,9 +61,9 @@ def _angles(wiring: Wiring, network: Network, voltage: Complexes) -> Floats:
     reference = np.zeros(len(voltage), int)
     reference[topology.island[references]] = references
     reference = reference[topology.island]
-    angle = np.angle(voltage * voltage[reference].conj())
+    angle = np.angle(voltage * voltage.conj()[reference])
     near, far, live = topology.branches
-    if (abs(angle[near] - angle[far])[live] > np.pi).any():
+    if angle.max() - angle.min() > np.pi and (abs(angle[near] - angle[far])[live] > np.pi).any():
         graph = csr_array((np.ones(live.sum()), (near[live], far[live])), shape=(len(angle),) * 2)
         for first in np.unique(reference[topology.energised]):
             order, before = breadth_first_order(graph, first, directed=False)

@@ -1,6 +1,7 @@
 """Finding the steady state of the intact network."""
 
 from collections.abc import Callable, Iterator
+from math import inf, isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,8 @@ def find_steady_state(
             # No generator can balance an island that only DC lines feed.
             state.factors.x[state.balance.root, 0] -= spill
             converged = False
-        largest = float(np.nan_to_num(abs(state.factors.x[:, :2]).max(), nan=np.inf))
+        largest = float(np.maximum(*(abs(state.factors.x[:, row]).max() for row in (0, 1))))
+        largest = inf if isnan(largest) else largest
         attempts.append(Found(grid, state, converged, stopped, iterations, largest, warnings))
         if converged:
             return attempts[-1]
@@ -94,9 +96,10 @@ def _slack_units(wiring: Wiring, network: Network, eligible: Flags) -> Flags:
     topology, chosen = wiring.topology, np.zeros(len(eligible), bool)
     rows = np.flatnonzero(eligible)
     bus = topology.generator_bus[rows]
-    merit = np.where(topology.is_reference[bus], np.inf, network.generators.p_max_mw[rows])
-    order = np.lexsort((-merit, topology.island[bus]))
-    chosen[rows[order[np.unique(topology.island[bus][order], return_index=True)[1]]]] = True
+    size = np.where(topology.is_reference[bus], 0.0, network.generators.p_max_mw[rows])
+    order = np.lexsort((-size, ~topology.is_reference[bus], topology.island[bus]))
+    island = topology.island[bus[order]]
+    chosen[rows[order[island != np.append(-1, island[:-1])]]] = True
     return chosen
 
 
