@@ -9,10 +9,16 @@ import pytest
 
 from aropf import (
     BranchChanges,
+    Branches,
+    Buses,
     Contingency,
+    DcLines,
     FixedOutputs,
     GeneratorChanges,
+    Generators,
     InputError,
+    LimitKind,
+    Network,
     Ramps,
     Security,
     Snapshot,
@@ -239,3 +245,34 @@ def test_a_check_from_a_power_flow_agrees():
     network, security = read("case30"), Security(mode="check")
     flow = power_flow(network, security=security)
     assert_agrees(network, flow, security, flow.security)
+
+
+def test_one_bus_without_branches():
+    network = Network(
+        100.0,
+        Buses.from_columns(ids=[7], load_p_mw=[50]),
+        Generators.from_columns(bus_ids=[7, 7], p_max_mw=[100, 30]),
+        Branches.from_columns(),
+    )
+    report = power_flow(network, security=Security(mode="check")).security
+    assert report.unsolved.contingencies == ("generator 1",)
+    assert report.unsolved.reasons[0].startswith("short of reserve: 20.0 MW lacking")
+
+
+def test_an_island_fed_by_a_dc_line_minds_only_its_own_outages():
+    network = Network(
+        100.0,
+        Buses.from_columns(ids=[1, 2, 3], load_p_mw=[0, 0, 20], load_q_mvar=[0, 0, 5]),
+        Generators.from_columns(bus_ids=[1, 1], p_max_mw=[100, 100]),
+        Branches.from_columns(from_bus_ids=[2], to_bus_ids=[3], reactance_pu=[0.1]),
+        DcLines.from_columns(from_bus_ids=[1], to_bus_ids=[2], p_max_mw=[50], p_mw=[20]),
+    )
+    listed = Contingency("unit", generator_ids=[1]), Contingency("link", dc_line_ids=[1])
+    flow = power_flow(network, security=Security("check", listed))
+    assert flow.dc_lines.to_q_mvar[0] == pytest.approx(-5.43, abs=0.01)
+    assert flow.security.unsolved.contingencies == ("link",)
+    assert flow.security.unsolved.reasons[0].startswith("short of reserve")
+    unbalanced = power_flow(changed(network, "dc_lines", p_mw=15.0))
+    assert not unbalanced.converged
+    assert unbalanced.mismatches[0].kind == LimitKind.ACTIVE_SHORTFALL
+    assert unbalanced.mismatches[0].amount == pytest.approx(5)

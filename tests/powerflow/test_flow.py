@@ -226,3 +226,10 @@ def test_a_single_slack_is_at_the_reference_however_large_the_others():
     network = read("case14")
     network = changed(network, "generators", bus_ids={0: 2, 1: 1}, p_max_mw={0: np.inf})
     assert power_flow(network, single_slack=True).generators.p_mw[0] == pytest.approx(232.4)
+
+
+def test_a_blackout_is_neither_steady_nor_secure():
+    network = changed(read("case14"), "generators", in_service=False)
+    flow = power_flow(network, security=Security(mode="check"))
+    assert (flow.converged, flow.security.verdict) == (False, "insecure")
+    assert "no generator" in flow.detail

@@ -7,7 +7,7 @@ import numpy as np
 
 from aropf.compat import Self
 from aropf.compute.arrays import Complexes, Floats
-from aropf.network.listing import listing
+from aropf.network.listing import Columns, listing
 from aropf.network.model import Network
 from aropf.network.results import OperatingPoint, empty
 from aropf.network.snapshot import Snapshot
@@ -44,7 +44,9 @@ def with_own_limits(applied: Network, registered: Network, snapshot: Snapshot | 
     if snapshot is None or (snapshot.ramps is None and snapshot.fixed_outputs is None):
         return applied
     rows, changes, _ = listing(registered, snapshot, "generators")
-    own = {name: np.array(vars(registered.generators)[name]) for name in ("p_min_mw", "p_max_mw")}
+    own: Columns = {
+        name: np.array(vars(registered.generators)[name]) for name in ("p_min_mw", "p_max_mw")
+    }
     for name in own.keys() & changes.keys():
         own[name][rows] = changes[name]
     return dataclasses.replace(applied, generators=dataclasses.replace(applied.generators, **own))

@@ -7,12 +7,15 @@ response of its units, which takes the place of the angle of its root: its last 
 Indices are unsigned where they can be, which spares numba a test at each use.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 
+# Casts of an index, in a kernel.
+signed: Any = np.int64
+unsigned: Any = np.uint64
 # Added to an unsigned index, which a plain 1 would make signed.
 NEXT = np.uint64(1)
 # A bus's mode.
@@ -240,5 +243,5 @@ class Findings(NamedTuple):
     gate: Floats
     # Readings of violations: how many there are, and one number for the least excess wanted.
     readings: Floats
-    count: Ints
+    filled: Ints
     floor: Floats

@@ -1,5 +1,7 @@
 """2×2 blocks, each in one vector register, column after column."""
 
+import numpy as np
+
 from aropf.compute.arrays import Floats
 from aropf.compute.jit import inlined
 from aropf.compute.lanes import Lanes, lane, lanes
@@ -57,7 +59,7 @@ def columns(blocks: Floats, index: int) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def gathered(pairs: Floats, a: int, b: int, c: int, d: int) -> tuple[Lanes, Lanes]:
+def gathered(pairs: np.ndarray, a: int, b: int, c: int, d: int) -> tuple[Lanes, Lanes]:
     """The first and the second parts of four pairs, such as complex numbers."""
     first = low_halves(load_twice(pairs, a), load_twice(pairs, c))
     second = low_halves(load_twice(pairs, b), load_twice(pairs, d))
@@ -75,7 +77,7 @@ def inverse(a: Lanes) -> Lanes:
 
 
 @inlined
-def copy(source: Floats, target: Floats) -> None:
+def copy(source: np.ndarray, target: np.ndarray) -> None:
     """Of contiguous arrays of any one type and shape."""
     flat_source, flat_target = source.flat, target.flat
     for index in range(source.size):
@@ -83,7 +85,7 @@ def copy(source: Floats, target: Floats) -> None:
 
 
 @inlined
-def fill(target: Floats, value: float) -> None:
+def fill(target: np.ndarray, value: float) -> None:
     flat = target.flat
     for index in range(target.size):
         flat[index] = value

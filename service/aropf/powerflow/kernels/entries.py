@@ -57,7 +57,7 @@ def screen(
 ) -> None:
     """Checks contingencies from a queue that threads share, while it has time and room."""
     until = clock() + seconds
-    while findings.count[0] + len(limits.bound) < len(findings.readings):
+    while findings.filled[0] + len(limits.bound) < len(findings.readings):
         turn = atomic_add(taken, 0, 1)
         if turn >= len(queue):
             return

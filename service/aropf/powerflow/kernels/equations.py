@@ -2,10 +2,8 @@
 
 from math import cos, inf, sin
 
-import numpy as np
-
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
-from aropf.compute.jit import inlined, kernel
+from aropf.compute.jit import inlined, kernel, reduction
 from aropf.compute.lanes import lane, lanes, larger, load, magnitude, store
 from aropf.powerflow.kernels.arrays import (
     AT_Q_MAX,
@@ -19,6 +17,7 @@ from aropf.powerflow.kernels.arrays import (
     Plants,
     Response,
     Units,
+    unsigned,
 )
 from aropf.powerflow.kernels.blocks import gathered, zero
 from aropf.powerflow.kernels.shuffles import (
@@ -73,19 +72,29 @@ def _clipped(free: float, down: float, up: float, weight: float) -> float:
     return within if weight > 0 else 0.0
 
 
-@inlined
+@reduction
+def _response_at(delta: float, weight: Floats, down: Floats, up: Floats) -> tuple[float, float]:
+    given = slope = 0.0
+    for unit in range(len(weight)):
+        free = weight[unit] * delta
+        above = free if free > down[unit] else down[unit]
+        clipped = above if above < up[unit] else up[unit]
+        given += clipped if weight[unit] > 0 else 0.0
+        slope += weight[unit] if clipped == free else 0.0
+    return given, slope
+
+
+@kernel
 def _find_delta(units: Units, response: Response, island: int) -> tuple[float, float]:
     """Newton's method in a bracket. Returns the slope at Δ, and what no Δ can give."""
     first, last = units.island_start[island], units.island_start[island + 1]
     weight, delta, low, high = response.weight, response.delta[island], -inf, inf
     slope = gap = 0.0
     for _ in range(200):
-        response.delta[island], gap, slope = delta, response.total[island], 0.0
-        for unit in range(first, last):
-            free = weight[unit] * delta
-            clipped = _clipped(free, units.down[unit], units.up[unit], weight[unit])
-            gap -= clipped
-            slope += weight[unit] * (clipped == free)
+        given, slope = _response_at(
+            delta, weight[first:last], units.down[first:last], units.up[first:last]
+        )
+        response.delta[island], gap = delta, response.total[island] - given
         if not abs(gap) > _BALANCED_PU:
             break
         low, high = (delta, high) if gap > 0 else (low, delta)
@@ -110,7 +119,7 @@ def _find_delta(units: Units, response: Response, island: int) -> tuple[float, f
 @kernel
 def mismatch(pattern: Pattern, balance: Balance, x: Floats) -> None:
     """Writes each bus's P and Q mismatches, and beside them its share of a further response."""
-    column, voltage, place = pattern.y_column, balance.voltage, np.uint64(0)
+    column, voltage, place = pattern.y_column, balance.voltage, unsigned(0)
     for bus in range(len(voltage)):
         # With y = g + jb and v = e + jf, the sums of (ge, gf, be, bf).
         terms = zero()

@@ -12,7 +12,16 @@ import numpy as np
 from aropf.compute.arrays import Floats, Ints
 from aropf.compute.jit import inlined, kernel
 from aropf.compute.lanes import Lanes, lane, lanes, larger, load, magnitude, store
-from aropf.powerflow.kernels.arrays import DEAD, HOLDS, NEXT, Balance, Factors, Pattern
+from aropf.powerflow.kernels.arrays import (
+    DEAD,
+    HOLDS,
+    NEXT,
+    Balance,
+    Factors,
+    Pattern,
+    signed,
+    unsigned,
+)
 from aropf.powerflow.kernels.blocks import (
     bottom,
     columns,
@@ -38,13 +47,13 @@ def refactor(pattern: Pattern, island: Ints, balance: Balance, factors: Factors)
             continue
         stale[bus], stale[pattern.parent[bus]], factors.changed[bus] = False, True, True
         _linearise(pattern, balance, bus, row)
-        place = np.uint64(lower[bus])
+        place = unsigned(lower[bus])
         while column[place] != bus:
             earlier = column[place]
             first, second = columns(row, earlier)
             store(blocks, place, load(row, earlier))
             store(row, earlier, zero())
-            other = np.uint64(upper[earlier])
+            other = unsigned(upper[earlier])
             while column[other] != earlier:
                 known, at = load(blocks, other), column[other]
                 store(row, at, load(row, at) - first * top(known) - second * bottom(known))
@@ -58,7 +67,7 @@ def refactor(pattern: Pattern, island: Ints, balance: Balance, factors: Factors)
             store(factors.corner, island[bus], pivot)
             store(blocks, place, identity())
             inverted = zero()
-        place = np.uint64(upper[bus])
+        place = unsigned(upper[bus])
         while column[place] != bus:
             store(blocks, place, product(inverted, load(row, column[place])))
             store(row, column[place], zero())
@@ -88,7 +97,7 @@ def _linearise(pattern: Pattern, balance: Balance, bus: int, row: Floats) -> Non
 @kernel
 def forward(pattern: Pattern, blocks: Floats, x: Floats) -> None:
     """x ← L⁻¹·x, for both columns of its blocks."""
-    column, place = pattern.column, np.uint64(0)
+    column, place = pattern.column, unsigned(0)
     for bus in range(len(x)):
         rest = load(x, bus)
         first, second = columns(blocks, place)
@@ -120,11 +129,11 @@ def solve(
             step[each] = lane(found, 0)
             store(x, root[each], lanes(0.0, lane(found, 1), 0.0, 0.0))
     longest, last_island, weights = zero(), -1, zero()
-    place = np.uint64(pattern.lower_start[len(island)])
+    place = unsigned(pattern.lower_start[len(island)])
     for back in range(len(island)):
         bus = np.uint32(len(island) - 1 - back)
         if island[bus] != last_island:
-            last_island = np.int64(island[bus])
+            last_island = signed(island[bus])
             weights = lanes(1.0, 1.0, step[last_island], step[last_island])
         halves = load(x, bus) * weights
         while column[place] != bus:
@@ -156,7 +165,7 @@ def solve_transposed(pattern: Pattern, root: int, island: int, factors: Factors,
         if lane(known, 0) == 0 and lane(known, 1) == 0 and lane(known, 2) == lane(known, 3) == 0:
             continue
         along_shares += product(known, load(factors.x, bus))
-        place = np.uint64(pattern.upper_start[bus])
+        place = unsigned(pattern.upper_start[bus])
         while column[place] != bus:
             part = transposed(product(known, load(blocks, place)))
             store(x, column[place], load(x, column[place]) - part)
@@ -168,7 +177,7 @@ def solve_transposed(pattern: Pattern, root: int, island: int, factors: Factors,
         known = product(load(x, bus), load(blocks, lower[bus + 1] - 1))
         store(x, bus, transposed(known))
         first, second = left(known), right(known)
-        place = np.uint64(lower[bus])
+        place = unsigned(lower[bus])
         while column[place] != bus:
             block, at = load(blocks, place), column[place]
             store(x, at, load(x, at) - first * top(block) - second * bottom(block))

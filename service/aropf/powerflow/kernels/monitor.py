@@ -25,6 +25,8 @@ from aropf.powerflow.kernels.arrays import (
     Limits,
     Lines,
     State,
+    signed,
+    unsigned,
 )
 from aropf.powerflow.kernels.blocks import gathered, zero
 from aropf.powerflow.kernels.outage import flow
@@ -74,10 +76,10 @@ def monitor(lines: Lines, limits: Limits, state: State, which: int, findings: Fi
     """Notes the violations, and the readings that are among their limit's worst."""
     voltage, gate, rated = state.balance.voltage, findings.gate, len(limits.line)
     for quad in range(len(limits.quad_bus)):
-        first = np.int64(limits.quad_start[quad])
-        loads = _quad_loads(limits, voltage, quad, limits.measure[np.uint64(first)])
+        first = signed(limits.quad_start[quad])
+        loads = _quad_loads(limits, voltage, quad, limits.measure[unsigned(first)])
         if any_reaches(loads, load_at(gate, first)):
-            for limit in range(first, np.int64(limits.quad_start[quad + 1])):
+            for limit in range(first, signed(limits.quad_start[quad + 1])):
                 is_on = state.damage.line_on[limits.line[limit]]
                 if is_on and lane(loads, limit - first) >= gate[limit]:
                     _note(lines, limits, state, limit, which, findings)
@@ -128,13 +130,13 @@ def _quad_current(
 def _note(
     lines: Lines, limits: Limits, state: State, limit: int, which: int, findings: Findings
 ) -> None:
-    reading, worst = findings.readings[findings.count[0]], findings.worst
+    reading, worst = findings.readings[findings.filled[0]], findings.worst
     read(lines, limits, state, limit, reading)
     excess, reading[CONTINGENCY] = reading[EXCESS], which
     if excess > VIOLATION_PU:
         findings.endings[which, SUMMED_EXCESS] += excess
         findings.endings[which, VIOLATIONS] += 1
-        findings.count[0] += excess >= findings.floor[0]
+        findings.filled[0] += excess >= findings.floor[0]
     rank = kept = worst.shape[1]
     ranked = np.rint(excess / RANK_STEP_PU) * RANK_STEP_PU
     while rank > 0 and ranked > worst[limit, rank - 1, EXCESS]:

@@ -1,7 +1,5 @@
 """Taking a contingency's elements out of a state, and putting them back."""
 
-import numpy as np
-
 from aropf.compute.arrays import Complexes, Floats, Ints
 from aropf.compute.jit import inlined, kernel
 from aropf.compute.lanes import lanes, load, store
@@ -18,6 +16,8 @@ from aropf.powerflow.kernels.arrays import (
     Outages,
     Pattern,
     State,
+    signed,
+    unsigned,
 )
 from aropf.powerflow.kernels.blocks import copy, fill, zero
 from aropf.powerflow.kernels.equations import gather_plants
@@ -33,18 +33,18 @@ def take_out(grid: Grid, outages: Outages, which: int, state: State, ending: Flo
     ending[LOST_BUSES] = ending[LOST_LOAD] = ending[LOST_OUTPUT] = 0.0
     may_split, lines_lost = False, 0
     for place in range(outages.line_start[which], outages.line_start[which + 1]):
-        line = np.int64(outages.line[place])
+        line = signed(outages.line[place])
         if damage.line_on[line]:
             _lose_line(grid, line, state)
             lines_lost += 1
             may_split |= grid.lines.is_bridge[line] or lines_lost > 1
     for place in range(outages.unit_start[which], outages.unit_start[which + 1]):
-        unit = np.int64(outages.unit[place])
+        unit = signed(outages.unit[place])
         if damage.unit_on[unit]:
             _lose_unit(grid, unit, state)
             _touch(grid, units.bus[unit], damage)
     for place in range(outages.bus_start[which], outages.bus_start[which + 1]):
-        bus = np.int64(outages.bus[place])
+        bus = signed(outages.bus[place])
         if state.balance.mode[bus] != DEAD:
             _touch(grid, bus, damage)
             _lose_bus(grid, bus, state, ending)
@@ -111,7 +111,7 @@ def _lose_line(grid: Grid, line: int, state: State) -> None:
 @kernel
 def _lose_unit(grid: Grid, unit: int, state: State) -> None:
     units, wanted = grid.units, state.balance.wanted
-    for each in (unit, np.int64(units.partner[unit])):
+    for each in (unit, signed(units.partner[unit])):
         if state.damage.unit_on[each]:
             state.damage.unit_on[each], state.response.weight[each] = False, 0.0
             bus, power = units.bus[each], units.power[each]
@@ -226,7 +226,7 @@ def _restore_factors(pattern: Pattern, base: Factors, factors: Factors) -> None:
         if factors.changed[bus]:
             factors.changed[bus] = False
             for start in (pattern.lower_start[bus], pattern.upper_start[bus]):
-                place = np.uint64(start)
+                place = unsigned(start)
                 while pattern.column[place] != bus:
                     store(factors.blocks, place, load(base.blocks, place))
                     place += NEXT

@@ -22,6 +22,7 @@ from aropf.powerflow.kernels.arrays import (
     Memory,
     Outages,
     State,
+    signed,
 )
 from aropf.powerflow.kernels.blocks import copy
 from aropf.powerflow.kernels.equations import respond
@@ -56,7 +57,7 @@ def settle(
             foreseen = _shortfall(state)
             _by_degrees(grid, state)
         elif way == _DAMPED:
-            if newton(grid, state, MISMATCH_PU, np.int64(_NEWTON_STEPS))[0]:
+            if newton(grid, state, MISMATCH_PU, signed(_NEWTON_STEPS))[0]:
                 break
         elif chord(grid, base, state, way == _FAST and ending[LOST_BUSES] == 0):
             break
@@ -94,7 +95,7 @@ def _by_degrees(grid: Grid, state: State) -> None:
             copy(balance.mode, damage.last_mode)
             copy(total, damage.last_total)
         set_degree(state, min(1.0, reached + stride))
-        found = newton(grid, state, MISMATCH_PU, np.int64(_STEPS_A_DEGREE))[0]
+        found = newton(grid, state, MISMATCH_PU, signed(_STEPS_A_DEGREE))[0]
         if found:
             reached = damage.degree[0]
         else:

@@ -29,6 +29,8 @@ Group = TypeVar("Group", Balance, Response, Factors, Damage)
 
 # The α of a unit with no upper limit, in per unit.
 _LARGEST_WEIGHT = 1e6
+# In place of no limit on p: the sum over the units is compiled for finite numbers.
+_WIDEST_RANGE = 1e12
 
 
 class Controls(NamedTuple):
@@ -47,7 +49,9 @@ def automatic_controls(network: Network, reactive_limits: bool) -> Controls:
     generators, is_unit = network.generators, ~is_dispatchable_load(network)
     weight = generators.participation
     if not weight.any():
-        weight = np.minimum(np.maximum(generators.p_max_mw, 0.0) / network.base_mva, _LARGEST_WEIGHT)
+        weight = np.minimum(
+            np.maximum(generators.p_max_mw, 0.0) / network.base_mva, _LARGEST_WEIGHT
+        )
     has_range = (generators.q_min_mvar < generators.q_max_mvar) & (generators.q_per_p == 0)
     unlimited = np.full(len(generators), np.inf)
     return Controls(
@@ -133,8 +137,8 @@ def _units(
         plant=unsigned(wiring.layout.unit_plant[wiring.unit_row]),
         partner=wiring.partner,
         power=by_unit(p + 1j * point.generator_q_mvar / base, -drawn / base),
-        down=by_unit(controls.p_min_mw / base - p),
-        up=by_unit(controls.p_max_mw / base - p),
+        down=by_unit(np.maximum(controls.p_min_mw / base - p, -_WIDEST_RANGE)),
+        up=by_unit(np.minimum(controls.p_max_mw / base - p, _WIDEST_RANGE)),
         regulates=regulates,
         q_min=q_min,
         q_max=q_max,
@@ -145,8 +149,9 @@ def _units(
 
 
 def _response(weight: Floats, islands: int) -> Response:
-    by_island = np.zeros((4, islands))
-    return Response(weight, *np.zeros((2, len(weight))), *by_island, np.zeros((islands, 2)))  # type: ignore[call-arg]
+    total, delta, shortfall, step = np.zeros((4, islands))
+    given, share = np.zeros((2, len(weight)))
+    return Response(weight, given, share, total, delta, shortfall, step, np.zeros((islands, 2)))
 
 
 def _factors(wiring: Wiring) -> Factors:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 from aropf.powerflow.kernels import arrays
 from aropf.powerflow.kernels.arrays import Memory, State
 from aropf.powerflow.kernels.entries import probe
@@ -93,7 +93,7 @@ class _Probed(NamedTuple):
     at_terminals: Floats
     terminal_owner: Ints
     terminal_bus: Ints
-    terminal_drawn: Floats
+    terminal_drawn: Complexes
     mode: Ints
     responds: Flags
     saturated: Flags
@@ -218,7 +218,7 @@ class Examination:
         limits = self._watch.numbers(np.asarray(kind, int), np.asarray(row, int))
         order = np.argsort(contingency, kind="stable")
         distinct, firsts = np.unique(contingency[order], return_index=True)
-        members = np.split(order, firsts)[1:]
+        members: list[Ints] = [*np.split(order, firsts)[1:]]
         turns, found = iter(range(len(distinct))), {}
 
         def work(number: int) -> None:

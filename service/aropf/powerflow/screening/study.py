@@ -38,15 +38,15 @@ class Study(NamedTuple):
     kept: int
 
     @property
-    def count(self) -> int:
+    def contingency_count(self) -> int:
         return len(self.outages.line_start) - 1
 
     def new_endings(self) -> Floats:
-        return np.zeros((self.count, ENDING_SIZE))
+        return np.zeros((self.contingency_count, ENDING_SIZE))
 
     def new_memory(self, slot: Ints | None = None) -> Memory:
         """With room for the contingencies that have a slot; by default none."""
-        slot = np.full(self.count, -1) if slot is None else slot
+        slot = np.full(self.contingency_count, -1) if slot is None else slot
         slots, balance = int(slot.max(initial=-1)) + 1, self.base.balance
         return Memory(
             slot,
@@ -89,15 +89,15 @@ class Screener:
         study, findings = self._study, self._findings
         arrays = study.grid, study.outages, study.limits, study.base, self._state, self._memory
         screen(*arrays, findings, queue, taken, seconds)
-        if findings.count[0] >= 2 * MAX_VIOLATIONS:
-            kept = _worst_first(findings.readings[: findings.count[0]])
+        if findings.filled[0] >= 2 * MAX_VIOLATIONS:
+            kept = _worst_first(findings.readings[: findings.filled[0]])
             findings.readings[: len(kept)] = kept
-            findings.count[0], findings.floor[0] = len(kept), kept[-1, EXCESS]
+            findings.filled[0], findings.floor[0] = len(kept), kept[-1, EXCESS]
 
     def readings(self) -> Readings:
         findings = self._findings
         worst = findings.worst.reshape(-1, READING_SIZE)
-        return Readings(findings.readings[: findings.count[0]], worst[worst[:, CONTINGENCY] >= 0])
+        return Readings(findings.readings[: findings.filled[0]], worst[worst[:, CONTINGENCY] >= 0])
 
 
 def merged(parts: Sequence[Readings], kept: int, queue: Ints) -> Readings:

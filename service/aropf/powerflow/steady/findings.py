@@ -47,6 +47,8 @@ def sentence(
 
     if found.stopped:
         return "Time ran out before a steady state was found."
+    if found.state.balance.root[0] < 0:
+        return "There is no steady state: no generator is in service at a live bus."
     if not found.converged and not missed:
         return "No steady state was found: buses go on reaching and leaving their reactive limits."
     if not found.converged:
@@ -59,16 +61,16 @@ def sentence(
 
 def _largest(network: Network, excess: Excess, least: float, most: int) -> tuple[Violation, ...]:
     per_unit = {"pu": 1.0, "deg": 180 / np.pi}
-    kinds, ids, amounts, sizes = [], [], [], []
+    found: list[tuple[float, int, LimitKind, float]] = []
     for kind, amount in excess:
         unit = per_unit.get(kind.unit, network.base_mva)
         if len(rows := (amount > least * unit).nonzero()[0]):
-            kinds += [(kind.element, kind)] * len(rows)
-            ids += (network.buses.ids[rows] if kind.element == "bus" else rows + 1).tolist()
-            amounts += amount[rows].tolist()
-            sizes += (amount[rows] / -unit).tolist()
-    order = sorted(range(len(sizes)), key=sizes.__getitem__)[:most]
-    return tuple(Violation(kinds[at][0], ids[at], kinds[at][1], amounts[at]) for at in order)
+            ids = network.buses.ids[rows] if kind.element == "bus" else rows + 1
+            pairs = zip(ids.tolist(), amount[rows].tolist(), strict=True)
+            found += [(-size / unit, id, kind, size) for id, size in pairs]
+    return tuple(
+        Violation(kind.element, id, kind, size) for _, id, kind, size in sorted(found)[:most]
+    )
 
 
 def _at_buses(wiring: Wiring, network: Network, point: OperatingPoint) -> Excess:

@@ -55,7 +55,7 @@ def find_steady_state(
     for grid, state in _starts(wiring, network, point, controls):
         stopped = should_stop()
         converged, steps = find_state(grid, state, tolerance, 0 if stopped else _MOST_STEPS)
-        iterations += steps
+        iterations, converged = iterations + steps, converged and bool(wiring.alive.any())
         if converged and abs(spill := state.response.spill[:, 0]).max() > VIOLATION_PU:
             # No generator can balance an island that only DC lines feed.
             state.factors.x[state.balance.root, 0] -= spill
@@ -65,7 +65,7 @@ def find_steady_state(
         attempts.append(Found(grid, state, converged, stopped, iterations, largest, warnings))
         if converged:
             return attempts[-1]
-        if stopped:
+        if stopped or not wiring.alive.any():
             break
     nearest = min(attempts, key=lambda attempt: attempt.largest_mismatch)
     return nearest._replace(iterations=iterations, stopped=stopped)
