@@ -17,7 +17,10 @@ class Authority:
 
     def issue(self, name, key=None):
         """The files of a certificate for 127.0.0.1, and of its key."""
-        key, key_file = key or ec.generate_private_key(ec.SECP256R1()), self._directory / f"{name}.key"
+        key, key_file = (
+            key or ec.generate_private_key(ec.SECP256R1()),
+            self._directory / f"{name}.key",
+        )
         key_file.write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
         loopback = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
         return self._certify(name, key, x509.SubjectAlternativeName([loopback])), key_file

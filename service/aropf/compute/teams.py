@@ -127,7 +127,7 @@ def await_post(team: Team, seen: int) -> int:
         if clock() - started < SPIN_SECONDS:
             _yield_core()
         else:
-            _sleep(NAP_MICROSECONDS)
+            _sleep(NAP_MICROSECONDS)  # type: ignore[call-overload]
     return DISMISS
 
 

@@ -97,7 +97,7 @@ class Options:
     split_prices: bool = False
     # Further starts from perturbed points, within the time limit; the cheapest answer is returned.
     extra_starts: int = 0
-    # Threads or worker processes. None takes a fair share of the cores.
+    # None takes a fair share of the cores.
     threads: int | None = None
     security: Security = field(default_factory=Security)
     controls: Controls = field(default_factory=Controls)

@@ -94,7 +94,7 @@ def beyond_reach(problem: Problem, reach: Floats) -> Ints:
     least, most = (end[:count] for end in injection_range(problem))
     reach = reach + np.nan_to_num(abs(nodes.shunt) * nodes.voltage_max[:, None] ** 2)[:count]
     is_beyond = ((most < -reach) & (demand > reach)) | ((least > reach) & (demand < -reach))
-    return _if_few(is_beyond.any(axis=1))
+    return _if_few(is_beyond[:, 0] | is_beyond[:, 1])
 
 
 def mostly_unserved(problem: Problem, registered: Problem, unserved: Floats) -> Ints:

@@ -36,12 +36,12 @@ def remembered(watch: Watch, network: Network, contingencies: Sequence[Contingen
     arrays = {
         "sizes": _sizes(network),
         "start": np.frombuffer(start + bytes(-len(start) % 8), "<i8"),
-        "hopeless": _keys([contingencies[place] for place in hopeless]),
-        "suspect": _keys([contingencies[place] for place in suspects]),
+        "hopeless": _keys([contingencies[place] for place in hopeless.tolist()]),
+        "suspect": _keys([contingencies[place] for place in suspects.tolist()]),
         "suspicion": FADING * watch.suspicion[suspects],
         "degree": watch.hopeless[hopeless],
         **cuts.pairs._asdict(),
-        "contingency": _keys([contingencies[place] for place in cuts.pairs.contingency]),
+        "contingency": _keys([contingencies[place] for place in cuts.pairs.contingency.tolist()]),
         **{name: getattr(cuts, name) for name in Cuts._fields[1:-1]},
         **{f"reading.{name}": column for name, column in cuts.readings._asdict().items()},
     }

@@ -42,7 +42,7 @@ def results(network: Network, topology: Topology, outputs: Outputs) -> Interface
 
 def audit(network: Network, topology: Topology, outputs: Outputs) -> Audit:
     flow, (lower, upper) = outputs[Name.INTERFACE_P], _bounds(network)
-    excess = dict(zip(_KINDS, (lower - flow, flow - upper), strict=True))
+    excess: dict[LimitKind, Floats] = dict(zip(_KINDS, (lower - flow, flow - upper), strict=True))
     return Audit(np.zeros(0, dtype=int), np.zeros(0, dtype=complex), 0.0, excess)
 
 

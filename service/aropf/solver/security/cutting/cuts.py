@@ -101,14 +101,17 @@ class Cuts(NamedTuple):
     def where(self, kept: Flags) -> "Cuts":
         readings = Readings._make(column[kept[self.readings.cut]] for column in self.readings)
         readings = readings._replace(cut=(np.cumsum(kept) - 1)[readings.cut])
-        columns = (column[kept] for column in self[1:-1])
+        columns = self.constant[kept], self.bend[kept], self.price[kept], self.idle[kept]
         return Cuts(self.pairs.take(kept), *columns, readings)
 
     def joined(self, other: "Cuts") -> "Cuts":
         later = other.readings._replace(cut=other.readings.cut + self.size)
         return Cuts(
             Pairs._make(map(np.concatenate, zip(self.pairs, other.pairs, strict=True))),
-            *map(np.concatenate, zip(self[1:-1], other[1:-1], strict=True)),
+            np.concatenate([self.constant, other.constant]),
+            np.concatenate([self.bend, other.bend]),
+            np.concatenate([self.price, other.price]),
+            np.concatenate([self.idle, other.idle]),
             Readings._make(map(np.concatenate, zip(self.readings, later, strict=True))),
         )
 

@@ -48,8 +48,13 @@ class Rows:
     def problem(self) -> Problem:
         controls, pull = self._controls(), self.stiffnesses / 2 * self.anchor.controls
         constant = self.plain.constant_cost + float(pull @ self.anchor.controls)
-        parts = {"nodes": self._nodes(), "controls": controls, "terms": self._terms()}
-        return dataclasses.replace(self.plain, constant_cost=constant, **parts)
+        return dataclasses.replace(
+            self.plain,
+            nodes=self._nodes(),
+            controls=controls,
+            terms=self._terms(),
+            constant_cost=constant,
+        )
 
     @cached_property
     def stiffnesses(self) -> Floats:
