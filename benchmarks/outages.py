@@ -32,7 +32,7 @@ FLOW_CASES = ("case1354pegase", "case2869pegase", "case9241pegase")
 LISTS = ("ACTIVSg200", "ACTIVSg500", "ACTIVSg2000", "ACTIVSg10k")[: 2 if QUICK else 4]
 # The peer takes minutes for all of the largest case's outages.
 MOST_OUTAGES = 300 if QUICK else 3000
-LARGE_CASE, LARGE_SAMPLE = ("case_ACTIVSg2000", 500) if QUICK else ("case_SyntheticUSA", 2000)
+LARGE_CASE, LARGE_SAMPLE = ("case_ACTIVSg2000", 500) if QUICK else ("case_SyntheticUSA", 300)
 CYCLE_SECONDS = 300
 MISMATCH_PU = 1e-6
 

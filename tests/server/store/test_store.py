@@ -45,6 +45,17 @@ def server(tmp_path_factory):
         yield server
 
 
+def test_a_store_of_version_2_keeps_its_request_and_its_watched_set(tmp_path):
+    # IEEE 30 with one contingency, secured twice. From cold that took three rounds.
+    shutil.copy(SAMPLE.with_name("store-version-2.sqlite"), tmp_path / "store.sqlite")
+    with Server(tmp_path, retention_days=0) as server:
+        latest = server.client().get_latest("grid", feed="live")
+        again = server.client().solve("grid", latest.snapshot, feed="live", options=latest.options)
+    assert (again.warm_started, again.security.rounds) == (True, 1)
+    assert again.security.verdict == v1.SECURITY_VERDICT_SECURE
+    assert again.objective_per_hour == pytest.approx(latest.solution.objective_per_hour, rel=1e-5)
+
+
 def test_a_store_of_version_1_is_taken_up_warm(client):
     assert client.get_network("grid").feeds == ["live"]
     assert client.get_solution("grid", feed="live").objective_per_hour == CASE14_OBJECTIVE
