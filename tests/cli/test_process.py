@@ -40,7 +40,9 @@ def test_version():
 def test_help_and_a_local_solve_import_only_what_they_need():
     unused = {"grpc", "matplotlib", "sklearn", "sqlalchemy", "cyipopt"}
     assert imported("--help") & {"typer", "scipy", "numba", *unused} == {"typer"}
-    assert imported("solve", "case14") & {"numba", *unused} == {"numba"}
+    # A solve clusters its buses, as a registration does. A power flow has no regions.
+    assert imported("solve", "case14") & {"numba", *unused} == {"numba", "sklearn"}
+    assert imported("flow", "case14") & {"numba", *unused} == {"numba"}
 
 
 def test_bad_input_gives_status_2_and_one_line():
