@@ -24,8 +24,8 @@ from aropf import (
     Solution,
     read,
 )
-from aropf.network.apply import apply_snapshot
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
+from aropf.network.snapshots.apply import apply_snapshot
 from benchmarks.peers import interior_point_peer
 from benchmarks.report import print_table, run_parts
 from tests.networks import pglib, pglib_baseline, pglib_names

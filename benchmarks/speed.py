@@ -14,7 +14,7 @@ from statistics import median
 import numpy as np
 
 from aropf import Feed, Options, PreparedNetwork, Reason, Snapshot, Solution
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from benchmarks import scaling, worst
 from benchmarks.casadi_peer import Casadi
 from benchmarks.feeds import drifting, on_the_wire

@@ -14,7 +14,7 @@ sys.meta_path.insert(0, ReleasedNames())
 
 _MODULES = {
     "formats": ["read"],
-    "network.costs": ["Cost"],
+    "network.columns.costs": ["Cost"],
     "network.faults": ["Fault", "InputError"],
     "network.model": [
         "Branches",
@@ -28,7 +28,7 @@ _MODULES = {
     "network.groups": ["Contingency", "Interface"],
     "network.limits": ["LimitKind"],
     "network.notices": ["Notice", "NoticeKind"],
-    "network.snapshot": [
+    "network.snapshots.snapshot": [
         "BranchChanges",
         "BusChanges",
         "DcLineChanges",
@@ -72,7 +72,7 @@ def __dir__() -> list[str]:
 
 if TYPE_CHECKING:
     from aropf.formats import read
-    from aropf.network.costs import Cost
+    from aropf.network.columns.costs import Cost
     from aropf.network.faults import Fault, InputError
     from aropf.network.groups import Contingency, Interface
     from aropf.network.limits import LimitKind
@@ -86,7 +86,7 @@ if TYPE_CHECKING:
         SwitchedShunts,
     )
     from aropf.network.notices import Notice, NoticeKind
-    from aropf.network.snapshot import (
+    from aropf.network.snapshots.snapshot import (
         BranchChanges,
         BusChanges,
         DcLineChanges,

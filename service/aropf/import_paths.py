@@ -8,6 +8,10 @@ from types import ModuleType
 
 # A package brings its modules along.
 _PRESENT_NAMES = {
+    "aropf.network.apply": "aropf.network.snapshots.apply",
+    "aropf.network.costs": "aropf.network.columns.costs",
+    "aropf.network.snapshot": "aropf.network.snapshots.snapshot",
+    "aropf.network.validation": "aropf.network.checks.validation",
     "aropf.regions.balance": "aropf.regions.cutting.balance",
     "aropf.regions.borders": "aropf.regions.cutting.borders",
     "aropf.regions.spectral": "aropf.regions.cutting.spectral",

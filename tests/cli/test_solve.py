@@ -6,7 +6,7 @@ import pytest
 
 from aropf.formats import read
 from aropf.formats.export import write_case
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf_client import v1
 from tests.cli.running import aropf, refused, solved, written
 from tests.networks import SMALL_CASES

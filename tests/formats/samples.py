@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from aropf.formats import parse
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.faults import InputError
 from tests.networks import SMALL_CASES
 

@@ -10,7 +10,7 @@ import aropf
 from aropf.formats import archives, limits, load, read_series
 from aropf.formats.pypsa import standard_types
 from aropf.formats.solved_state import Outcome, outcome_of
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from tests.formats.plain_flow import voltage_error
 from tests.formats.samples import DATA, assert_same_network, message_of, parsed
 

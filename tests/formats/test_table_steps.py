@@ -8,7 +8,7 @@ import pytest
 import aropf
 from aropf import DcLines, Interface, SwitchedShunts
 from aropf.formats.snapshot_table import read_snapshots
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from tests.formats.samples import message_of
 from tests.solver.support import changed
 

@@ -8,7 +8,7 @@ import aropf
 from aropf import Cost
 from aropf.formats import limits
 from aropf.formats.snapshot_table import read_snapshots
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from tests.formats.samples import BASE, DATA, faults_of, message_of, parsed, workbook
 
 NETWORK = parsed(BASE + "mpc.bus_name = {'A'; 'Zürich'; 'Bus 7 HV'; 'D'; 'D'; 'F'; 'G'};")

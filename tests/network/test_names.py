@@ -17,8 +17,8 @@ from aropf import (
     Snapshot,
     read,
 )
-from aropf.network.apply import apply_snapshot
 from aropf.network.faults import MAX_FAULTS
+from aropf.network.snapshots.apply import apply_snapshot
 from tests.network.versions import named
 from tests.solver.support import changed
 

@@ -15,7 +15,7 @@ from aropf import (
     Snapshot,
     read,
 )
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 
 CASE14 = read("case14")
 

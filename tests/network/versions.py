@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from tests.solver.support import changed
 
 

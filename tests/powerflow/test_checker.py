@@ -25,7 +25,7 @@ from aropf import (
     read,
     solve,
 )
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.flow import power_flow
 from aropf.powerflow.point import Point, with_own_limits

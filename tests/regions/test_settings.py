@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from aropf.formats import read
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.faults import InputError
 from aropf.regions.regionalize import regionalize, strategies_fingerprint
 from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from aropf import Cost, DcLines, Feed, Loads, PreparedNetwork, Reason, Snapshot, read
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.solver.model.problem import Terms
 from tests.networks import pglib
 

@@ -21,7 +21,7 @@ from aropf import (
     read,
     solve,
 )
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.solver.coordinators.interior_point import coordinator
 from tests.networks import matpower_path, pglib, pglib_baseline, pglib_names
 from tests.solver.support import changed, optimal, prepared, with_every_device

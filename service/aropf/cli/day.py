@@ -7,7 +7,7 @@ import numpy as np
 
 from aropf.compat import UTC
 from aropf.network.model import Network
-from aropf.network.snapshot import Loads, Snapshot
+from aropf.network.snapshots.snapshot import Loads, Snapshot
 
 # How far the load is from its night-time low (0) to its peak (1), by the hour.
 _PROFILE = {0: 0.3, 4: 0.0, 6: 0.2, 9: 0.7, 12: 0.85, 15: 0.75, 19: 1.0, 22: 0.6, 24: 0.3}

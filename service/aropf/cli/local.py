@@ -9,7 +9,7 @@ from numba.core.event import Event, Listener, install_listener
 from aropf.cli.command import refusal
 from aropf.cli.terminal import print_note, print_warnings, progress
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.checker import OutageChecker, warm_up
 from aropf.powerflow.flow import PowerFlow, power_flow
 from aropf.regions.strategy import Strategy

@@ -8,9 +8,9 @@ from aropf.cli.command import Status
 from aropf.cli.flags.outputs import OutputFlags
 from aropf.cli.terminal import print_facts, print_line, print_listing, print_message, print_warnings
 from aropf.compat import fixed
-from aropf.network.apply import apply_snapshot
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.steady.findings import MAX_VIOLATIONS

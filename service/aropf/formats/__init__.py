@@ -17,7 +17,7 @@ from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
 from aropf.network.groups import Interface
 from aropf.network.model import FlowLimit, Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 
 __all__ = [
     "BUILT_IN_CASES",

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
+from aropf.network.columns.table import Table
 from aropf.network.model import COUPLER_REACTANCE_PU, Network
-from aropf.network.table import Table
 
 # Labels, and where a solve starts. None of them changes an optimum.
 _WITHOUT_EFFECT = {"names", "areas", "zones", "base_kv", "voltage_pu", "angle_deg"}

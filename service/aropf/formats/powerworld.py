@@ -14,7 +14,7 @@ from aropf.formats.limits import refusal
 from aropf.formats.matpower.cost_rows import cost_of_row
 from aropf.formats.solved_state import Outcome, has_state, mismatch, outcome_of, with_state_check
 from aropf.formats.wording import listed, omission, quoted
-from aropf.network.costs import Cost
+from aropf.network.columns.costs import Cost
 from aropf.network.faults import Fault
 from aropf.network.model import COUPLER_REACTANCE_PU, FlowLimit, Network
 

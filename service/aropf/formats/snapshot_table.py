@@ -13,7 +13,7 @@ from aropf.formats.tables.times import Moment, Times, date_order_in, time_zone, 
 from aropf.formats.wording import faults_of, in_line_order, quoted
 from aropf.network.faults import refuse
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 
 _HEADER_NEEDS = "a column named time, and either a column for each bus or element, id and value"
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from aropf.compat import StrEnum
 from aropf.compute.arrays import Flags, Floats, Ints, Texts
-from aropf.network.costs import Costs
-from aropf.network.fingerprint import digest_of
+from aropf.network.columns.costs import Costs
+from aropf.network.columns.fingerprint import digest_of
+from aropf.network.columns.table import Table, column, optional
 from aropf.network.groups import Contingency, Interface
 from aropf.network.notices import Notice
-from aropf.network.table import Table, column, optional
 
 # PSS/E's own threshold, on a base of 100 MVA, below which a line counts as having no impedance.
 COUPLER_REACTANCE_PU = 1e-4

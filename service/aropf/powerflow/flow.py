@@ -8,12 +8,12 @@ from time import perf_counter
 import numpy as np
 
 from aropf.compute.cores import solving
-from aropf.network.apply import apply_snapshot
 from aropf.network.faults import Fault, refuse
 from aropf.network.limits import Violation
 from aropf.network.model import Network
 from aropf.network.results import OperatingPoint
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.contingencies import contingencies_of, refuse_unknown
 from aropf.powerflow.point import Point, with_own_limits

@@ -7,10 +7,10 @@ import numpy as np
 
 from aropf.compat import Self
 from aropf.compute.arrays import Complexes, Floats
-from aropf.network.listing import Columns, listing
 from aropf.network.model import Network
 from aropf.network.results import OperatingPoint, empty
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.listing import Columns, listing
+from aropf.network.snapshots.snapshot import Snapshot
 
 
 @dataclass(frozen=True, eq=False)

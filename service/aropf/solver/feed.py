@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aropf.compute.cores import solving
-from aropf.network.apply import apply_snapshot
 from aropf.network.faults import refuse
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.watch.changes import ChangedRow, changed_rows, warn_of_changed_rows
 from aropf.network.watch.recent import Recent
 from aropf.powerflow.point import with_own_limits

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.core.event import Event, Listener, install_listener
 
-from aropf.network.costs import Cost
+from aropf.network.columns.costs import Cost
 from aropf.network.model import Branches, Buses, Generators, Network
 from aropf.regions.strategy import Strategy
 from aropf.solver.feed import Feed

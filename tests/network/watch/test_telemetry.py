@@ -18,7 +18,7 @@ from aropf import (
 )
 from aropf.cli.day import seeded_day
 from aropf.formats.snapshot_table import read_snapshots
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from aropf.network.watch.recent import WARNINGS_IN_A_ROW, Recent
 from tests.formats.samples import DATA
 from tests.network.versions import named, with_bus_split

@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import aropf
-from aropf.network import model, results, snapshot
-from aropf.network.costs import Cost
+from aropf.network import model, results
+from aropf.network.columns.costs import Cost
 from aropf.network.faults import InputError
 from aropf.network.limits import LimitKind
+from aropf.network.snapshots import snapshot
 from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
 from aropf.server.rpc import messages
 from aropf.server.rpc.columns import put_column

@@ -18,8 +18,8 @@ from aropf import (
     Snapshot,
     read,
 )
-from aropf.network.apply import apply_snapshot
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
+from aropf.network.snapshots.apply import apply_snapshot
 from aropf.powerflow.flow import power_flow
 from tests.solver.controls.grids import feeder, solved, with_one_of_each, with_taps
 from tests.solver.support import changed, optimal, scaled_load, with_every_device

@@ -1,7 +1,7 @@
 """Shorthands, and the second opinion that every secure verdict gets."""
 
 from aropf import Contingency, Feed, Options, PreparedNetwork, Reason, Security, SecurityVerdict
-from aropf.network.apply import apply_snapshot
+from aropf.network.snapshots.apply import apply_snapshot
 from aropf.powerflow.point import with_own_limits
 from tests.powerflow.reference import findings
 

@@ -9,7 +9,7 @@ from aropf.cli.flags.security import ContingencyFile, read_list
 from aropf.cli.terminal import print_errors, print_line, print_warnings
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.reports.wording import counted, headline
 
 
@@ -41,7 +41,7 @@ def check(
 
 def _snapshot_faults(network: Network, snapshots: list[Snapshot]) -> Iterator[Fault]:
     """What a replay would refuse, such as limits that cross."""
-    from aropf.network.apply import apply_snapshot
+    from aropf.network.snapshots.apply import apply_snapshot
 
     for step, snapshot in enumerate(snapshots, start=1):
         try:
@@ -54,7 +54,7 @@ def _snapshot_faults(network: Network, snapshots: list[Snapshot]) -> Iterator[Fa
 
 def _snapshot_warnings(network: Network, snapshots: list[Snapshot]) -> Iterator[str]:
     """What a replay would warn of before it solves, each once."""
-    from aropf.network.apply import apply_snapshot
+    from aropf.network.snapshots.apply import apply_snapshot
     from aropf.network.watch.recent import Recent
 
     recent, said = Recent(), set(network.warnings)

@@ -14,7 +14,7 @@ from aropf.cli.flags.server import RegistrationFlags
 from aropf.cli.flags.solver import MAX_COUNT
 from aropf.cli.terminal import progress
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.regions.settings import Regionalization
 from aropf.solver.options import Options
 

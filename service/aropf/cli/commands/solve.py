@@ -14,7 +14,7 @@ from aropf.cli.flags.server import FeedFlags
 from aropf.cli.flags.solver import ControlFlags, SolverFlags
 from aropf.cli.terminal import progress
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.regions.settings import Regionalization
 from aropf.solver.options import Options
 from aropf.solver.solution import Solution

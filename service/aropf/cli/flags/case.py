@@ -10,7 +10,7 @@ from typer import Argument, Option
 from aropf.cli.command import refusal
 from aropf.cli.terminal import print_warnings
 from aropf.network.model import FlowLimit, Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.server.settings import flag
 from aropf.solver.options import Objective, Options
 
@@ -35,8 +35,8 @@ class CaseFlags:
     def network(self, options: Options | None = None, *, is_solved: bool = True) -> Network:
         """Read the case. With `options` it must suit them, and what is no matter goes unsaid."""
         from aropf.formats.cost_table import NO_COSTS
+        from aropf.network.checks.validation import network_warnings
         from aropf.network.controls import stepless
-        from aropf.network.validation import network_warnings
 
         network, unsaid = self._read(), []
         warnings = tuple(dict.fromkeys([*network.warnings, *network_warnings(network)]))
@@ -89,8 +89,8 @@ class GridFlags(CaseFlags):
 
     def _read(self, case_interfaces: bool = False) -> Network:
         from aropf import formats
+        from aropf.network.checks.interfaces import repeated_names
         from aropf.network.faults import refuse
-        from aropf.network.interfaces import repeated_names
 
         tap_range = None if self.tap_range is None else _tap_range(self.tap_range)
         network = super()._read(self.case_interfaces)

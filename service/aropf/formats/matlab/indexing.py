@@ -3,7 +3,7 @@
 import numpy as np
 
 from aropf.formats.matlab.values import Budget, CodeError, Value, is_cell, numbers, size_text
-from aropf.network.table import MAX_ID
+from aropf.network.columns.table import MAX_ID
 
 # The positions, from 0, that each subscript selects. None is a colon.
 Subscripts = list[np.ndarray | None]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.compute.arrays import Floats
+from aropf.network.columns.table import Table
 from aropf.network.model import Branches, Buses, DcLines, Generators
-from aropf.network.table import Table
 
 PQ, PV, REF, NONE = 1, 2, 3, 4
 PW_LINEAR, POLYNOMIAL = 1, 2

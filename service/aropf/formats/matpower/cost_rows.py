@@ -4,7 +4,7 @@ import numpy as np
 
 from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.columns import POLYNOMIAL, PW_LINEAR
-from aropf.network.costs import Cost, Costs
+from aropf.network.columns.costs import Cost, Costs
 from aropf.network.faults import Fault
 
 _HEAD = 4

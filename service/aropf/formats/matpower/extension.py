@@ -8,10 +8,10 @@ import numpy as np
 
 from aropf.formats.matlab.values import is_cell
 from aropf.formats.matpower.case import Case
+from aropf.network.columns.table import read_columns
 from aropf.network.faults import InputError
 from aropf.network.groups import Contingency
 from aropf.network.model import Network, SwitchedShunts
-from aropf.network.table import read_columns
 
 FIELD = "aropf"
 

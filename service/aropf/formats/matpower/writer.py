@@ -26,8 +26,8 @@ from aropf.formats.matpower.columns import (
 from aropf.formats.matpower.cost_rows import cost_matrix
 from aropf.formats.matpower.reader import load_power_factors
 from aropf.formats.wording import listed
+from aropf.network.columns.costs import Cost
 from aropf.network.controls import with_positions_of
-from aropf.network.costs import Cost
 from aropf.network.model import Branches, FlowLimit, Network
 from aropf.network.results import OperatingPoint
 

@@ -3,7 +3,7 @@
 from aropf.formats.assembly.grid import Element
 from aropf.formats.assembly.rows import Row
 from aropf.formats.pandapower.net import Net
-from aropf.network.costs import Cost
+from aropf.network.columns.costs import Cost
 
 # runopp negates each coefficient of these, and applies it to the power that they inject.
 _CONSUMERS = ("load", "storage", "dcline")

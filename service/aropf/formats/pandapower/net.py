@@ -6,9 +6,9 @@ from typing import Any
 from aropf.formats.assembly.grid import Element, Grid
 from aropf.formats.assembly.rows import Row
 from aropf.formats.pandapower.document import Document
+from aropf.network.columns.table import MAX_ID
 from aropf.network.faults import refuse
 from aropf.network.model import FlowLimit
-from aropf.network.table import MAX_ID
 
 # What runopp takes where a bus has no limit.
 LOWEST_VOLTAGE_PU, HIGHEST_VOLTAGE_PU = 0.0, 2.0

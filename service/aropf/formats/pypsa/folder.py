@@ -13,8 +13,8 @@ from aropf.formats.assembly.rows import Row
 from aropf.formats.files import decode
 from aropf.formats.limits import check_table_size, refusal
 from aropf.formats.wording import faults_of, quoted
+from aropf.network.columns.table import MAX_ID
 from aropf.network.faults import Fault, refuse
-from aropf.network.table import MAX_ID
 
 Rows = dict[str, Row]
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 from aropf.formats.pypsa.branches import BRANCH_TABLES, rated_mva
 from aropf.formats.pypsa.folder import Folder
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 
 STORAGE_TABLES = ("storage_units", "stores")
 Columns = dict[str, Any]

@@ -12,10 +12,16 @@ from aropf.formats.pypsa.branches import BRANCH_TABLES
 from aropf.formats.pypsa.folder import Folder
 from aropf.formats.pypsa.operation import Columns, Operation
 from aropf.formats.tables.times import time_zone
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.faults import refuse
 from aropf.network.model import FlowLimit
-from aropf.network.snapshot import BranchChanges, DcLineChanges, GeneratorChanges, Loads, Snapshot
+from aropf.network.snapshots.snapshot import (
+    BranchChanges,
+    DcLineChanges,
+    GeneratorChanges,
+    Loads,
+    Snapshot,
+)
 
 # PyPSA's snapshots are an hour long unless they say otherwise.
 _USUAL_INTERVAL = timedelta(hours=1)

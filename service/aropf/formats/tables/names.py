@@ -10,10 +10,11 @@ from functools import lru_cache
 from aropf.compute.arrays import Texts
 from aropf.formats.tables.sheet import Cell
 from aropf.formats.wording import quoted
+from aropf.network.columns.table import Table, column
 from aropf.network.groups import Interface
 from aropf.network.model import Buses, Network
 from aropf.network.naming import noun
-from aropf.network.snapshot import (
+from aropf.network.snapshots.snapshot import (
     BranchChanges,
     BusChanges,
     DcLineChanges,
@@ -21,7 +22,6 @@ from aropf.network.snapshot import (
     Loads,
     SwitchedShuntChanges,
 )
-from aropf.network.table import Table, column
 
 # Each part of a snapshot: the word for it, its type, and the network's table that it changes.
 PARTS = {

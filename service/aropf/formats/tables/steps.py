@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.tables.names import LOCKS, PARTS
-from aropf.network.apply import apply_snapshot
 from aropf.network.groups import Interface
 from aropf.network.model import Network
 from aropf.network.naming import elements_text
-from aropf.network.snapshot import Loads, Snapshot
+from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.snapshot import Loads, Snapshot
 
 # For each field, the value at each row of the network's table.
 Fields = dict[str, dict[int, float]]

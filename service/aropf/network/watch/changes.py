@@ -9,7 +9,7 @@ from aropf.network.groups import Contingency
 from aropf.network.model import Network
 from aropf.network.naming import element_text, first_few, noun
 from aropf.network.notices import Notice, NoticeKind
-from aropf.network.snapshot import PARTS, Snapshot, given_columns
+from aropf.network.snapshots.snapshot import PARTS, Snapshot, given_columns
 from aropf.network.watch.matching import Matching
 
 

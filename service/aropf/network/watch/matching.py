@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from aropf.compute.arrays import Ints
+from aropf.network.columns.table import Table
 from aropf.network.model import UNKNOWN, Network
-from aropf.network.table import Table
 
 Keys = Sequence[Hashable]
 

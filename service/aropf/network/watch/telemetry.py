@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
-from aropf.network.listing import Listing
 from aropf.network.model import Network
 from aropf.network.naming import NAMED_IN_LIST, amount_text, element_text, elements_text, first_few
 from aropf.network.notices import Notice, NoticeKind
-from aropf.network.snapshot import PARTS, Snapshot
+from aropf.network.snapshots.listing import Listing
+from aropf.network.snapshots.snapshot import PARTS, Snapshot
 
 # Loads within this factor of the registered ones in another unit are taken to be in that unit.
 UNIT_TOLERANCE = 4.0

@@ -8,10 +8,10 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, sums
 from aropf.network.faults import faults_at, refuse
-from aropf.network.listing import listing
 from aropf.network.model import Network
 from aropf.network.naming import elements_text
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.listing import listing
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.topology import is_dispatchable_load
 from aropf.powerflow.kernels.arrays import VIOLATION_PU, Grid, State
 from aropf.powerflow.kernels.entries import find_state

@@ -15,13 +15,13 @@ import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 
 from aropf.compat import UTC
-from aropf.network.costs import Cost, Costs
+from aropf.network.columns.costs import Cost, Costs
+from aropf.network.columns.table import Table
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.groups import Contingency, Interface
 from aropf.network.model import FlowLimit, Network
 from aropf.network.results import OperatingPoint
-from aropf.network.snapshot import Snapshot
-from aropf.network.table import Table
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.settings import Security
 from aropf.regions.settings import ManualStrategy, Regionalization

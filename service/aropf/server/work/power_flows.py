@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from aropf.network.faults import Fault
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.watch.changes import warn_of_changed_rows
 from aropf.powerflow.flow import power_flow
 from aropf.powerflow.settings import Security

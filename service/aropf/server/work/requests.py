@@ -6,10 +6,10 @@ import hashlib
 from grpc import StatusCode
 
 from aropf import formats
-from aropf.network.apply import apply_snapshot
 from aropf.network.faults import InputError
 from aropf.network.groups import Contingency
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.settings import Security
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call

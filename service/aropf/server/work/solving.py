@@ -4,7 +4,7 @@ import dataclasses
 import time
 from dataclasses import dataclass
 
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.server.kernels import PowerFlowKernels
 from aropf.server.observe.latest import LatestAnswers, with_warning
 from aropf.server.observe.metrics import Metrics

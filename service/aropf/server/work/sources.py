@@ -4,9 +4,9 @@ import dataclasses
 from collections.abc import Sequence
 
 from aropf import formats
+from aropf.network.checks.validation import network_faults
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
-from aropf.network.validation import network_faults
 from aropf.regions.settings import Regionalization
 from aropf.server.rpc import messages
 from aropf_client import v1

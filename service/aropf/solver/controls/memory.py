@@ -6,9 +6,9 @@ import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.controls import CONTROLS, SHUNT, with_positions
-from aropf.network.listing import listing
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.listing import listing
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.solver.coordinators.protocol import Memory
 from aropf.solver.driver.warm_start import WarmStart
 

@@ -9,7 +9,7 @@ import numpy as np
 from aropf.compute.arrays import Floats
 from aropf.network.model import Network
 from aropf.network.naming import amount_text
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.topology import Topology
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.steady.findings import violations

@@ -7,7 +7,7 @@ import numpy as np
 
 from aropf.network.controls import CONTROLS
 from aropf.network.model import Network
-from aropf.network.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.controls import memory

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.model import Branches, Network
 from aropf.network.topology import Ends, Topology, find_topology, same_topology
 from aropf.solver.model import movement

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, sums
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.model import Network
 from aropf.network.topology import Topology, is_dispatchable_load
 from aropf.solver.model.devices.device import Model

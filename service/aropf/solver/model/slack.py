@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from aropf.compute.arrays import Floats, sums
-from aropf.network.costs import Costs, widened
+from aropf.network.columns.costs import Costs, widened
 from aropf.solver.model import residuals
 from aropf.solver.model.devices.quantity import (
     P_ROW,

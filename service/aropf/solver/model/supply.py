@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints, sums
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.solver.model.devices.quantity import (
     P_ROW,
     Name,

@@ -10,7 +10,7 @@ import pytest
 
 from aropf.cli.day import seeded_day
 from aropf.network.faults import InputError
-from aropf.network.snapshot import BranchChanges, Loads, Snapshot
+from aropf.network.snapshots.snapshot import BranchChanges, Loads, Snapshot
 from aropf.regions.settings import ManualStrategy
 from aropf.solver.coordinators.admm import rounds, subproblem
 from aropf.solver.coordinators.admm.coordinator import Admm

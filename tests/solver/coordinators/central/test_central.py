@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from aropf.formats import read
-from aropf.network.snapshot import Loads, Snapshot
+from aropf.network.snapshots.snapshot import Loads, Snapshot
 from aropf.solver.coordinators.central.coordinator import Central
 from aropf.solver.coordinators.protocol import Breakdown
 from aropf.solver.feed import Feed, solve

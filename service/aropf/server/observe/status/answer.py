@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
-from aropf.network.apply import apply_snapshot
 from aropf.network.faults import InputError
 from aropf.network.model import Network
+from aropf.network.snapshots.apply import apply_snapshot
 from aropf.reports import controls, security, state
 from aropf.reports.listing import Cut, Listing
 from aropf.reports.subject import Subject, has_dispatch, has_prices

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.limits import LimitKind
 from aropf.network.model import Generators, Network
 from aropf.network.results import GeneratorResults

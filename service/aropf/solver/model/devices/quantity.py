@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
-from aropf.network.costs import Costs, widened
+from aropf.network.columns.costs import Costs, widened
 from aropf.network.limits import LimitKind
 from aropf.solver.model.problem import Controls
 

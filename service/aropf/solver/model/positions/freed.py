@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from aropf.compute.arrays import Floats
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.model import Network
 from aropf.solver.model import residuals
 from aropf.solver.model.devices.quantity import Kink, Name, Quantity, controls_of, joined, span_of

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.solver.model.devices.quantity import (
     P_ROW,
     Name,

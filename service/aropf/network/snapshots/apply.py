@@ -9,16 +9,16 @@ from typing import TypeVar
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
+from aropf.network.checks.interfaces import changed_interfaces, interface_faults, repeated_names
+from aropf.network.checks.validation import TOO_LARGE, number_text, out_of_range, value_faults
+from aropf.network.columns.costs import Costs
+from aropf.network.columns.table import Table
 from aropf.network.controls import positions_out_of_range
-from aropf.network.costs import Costs
 from aropf.network.faults import Fault, faults_at, refuse
-from aropf.network.interfaces import changed_interfaces, interface_faults, repeated_names
-from aropf.network.listing import Columns, Listing, fault_of, listing
 from aropf.network.model import Buses, Generators, Network, SwitchedShunts
 from aropf.network.naming import element_text
-from aropf.network.snapshot import Snapshot
-from aropf.network.table import Table
-from aropf.network.validation import TOO_LARGE, number_text, out_of_range, value_faults
+from aropf.network.snapshots.listing import Columns, Listing, fault_of, listing
+from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.watch.islands import with_stranded_units_tripped
 from aropf.network.watch.telemetry import telemetry_notices
 

@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from aropf.compute.arrays import Texts
-from aropf.network.costs import Cost, Costs
+from aropf.network.columns.costs import Cost, Costs
 from aropf.network.groups import Interface
 
 Column = ArrayLike | None

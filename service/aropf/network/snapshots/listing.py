@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Ints, Texts
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
+from aropf.network.columns.table import read_columns
 from aropf.network.faults import Fault, faults_at, shown_name
 from aropf.network.model import AMBIGUOUS, Network
 from aropf.network.naming import element_text, noun
-from aropf.network.snapshot import PARTS, Snapshot, given_columns
-from aropf.network.table import read_columns
+from aropf.network.snapshots.snapshot import PARTS, Snapshot, given_columns
 
 Columns = dict[str, Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from aropf.compat import Self
 from aropf.compute.arrays import Ints
-from aropf.network.costs import Costs
+from aropf.network.columns.costs import Costs
 from aropf.network.faults import Fault, InputError, faults_at, refuse
 
 MAX_ID = np.iinfo(np.int32).max

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from aropf.network.costs import Costs
-from aropf.network.table import Table
+from aropf.network.columns.costs import Costs
+from aropf.network.columns.table import Table
 
 
 def digest_of(

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats
+from aropf.network.checks.interfaces import interface_faults, repeated_names
+from aropf.network.columns.costs import MAX_COST_DEGREE, Costs
+from aropf.network.columns.table import Table
 from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range, stepless
-from aropf.network.costs import MAX_COST_DEGREE, Costs
 from aropf.network.faults import Fault, faults_at
 from aropf.network.groups import Contingency
-from aropf.network.interfaces import interface_faults, repeated_names
 from aropf.network.model import (
     COUPLER_REACTANCE_PU,
     Branches,
@@ -21,7 +22,6 @@ from aropf.network.model import (
     SwitchedShunts,
 )
 from aropf.network.naming import elements_text, noun
-from aropf.network.table import Table
 
 # No quantity of a grid comes near these, and past them the arithmetic overflows.
 LARGEST_VALUE, SMALLEST_DIVISOR = 1e12, 1e-12

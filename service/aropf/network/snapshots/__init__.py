@@ -1,0 +1,1 @@
+"""A snapshot, and applying it to the registered network."""
