@@ -89,7 +89,7 @@ def test_a_replay_that_is_ended_takes_its_server_along(how, status, confined, tm
 
     arguments = ("replay", "case14", "--steps", 10**6, "--json")
     with process(*arguments, preexec_fn=heed_ctrl_c, **confined) as running:
-        assert running.stdout.readline()
+        assert running.stdout.readline(), running.stderr.read()
         assert any(tmp_path.iterdir())
         running.send_signal(how)
         assert "Traceback" not in running.communicate()[1]

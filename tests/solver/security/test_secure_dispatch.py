@@ -107,6 +107,15 @@ def test_prices_are_the_slopes_of_the_secure_cost():
     assert shadow == pytest.approx((tight - loose) / (4 * 1.2), rel=0.02)
 
 
+def test_a_voltage_that_binds_after_an_outage_is_congestion_and_not_losses():
+    solution = confirmed(prepared("case30"), secure((), 2, 0.03), split_prices=True)
+    buses = solution.buses
+    assert LimitKind.VOLTAGE_MIN in solution.security.binding.kinds
+    assert abs(buses.loss_price_per_mwh).max() < 1 < 100 < buses.congestion_price_per_mwh.max()
+    parts = buses.energy_price_per_mwh + buses.loss_price_per_mwh + buses.congestion_price_per_mwh
+    assert parts == pytest.approx(buses.price_per_mwh)
+
+
 def test_the_report_says_what_moved_and_for_which_outage():
     case, security = five()
     solution, plain = confirmed(case, security), solve(case.network)

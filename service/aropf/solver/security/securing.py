@@ -32,6 +32,7 @@ class Secured(NamedTuple):
     is_unfinished: bool
     # For the feed's next snapshot.
     memory: Memory
+    plain: Dispatch
 
 
 def secured(attempts: Attempts, plain: Attempt, outages: Outages, before: Memory) -> Secured:
@@ -43,7 +44,7 @@ def secured(attempts: Attempts, plain: Attempt, outages: Outages, before: Memory
         report = outages.check(plain)
     else:
         report = SecurityReport(SecurityVerdict.INCOMPLETE, len(outages.contingencies))
-    return Secured(start, report, False, memory.kept(before))
+    return Secured(start, report, False, memory.kept(before), start)
 
 
 def _is_balanced(dispatch: Dispatch) -> bool:
@@ -76,7 +77,7 @@ def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Me
     report = dataclasses.replace(report, rounds=rounds.count, seconds=time.perf_counter() - started)
     start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})
     after = memory.remembered(memory.Watch(best.cuts, start, given_up, suspicion), *listed)
-    return Secured(dispatch, report, is_unfinished, after)
+    return Secured(dispatch, report, is_unfinished, after, plain)
 
 
 def _resumed(attempts: Attempts, watch: memory.Watch, outages: Outages) -> Dispatch | None:

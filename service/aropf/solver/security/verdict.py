@@ -5,9 +5,11 @@ import dataclasses
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.naming import amount_text, element_text
+from aropf.network.results import BusResults
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.answer.build import answer
+from aropf.solver.answer.prices import split_prices
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.options import Objective
 from aropf.solver.security.securing import Secured
@@ -27,6 +29,8 @@ def answer_with_security(attempts: Attempts, found: Secured, objectives: list[fl
         solution = dataclasses.replace(solution, warnings=(*solution.warnings, _NOT_CHECKED))
     if options.security.mode == SecurityMode.CHECK:
         return solution
+    if len(solution.buses.loss_price_per_mwh) and dispatch.cuts.size:
+        solution = dataclasses.replace(solution, buses=_resplit(solution.buses, found))
     if options.objective != Objective.COST:
         # That of the problem with cuts has their penalties in it.
         solution = dataclasses.replace(solution, objective_per_hour=dispatch.cost)
@@ -35,6 +39,17 @@ def answer_with_security(attempts: Attempts, found: Secured, objectives: list[fl
     if found.is_unfinished and solution.termination.reason in (Reason.OPTIMAL, Reason.INFEASIBLE):
         solution = dataclasses.replace(solution, warnings=(*solution.warnings, _UNSETTLED))
     return solution
+
+
+def _resplit(buses: BusResults, found: Secured) -> BusResults:
+    """Reactive losses count at the plain optimum's prices: what cuts add to those is congestion."""
+    point, count = found.dispatch.attempt.point, len(buses.ids)
+    price = point.price.copy()
+    price[:count, 1] = found.plain.point.price[:count, 1]
+    _, loss, congestion = split_prices(
+        found.dispatch.formulation, dataclasses.replace(point, price=price)
+    )
+    return dataclasses.replace(buses, loss_price_per_mwh=loss, congestion_price_per_mwh=congestion)
 
 
 def _termination(attempts: Attempts, found: Secured) -> Termination:
