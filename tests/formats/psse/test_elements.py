@@ -120,7 +120,7 @@ def test_impedance_correction(revision, fields, table, factor):
     assert impedance == pytest.approx((0.01 + 0.1j) * factor)
 
 
-@pytest.mark.parametrize(("stat", "on"), enumerate(["000", "111", "101", "110", "011"]))
+@pytest.mark.parametrize(("stat", "on"), list(enumerate(["000", "111", "101", "110", "011"])))
 def test_status_of_three_windings(stat, on):
     branches = read(transformer=[CASE["transformer"][1] | {"stat": stat}]).branches
     assert "".join(map(str, branches.in_service[-3:] * 1)) == on
