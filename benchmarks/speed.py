@@ -27,8 +27,8 @@ CASES = ("case1354_pegase", "case2869_pegase", "case6468_rte", "case10000_goc")
 FEED_CASE = "case2869_pegase"
 THREAD_CASES = ("case10000_goc", "case13659_pegase", "case19402_goc", "case30000_goc")
 PEERS = ("CasADi", "Ipopt", "pounce")
-# PYPOWER takes minutes above this.
-PYPOWER_MAX_BUSES = 3000
+# Above this, PYPOWER takes minutes or fails.
+PYPOWER_MAX_BUSES = 2000
 ONE_THREAD = Options(threads=1)
 
 
