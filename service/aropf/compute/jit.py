@@ -2,11 +2,14 @@
 
 import hashlib
 import re
+import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import extending, njit
+from numba import extending, njit, typeof, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -71,6 +74,33 @@ def entry(*, allocates: bool) -> Callable[[Function], Function]:
             return _compiled(function, _nrt=allocates, no_cpython_wrapper=False)
 
     return decorate
+
+
+def sweep(function: Function) -> Function:
+    """An entry that reads plain arrays and numbers, and returns new arrays.
+
+    One compilation serves arrays of any strides, writable or not. Otherwise each new mix of those
+    would hold up a solve for seconds.
+    """
+    compiled: Any = entry(allocates=True)(function)
+    compiling = threading.Lock()
+
+    def widest(argument: Any) -> types.Type:
+        kind = typeof(argument)
+        return kind.copy(layout="A", readonly=True) if isinstance(kind, types.Array) else kind
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if compiled.overloads:
+            with suppress(TypeError):
+                return compiled(*arguments)
+        with compiling:
+            compiled.disable_compile(False)
+            compiled.compile(tuple(map(widest, arguments)))
+            compiled.disable_compile()
+            return compiled(*arguments)
+
+    return cast(Function, call)
 
 
 def family_of(source: Path) -> set[Path]:

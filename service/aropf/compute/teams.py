@@ -4,10 +4,12 @@ The leader posts a task and works on it too. Assistants are optional, and each p
 same way whoever takes it, so the answer does not depend on their number or their timing.
 """
 
-import threading
+import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,8 @@ _yield_core = types.ExternalFunction("sched_yield", types.intc())
 _sleep = types.ExternalFunction("usleep", types.intc(types.uintc))
 # An assistant that has waited this long sleeps between looks, since its leader may be paused.
 SPIN_SECONDS, NAP_MICROSECONDS = 2e-3, 200
+MOST_ASSISTANTS = 1024
+
 
 
 class Team(NamedTuple):
@@ -49,25 +53,35 @@ def assistants(team: Team, assist: Callable[[int], object]) -> Iterator[Callable
 
     `assist` takes a thread's number, and works until the team is dismissed.
     """
-    threads: list[threading.Thread] = []
+    called: list[Future[object]] = []
+
+    def dismiss() -> list[Future[object]]:
+        team.board[TASK] = DISMISS
+        return [each for each in called if not each.cancel()]
 
     def resize(size: int) -> None:
         wanted = min(size, len(team.preference)) - 1
-        if wanted < len(threads):
-            team.board[TASK] = DISMISS
-            while threads:
-                threads.pop().join()
+        if wanted < len(called):
+            wait(dismiss())
+            called.clear()
             team.board[TASK] = 0
-        while len(threads) < wanted:
-            number = len(threads) + 1
-            thread = threading.Thread(target=assist, args=[number], name="aropf-team", daemon=True)
-            thread.start()
-            threads.append(thread)
+        # Once the main thread has ended, a pool takes no more work, and the leader does it all.
+        with suppress(RuntimeError):
+            while len(called) < wanted:
+                called.append(_pool(os.getpid()).submit(assist, len(called) + 1))
 
+    team.board[TASK] = 0
     try:
         yield resize
     finally:
-        resize(1)
+        # Nobody waits for them to leave: between tasks they write nothing.
+        dismiss()
+
+
+@cache
+def _pool(_process_id: int) -> ThreadPoolExecutor:
+    """Starting a thread can take as long as an iteration. A forked process needs its own."""
+    return ThreadPoolExecutor(MOST_ASSISTANTS, "aropf-team")
 
 
 def _atomic(operation: str) -> Any:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array, triu
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from scipy.spatial.distance import cdist
 
 from aropf.compute.arrays import Floats, Ints
+from aropf.compute.laplacians import symmetric_factors
 from aropf.regions.cutting.kmeans import Centroids
 from aropf.regions.cutting.pause import Pause, never
 from aropf.regions.graph import renumbered
@@ -34,16 +35,8 @@ def eigenvectors(weights: csr_array, mass: Floats, count: int, pause: Pause = ne
         return scale @ eigh(laplacian.toarray(), subset_by_index=(0, count - 1))[1]
     # L is singular, so invert it about a point just below zero.
     shift = -1e-10 * np.max(degree / mass)
-    shifted = (laplacian - shift * eye_array(len(mass))).tocsc()
-    # A grid's factor is too sparse to gain from wide panels or padded supernodes.
-    factor = splu(
-        shifted,
-        "MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        relax=1,
-        panel_size=1,
-        options={"SymmetricMode": True},
-    )
+    shifted = laplacian - shift * eye_array(len(mass))
+    factor = symmetric_factors(shifted)
 
     def solve(vectors: Floats) -> Floats:
         pause()

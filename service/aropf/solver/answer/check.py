@@ -13,6 +13,7 @@ from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.results import BranchResults
 from aropf.network.topology import Topology
+from aropf.solver.answer.flows import branch_flows
 from aropf.solver.model import residuals
 from aropf.solver.model.devices import interfaces
 from aropf.solver.model.devices.device import Outputs
@@ -52,16 +53,13 @@ def examine(formulation: Formulation, point: Point) -> Findings:
     network, topology = formulation.network_at(point.controls), formulation.topology
     buses, alive = network.buses, topology.energised
     voltage, angle = point.voltage[: len(buses)], point.angle[: len(buses)]
-    from_power, to_power = _branch_powers(
-        network, topology, voltage * (np.cos(angle) + 1j * np.sin(angle))
-    )
+    from_power, to_power, lacking = _branch_powers(network, topology, angle, voltage)
     outputs = {**formulation.outputs(point.controls), **interfaces.measured(network, from_power)}
     audits = [kind.audit(network, topology, outputs) for kind in kinds_in(network)]
 
-    load = (buses.load_p_mw + 1j * buses.load_q_mvar) * buses.in_service
-    lacking = load + (buses.shunt_p_mw - 1j * buses.shunt_q_mvar) * (voltage**2 * alive)
-    np.add.at(lacking, topology.branches.from_bus, from_power)
-    np.add.at(lacking, topology.branches.to_bus, to_power)
+    squared = voltage**2 * alive
+    lacking.real += buses.load_p_mw * buses.in_service + buses.shunt_p_mw * squared
+    lacking.imag += buses.load_q_mvar * buses.in_service - buses.shunt_q_mvar * squared
     for audit in audits:
         np.subtract.at(lacking, audit.bus, audit.injected)
     balances = {
@@ -103,19 +101,13 @@ def per_unit(kind: LimitKind, network: Network) -> float:
 
 
 def _branch_powers(
-    network: Network, topology: Topology, phasor: Complexes
-) -> tuple[Complexes, Complexes]:
-    """MVA entering each end: an ideal transformer at the from end, then the π circuit."""
-    branches, (from_bus, to_bus, live) = network.branches, topology.branches
-    inner, far = phasor[from_bus] / branches.tap_ratio, phasor[to_bus]
-    shifters = np.flatnonzero(branches.phase_shift_deg)
-    inner[shifters] *= np.exp(-1j * np.radians(branches.phase_shift_deg[shifters]))
-    series = (inner - far) / np.where(live, branches.resistance_pu + 1j * branches.reactance_pu, 1)
-    charging, scale = 0.5j * branches.charging_pu, network.base_mva * live
-    return (
-        inner * (charging * inner + series).conj() * scale,
-        far * (charging * far - series).conj() * scale,
-    )
+    network: Network, topology: Topology, angle: Floats, voltage: Floats
+) -> tuple[Complexes, Complexes, Complexes]:
+    branches = network.branches
+    circuit = branches.resistance_pu, branches.reactance_pu, branches.charging_pu
+    ratio = branches.tap_ratio, branches.phase_shift_deg
+    base_mva = float(network.base_mva)
+    return branch_flows(*topology.branches, *circuit, *ratio, angle, voltage, base_mva)
 
 
 def _branch_excess(

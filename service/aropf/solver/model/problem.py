@@ -66,9 +66,12 @@ class Row(IntEnum):
     ANGLE_MAX = 7  # (θ_from − θ_to) − r
 
 
+LEAST_RATING_SCALE = 0.01
+
+
 def rating_scale(rating: Floats) -> Floats:
     """The divisor c that makes a flow limit's value about its overload in per unit."""
-    return np.maximum(2 * rating, 0.01)
+    return np.maximum(2 * rating, LEAST_RATING_SCALE)
 
 
 class Limits(NamedTuple):

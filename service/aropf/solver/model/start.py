@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array
-from scipy.sparse.linalg import splu
 
 from aropf.compute.arrays import Floats
+from aropf.compute.laplacians import symmetric_factors
 from aropf.solver.model.problem import Lines, Point, Problem
 
 # A bound further than this from the usual value says nothing about where to start.
@@ -98,9 +98,9 @@ def _fitted(lines: Lines, difference: Floats, anchor: Floats, pull: Floats) -> F
     signs = np.repeat([1.0, -1.0], len(rows))
     incidence = coo_array((signs, (np.tile(rows, 2), ends)), shape=(len(rows), len(anchor)))
     weighted = incidence.T @ diags_array(abs(lines.admittance[lines.live, 1]))
-    normal = (weighted @ incidence + diags_array(pull)).tocsc()
+    normal = weighted @ incidence + diags_array(pull)
     try:
-        factors = splu(normal, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+        factors = symmetric_factors(normal)
     except RuntimeError:
         # Admittances so unequal that the system is singular in rounding: start flat.
         return anchor

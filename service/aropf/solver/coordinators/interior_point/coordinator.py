@@ -89,7 +89,7 @@ class InteriorPoint:
         return {}
 
     def close(self) -> None:
-        """No thread outlives `run`."""
+        """`run` dismisses its own assistants."""
 
     def _take_up(self, layout: Layout) -> None:
         """Moves to a strategy's layout, from the start or from the iterate under the one before."""

@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from aropf.compute.arrays import Ints
+from aropf.compute.arrays import Ints, union
 from aropf.compute.orderings.by_region import Ordering, order_by_region
 from aropf.solver.coordinators.interior_point.kernels.arrays import Pattern, indices, starts
 from aropf.solver.model.problem import Problem, Terms
@@ -94,7 +94,7 @@ def _analyse(edges: Ints, ordering: Ordering, part_count: int) -> Plan:
     count, border = len(rank), part_count - 1
     rank_part = np.sort(node_part)
     own_keys = rank_part * count + np.arange(count)
-    slots = Slots(rank, node_part, np.union1d(own_keys, rank_part[column] * count + row))
+    slots = Slots(rank, node_part, union(own_keys, rank_part[column] * count + row))
     slot_part, slot_rank = np.divmod(slots.keys, count)
     size = len(slot_part)
     ghost = np.flatnonzero(slot_part != rank_part[slot_rank])
@@ -102,9 +102,9 @@ def _analyse(edges: Ints, ordering: Ordering, part_count: int) -> Plan:
 
     # A block is named by column · size + row. Each column's first block is its diagonal.
     below = slots.of(rank_part[column], column) * size + slots.of(rank_part[column], row)
-    own_blocks = np.union1d(below, np.searchsorted(slots.keys, own_keys) * (size + 1))
+    own_blocks = union(below, np.searchsorted(slots.keys, own_keys) * (size + 1))
     copies, originals = _copied_blocks(own_blocks, ghost, owner, slots)
-    blocks = np.union1d(own_blocks, copies)
+    blocks = union(own_blocks, copies)
     block_column, block_row = np.divmod(blocks, size)
 
     sources = np.searchsorted(blocks, np.sort(below))
