@@ -6,6 +6,9 @@ BIN := .venv/bin
 BENCHMARKS ?= $(basename $(notdir $(wildcard \
 	$(patsubst %,benchmarks/%.py,speed feeds outages secure controls))))
 
+# The tests start hundreds of processes, and each would compile the sources anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-system test-versions test-image lint stubs dashboard bench paper clean
 
 demo: .venv/.product

@@ -3,10 +3,11 @@
 The server has its default settings, and the feed sends nothing but snapshots.
 """
 
+import multiprocessing
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from itertools import count, cycle
 from threading import Event
 
@@ -17,7 +18,7 @@ from aropf.cli.day import seeded_day
 from aropf.server.rpc.messages import network_message, snapshot_message
 from aropf_client import Client, OpfError, v1
 from tests.networks import pglib_path
-from tests.servers import Server, case_file
+from tests.servers import Server, case_file, eventually
 
 LIVE = "live"
 PERIOD_SECONDS = 0.05
@@ -85,18 +86,37 @@ def latencies(server: Server, case: str, steps: int, only: str = "") -> Iterator
     for name, studies in crowds(network).items():
         if studies and only not in name:
             continue
-        stop = Event()
-        with ThreadPoolExecutor(len(studies) + 1) as pool:
-            repeating = [pool.submit(_repeat, server.client(), each, stop) for each in studies]
-            try:
-                seconds, wrong = _time_feed(client, snapshots, steps)
-            finally:
-                stop.set()
-                while not all(each.done() for each in repeating):
-                    _cancel_all(client)
+        with _beside(server.address, case, name) as finished:
+            seconds, wrong = _time_feed(client, snapshots, steps)
         median, slow = (1e3 * np.percentile(seconds, [50, 99])).tolist()
         alone = alone or slow
-        yield [name, median, slow, slow / alone, wrong, sum(each.result() for each in repeating)]
+        yield [name, median, slow, slow / alone, wrong, finished.result()]
+
+
+@contextmanager
+def _beside(address: str, case: str, name: str) -> Iterator[Future[int]]:
+    """Runs a crowd in another process, so that the feed's client has an interpreter to itself."""
+    context = multiprocessing.get_context("spawn")
+    with context.Manager() as manager, ProcessPoolExecutor(1, context) as pool:
+        ready, stop = manager.Event(), manager.Event()
+        finished = pool.submit(_run_crowd, address, case, name, ready, stop)
+        try:
+            eventually(lambda: ready.is_set() or finished.done())
+            yield finished
+        finally:
+            stop.set()
+
+
+def _run_crowd(address: str, case: str, name: str, ready: Event, stop: Event) -> int:
+    studies, stopping = crowds(aropf.read(case))[name], Event()
+    with ThreadPoolExecutor(len(studies) + 1) as pool, Client(address) as client:
+        repeating = [pool.submit(_repeat, Client(address), each, stopping) for each in studies]
+        ready.set()
+        stop.wait()
+        stopping.set()
+        while not all(each.done() for each in repeating):
+            _cancel_all(client)
+    return sum(each.result() for each in repeating)
 
 
 def _time_feed(

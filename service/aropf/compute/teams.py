@@ -31,7 +31,6 @@ SPIN_SECONDS, NAP_MICROSECONDS = 2e-3, 200
 MOST_ASSISTANTS = 1024
 
 
-
 class Team(NamedTuple):
     # The task at hand, a count of the tasks given out, and the parts finished.
     board: Ints

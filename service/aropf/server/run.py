@@ -1,5 +1,6 @@
 """Starts the server's parts, and stops them in the opposite order."""
 
+import gc
 import signal
 import socket
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +15,7 @@ import structlog
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
+from aropf.regions.cutting import kmeans
 from aropf.server.access.tls import Tls
 from aropf.server.access.tokens import Role, Tokens
 from aropf.server.observe import logs
@@ -121,6 +123,10 @@ def _load_kernels(opf: Service, stop: "_StopSignal") -> bool:
         try:
             ensure_compiled(lambda: log.warning(_COMPILING))
             opf.kernels.load()
+            kmeans.load_ahead()
+            # A full collection would stop every thread for 0.2 s, to go over the libraries.
+            gc.collect()
+            gc.freeze()
             loaded.set_result(None)
         except Exception as error:
             loaded.set_exception(error)

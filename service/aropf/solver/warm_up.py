@@ -9,6 +9,7 @@ from aropf.network.columns.costs import Cost
 from aropf.network.model import Branches, Buses, Generators, Network
 from aropf.regions.strategy import Strategy
 from aropf.solver.feed import Feed
+from aropf.solver.model import residuals
 from aropf.solver.prepared import PreparedNetwork
 
 
@@ -33,4 +34,8 @@ def ensure_compiled(on_compile: Callable[[], None] = lambda: None) -> None:
         branches=Branches.from_columns(from_bus_ids=[1], to_bus_ids=[2], reactance_pu=[0.1]),
     )
     with install_listener("numba:compile", _FirstCompilation(on_compile)):
-        Feed(PreparedNetwork(network, strategies=[Strategy("two", np.arange(2))])).solve()
+        prepared = PreparedNetwork(network, strategies=[Strategy("two", np.arange(2))])
+        Feed(prepared).solve()
+        # Only a harder solve asks for this.
+        problem = prepared.formulation.problem
+        residuals.violation(problem, prepared.cold_starts.of(problem))

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from aropf.compute.arrays import Floats, Ints
@@ -31,6 +32,12 @@ class Centroids:
     def nearest(self, points: Floats) -> Ints:
         with _one_thread():
             return self._model.predict(points)
+
+
+def load_ahead() -> None:
+    """For a server: the import would hold the interpreter for a second, at a registration."""
+    import_module("sklearn.cluster")
+    _thread_pools()
 
 
 @contextmanager

@@ -82,7 +82,7 @@ class Database(ABC):
             if time.monotonic() - started > _SLOW_FAILURE_SECONDS:
                 self._is_silent = True
             self._on_error(operation)
-            raise _store_error(error) from None
+            raise store_error(error) from None
 
     def _migrate(self, connection: sa.Connection) -> None:
         with connection.begin():
@@ -115,7 +115,7 @@ def _upgrade(connection: sa.Connection) -> None:
     command.upgrade(settings, "head")
 
 
-def _store_error(error: Exception) -> StoreError:
+def store_error(error: Exception) -> StoreError:
     if isinstance(error, StoreError):
         return error
     cause = getattr(error, "orig", error)

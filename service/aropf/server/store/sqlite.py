@@ -11,7 +11,7 @@ import sqlalchemy as sa
 import structlog
 from sqlalchemy.dialects import sqlite
 
-from aropf.server.store.database import Database, StoreError
+from aropf.server.store.database import Database, StoreError, store_error
 
 log = structlog.get_logger()
 
@@ -19,10 +19,12 @@ _PRAGMAS = (
     # A solve writes a few large blobs, which large pages take in fewer system calls.
     "page_size = 16384",
     "journal_mode = WAL",
-    "wal_autocheckpoint = 2048",
+    # A last resort, since it holds up the commit. `flush` does it while others go on.
+    "wal_autocheckpoint = 4096",
     "foreign_keys = ON",
     "secure_delete = FAST",
 )
+_CHECKPOINT, _FLUSH_PASSES = "PRAGMA wal_checkpoint(PASSIVE)", 4
 
 
 class Sqlite(Database):
@@ -34,6 +36,8 @@ class Sqlite(Database):
         self._path = path.resolve()
         self._lock = threading.Lock()
         self._connection: sa.Connection | None = None
+        self._flushing = threading.Lock()
+        self._flusher: sqlite3.Connection | None = None
         self._inode = 0
         engine = sa.create_engine(
             "sqlite://", creator=self._open, poolclass=sa.StaticPool, hide_parameters=True
@@ -41,8 +45,24 @@ class Sqlite(Database):
         super().__init__(engine, on_error)
 
     def flush(self) -> None:
-        with self._transaction("write") as connection:
-            connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+        """On a connection of its own, so that no solve waits for the disk."""
+        with self._transaction("write"):
+            pass
+        try:
+            with self._flushing:
+                if self._flusher:
+                    self._copy_log(self._flusher)
+        except sqlite3.Error as error:
+            self._on_error("write")
+            raise store_error(error) from None
+
+    def _copy_log(self, flusher: sqlite3.Connection) -> None:
+        """The log starts over only if a pass ends before the next commit. Each pass is shorter."""
+        copied = None
+        for _ in range(_FLUSH_PASSES):
+            before, copied = copied, flusher.execute(_CHECKPOINT).fetchall()
+            if copied == before:
+                return
 
     def close(self) -> None:
         with self._lock:
@@ -72,9 +92,16 @@ class Sqlite(Database):
         for pragma in _PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
         self._inode = self._path.stat().st_ino
+        self._flusher = sqlite3.connect(self._path, check_same_thread=False)
+        # It opens the log at its first read, which must not be that of a later file.
+        self._flusher.execute("PRAGMA schema_version").fetchall()
         return connection
 
     def _disconnect(self) -> None:
+        with self._flushing:
+            if self._flusher is not None:
+                self._flusher.close()
+            self._flusher = None
         if self._connection is not None:
             self._connection.close()
         self._engine.dispose()

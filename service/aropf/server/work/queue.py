@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from itertools import permutations
 
 from grpc import StatusCode
 
@@ -18,11 +19,15 @@ from aropf.server.rpc.errors import CallError, Overloaded
 from aropf.server.work.tickets import Habits, Job, Ticket
 
 _POLL_SECONDS = 0.05
+# After this long without a solve, no feed is taken to be live.
+_LIVE_SECONDS = 3600.0
 # For each worker, the most calls that may have started. All but one may be paused.
 _MOST_STARTED = 8
 # Work earns its pauses, so that it never starves: a second for each that it works; or if it is
 # long, so many that all long work together still has about a fifth of the time.
 _LONG_SECONDS, _LONG_PAUSE_RATE, _LONGEST_PAUSE_SECONDS = 1.0, 4.0, 5.0
+# It begins with this much, or work that has just started would not pause at all.
+_FIRST_PAUSE_SECONDS = 0.05
 # A pause outlasts the work that caused it, while the reply is sent.
 _REPLY_SECONDS = 0.002
 # A solve asks for the interpreter some hundred times. Work that cannot pause, such as reading a
@@ -42,7 +47,7 @@ class WorkQueue:
         self._waiting: list[Ticket] = []
         self._started: list[Ticket] = []
         self._habits = Habits()
-        self._admitted_at = 0.0
+        self._admitted_at, self._solved_at = 0.0, -math.inf
         self._opened = self._closed = False
 
     @property
@@ -60,6 +65,10 @@ class WorkQueue:
     @property
     def is_open(self) -> bool:
         return self._opened and not self._closed
+
+    @property
+    def has_live_feeds(self) -> bool:
+        return time.monotonic() - self._solved_at < _LIVE_SECONDS
 
     def tickets(self) -> list[Ticket]:
         with self._changed:
@@ -81,6 +90,8 @@ class WorkQueue:
     def turn(self, job: Job, key: Hashable, call: Call) -> Iterator["Turn"]:
         with self._changed:
             ticket = Ticket(job, key, call, self._habits.of(job), key in self.real_time)
+            if job.method == "Solve":
+                self._solved_at = time.monotonic()
             self._join(ticket)
         is_done = False
         try:
@@ -160,8 +171,7 @@ class WorkQueue:
         """Whether several plain solves have started, and none goes before another."""
         if len(self._started) < 2 or any(ticket.is_study for ticket in self._started):
             return False
-        first, *_, last = sorted(self._started, key=lambda t: (not t.real_time, t.seconds))
-        return not first.goes_before(last)
+        return not any(one.goes_before(other) for one, other in permutations(self._started, 2))
 
     def _has_room(self, ticket: Ticket) -> bool:
         # Paused work keeps its memory. Studies and newcomers leave room for the feeds.
@@ -177,7 +187,7 @@ class Turn:
     def __init__(self, queue: WorkQueue, ticket: Ticket) -> None:
         self._queue, self.ticket = queue, ticket
         self._lock = threading.Lock()
-        self._counted_seconds = self._earned_seconds = 0.0
+        self._counted_seconds, self._earned_seconds = 0.0, _FIRST_PAUSE_SECONDS
         self._time_limit = math.inf
 
     def limit_to(self, seconds: float) -> None:

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import uuid
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -14,7 +15,7 @@ from aropf.formats.likeness import is_same_grid
 from aropf.network.checks.validation import network_warnings
 from aropf.network.model import Network
 from aropf.network.watch.changes import ChangedRow
-from aropf.regions.regionalize import regionalize, strategies_fingerprint
+from aropf.regions.regionalize import strategies_fingerprint
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
 from aropf.server.observe.metrics import Metrics
@@ -23,13 +24,16 @@ from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError
 from aropf.server.store.networks import NetworkRecord, Registration
 from aropf.server.store.queries import Store
+from aropf.server.work.apart import Apart, Here
 from aropf.server.work.cache import CachedNetwork, NetworkCache
 from aropf.server.work.changes import Replacement, read_rows, rows_text
 from aropf.server.work.queue import Turn, WorkQueue
-from aropf.server.work.sources import adds_lists, read_registration
+from aropf.server.work.sources import adds_lists
 from aropf.server.work.tickets import Job
 from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
+
+_SMALL_BYTES, _FEW_REGIONS = 250_000, 32
 
 
 @dataclass(frozen=True)
@@ -45,8 +49,8 @@ class _Candidate:
     content_key: str
 
     @classmethod
-    def read(cls, request: v1.RegisterNetworkRequest, request_key: str) -> "_Candidate":
-        network, settings = read_registration(request)
+    def read(cls, request: v1.RegisterNetworkRequest, request_key: str, work: Here) -> "_Candidate":
+        network, settings = work.read(request)
         message = messages.regionalization_message(settings)
         keys = strategies_fingerprint(network, settings), message
         content_key = f"{network.fingerprint()}:{_digest(message)}"
@@ -96,25 +100,37 @@ class Registrar:
         if present and present.request_key == request_key:
             return present.description
         job = Job("RegisterNetwork", request.network_id, detail=_detail(request, call))
-        with self.queue.turn(job, request.network_id, call) as turn:
-            candidate = _Candidate.read(request, request_key)
-            turn.pause()
+        with (
+            self.queue.turn(job, request.network_id, call) as turn,
+            closing(self._place_of_work(request, call, turn)) as work,
+        ):
+            candidate = _Candidate.read(request, request_key, work)
+            work.pause()
             # Again, for as long as another replica is quicker.
-            while (description := self._put(candidate, turn)) is None:
-                turn.pause()
+            while (description := self._put(candidate, work)) is None:
+                work.pause()
             return description
 
-    def _put(self, candidate: _Candidate, turn: Turn) -> bytes | None:
+    def _place_of_work(self, request: v1.RegisterNetworkRequest, call: Call, turn: Turn) -> Here:
+        """A process takes seconds to start, so it is only for what would hold up a feed."""
+        is_large = len(call.content) > _SMALL_BYTES
+        is_large |= request.regionalization.region_count > _FEW_REGIONS
+        if is_large and self.queue.has_live_feeds:
+            with suppress(OSError):
+                return Apart(turn.pause)
+        return Here(turn.pause)
+
+    def _put(self, candidate: _Candidate, work: Here) -> bytes | None:
         present = self.store.registration(candidate.request.network_id)
         if present and self._completes(candidate, present):
-            return self._complete(candidate, present, turn)
+            return self._complete(candidate, present, work)
         if present and present.content_key == candidate.content_key:
             return present.description
         if present and not candidate.request.replace:
             raise candidate.conflict(present)
-        strategies = self._strategies(candidate, turn)
+        strategies = self._strategies(candidate, work)
         prepared = PreparedNetwork(candidate.network, strategies=strategies)
-        turn.pause()
+        work.pause()
         cached = CachedNetwork(uuid.uuid4().hex, prepared)
         description = _describe(candidate.request.network_id, prepared)
         replacement = None
@@ -123,8 +139,8 @@ class Registrar:
             replacement = Replacement(old, candidate.network, changed_before)
             cached.changed_rows = replacement.changed_rows
             description.warnings.extend(replacement.warnings())
-            turn.pause()
-        return self._commit(candidate, cached, description, present, replacement, turn)
+            work.pause()
+        return self._commit(candidate, cached, description, present, replacement, work)
 
     def _completes(self, candidate: _Candidate, present: Registration) -> bool:
         if not candidate.may_complete(present):
@@ -136,7 +152,7 @@ class Registrar:
             self._stored(candidate, present)[0], candidate.network
         )
 
-    def _complete(self, candidate: _Candidate, present: Registration, turn: Turn) -> bytes | None:
+    def _complete(self, candidate: _Candidate, present: Registration, work: Here) -> bytes | None:
         """No row changes its meaning, so the feeds, the regions and the summary stay."""
         before = v1.RegisterNetworkResponse.FromString(present.description)
         network = dataclasses.replace(candidate.network, name=before.summary.name)
@@ -145,13 +161,13 @@ class Registrar:
         cached = CachedNetwork(uuid.uuid4().hex, prepared, present.former_fingerprint)
         description = _describe(candidate.request.network_id, prepared)
         description.summary.CopyFrom(before.summary)
-        return self._commit(candidate, cached, description, present, None, turn)
+        return self._commit(candidate, cached, description, present, None, work)
 
-    def _strategies(self, candidate: _Candidate, turn: Turn) -> tuple[Strategy, ...]:
+    def _strategies(self, candidate: _Candidate, work: Here) -> tuple[Strategy, ...]:
         network, stored = candidate.network, self.store.strategies(candidate.strategies_key)
         self.metrics.count_lookup("strategies", hit=bool(stored))
         known = messages.read_strategies(network, stored)
-        return known or regionalize(network, candidate.settings, pause=turn.pause)
+        return known or work.regionalize(network, candidate.settings)
 
     def _stored(
         self, candidate: _Candidate, present: Registration
@@ -170,7 +186,7 @@ class Registrar:
         description: v1.RegisterNetworkResponse,
         present: Registration | None,
         replacement: Replacement | None,
-        turn: Turn,
+        work: Here,
     ) -> bytes | None:
         record = NetworkRecord(
             candidate.request.network_id,
@@ -187,7 +203,7 @@ class Registrar:
         )
         follows = present.revision if present else None
         carry = replacement.carry_feed if replacement else None
-        turn.pause()
+        work.pause()
         with self.cache.loading(record.id):
             if not self.store.put_network(record, follows, carry, self.max_networks):
                 return None

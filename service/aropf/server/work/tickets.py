@@ -66,8 +66,11 @@ class Ticket:
         self.usual_seconds = statistics.median_low(habit.durations or [guess])
         # Among equals, the default feed and one that has rested go before those that never rest.
         is_default = job.method == "Solve" and not job.feed and not self.is_study
-        rested = math.inf if is_default else max(now - habit.ended, 0.0)
-        self.place = not real_time, now - min(rested, _MOST_HEAD_START_SECONDS)
+        rested = max(now - habit.ended, 0.0)
+        head_start = min(math.inf if is_default else rested, _MOST_HEAD_START_SECONDS)
+        self.place = not real_time, now - head_start
+        self.is_restless = self.is_known and rested < self.usual_seconds
+        self.has_rested = self.is_known and not self.is_study and rested > 2 * self.usual_seconds
         self.admitted = threading.Event()
         self.is_aborted = False
         self._worked = 0.0
@@ -92,6 +95,8 @@ class Ticket:
     def goes_before(self, other: "Ticket") -> bool:
         if self.real_time or other.real_time:
             return not other.real_time
+        if self.has_rested and other.is_restless:
+            return self.seconds <= _LEAD * other.seconds
         return _LEAD * self.seconds < other.seconds
 
     def start_clock(self) -> None:

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from aropf.solver.coordinators.interior_point.plan import plan_for
 from aropf.solver.coordinators.interior_point.seeding import seed_cold, seed_warm
 from aropf.solver.coordinators.interior_point.workspace import allocate
 from aropf.solver.coordinators.protocol import Breakdown
-from aropf.solver.coordinators.workers.host import RELEASED, Resident
+from aropf.solver.coordinators.workers.host import PAUSE, RELEASED, Resident
 from aropf.solver.model.problem import Point, Problem
 
 # The residuals of a reply, and those that will do once rounding keeps them from falling further.
@@ -75,7 +76,7 @@ class NoAnswer(Breakdown):
 
 def load(resident: Resident, tasks: dict[int, Task]) -> dict[int, None]:
     for label, task in tasks.items():
-        resident[label] = PulledProgram(task, label, lambda: RELEASED in resident)
+        resident[label] = PulledProgram(task, label, partial(_is_released, resident))
     return dict.fromkeys(tasks)
 
 
@@ -85,6 +86,12 @@ def replies(resident: Resident, pulls: dict[int, Pull]) -> dict[int, Reply]:
 
 def points(resident: Resident, pulls: dict[int, Pull]) -> dict[int, Point]:
     return {label: resident[label].point(pull) for label, pull in pulls.items()}
+
+
+def _is_released(resident: Resident) -> bool:
+    if pause := resident.get(PAUSE):
+        pause()
+    return RELEASED in resident
 
 
 class PulledProgram:

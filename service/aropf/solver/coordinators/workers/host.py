@@ -7,6 +7,8 @@ from typing import Any, Protocol
 Resident = dict[Any, Any]
 # A thread cannot be killed, so its release puts this key there, for a long call to heed.
 RELEASED = "released"
+# Under this key a thread finds what to call between its steps, which may make it wait.
+PAUSE = "pause"
 
 
 class HostLost(Exception):

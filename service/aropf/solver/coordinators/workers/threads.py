@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from aropf.compute.cores import fair_share
-from aropf.solver.coordinators.workers.host import RELEASED, Host, HostSilent, Resident
+from aropf.solver.coordinators.workers.host import PAUSE, RELEASED, Host, HostSilent, Resident
 
 
 class ThreadHosts:
@@ -26,6 +26,9 @@ class ThreadHost:
         self._resident: Resident = {}
         self._thread = ThreadPoolExecutor(1, "aropf-region")
         self._call: Future[Any] = Future()
+
+    def pause_by(self, pause: Callable[[], object]) -> None:
+        self._resident[PAUSE] = pause
 
     def send(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._call = self._thread.submit(function, self._resident, *arguments)
