@@ -67,7 +67,7 @@ def assistants(team: Team, assist: Callable[[int], object]) -> Iterator[Callable
         # Once the main thread has ended, a pool takes no more work, and the leader does it all.
         with suppress(RuntimeError):
             while len(called) < wanted:
-                called.append(_pool(os.getpid()).submit(assist, len(called) + 1))
+                called.append(_pool(os.getpid(), _niceness()).submit(assist, len(called) + 1))
 
     team.board[TASK] = 0
     try:
@@ -78,9 +78,16 @@ def assistants(team: Team, assist: Callable[[int], object]) -> Iterator[Callable
 
 
 @cache
-def _pool(_process_id: int) -> ThreadPoolExecutor:
-    """Starting a thread can take as long as an iteration. A forked process needs its own."""
+def _pool(_process_id: int, _niceness: int) -> ThreadPoolExecutor:
+    """Starting a thread can take as long as an iteration.
+
+    A forked process needs its own, and a thread keeps the priority of the one that started it.
+    """
     return ThreadPoolExecutor(MOST_ASSISTANTS, "aropf-team")
+
+
+def _niceness() -> int:
+    return os.getpriority(os.PRIO_PROCESS, 0)
 
 
 def _atomic(operation: str) -> Any:

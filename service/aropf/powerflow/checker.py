@@ -132,7 +132,7 @@ class OutageChecker:
         only: Ints | None = None,
     ) -> Examination:
         started = perf_counter()
-        wiring, listed = self.wiring(network), self._listed(network, security)
+        wiring, listed = self.wiring(network), self._listed(network, security, oversight)
         refuse(_point_faults(network, point, wiring))
         controls = automatic_controls(network, security.reactive_limits)
         grid, base = equations(wiring, network, point, controls)
@@ -168,13 +168,14 @@ class OutageChecker:
             report, names, study, wiring, watch, memory, endings, readings.worst, threads
         )
 
-    def _listed(self, network: Network, security: Security) -> OutageList:
+    def _listed(self, network: Network, security: Security, oversight: Oversight) -> OutageList:
         in_service = network.branches.in_service.tobytes(), network.generators.in_service.tobytes()
         key = security.contingencies or network.contingencies or in_service
         known = self._list
         if known is None or (known[0] is not key and known[0] != key):
             refuse_unknown(network, security)
-            listed = OutageList(self._layout, network, contingencies_of(network, security))
+            contingencies = contingencies_of(network, security, oversight.stops)
+            listed = OutageList(self._layout, network, contingencies)
             known = self._list = key, listed
         return known[1]
 

@@ -1,5 +1,8 @@
 """Which contingencies a check covers."""
 
+from collections.abc import Callable
+from itertools import chain, islice
+
 import numpy as np
 
 from aropf.compute.arrays import Flags
@@ -9,16 +12,28 @@ from aropf.network.groups import Contingency
 from aropf.network.model import Network
 from aropf.powerflow.settings import Security
 
+_AT_A_TIME = 500
 
-def contingencies_of(network: Network, security: Security) -> tuple[Contingency, ...]:
-    """The request's list, or else the network's, or else each branch and generator in service."""
+
+def contingencies_of(
+    network: Network, security: Security, pause: Callable[[], object] = lambda: None
+) -> tuple[Contingency, ...]:
+    """The request's list, or else the network's, or else each branch and generator in service.
+
+    `pause` is called now and then while a long list is made, and may wait.
+    """
     if listed := security.contingencies or network.contingencies:
         return listed
     branches, generators = _ids(network.branches.in_service), _ids(network.generators.in_service)
-    return (
-        *(Contingency(f"branch {id}", branch_ids=(id,)) for id in branches),
-        *(Contingency(f"generator {id}", generator_ids=(id,)) for id in generators),
+    singles = chain(
+        (Contingency(f"branch {id}", branch_ids=(id,)) for id in branches),
+        (Contingency(f"generator {id}", generator_ids=(id,)) for id in generators),
     )
+    made = list(islice(singles, _AT_A_TIME))
+    while more := list(islice(singles, _AT_A_TIME)):
+        pause()
+        made += more
+    return tuple(made)
 
 
 def refuse_unknown(network: Network, security: Security) -> None:

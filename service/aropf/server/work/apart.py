@@ -4,9 +4,7 @@ Reading a file holds the interpreter for tenths of a second at a time, and clust
 core through its libraries' threads.
 """
 
-import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from grpc import StatusCode
@@ -16,27 +14,33 @@ from aropf.regions.regionalize import regionalize
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
 from aropf.server.rpc.errors import CallError
+from aropf.server.work.priority import lower_priority
+from aropf.server.work.queue import Turn
 from aropf.server.work.sources import read_registration
 from aropf.solver.coordinators.workers.host import HostLost, HostSilent, Resident
 from aropf.solver.coordinators.workers.local import Worker
+from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
 
 Result = TypeVar("Result")
 
-_NICENESS, _POLL_SECONDS = 10, 0.05
+_POLL_SECONDS = 0.05
 
 
 class Here:
-    """Works on the caller's thread. `pause` may wait, or raise to end the work."""
+    """Works in the server's own process. `pause` may wait, or raise to end the work."""
 
-    def __init__(self, pause: Callable[[], None]) -> None:
-        self.pause = pause
+    def __init__(self, turn: Turn) -> None:
+        self._turn, self.pause = turn, turn.pause
+
+    def prepare(self, network: Network, strategies: Sequence[Strategy]) -> PreparedNetwork:
+        return self._turn.run(lambda: PreparedNetwork(network, strategies=strategies))
 
     def read(self, request: v1.RegisterNetworkRequest) -> tuple[Network, Regionalization]:
         return read_registration(request)
 
     def regionalize(self, network: Network, settings: Regionalization) -> tuple[Strategy, ...]:
-        return regionalize(network, settings, pause=self.pause)
+        return self._turn.run(lambda: regionalize(network, settings, pause=self.pause))
 
     def close(self) -> None:
         """It holds nothing."""
@@ -45,12 +49,10 @@ class Here:
 class Apart(Here):
     """Raises `OSError` if no process can be started."""
 
-    def __init__(self, pause: Callable[[], None]) -> None:
-        super().__init__(pause)
+    def __init__(self, turn: Turn) -> None:
+        super().__init__(turn)
         self._worker = Worker(Worker.kill)
-        with suppress(OSError):
-            niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
-            os.setpriority(os.PRIO_PROCESS, self._worker.process_id, niceness)
+        lower_priority(self._worker.process_id)
 
     def read(self, request: v1.RegisterNetworkRequest) -> tuple[Network, Regionalization]:
         return self._call(_read, request.SerializeToString())

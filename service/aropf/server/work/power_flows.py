@@ -1,6 +1,7 @@
 """A power flow's way through the server. It belongs to no feed, and stores nothing."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from aropf.network.faults import Fault
 from aropf.network.snapshots.snapshot import Snapshot
@@ -37,7 +38,8 @@ class PowerFlows:
             self.kernels.wait(turn.pause)
             most = min(request.time_limit_seconds or self.max_seconds, self.max_seconds)
             turn.limit_to(seconds := requests.seconds_to_work(call, network, most))
-            flow = power_flow(
+            find = partial(
+                power_flow,
                 network.prepared.network,
                 snapshot,
                 security,
@@ -47,6 +49,7 @@ class PowerFlows:
                 cancelled=turn.should_stop,
                 checker=network.prepared.checker,
             )
+            flow = turn.run(find)
             self.cache.touch(request.network_id, has_grown=True)
             turn.ticket.raise_if_ended("during the power flow")
             call.log.update(converged=flow.converged, iterations=flow.iterations)

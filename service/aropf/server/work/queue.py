@@ -8,15 +8,19 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from itertools import permutations
+from typing import TypeVar
 
 from grpc import StatusCode
 
 from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError, Overloaded
+from aropf.server.work.priority import background_threads
 from aropf.server.work.tickets import Habits, Job, Ticket
+
+Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.05
 # After this long without a solve, no feed is taken to be live.
@@ -47,7 +51,10 @@ class WorkQueue:
         self._waiting: list[Ticket] = []
         self._started: list[Ticket] = []
         self._habits = Habits()
-        self._admitted_at, self._solved_at = 0.0, -math.inf
+        self._admitted_at = 0.0
+        # The recent solve with the best claim to go first, which stands for the live feeds.
+        self._foremost: Ticket | None = None
+        self.background = background_threads(_MOST_STARTED * workers)
         self._opened = self._closed = False
 
     @property
@@ -68,7 +75,11 @@ class WorkQueue:
 
     @property
     def has_live_feeds(self) -> bool:
-        return time.monotonic() - self._solved_at < _LIVE_SECONDS
+        return self._foremost is not None and self._foremost.age_seconds < _LIVE_SECONDS
+
+    def is_behind_a_feed(self, ticket: Ticket) -> bool:
+        first = self._foremost if self.has_live_feeds else None
+        return first is not None and first.key != ticket.key and first.goes_before(ticket)
 
     def tickets(self) -> list[Ticket]:
         with self._changed:
@@ -90,8 +101,6 @@ class WorkQueue:
     def turn(self, job: Job, key: Hashable, call: Call) -> Iterator["Turn"]:
         with self._changed:
             ticket = Ticket(job, key, call, self._habits.of(job), key in self.real_time)
-            if job.method == "Solve":
-                self._solved_at = time.monotonic()
             self._join(ticket)
         is_done = False
         try:
@@ -149,6 +158,9 @@ class WorkQueue:
             (self._started if ticket.admitted.is_set() else self._waiting).remove(ticket)
             if is_done or ticket.worked_seconds > ticket.usual_seconds:
                 self._habits.note(ticket.job, ticket.worked_seconds)
+            ticket.stop_clock()
+            if is_done and ticket.job.method == "Solve" and not self.is_behind_a_feed(ticket):
+                self._foremost = ticket
             self._admit()
             self._changed.notify_all()
 
@@ -189,6 +201,12 @@ class Turn:
         self._lock = threading.Lock()
         self._counted_seconds, self._earned_seconds = 0.0, _FIRST_PAUSE_SECONDS
         self._time_limit = math.inf
+
+    def run(self, work: Callable[[], Result]) -> Result:
+        """At a lower priority, if a live feed goes before it. The work must not use the store."""
+        if self._queue.is_behind_a_feed(self.ticket):
+            return self._queue.background.submit(work).result()
+        return work()
 
     def limit_to(self, seconds: float) -> None:
         """No pause goes beyond this time from now."""

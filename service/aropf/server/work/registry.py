@@ -117,8 +117,8 @@ class Registrar:
         is_large |= request.regionalization.region_count > _FEW_REGIONS
         if is_large and self.queue.has_live_feeds:
             with suppress(OSError):
-                return Apart(turn.pause)
-        return Here(turn.pause)
+                return Apart(turn)
+        return Here(turn)
 
     def _put(self, candidate: _Candidate, work: Here) -> bytes | None:
         present = self.store.registration(candidate.request.network_id)
@@ -129,7 +129,7 @@ class Registrar:
         if present and not candidate.request.replace:
             raise candidate.conflict(present)
         strategies = self._strategies(candidate, work)
-        prepared = PreparedNetwork(candidate.network, strategies=strategies)
+        prepared = work.prepare(candidate.network, strategies)
         work.pause()
         cached = CachedNetwork(uuid.uuid4().hex, prepared)
         description = _describe(candidate.request.network_id, prepared)
@@ -157,7 +157,7 @@ class Registrar:
         before = v1.RegisterNetworkResponse.FromString(present.description)
         network = dataclasses.replace(candidate.network, name=before.summary.name)
         strategies = messages.read_strategies(network, before.strategies)
-        prepared = PreparedNetwork(network, strategies=strategies)
+        prepared = work.prepare(network, strategies)
         cached = CachedNetwork(uuid.uuid4().hex, prepared, present.former_fingerprint)
         description = _describe(candidate.request.network_id, prepared)
         description.summary.CopyFrom(before.summary)

@@ -110,7 +110,7 @@ def _solve_for_caller(
     try:
         if knows_ids:
             feed.changed_rows = ()
-        solution = feed.solve(snapshot, options, turn.should_stop)
+        solution = turn.run(lambda: feed.solve(snapshot, options, turn.should_stop))
         turn.ticket.raise_if_ended("during the solve")
     except BaseException:
         before.restore(feed)

@@ -18,7 +18,7 @@ from aropf.server.rpc.errors import CallError
 _GUESS_SECONDS, _STUDY_GUESS_SECONDS = 0.05, 2.0
 # Work goes before what is this many times as long. Beyond a minute, all is alike.
 _LEAD, _LONGEST_SECONDS = 2.0, 60.0
-_MOST_HEAD_START_SECONDS = 1.0
+_MOST_HEAD_START_SECONDS, _STALL_SECONDS = 1.0, 0.5
 _KEPT_DURATIONS, _KEPT_HABITS = 5, 20_000
 
 
@@ -69,8 +69,8 @@ class Ticket:
         rested = max(now - habit.ended, 0.0)
         head_start = min(math.inf if is_default else rested, _MOST_HEAD_START_SECONDS)
         self.place = not real_time, now - head_start
-        self.is_restless = self.is_known and rested < self.usual_seconds
-        self.has_rested = self.is_known and not self.is_study and rested > 2 * self.usual_seconds
+        self._is_restless = self.is_known and rested < self.usual_seconds
+        self._has_rested = self.is_known and not self.is_study and rested > 2 * self.usual_seconds
         self.admitted = threading.Event()
         self.is_aborted = False
         self._worked = 0.0
@@ -81,6 +81,10 @@ class Ticket:
         if not self.admitted.is_set():
             return "waiting"
         return "paused" if self._since is None else "running"
+
+    @property
+    def age_seconds(self) -> float:
+        return time.time() - self.start_time
 
     @property
     def worked_seconds(self) -> float:
@@ -95,9 +99,16 @@ class Ticket:
     def goes_before(self, other: "Ticket") -> bool:
         if self.real_time or other.real_time:
             return not other.real_time
-        if self.has_rested and other.is_restless:
-            return self.seconds <= _LEAD * other.seconds
+        if self._leads_the_restless(other):
+            return True
+        if other._leads_the_restless(self):
+            return False
         return _LEAD * self.seconds < other.seconds
+
+    def _leads_the_restless(self, other: "Ticket") -> bool:
+        """A feed that rests goes before one that never does, unless it is far longer."""
+        seconds = self.seconds if self.seconds > _STALL_SECONDS else self.usual_seconds
+        return self._has_rested and other._is_restless and seconds <= _LEAD * other.seconds
 
     def start_clock(self) -> None:
         self._since = time.monotonic()
