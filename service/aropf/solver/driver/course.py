@@ -97,16 +97,16 @@ class Course:
                 yield warm
             if not (self._is_default and self._has_diverged()):
                 yield self._cold()
-            prices = self._made[-1].point.price[: len(self.state.network.buses)]
-            is_surplus = -prices.min() > prices.max()
+            is_surplus = self._shows_surplus(self._made[-1])
         is_settled = self._is_lost or (warm is not None and goes_on and self._is_near(warm))
         if not goes_on:
             # A surplus has many local optima, and the cold start leads to the better ones.
             warm = None if is_surplus else self._on_to_slack()
-        yield from self._with_slack(warm)
+        # A verdict must not rest on an old point alone.
+        is_doubted = not (is_settled or (self.totals.load < self.totals.least).any())
+        yield from self._with_slack(warm, is_doubted)
         if (eased := self._least_penalised()) and eased.eased:
-            if not (is_settled or self._was_cold or (self.totals.load < self.totals.least).any()):
-                # A verdict must not rest on an old point alone.
+            if is_doubted and not self._was_cold:
                 yield self._cold()
             problem, point = eased.eased
             if problem is self._soft.problem and proves_unservable(problem, self._hard, point):
@@ -120,11 +120,12 @@ class Course:
         if self._is_default and not self._is_lost:
             yield from self._last_resorts(has_answer=eased is not None)
 
-    def _with_slack(self, warm: Approach | None) -> Iterator[Approach]:
+    def _with_slack(self, warm: Approach | None, is_doubted: bool) -> Iterator[Approach]:
         soft = self._soft.problem
         if warm:
             yield warm
-            if self._is_clear(warm, self._made[-1]):
+            attempt = self._made[-1]
+            if self._is_clear(warm, attempt) and not (is_doubted and self._shows_surplus(attempt)):
                 return
         yield Approach(
             self._chosen, soft, iteration_limit=SLACK_ITERATIONS if self._is_default else None
@@ -138,6 +139,10 @@ class Course:
             return False
         is_repeated = self._is_lost or _miss(warm) < attempt.findings.violation_pu
         return is_repeated or proves_unservable(warm.problem, self._hard, attempt.eased[1])
+
+    def _shows_surplus(self, attempt: Attempt) -> bool:
+        prices = attempt.point.price[: len(self.state.network.buses)]
+        return bool(-prices.min() > prices.max())
 
     def _last_resorts(self, has_answer: bool) -> Iterator[Approach]:
         yield Approach(self._chosen, self._hard)
