@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from aropf import Feed, Options, PreparedNetwork
+from aropf.regions.cutting import kmeans
 from aropf.solver.coordinators.interior_point.coordinator import InteriorPoint
 from aropf.solver.coordinators.interior_point.kernels.newton import BORDER_FACTOR
 from aropf.solver.coordinators.interior_point.kernels.tasks import Task
@@ -28,6 +29,7 @@ PLOT = Path("docs/images/speed.png")
 
 def measure(case: str) -> dict[str, float]:
     ensure_compiled()
+    kmeans.load_ahead()
     network, started = pglib(case), time.perf_counter()
     prepared = PreparedNetwork(network)
     registration = time.perf_counter() - started

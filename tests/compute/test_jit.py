@@ -2,8 +2,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+from numba.core.event import install_recorder
+
 import aropf
 from aropf.compute.jit import family_of
+from aropf.solver.model.sweeps import bound_gap
 
 PACKAGE = Path(aropf.__file__).parent
 KERNELS = PACKAGE / "solver/coordinators/interior_point/kernels"
@@ -32,3 +36,14 @@ for each in gc.get_objects():
     )
     assert "interior_point.kernels.iteration" in run.stdout
     assert "powerflow" not in run.stdout and "admm" not in run.stdout
+
+
+def test_a_sweep_is_compiled_once_whatever_the_strides_and_flags():
+    values = np.arange(6.0)
+    assert bound_gap(values, values, values - 1, values + 2) == 30
+    frozen = values.copy()
+    frozen.flags.writeable = False
+    with install_recorder("numba:compile") as compilations:
+        assert bound_gap(-values[::2], frozen[::2], values[::2] - 1, frozen[3:]) == 6
+        assert bound_gap(frozen, values, frozen, np.full(6, np.inf)) == 15
+    assert not compilations.buffer

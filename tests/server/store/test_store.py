@@ -224,3 +224,14 @@ def test_what_is_no_store_is_refused_and_left_alone(tmp_path):
             open_store(store)
         assert "secret" not in str(caught.value)
     assert notes.read_text() == "not a database\n" * 100
+
+
+def test_a_flush_copies_the_log_into_the_file(tmp_path):
+    path, copy = tmp_path / "store.sqlite", tmp_path / "without its log.sqlite"
+    with closing(Sqlite(path, lambda operation: None)) as database:
+        with database.writing() as connection:
+            connection.exec_driver_sql("CREATE TABLE notes AS SELECT 'kept' AS note")
+        database.flush()
+        shutil.copy(path, copy)
+    with closing(sqlite3.connect(copy)) as alone:
+        assert alone.execute("SELECT note FROM notes").fetchall() == [("kept",)]

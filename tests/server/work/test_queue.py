@@ -1,5 +1,7 @@
 """The queue's order and pauses, with threads for calls and sleeps for work."""
 
+import os
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -98,6 +100,31 @@ def test_among_equals_the_default_feed_goes_first(scene):
                 scene.start(feed)
         eventually(lambda: scene.order)
     assert scene.order[0] == ""
+
+
+def test_a_feed_that_rests_goes_before_one_as_long_that_never_does(scene):
+    def called(feed):
+        with scene.turn(feed) as turn:
+            time.sleep(0.1)
+        return turn.ticket
+
+    called("live")
+    for _ in range(4):
+        busy = called("busy")
+    live = called("live")
+    assert live.goes_before(busy) and not busy.goes_before(live)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has priorities for threads")
+def test_work_has_a_lower_priority_only_behind_a_live_feed(scene):
+    def niceness(feed, detail=""):
+        with scene.turn(feed, detail) as turn:
+            return turn.run(lambda: os.getpriority(os.PRIO_PROCESS, 0))
+
+    usual = os.getpriority(os.PRIO_PROCESS, 0)
+    assert niceness("first", "admm") == niceness("live") == usual
+    assert niceness("second", "admm") == min(usual + 8, 19)
+    assert niceness("live") == usual
 
 
 def test_a_pause_ends_at_the_time_limit(scene):

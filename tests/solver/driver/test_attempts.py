@@ -173,3 +173,9 @@ def test_the_other_coordinators_leave_a_faulty_load_alone_too(name):
     )
     assert {violation.id for violation in other.violations} == {7}
     assert other.objective_per_hour == pytest.approx(ours.objective_per_hour, rel=1e-3)
+
+
+def test_a_surplus_that_the_warm_start_cannot_place_is_tried_cold():
+    feed, _ = warm_feed("case2000_goc")
+    light = feeds.scaled(prepared("case2000_goc").network, 0.55)
+    assert optimal(feed.solve(light)).objective_per_hour == pytest.approx(515_853, rel=1e-5)

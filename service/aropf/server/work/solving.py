@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from contextvars import copy_context
 from dataclasses import dataclass
 
 from aropf.network.snapshots.snapshot import Snapshot
@@ -17,6 +18,7 @@ from aropf.server.work.cache import CachedFeed, CachedNetwork, FeedState, Networ
 from aropf.server.work.feeds import Feeds
 from aropf.server.work.queue import Turn, WorkQueue
 from aropf.server.work.tickets import Job
+from aropf.solver.coordinators.workers.threads import region_pause
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
 from aropf.solver.solution import Reason, Solution
@@ -105,12 +107,17 @@ def _solve_for_caller(
     feed: Feed, snapshot: Snapshot, options: Options, turn: Turn, knows_ids: bool
 ) -> Solution:
     """A solve whose caller has left changes nothing, however it ended."""
+
+    def solve() -> Solution:
+        region_pause.set(turn.should_stop)
+        return feed.solve(snapshot, options, turn.should_stop)
+
     before = FeedState.of(feed)
     turn.limit_to(options.time_limit_seconds)
     try:
         if knows_ids:
             feed.changed_rows = ()
-        solution = turn.run(lambda: feed.solve(snapshot, options, turn.should_stop))
+        solution = turn.run(lambda: copy_context().run(solve))
         turn.ticket.raise_if_ended("during the solve")
     except BaseException:
         before.restore(feed)

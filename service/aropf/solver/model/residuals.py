@@ -45,7 +45,7 @@ def objective(problem: Problem, point: Point) -> float:
     cost, _ = _control_terms(problem, point)
     if problem.soft is not None:
         over_limit = np.maximum(limit_values(problem, point), 0)
-        cost += problem.soft.limit_penalty @ over_limit
+        cost += float(problem.soft.limit_penalty @ over_limit)
         cost += problem.soft.voltage_penalty * np.maximum(_voltage_excess(problem, point), 0).sum()
     return float(cost) + problem.constant_cost
 

@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from contextvars import copy_context
 
 import psutil
 import pytest
@@ -14,6 +15,7 @@ from aropf import Feed, Options, read
 from aropf.solver.coordinators.admm import fleet
 from aropf.solver.coordinators.admm.hosts import open_hosts
 from aropf.solver.coordinators.workers.host import RELEASED, HostLost
+from aropf.solver.coordinators.workers.threads import region_pause
 from tests.servers import eventually
 from tests.solver.coordinators.admm.solving import Watched, solved
 
@@ -126,3 +128,15 @@ def test_a_cancelled_solve_does_not_wait_for_its_first_round(monkeypatch):
     options = Options("admm", threads=1)
     solution = Feed(read("case14"), hosts).solve(None, options, lambda: len(hosts.calls) >= 2)
     assert (solution.termination.reason, solution.iterations) == ("time_limit", 0)
+
+
+def test_the_regions_threads_call_the_pause_but_never_the_callers_own_function():
+    pausers, askers = set(), set()
+
+    def solve():
+        region_pause.set(lambda: pausers.add(threading.current_thread().name.partition("_")[0]))
+        options = Options(coordinator="admm")
+        return Feed(read("case14")).solve(None, options, lambda: askers.add(threading.get_ident()))
+
+    assert copy_context().run(solve).objective_per_hour == OBJECTIVE
+    assert (pausers, askers) == ({"aropf-region"}, {threading.get_ident()})

@@ -17,7 +17,6 @@ from aropf.solver.coordinators.workers.host import (
     RegionHosts,
     patience_seconds,
 )
-from aropf.solver.coordinators.workers.threads import ThreadHost
 from aropf.solver.model.problem import Point
 
 # Hosts that may be lost over one call before the attempt ends.
@@ -56,10 +55,6 @@ class Fleet:
             self._hosts = self._source.lease(min(count, most_hosts or count))
         except HostLost as error:
             raise Breakdown(str(error)) from error
-        for host in self._hosts:
-            if isinstance(host, ThreadHost):
-                # A server holds a study up inside this question, and so its threads too.
-                host.pause_by(self._is_out_of_time)
         sizes = [len(region.nodes.rows) for region in self._regions]
         self._shares = even_shares(sizes, len(self._hosts))
         self._on_all(subproblem.load, self._tasks)

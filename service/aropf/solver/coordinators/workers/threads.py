@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from typing import Any
 
 from aropf.compute.cores import fair_share
 from aropf.solver.coordinators.workers.host import PAUSE, RELEASED, Host, HostSilent, Resident
+
+# For a caller that holds its own solve up at times: the threads that it leases call this too.
+region_pause: ContextVar[Callable[[], object] | None] = ContextVar("region_pause", default=None)
 
 
 class ThreadHosts:
@@ -23,12 +27,9 @@ class ThreadHosts:
 
 class ThreadHost:
     def __init__(self) -> None:
-        self._resident: Resident = {}
+        self._resident: Resident = {PAUSE: region_pause.get()}
         self._thread = ThreadPoolExecutor(1, "aropf-region")
         self._call: Future[Any] = Future()
-
-    def pause_by(self, pause: Callable[[], object]) -> None:
-        self._resident[PAUSE] = pause
 
     def send(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._call = self._thread.submit(function, self._resident, *arguments)
