@@ -174,3 +174,9 @@ def test_a_bank_that_rests_at_the_end_of_its_range_is_no_move():
     solution = optimal(solved(replace(network, switched_shunts=banks), continuous=True))
     assert all(abs(move.after - move.before) > 1e-3 for move in solution.moves)
     assert solution.switched_shunts.q_mvar[2] == 0
+
+
+def test_taps_that_wander_are_steadied_until_they_settle():
+    solution = solved(with_taps("case8387_pegase"), continuous=True)
+    assert solution.termination.reason == "optimal"
+    assert solution.objective_per_hour < 0.96 * 2_771_400

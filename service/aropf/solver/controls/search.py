@@ -27,8 +27,8 @@ from aropf.solver.options import Objective
 STEP_PRICE_MW, STEP_PRICE_SHARE = 0.01, 2e-5
 # The held optimum violates nothing, yet is about this far from the free one.
 FIRST_CHANGE_PU = 0.1
-# If that start fails, it is tried again with the devices this much steadier.
-STEADIER = 10.0
+# If that start fails, it is tried again with the devices this much steadier, in turn.
+STEADIER = 10.0, 100.0
 # Beside the penalties of an unservable state any step is cheap, and every tap would move to save
 # losses. So moves that leave it unservable must take away this share of the penalties.
 LEAST_RELIEF = 0.05
@@ -107,9 +107,10 @@ def _continuous(
         return study.on(freed.formulation).near(warm, FIRST_CHANGE_PU)
 
     plain = near(freed, start) if start else None
-    if start and plain and not (plain.is_optimum or study.is_spent):
-        freed = Freed(freed.held, freed.movable, freed.step_price, STEADIER * held.cost)
-        plain = near(freed, start)
+    for steadier in STEADIER:
+        if start and plain and not (plain.is_optimum or study.is_spent):
+            freed = Freed(freed.held, freed.movable, freed.step_price, steadier * held.cost)
+            plain = near(freed, start)
     formulation = freed.formulation
     if not plain or not (plain.is_optimum or study.is_spent):
         plain = study.on(formulation).best(None)
