@@ -76,6 +76,7 @@ class NoAnswer(Breakdown):
 
 def load(resident: Resident, tasks: dict[int, Task]) -> dict[int, None]:
     for label, task in tasks.items():
+        _pause(resident)
         resident[label] = PulledProgram(task, label, partial(_is_released, resident))
     return dict.fromkeys(tasks)
 
@@ -88,9 +89,13 @@ def points(resident: Resident, pulls: dict[int, Pull]) -> dict[int, Point]:
     return {label: resident[label].point(pull) for label, pull in pulls.items()}
 
 
-def _is_released(resident: Resident) -> bool:
+def _pause(resident: Resident) -> None:
     if pause := resident.get(PAUSE):
         pause()
+
+
+def _is_released(resident: Resident) -> bool:
+    _pause(resident)
     return RELEASED in resident
 
 
