@@ -43,6 +43,8 @@ class Solver:
         key = (request.network_id, request.feed)
         job = Job("Solve", *key, requests.detail_of(request.options))
         with self.queue.turn(job, key, call) as turn:
+            # Reading the request and writing the answer cannot pause, so each gives way first.
+            turn.pause()
             network, revisions = self.cache.current(key)
             requests.require_fingerprint(network, request.network_fingerprint)
             snapshot, options = requests.read_solve(request, network)
@@ -118,7 +120,8 @@ def _solve_for_caller(
         if knows_ids:
             feed.changed_rows = ()
         solution = turn.run(lambda: copy_context().run(solve))
-        turn.ticket.raise_if_ended("during the solve")
+        if turn.should_stop():
+            turn.ticket.raise_if_ended("during the solve")
     except BaseException:
         before.restore(feed)
         raise
