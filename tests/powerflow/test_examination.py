@@ -116,7 +116,7 @@ def test_an_outage_with_no_state_is_read_as_far_as_one_exists():
     network = changed(network, "generators", p_max_mw=1000.0)
     lost = Contingency("main line", branch_ids=[1])
     examination = examine(network, point, security := Security(contingencies=[lost]))
-    [degree], pairs, flows = examination.degrees, examination.partial, point.branches
+    [degree], pairs, flows = examination.degrees, examination.partial([0]), point.branches
     assert examination.outcomes[0] == Outcome.NO_STEADY_STATE and 0 < degree < 1
     assert len(pairs.row) and not len(examination.watched.row)
 

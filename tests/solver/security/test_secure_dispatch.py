@@ -27,6 +27,7 @@ from aropf import (
     Snapshot,
     solve,
 )
+from aropf.solver.security import rescue
 from tests.powerflow.reference import findings
 from tests.solver.security.support import branches, confirmed, generators, secure
 from tests.solver.security.whole_problem import least_secure_cost
@@ -189,6 +190,17 @@ def test_an_outage_with_no_steady_state_is_rescued_where_it_can_be():
     assert plain.security.unsolved.contingencies == ("branch 1", "branch 2")
     # One line carries at most v² / x. A rescue errs on the safe side, but not to half of the load.
     assert 75 < confirmed(network, secure(listed)).generators.p_mw[0] <= 121
+
+
+def test_too_many_to_rescue_at_once_take_turns_on_a_feed(monkeypatch):
+    attempt, tried = rescue._attempt, []
+    monkeypatch.setattr(rescue, "MOST_RESCUED", 1)
+    monkeypatch.setattr(rescue, "_attempt", lambda *a: tried.append([*a[-1]]) or attempt(*a))
+    network = changed(two_towns(100, 0.7), "buses", voltage_min_pu=np.full(3, 0.8))
+    feed, options = Feed(network), Options(security=secure(branches(network)))
+    for so_far in ([[2]], [[2], [3]], [[2], [3]]):
+        unsolved = feed.solve(options=options).security.unsolved
+        assert (unsolved.contingencies, tried) == (("branch 3", "branch 4"), so_far)
 
 
 def test_reserve_is_kept_for_an_outage_that_only_some_units_answer():

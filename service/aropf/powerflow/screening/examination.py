@@ -3,7 +3,8 @@
 All is in per unit. A contingency is its place in the list, and a row is one of a network's table.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -113,6 +114,8 @@ class Examination:
     _endings: Floats
     _worst: Floats
     _threads: int | None
+    # Noted by each probe, since one of an outage with no steady state takes long.
+    _lost: dict[int, Flags] = field(default_factory=dict)
 
     @property
     def outcomes(self) -> Ints:
@@ -138,14 +141,15 @@ class Examination:
         """For each limit that is near or passed, its worst contingencies of those solved."""
         return self._near(self._worst)
 
-    @cached_property
-    def partial(self) -> Pairs:
-        """The limits that are near or passed where an outage with no steady state had its last."""
-        unsolved = np.flatnonzero(self.outcomes == Outcome.NO_STEADY_STATE)
-        every, found = np.arange(len(self._watch.kind)), [self._worst[:0]]
-        for which in unsolved.tolist():
-            readings = self._probe(self._state, which, every, False).readings
-            found.append(readings[readings[:, arrays.EXCESS] >= self._watch.near])
+    def partial(self, unsolved: Ints) -> Pairs:
+        """The limits that are near or passed where these outages had their last steady state."""
+        every, found = np.arange(len(self._watch.kind)), [self._worst[:0]] * (len(unsolved) + 1)
+
+        def read(state: State, turn: int) -> None:
+            readings = self._probe(state, int(unsolved[turn]), every, False).readings
+            found[turn] = readings[readings[:, arrays.EXCESS] >= self._watch.near]
+
+        self._in_turns(len(unsolved), read)
         return self._near(np.concatenate(found))
 
     def responding(self, contingency: int) -> Flags:
@@ -155,8 +159,9 @@ class Examination:
 
     def lost(self, contingency: int) -> Flags:
         """For each generator, whether the outage trips it or cuts it off."""
-        self._probe(self._state, contingency, np.zeros(0, int), False)
-        return (self._wiring.unit_live & ~self._state.damage.unit_on)[self._generators]
+        if contingency not in self._lost:
+            self._probe(self._state, contingency, np.zeros(0, int), False)
+        return self._lost[contingency]
 
     def measure(self, contingency: Ints, kind: Ints, row: Ints) -> Pairs:
         """The true values of any pairs."""
@@ -219,16 +224,24 @@ class Examination:
         order = np.argsort(contingency, kind="stable")
         distinct, firsts = np.unique(contingency[order], return_index=True)
         members: list[Ints] = [*np.split(order, firsts)[1:]]
-        turns, found = iter(range(len(distinct))), {}
+        found = {}
+
+        def read(state: State, turn: int) -> None:
+            asked = limits[members[turn]]
+            found[turn] = self._probe(state, int(distinct[turn]), asked, with_slopes)
+
+        self._in_turns(len(distinct), read)
+        return [found[turn] for turn in range(len(distinct))], np.argsort(order), members
+
+    def _in_turns(self, count: int, read: Callable[[State, int], None]) -> None:
+        turns = iter(range(count))
 
         def work(number: int) -> None:
             state = own_copy(self._study.base) if number else self._state
             for turn in turns:
-                asked = limits[members[turn]]
-                found[turn] = self._probe(state, int(distinct[turn]), asked, with_slopes)
+                read(state, turn)
 
-        side_by_side(thread_count(self._study, len(distinct), self._threads), work)
-        return [found[turn] for turn in range(len(distinct))], np.argsort(order), members
+        side_by_side(thread_count(self._study, count, self._threads), work)
 
     def _probe(
         self, state: State, which: int, asked: Ints, with_slopes: bool, room: int = _USUAL_TERMINALS
@@ -241,6 +254,7 @@ class Examination:
         probe(*fixed, which, ending, asked, readings, at_units, at_terminals)
         if (count := int(damage.terminal_count[0])) > room and with_slopes:
             return self._probe(state, which, asked, with_slopes, count)
+        self._lost[which] = (self._wiring.unit_live & ~damage.unit_on)[self._generators]
         modes = balance.mode[damage.terminal_bus[:count]]
         live = np.flatnonzero(modes != arrays.DEAD)
         if with_slopes:

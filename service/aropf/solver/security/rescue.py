@@ -15,12 +15,16 @@ from aropf.solver.security.trial import Trial
 LEAST_PROGRESS, PATIENCE = 0.2, 2
 # On a feed it is tried again once it can be taken out this much further than when it was given up.
 FRESH_HOPE = 0.05
+# Each takes as long to check as dozens of others, so a snapshot works on the most hopeful alone.
+MOST_RESCUED = 64
 
 
 def rescued(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Floats]:
     """`given_up` has, for each contingency that was, how far it could be taken out; else NaN."""
     degree = _degrees(best)
-    rescuing = np.flatnonzero((degree < 1) & ~(degree <= given_up + FRESH_HOPE))
+    hopeful = np.flatnonzero((degree < 1) & ~(degree <= given_up + FRESH_HOPE))
+    hopeful = hopeful[np.argsort(-degree[hopeful], kind="stable")]
+    rescuing, untried = np.sort(hopeful[:MOST_RESCUED]), hopeful[MOST_RESCUED:]
     while len(rescuing) and rounds.can_go_on():
         winner, lost = _attempt(rounds, best, rescuing)
         if winner and winner.insecure_count() < best.insecure_count():
@@ -29,7 +33,9 @@ def rescued(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Float
     journal = rounds.attempts.journal
     if journal.is_out_of_time() or journal.is_out_of_iterations():
         return best, given_up
-    return best, np.where(_degrees(best) < 1, np.fmax(given_up, _degrees(best)), np.nan)
+    reached = np.fmax(given_up, _degrees(best))
+    reached[untried] = given_up[untried]
+    return best, np.where(_degrees(best) < 1, reached, np.nan)
 
 
 def _attempt(rounds: Rounds, start: Trial, rescuing: Ints) -> tuple[Trial | None, Ints]:

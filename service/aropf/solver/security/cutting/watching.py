@@ -56,11 +56,9 @@ def refitted(dispatch: Dispatch, found: Examination, outages: Outages, rescuing:
     still = ~on_outage & (old.idle < IDLE_PAIR)
     groups = [_nearest(found, dispatch), old.pairs.take(still & has_state)]
     if is_rescued.any():
-        partial = Pairs(*found.partial[:3])
-        is_worst = (_ranks(partial.contingency, found.partial.excess) < WORST) & (
-            found.partial.excess > 0
-        )
-        groups.append(partial.take(is_rescued[partial.contingency] & is_worst))
+        partial = found.partial(np.flatnonzero(is_rescued))
+        is_worst = (_ranks(partial.contingency, partial.excess) < WORST) & (partial.excess > 0)
+        groups.append(Pairs(*partial[:3]).take(is_worst))
         is_rescued[groups[-1].contingency] = False
     pairs = Pairs._make(map(np.concatenate, zip(*groups, strict=True)))
     keys, first = np.unique(pairs.keys(), return_index=True)
