@@ -179,3 +179,10 @@ def test_a_surplus_that_the_warm_start_cannot_place_is_tried_cold():
     feed, _ = warm_feed("case2000_goc")
     light = feeds.scaled(prepared("case2000_goc").network, 0.55)
     assert optimal(feed.solve(light)).objective_per_hour == pytest.approx(515_853, rel=1e-5)
+
+
+def test_a_narrow_verdict_does_not_stick_to_a_feed():
+    feed = Feed(feeds.year_network())
+    infeasible(feed.solve(feeds.hour_of_year(488)))
+    served = optimal(feed.solve(feeds.hour_of_year(491)))
+    assert served.objective_per_hour == pytest.approx(693_190, rel=1e-3)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from aropf.solver.answer.check import per_unit
 from aropf.solver.answer.ending import Attempt, Outcome
 from aropf.solver.coordinators.nlp.availability import has_ipopt
 from aropf.solver.coordinators.protocol import Memory
@@ -38,6 +39,10 @@ LAST_PATIENCE = Patience(steps=6, growth=1.0, price=0.0, steps_in_all=8)
 CHANGE_TO_SLACK = 2.0
 # A state is near the last unservable one if that point misses by this share of the largest load.
 NEAR = 0.1
+# Misses that sum to less than this share of the load are often a local optimum.
+NARROW = 1e-3
+# A state that has changed by less than this share of such a miss keeps its last verdict.
+UNCHANGED = 0.1
 _SPENT = Outcome.OUT_OF_TIME, Outcome.OUT_OF_ITERATIONS
 
 
@@ -74,11 +79,12 @@ class Course:
         # Whatever comes of the attempts, the snapshot cannot be served.
         self._is_lost = self.has_faults or bool(self.totals.is_short.any())
         self._made: list[Attempt] = []
-        self._was_cold = False
+        self._tried_cold: list[Problem] = []
 
     def best(self) -> Attempt:
         for approach in self._approaches():
-            self._was_cold |= approach.start is None
+            if approach.start is None:
+                self._tried_cold.append(approach.problem)
             self._made.append(attempt := self.make(approach))
             if attempt.is_optimum or (attempt.eased and attempt.eased[0].soft is None):
                 return attempt
@@ -105,8 +111,9 @@ class Course:
         # A verdict must not rest on an old point alone.
         is_doubted = not (is_settled or (self.totals.load < self.totals.least).any())
         yield from self._with_slack(warm, is_doubted)
+        yield from self._second_opinions(warm if goes_on else None)
         if (eased := self._least_penalised()) and eased.eased:
-            if is_doubted and not self._was_cold:
+            if is_doubted and not self._tried_cold:
                 yield self._cold()
             problem, point = eased.eased
             if problem is self._soft.problem and proves_unservable(problem, self._hard, point):
@@ -127,11 +134,26 @@ class Course:
             attempt = self._made[-1]
             if self._is_clear(warm, attempt) and not (is_doubted and self._shows_surplus(attempt)):
                 return
-        yield Approach(
-            self._chosen, soft, iteration_limit=SLACK_ITERATIONS if self._is_default else None
-        )
+        yield self._cold_with_slack()
         if self._is_default and not self._least_penalised():
             yield Approach(self._chosen, with_losses_charged(soft))
+
+    def _second_opinions(self, resumed: Approach | None) -> Iterator[Approach]:
+        """On a narrow miss, unless the feed's last verdict was on much the same state."""
+        eased = self._least_penalised()
+        if eased is None or self._is_lost or not self._is_default:
+            return
+        findings, network = eased.findings, self.state.network
+        is_repeated = resumed is not None and _miss(resumed) < UNCHANGED * findings.violation_pu
+        missed_pu = sum(
+            excess[excess > 0].sum() / per_unit(kind, network)
+            for kind, excess in findings.excess.items()
+        )
+        if is_repeated or missed_pu * network.base_mva > NARROW * self.totals.load.sum():
+            return
+        for approach in (self._cold(), self._cold_with_slack()):
+            if not any(approach.problem is each for each in self._tried_cold):
+                yield approach
 
     def _is_clear(self, warm: Approach, attempt: Attempt) -> bool:
         """Whether a warm answer with slack stands. A narrow miss may be a mere local optimum."""
@@ -157,6 +179,10 @@ class Course:
 
     def _cold(self) -> Approach:
         return Approach(self._chosen, self._hard, patience=COLD_PATIENCE)
+
+    def _cold_with_slack(self) -> Approach:
+        limit = SLACK_ITERATIONS if self._is_default else None
+        return Approach(self._chosen, self._soft.problem, iteration_limit=limit)
 
     def _from_feed(self) -> Approach | None:
         """From the last optimum or the last point of least violation, whichever misses by less."""
