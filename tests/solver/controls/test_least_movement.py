@@ -21,6 +21,8 @@ from aropf import (
 from aropf.network.columns.costs import Costs
 from aropf.network.snapshots.apply import apply_snapshot
 from aropf.powerflow.flow import power_flow
+from aropf.solver.model.formulate import formulate
+from aropf.solver.options import Objective
 from tests.solver.controls.grids import feeder, solved, with_one_of_each, with_taps
 from tests.solver.support import changed, optimal, scaled_load, with_every_device
 
@@ -85,6 +87,14 @@ def test_the_moves_clear_the_violations_of_a_file(network):
     assert power_flow(network()).violations
     solution = optimal(Feed(network()).solve(options=LEAST))
     assert_gives(after(network(), solution.moves), solution)
+
+
+def test_an_output_within_rounding_of_its_limit_leaves_no_sliver_to_move_in():
+    network = read("case14")
+    units = replace(network.generators, p_mw=np.nextafter(network.generators.p_max_mw, 0))
+    controls = formulate(replace(network, generators=units), Objective.MOVEMENT).problem.controls
+    widths = controls.upper - controls.lower
+    assert widths[widths != 0].min() > 1e-3
 
 
 def test_an_overload_is_cleared_by_few_units_and_less_than_for_cost():

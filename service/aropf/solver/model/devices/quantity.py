@@ -15,6 +15,8 @@ from aropf.solver.model.problem import Controls
 
 # Files write "no limit" as a huge number, which would only spoil the scaling.
 HUGE_PU = 1e9
+# A narrower range is rounding, and has no inside for an interior point to start from.
+SLIVER_PU = 1e-12
 P_ROW, Q_ROW = 0, 1
 
 
@@ -122,6 +124,7 @@ def _controls(quantity: Quantity, base_mva: float) -> Controls:
         cost[left, 1], cost[right, 1] = -price, price
         upper[left], lower[right], upper[right] = corner, 0.0, upper[right] - corner
     lower, upper = lower / base_mva, upper / base_mva
+    upper = np.where((lower < upper) & (upper < lower + SLIVER_PU), lower, upper)
     return Controls(
         keys=int(quantity.name) << 56 | element << 24 | np.arange(len(element)) - first[element],
         lower=np.where(lower < -HUGE_PU, -np.inf, lower),
