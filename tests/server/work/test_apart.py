@@ -9,9 +9,16 @@ import aropf
 from aropf.server.rpc.messages import strategy_messages
 from aropf_client import OpfError, v1
 from tests.networks import pglib_path
-from tests.servers import case_file, eventually
+from tests.servers import Server, case_file, eventually
 
 LARGE = pglib_path("case1354_pegase")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """Its own, since the shared one keeps other tests' workers, which would pass for readers."""
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        yield server
 
 
 @pytest.fixture(autouse=True)
