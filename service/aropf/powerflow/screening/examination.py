@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.study import Study
 from aropf.powerflow.screening.threads import side_by_side, thread_count
 
+Result = TypeVar("Result")
 _USUAL_TERMINALS = 16
 
 
@@ -139,18 +140,17 @@ class Examination:
     @cached_property
     def watched(self) -> Pairs:
         """For each limit that is near or passed, its worst contingencies of those solved."""
-        return self._near(self._worst)
+        return self._pairs(self._near(self._worst))
 
     def partial(self, unsolved: Ints) -> Pairs:
         """The limits that are near or passed where these outages had their last steady state."""
-        every, found = np.arange(len(self._watch.kind)), [self._worst[:0]] * (len(unsolved) + 1)
+        every = np.arange(len(self._watch.kind))
 
-        def read(state: State, turn: int) -> None:
+        def read(state: State, turn: int) -> Floats:
             readings = self._probe(state, int(unsolved[turn]), every, False).readings
-            found[turn] = readings[readings[:, arrays.EXCESS] >= self._watch.near]
+            return self._near(readings)
 
-        self._in_turns(len(unsolved), read)
-        return self._near(np.concatenate(found))
+        return self._pairs(np.concatenate([self._worst[:0], *self._in_turns(len(unsolved), read)]))
 
     def responding(self, contingency: int) -> Flags:
         """For each generator, whether it responds in an island that the outage touches."""
@@ -198,9 +198,9 @@ class Examination:
     def _generators(self) -> Ints:
         return self._wiring.unit[: len(self._wiring.topology.generator_live)]
 
-    def _near(self, readings: Floats) -> Pairs:
+    def _near(self, readings: Floats) -> Floats:
         near = self._watch.near[readings[:, arrays.LIMIT].astype(int)]
-        return self._pairs(readings[readings[:, arrays.EXCESS] >= near])
+        return readings[readings[:, arrays.EXCESS] >= near]
 
     def _pairs(self, readings: Floats) -> Pairs:
         limit = readings[:, arrays.LIMIT].astype(int)
@@ -224,24 +224,22 @@ class Examination:
         order = np.argsort(contingency, kind="stable")
         distinct, firsts = np.unique(contingency[order], return_index=True)
         members: list[Ints] = [*np.split(order, firsts)[1:]]
-        found = {}
 
-        def read(state: State, turn: int) -> None:
-            asked = limits[members[turn]]
-            found[turn] = self._probe(state, int(distinct[turn]), asked, with_slopes)
+        def read(state: State, turn: int) -> _Probed:
+            return self._probe(state, int(distinct[turn]), limits[members[turn]], with_slopes)
 
-        self._in_turns(len(distinct), read)
-        return [found[turn] for turn in range(len(distinct))], np.argsort(order), members
+        return self._in_turns(len(distinct), read), np.argsort(order), members
 
-    def _in_turns(self, count: int, read: Callable[[State, int], None]) -> None:
-        turns = iter(range(count))
+    def _in_turns(self, count: int, read: Callable[[State, int], Result]) -> list[Result]:
+        turns, found = iter(range(count)), {}
 
         def work(number: int) -> None:
             state = own_copy(self._study.base) if number else self._state
             for turn in turns:
-                read(state, turn)
+                found[turn] = read(state, turn)
 
         side_by_side(thread_count(self._study, count, self._threads), work)
+        return [found[turn] for turn in range(count)]
 
     def _probe(
         self, state: State, which: int, asked: Ints, with_slopes: bool, room: int = _USUAL_TERMINALS

@@ -219,10 +219,10 @@ class Turn:
                 self._give_way()
         return self.ticket.is_ended()
 
-    def pause(self) -> None:
+    def pause(self, when: str = "during the work") -> None:
         """The same, for work that ends by an exception."""
         if self.should_stop():
-            self.ticket.raise_if_ended("during the work")
+            self.ticket.raise_if_ended(when)
 
     def _give_way(self) -> None:
         ticket, now = self.ticket, time.monotonic()

@@ -120,8 +120,7 @@ def _solve_for_caller(
         if knows_ids:
             feed.changed_rows = ()
         solution = turn.run(lambda: copy_context().run(solve))
-        if turn.should_stop():
-            turn.ticket.raise_if_ended("during the solve")
+        turn.pause("during the solve")
     except BaseException:
         before.restore(feed)
         raise
