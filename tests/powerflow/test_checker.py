@@ -40,6 +40,7 @@ from tests.powerflow.support import (
     check,
     optimum,
 )
+from tests.servers import eventually
 
 
 def random_list(network, count, seed):
@@ -211,24 +212,35 @@ def test_out_of_time_it_is_incomplete_and_has_taken_the_worst_first(one_at_a_tim
 
 def test_threads_change_nothing_and_wait_while_the_caller_does(one_at_a_time):
     network, point = optimum("case118_ieee")
-    told, pauses, askers = [], [], set()
+    caller, work = threading.current_thread(), study.Screener.work
+    all_started, paused = threading.Barrier(3), threading.Event()
+    told, askers, batches, done_in_the_pause = [], set(), [], []
+
+    def held_work(*arguments):
+        # Left alone, any one thread may empty the queue before the others have run.
+        if not paused.is_set():
+            all_started.wait(60)
+            assert threading.current_thread() is caller or paused.wait(60)
+        work(*arguments)
+        batches.append(threading.current_thread())
 
     def should_stop():
         askers.add(threading.current_thread())
-        if told and not pauses:
-            pauses.append(len(told))
-            time.sleep(0.2)
+        if batches and not paused.is_set():
+            paused.set()
+            eventually(lambda: len(batches) >= 3)
+            time.sleep(0.05)
+            done_in_the_pause.extend(batches)
         return False
 
-    batches, work = [], study.Screener.work
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(study.Screener, "work", lambda *a: (batches.append(time.time()), work(*a)))
+        patch.setattr(study.Screener, "work", held_work)
         report = check(
             network, point, Security(), threads=3, should_stop=should_stop,
             progress=lambda done, total: told.append(done),
         )  # fmt: skip
-    assert np.diff(sorted(batches)).max() > 0.1
-    assert askers == {threading.current_thread()} and told[-1] == 240
+    assert len(done_in_the_pause) == len(set(done_in_the_pause)) == 3
+    assert askers == {caller} and told[-1] == 240
     assert_same(report, check(network, point, Security(), threads=1))
 
 
