@@ -22,19 +22,21 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def live_feed(client, case14):
+def live_feed(server, client, case14):
     client.solve(case14)
+    # The last test's reader outlives its call by a moment, and would pass for the next one.
+    eventually(lambda: not readers(server))
 
 
 def readers(server):
-    children = psutil.Process(server.process.pid).children()
-    return [child for child in children if child.is_running() and child.nice() > 0]
+    return psutil.Process(server.process.pid).children()
 
 
 def test_it_gives_the_librarys_network_and_regions(server, client, network_id):
     with ThreadPoolExecutor(1) as pool:
         sent = pool.submit(client.register_network, f"{network_id} large", case_file(LARGE))
-        eventually(lambda: readers(server))
+        [reader] = eventually(lambda: readers(server))
+        eventually(lambda: reader.nice() > psutil.Process(server.process.pid).nice())
     prepared = aropf.PreparedNetwork(aropf.read(LARGE))
     assert sent.result().fingerprint == prepared.fingerprint
     assert sent.result().strategies == strategy_messages(prepared.network, prepared.strategies)
