@@ -1,6 +1,7 @@
 """CGMES and UCTE, against PowSyBl's power flow."""
 
 import dataclasses
+import io
 import json
 import re
 import sys
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 GRIDS = DATA / "grids"
 POWER_FLOWS = json.loads((GRIDS / "power_flows.json").read_text())
 RING = (GRIDS / "ring.uct").read_text()
+BORDER_NODE = re.compile(r'<cim:TopologicalNode rdf:ID="_XN.*?</cim:TopologicalNode>', re.S)
 
 
 @pytest.fixture
@@ -176,6 +178,55 @@ def test_a_line_may_join_two_nominal_voltages(pb):
     assert 225 in network.buses.base_kv
     expected = phasors(*np.transpose(POWER_FLOWS["plant_cgmes.zip"])) * [220, 220, 220, 110, 20]
     assert voltage_error(network, expected / network.buses.base_kv[:5], False) < 1e-5
+
+
+def without_boundary_set(files):
+    """Each area with a base voltage of its own, as it needs to be read at all."""
+    border = files.pop("border_EQ_BD.xml")
+    base = re.search(r"<cim:BaseVoltage .*?</cim:BaseVoltage>", border, re.S)[0]
+    for name, text in files.items():
+        text = text.replace("</rdf:RDF>", f"{base}</rdf:RDF>") if "_EQ" in name else text
+        files[name] = text.replace("400_BV", name[:4])
+    return files
+
+
+def areas(*names):
+    files = profiles("expected/cgmes_tie_lines.zip")
+    return {name: text for name, text in files.items() if name.startswith((*names, "border"))}
+
+
+@pytest.mark.parametrize("defines_its_node", [True, False])
+@pytest.mark.parametrize(("names", "load_mw"), [(["west"], 109.3), (["west", "east"], 237.7)])
+def test_the_exchange_at_a_border_needs_no_boundary_set(pb, names, load_mw, defines_its_node):
+    whole, files = read(areas(*names)), without_boundary_set(areas(*names))
+    if not defines_its_node:
+        files = {name: BORDER_NODE.sub("", text) for name, text in files.items()}
+    bare, least_losses = read(files), aropf.Options(objective="losses")
+    assert (bare.buses.load_p_mw.sum(), bare.omissions) == (pytest.approx(load_mw), ())
+    found, expected = (aropf.solve(each, options=least_losses) for each in (bare, whole))
+    assert found.losses_mw == pytest.approx(expected.losses_mw, rel=1e-4)
+
+
+def test_a_solved_border_balances_without_the_boundary_set(pb):
+    files = {name: text.encode() for name, text in areas("west").items()}
+    net = pb.network.load_from_binary_buffer(io.BytesIO(archives.pack(files)))
+    solve(pb, net)
+    written = net.save_to_binary_buffer("CGMES", {"iidm.export.cgmes.profiles": "SV"}).getvalue()
+    [state] = (text.decode() for text in archives.members(written).values())
+    # PowSyBl writes the state of nodes of its own, and the slack's share as an injection.
+    state = re.sub(r"<cim:SvInjection .*?</cim:SvInjection>", "", state, flags=re.S)
+    files = without_boundary_set(areas("west"))
+    files["west_TP.xml"] = BORDER_NODE.sub("", files["west_TP.xml"])
+    network = read(files | {"west_SV.xml": re.sub(r"#_VL(\d)_0", r"#_B\1", state)})
+    assert outcome_of(network) == Outcome.BALANCED
+
+
+def test_without_the_boundary_set_halves_that_end_apart_stay_apart(pb):
+    files = without_boundary_set(areas("west", "east"))
+    files["east_EQ.xml"] = files["east_EQ.xml"].replace("_XC9", "_XC8")
+    network = read(files)
+    loads = dict(zip(network.buses.names, network.buses.load_p_mw, strict=True))
+    assert (loads["Heath-Birch_NODE"], loads["Notch-Birch_NODE"]) == (30, -30)
 
 
 def test_ordinary_ways_of_saving_give_the_same_grid(pb, tmp_path):

@@ -20,6 +20,8 @@ _SHARE_OF_FLOWS = 1e-3
 _MOST_DECIMALS = 6
 # Angles to a hundredth of a degree were typed from a printed report, often of an older grid.
 _PRINTED_DECIMALS = 2
+# Gauss's iteration for one bus between fixed voltages gains about a digit with each.
+_SETTLING_STEPS = 12
 
 
 class Outcome(StrEnum):
@@ -72,13 +74,18 @@ def has_state(network: Network) -> bool:
 def settled(network: Network, junctions: Flags) -> Network:
     """With the voltage that its neighbours imply at each marked bus, such as a star point.
 
-    These have no load or generation, and no branch to one another.
+    These have no branch to one another.
     """
-    admittance = _admittance(network, find_topology(network))
+    topology = find_topology(network)
+    admittance = _admittance(network, topology)
     own = admittance.diagonal()
     voltage = np.where(junctions, 0, _voltage(network))
     implied = junctions & (own != 0)
-    voltage[implied] = -(admittance @ voltage)[implied] / own[implied]
+    voltage[implied] = unloaded = -(admittance @ voltage)[implied] / own[implied]
+    rise = _injections(network, topology)[implied].conj() / network.base_mva / own[implied]
+    for _ in range(_SETTLING_STEPS):
+        last = voltage[implied].conj()
+        voltage[implied] = unloaded + np.divide(rise, last, np.zeros_like(rise), where=last != 0)
     buses = dataclasses.replace(
         network.buses,
         voltage_pu=np.where(implied, np.abs(voltage), network.buses.voltage_pu),

@@ -106,8 +106,9 @@ class BranchAdder:
                 met[key] = bus = known_bus or model.add_bus(
                     Node(line["pairing_key"], **state), level
                 )
-                self._grid.buses[bus]["base_kv"] = model.kv(bus) or level["nominal_v"]
-                model.set_limits(bus, level)
+                if known_bus:
+                    self._grid.buses[bus]["base_kv"] = model.kv(bus) or level["nominal_v"]
+                    model.set_limits(bus, level)
             self.borders[line["id"]] = met[key]
 
     def _add_boundary_line(self, line: Record) -> None:

@@ -49,6 +49,11 @@ def outline_of(profiles: Profiles) -> Outline:
     _add_nodes(profiles, outline, joined)
     outline.terminals = {id: node_at(each) for id, each in profiles.of("Terminal").items()}
     outline.ends = {id: list(map(node_at, each)) for id, each in terminals.items()}
+    outline.crossings = {
+        node_at(each): each["ConnectivityNode"]
+        for each in profiles.of("Terminal").values()
+        if each["ConnectivityNode"] and each["ConnectivityNode"] not in joined
+    }
     # An mRID is the one name that is sure to be an element's own.
     outline.names = {id: id for id in terminals}
     for id, is_closed in switches.items():

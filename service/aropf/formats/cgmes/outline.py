@@ -32,11 +32,16 @@ class Outline:
     # The nodes at each element's ends, and the node at each terminal.
     ends: dict[str, list[str]] = field(default_factory=dict)
     terminals: dict[str, str] = field(default_factory=dict)
+    # For a node at a border, the absent connectivity node at which the areas' own nodes meet.
+    crossings: dict[str, str] = field(default_factory=dict)
     switches: list[Switch] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
     # The kind and the power of each piece of equipment that carries some.
     powers: dict[str, tuple[str, complex]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def crossing_of(self, node: str) -> str:
+        return self.crossings.get(node, node)
 
     def rank(self, id: str) -> tuple[int, str]:
         return self.ranks.get(id, len(self.ranks)), id

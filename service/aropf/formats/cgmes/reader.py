@@ -9,6 +9,7 @@ from aropf.formats import archives
 from aropf.formats.assembly.grid import Element
 from aropf.formats.assembly.islands import groups_of
 from aropf.formats.cgmes import cim, injections, ucte
+from aropf.formats.cgmes.borders import mend_borders
 from aropf.formats.cgmes.branches import BranchAdder
 from aropf.formats.cgmes.model import Model
 from aropf.formats.cgmes.outline import Outline
@@ -25,6 +26,7 @@ def read_cgmes(files: Mapping[str, bytes], flow_limit: FlowLimit | None = None) 
     profiles = Profiles(files)
     outline = cim.outline_of(profiles)
     tables = read_tables("case.zip", archives.pack(profiles.texts))
+    mend_borders(tables["boundary_lines"], outline)
     return to_network(tables, outline, flow_limit)
 
 
