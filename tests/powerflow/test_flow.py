@@ -159,6 +159,18 @@ def test_useless_voltages_in_the_file_do_not_matter():
     assert flow.buses.voltage_pu == pytest.approx(power_flow(network).buses.voltage_pu)
 
 
+@pytest.mark.parametrize("reactive_limits", [False, True])
+def test_a_flat_start_does_not_end_at_a_collapsed_solution(reactive_limits):
+    network, security = (
+        read(matpower_path("case2848rte")),
+        Security(reactive_limits=reactive_limits),
+    )
+    flat = changed(network, "buses", voltage_pu=1.0, angle_deg=0.0)
+    voltage = power_flow(flat, security=security).buses.voltage_pu
+    assert voltage.min() == pytest.approx(0.892, abs=2e-3)
+    assert voltage == pytest.approx(power_flow(network, security=security).buses.voltage_pu)
+
+
 def test_angles_go_beyond_half_a_turn():
     ids = np.arange(1, 12)
     network = Network(

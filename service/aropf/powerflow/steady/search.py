@@ -13,7 +13,7 @@ from aropf.network.naming import elements_text
 from aropf.network.snapshots.listing import listing
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.topology import is_dispatchable_load
-from aropf.powerflow.kernels.arrays import VIOLATION_PU, Grid, State
+from aropf.powerflow.kernels.arrays import DEAD, VIOLATION_PU, Grid, State
 from aropf.powerflow.kernels.entries import find_state
 from aropf.powerflow.model.grid import Controls, automatic_controls, equations
 from aropf.powerflow.model.wiring import Wiring
@@ -24,6 +24,8 @@ TOLERANCE_PU = 1e-8
 _MOST_STEPS, _ROUNDING = 100, 2e-15
 # Flat angles are no start across such a phase shift.
 _LARGE_SHIFT_DEG = 20
+# The equations also have solutions at which no grid runs, with some voltage below this.
+_COLLAPSED_PU = 0.7
 
 
 class Found(NamedTuple):
@@ -51,8 +53,8 @@ def find_steady_state(
     point, warnings = _start(wiring, network, p, q, controls.regulates)
     # Beside a closed switch of almost no impedance, rounding alone leaves more than the tolerance.
     tolerance = max(TOLERANCE_PU, _ROUNDING * wiring.largest_admittance)
-    iterations, attempts = 0, []
-    for grid, state in _starts(wiring, network, point, controls):
+    iterations, attempts = 0, list[Found]()
+    for grid, state in _starts(wiring, network, point, controls, attempts):
         stopped = should_stop()
         converged, steps = find_state(grid, state, tolerance, 0 if stopped else _MOST_STEPS)
         iterations, converged = iterations + steps, converged and bool(wiring.alive.any())
@@ -63,16 +65,23 @@ def find_steady_state(
         largest = float(np.maximum(*(abs(state.factors.x[:, row]).max() for row in (0, 1))))
         largest = inf if isnan(largest) else largest
         attempts.append(Found(grid, state, converged, stopped, iterations, largest, warnings))
-        if converged:
+        if converged and _lowest_voltage(attempts[-1]) > _COLLAPSED_PU:
             return attempts[-1]
         if stopped or not wiring.alive.any():
             break
+    if steady := [attempt for attempt in attempts if attempt.converged]:
+        return max(steady, key=_lowest_voltage)._replace(iterations=iterations)
     nearest = min(attempts, key=lambda attempt: attempt.largest_mismatch)
     return nearest._replace(iterations=iterations, stopped=stopped)
 
 
+def _lowest_voltage(found: Found) -> float:
+    balance = found.state.balance
+    return float(abs(balance.voltage[balance.mode != DEAD]).min())
+
+
 def _starts(
-    wiring: Wiring, network: Network, point: Point, controls: Controls
+    wiring: Wiring, network: Network, point: Point, controls: Controls, tried: list[Found]
 ) -> Iterator[tuple[Grid, State]]:
     def estimated(controls: Controls) -> tuple[Grid, State]:
         grid, state = equations(wiring, network, point, controls)
@@ -83,6 +92,8 @@ def _starts(
     if not (is_shifted and np.count_nonzero(point.angle_deg) <= wiring.topology.is_reference.sum()):
         yield equations(wiring, network, point, controls)
     yield estimated(controls)
+    if any(attempt.converged for attempt in tried):
+        return
     # With every unit of an island at its reactive limit, nothing would hold its voltage.
     slack = _slack_units(wiring, network, controls.regulates)
     if np.isfinite([controls.q_min_mvar[slack], controls.q_max_mvar[slack]]).any():
