@@ -8,6 +8,7 @@ import pytest
 
 import aropf
 from aropf.regions.regionalize import regionalize
+from tests.networks import pglib
 
 SETTINGS = aropf.Regionalization(region_count=6, max_size_ratio=1.1)
 
@@ -18,6 +19,14 @@ def test_a_pause_is_offered_often_and_changes_nothing():
     assert len(calls) > 100
     for one, other in zip(paused, regionalize(network, SETTINGS), strict=True):
         assert np.array_equal(one.labels, other.labels)
+
+
+def test_further_cores_change_no_strategy():
+    network = pglib("case6468_rte")
+    alone, shared = (regionalize(network, SETTINGS, cores=cores) for cores in (1, 3))
+    prepared = aropf.PreparedNetwork(network, SETTINGS)
+    for each in zip(alone, shared, prepared.strategies, strict=True):
+        assert len({(strategy.name, strategy.labels.tobytes()) for strategy in each}) == 1
 
 
 @pytest.mark.parametrize("calls", [0, 5, 60])

@@ -1,6 +1,7 @@
 """A network made ready to solve: validated, split into regions and ordered, once."""
 
 from collections.abc import Sequence
+from contextlib import closing
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from aropf.network.checks.validation import network_faults
 from aropf.network.faults import Fault, refuse
 from aropf.network.model import Network
 from aropf.powerflow.checker import OutageChecker
-from aropf.regions.regionalize import regionalize
+from aropf.regions.regionalize import strategies_as_found
 from aropf.regions.settings import Regionalization
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.interior_point.plans import Plans
@@ -33,12 +34,13 @@ class PreparedNetwork:
         refuse(network_faults(network))
         self.network = network
         self.fingerprint = network.fingerprint()
-        self.strategies = tuple(
-            strategies or regionalize(network, regionalization or Regionalization())
-        )
-        self.formulation = formulate(network)
-        self.plans = Plans(self.formulation.problem, self.strategies)
-        self.cold_starts = ColdStarts(self.formulation.problem)
+        with closing(strategies_as_found(network, regionalization or Regionalization())) as found:
+            coming = iter(strategies or found)
+            first = next(coming)
+            self.formulation = formulate(network)
+            self.plans = Plans(self.formulation.problem, first)
+            self.cold_starts = ColdStarts(self.formulation.problem)
+            self.strategies = (first, *coming)
         self.reach = reach_of(self.formulation.problem)
         self.experience = Experience()
         self.checker = OutageChecker(network)

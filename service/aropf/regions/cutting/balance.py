@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from aropf.compat import Self
 from aropf.compute.arrays import Ints
+from aropf.compute.pause import Pause, never
 from aropf.regions.cutting.bisection import bisect, divided
-from aropf.regions.cutting.pause import Pause, never
 from aropf.regions.graph import connected, contracted, renumbered, subgraph
 
 # A cluster below this share of the mean size is not worth a region.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, tril
 
 from aropf.compute.arrays import Flags, Floats, Ints
-from aropf.regions.cutting.pause import Pause
+from aropf.compute.pause import Pause
 from aropf.regions.cutting.spectral import eigenvectors
 from aropf.regions.graph import connected, pieces, subgraph
 

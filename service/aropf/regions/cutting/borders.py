@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from aropf.compute.arrays import Floats, Ints
-from aropf.regions.cutting.pause import Pause, never
+from aropf.compute.pause import Pause, never
 from aropf.regions.graph import connected, contracted, pattern, subgraph
 
 # The most of a region that may change sides, in each pass.

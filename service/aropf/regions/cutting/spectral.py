@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.compute.laplacians import symmetric_factors
+from aropf.compute.pause import Pause, never
 from aropf.regions.cutting.kmeans import Centroids
-from aropf.regions.cutting.pause import Pause, never
 from aropf.regions.graph import renumbered
 
 _MAX_DENSE_BUSES = 150

@@ -5,6 +5,7 @@ core through its libraries' threads.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from grpc import StatusCode
@@ -58,7 +59,7 @@ class Apart(Here):
         return self._call(_read, request.SerializeToString())
 
     def regionalize(self, network: Network, settings: Regionalization) -> tuple[Strategy, ...]:
-        return self._call(regionalize, network, settings)
+        return self._call(partial(regionalize, cores=1), network, settings)
 
     def close(self) -> None:
         self._worker.kill()

@@ -1,15 +1,14 @@
 """Runs ADMM's rounds for the driver, and carries the point across a switch."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from aropf.compute.blas import one_blas_thread
 from aropf.network.faults import Fault, InputError
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.admm.fleet import Fleet
@@ -26,8 +25,6 @@ from aropf.solver.options import Options
 ROUND_LIMIT = 600
 # Below this many nodes for each thread, the threads only wait for the interpreter lock.
 NODES_PER_THREAD = 400
-
-_thread_pools, _thread_pools_lock = ThreadpoolController(), threading.Lock()
 
 
 class _Phase(NamedTuple):
@@ -136,7 +133,7 @@ class Admm:
 @contextmanager
 def _dense_algebra() -> Iterator[None]:
     """On one thread: idle BLAS threads spin on the workers' cores, and change the rounding."""
-    with _thread_pools_lock, _thread_pools.limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         try:
             yield
         except np.linalg.LinAlgError as error:

@@ -1,7 +1,5 @@
 """The symbolic factorizations of one registered network."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from aropf.regions.strategy import Strategy
@@ -13,12 +11,12 @@ from aropf.solver.model.problem import Problem
 class Plans:
     """The first strategy's is made at registration, the others when used. Threads may share it."""
 
-    def __init__(self, problem: Problem, strategies: Sequence[Strategy]) -> None:
+    def __init__(self, problem: Problem, first: Strategy) -> None:
         self._registered = problem
         self._last_layouts: dict[tuple[str, bool], Layout] = {}
         # Held so that `plan_for` still has it: least movement goes to and fro between two graphs.
         self._displaced: Plan | None = None
-        self.layout(problem, strategies[0])
+        self.layout(problem, first)
 
     @property
     def nbytes(self) -> int:
