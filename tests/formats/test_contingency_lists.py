@@ -101,3 +101,9 @@ def test_any_con_text_is_read_or_refused(text):
         assert all(each.name for each in listed(f"CONTINGENCY A\n{text}\nEND", "a.con"))
     except InputError as error:
         assert error.faults
+
+
+@pytest.mark.parametrize("again", ["Bé 1", "Bé\N{NO-BREAK SPACE}1", "BÉ  1", "Be\u0301 1"])
+def test_another_spelling_of_a_name_does_not_split_a_double_outage(again):
+    text = f"name,element,id\nBé 1,branch,1\n{again},branch,2\n"
+    assert listed(text, "list.csv") == (Contingency("Bé 1", branch_ids=(1, 2)),)

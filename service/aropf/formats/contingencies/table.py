@@ -1,7 +1,7 @@
 """Contingencies in a CSV or Excel table, one element to a row."""
 
 from aropf.formats.contingencies.gathering import ELEMENTS, Outages
-from aropf.formats.tables.names import Finder, words
+from aropf.formats.tables.names import Finder, plain, words
 from aropf.formats.tables.roles import Roles, label
 from aropf.formats.wording import listed, quoted
 from aropf.network.groups import Contingency
@@ -29,6 +29,8 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
     outages = Outages(sheet.faults)
     finders = {element: Finder(network.table_of(element)) for element in ELEMENTS}
     ids = {element: network.table_of(element).element_ids() for element in ELEMENTS}
+    # Two spellings of one name would make a double outage two single ones.
+    first_spellings: dict[str, str] = {}
     for line, cells in rows:
         with outages.line(line):
             element = _ELEMENT_OF_WORD.get("".join(words(str(cells["element"]))))
@@ -38,5 +40,6 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
             if cells["name"] == "":
                 raise ValueError("the name is empty: repeat it on each row of a contingency")
             row = finders[element].row(cells["id"])
-            outages.add(label(cells["name"]), element, [int(ids[element][row])])
+            name = first_spellings.setdefault(plain(label(cells["name"])), label(cells["name"]))
+            outages.add(name, element, [int(ids[element][row])])
     return outages.contingencies()
