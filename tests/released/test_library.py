@@ -3,6 +3,7 @@
 import pytest
 
 import aropf
+from aropf.regions.regionalize import strategies_fingerprint
 from tests.released import surface
 from tests.released.surface import ROOT, broken_calls, listed, missing, resolve, signature
 
@@ -60,3 +61,8 @@ def test_a_file_keeps_the_fingerprint_that_stores_hold():
 
     released = listed("fingerprints")
     assert {case: fingerprint(case) for case in released} == released
+
+
+def test_stored_strategies_are_still_found_by_their_fingerprints():
+    for case, released in listed("strategies_fingerprints").items():
+        assert strategies_fingerprint(aropf.read(case), aropf.Regionalization()) == released
