@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import cache, partial
 from statistics import median
 
@@ -30,6 +31,8 @@ PEERS = ("CasADi", "Ipopt", "pounce")
 # Above this, PYPOWER takes minutes or fails.
 PYPOWER_MAX_BUSES = 2000
 ONE_THREAD = Options(threads=1)
+# A few solves of milliseconds could all fall within one hiccup of the machine.
+LEAST_SECONDS = 2.0
 
 
 @cache
@@ -47,11 +50,18 @@ def optimal(solution: Solution) -> Solution:
     return solution
 
 
+def repeated(solves: Callable[[], list[Solution]], least: int = 5) -> list[Solution]:
+    runs: list[Solution] = []
+    while len(runs) < least or sum(run.solve_seconds for run in runs) < LEAST_SECONDS:
+        runs += map(optimal, solves())
+    return runs
+
+
 def cold_solve(case: str, options: Options | None = None, repeats: int = 5) -> Solution:
     """The run of median time."""
-    runs = [optimal(Feed(prepared(case)).solve(options=options)) for _ in range(repeats)]
+    runs = repeated(lambda: [Feed(prepared(case)).solve(options=options)], repeats)
     assert runs[0].objective_per_hour < pglib_baseline(case) * (1 + 1e-4)
-    return sorted(runs, key=lambda run: run.solve_seconds)[repeats // 2]
+    return sorted(runs, key=lambda run: run.solve_seconds)[len(runs) // 2]
 
 
 @cache
@@ -82,9 +92,12 @@ def cold() -> None:
 
 def warm() -> None:
     def ours(case: str, snapshots: list[Snapshot], options: Options) -> tuple[float, float]:
-        feed = Feed(prepared(case))
-        feed.solve(options=options)
-        runs = [optimal(feed.solve(snapshot, options)) for snapshot in snapshots]
+        def one_feed() -> list[Solution]:
+            feed = Feed(prepared(case))
+            feed.solve(options=options)
+            return [feed.solve(snapshot, options) for snapshot in snapshots]
+
+        runs = repeated(one_feed)
         return median(r.solve_seconds for r in runs), median(r.iterations for r in runs)
 
     def theirs(case: str, peer: str, snapshots: list[Snapshot]) -> Run:
