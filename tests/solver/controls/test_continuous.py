@@ -10,6 +10,7 @@ from aropf import (
     BranchChanges,
     Feed,
     InputError,
+    Interface,
     LimitKind,
     Options,
     Snapshot,
@@ -180,3 +181,28 @@ def test_taps_that_wander_are_steadied_until_they_settle():
     solution = solved(with_taps("case8387_pegase"), continuous=True)
     assert solution.termination.reason == "optimal"
     assert solution.objective_per_hour < 0.96 * 2_771_400
+
+
+@pytest.mark.parametrize("coordinator", ["interior-point", "central"])
+@pytest.mark.parametrize(
+    ("place", "kind", "ends", "interface"),
+    [
+        (0, "taps", (0.928, 1.008), Interface("behind the tap", [36], max_mw=17.5)),
+        (1, "phase_shifters", (-6, 2), Interface("through the shifter", [-2], min_mw=-75)),
+    ],
+)
+def test_an_interface_counts_the_flow_of_a_branch_that_moves(
+    place, kind, ends, interface, coordinator
+):
+    network = replace(with_one_of_each().network, interfaces=(interface,))
+    feed, present = Feed(network), [0.968, 0.0, 0.0]
+    only = {"taps": False, "phase_shifters": False, "shunts": False, kind: True}
+
+    def cost(position):
+        return min(held_cost(feed, at(*present[:place], position, *present[place + 1 :])), 1e5)
+
+    solution = optimal(solved(network, continuous=True, coordinator=coordinator, **only))
+    (move,) = solution.moves
+    assert solution.interfaces.shadow_prices[0] != 0
+    assert cost(move.after) == pytest.approx(solution.objective_per_hour, rel=2e-6)
+    assert solution.objective_per_hour <= min(map(cost, np.linspace(*ends, 17))) * (1 + 1e-5)

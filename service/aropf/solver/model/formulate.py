@@ -34,6 +34,10 @@ class Devices:
     flows: list[Flows]
     terms: Terms
 
+    def terms_on(self, lines: Lines) -> Terms:
+        """All of their terms, with each flow taken where its line starts."""
+        return joined_terms([self.terms, *(_terms(lines, flows) for flows in self.flows)])
+
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
@@ -90,7 +94,7 @@ def formulate(
     if like and lines is like.problem.lines and devices is like.devices:
         terms = like.problem.terms
     else:
-        terms = joined_terms([devices.terms, *(_terms(lines, flows) for flows in devices.flows)])
+        terms = devices.terms_on(lines)
     controls, price_scale = devices.controls, devices.price_scale
     problem = Problem(nodes, lines, limits, controls, constant_cost, price_scale, terms=terms)
     return Formulation(network, objective, topology, devices, problem)

@@ -33,7 +33,7 @@ class Freed:
         self.held, self.movable, self.step_price = held, movable, step_price
         network = held.network
         taps, shifters, shunts = (movable.take(own) for _, own in movable.by_kind())
-        self._transformers = Transformers(held.problem, taps.row, taps.present, shifters.row)
+        self._transformers = Transformers(held, taps.row, taps.present, shifters.row)
         buses = network.bus_rows(network.switched_shunts.bus_ids[shunts.row])
         self._shunts = Shunts(self._transformers.problem, buses, network.base_mva)
         couplings = zip(self._transformers.coupling, self._shunts.coupling, strict=True)

@@ -18,13 +18,13 @@ import numpy as np
 from aropf.compute.arrays import Floats, Ints
 from aropf.solver.model import residuals
 from aropf.solver.model.devices.quantity import P_ROW, Q_ROW
+from aropf.solver.model.formulate import Formulation
 from aropf.solver.model.positions.coupling import Coupling, with_nodes, with_values
 from aropf.solver.model.problem import (
     Basis,
     Limits,
     Lines,
     Point,
-    Problem,
     Row,
     Terms,
     rating_scale,
@@ -39,7 +39,8 @@ class Transformers:
     whose far end, a *gauge*, is put where the line carries just what enters the branch.
     """
 
-    def __init__(self, problem: Problem, taps: Ints, ratio: Floats, shifters: Ints) -> None:
+    def __init__(self, held: Formulation, taps: Ints, ratio: Floats, shifters: Ints) -> None:
+        problem = held.problem
         self._branch = branch = np.union1d(taps, shifters)
         self._bus = problem.lines.from_node[branch]
         self._inner = len(problem.nodes.host) + np.arange(len(branch))
@@ -66,7 +67,9 @@ class Transformers:
 
         self._plain = problem
         hosts = np.append(self._bus, self._bus[self._gauged])
-        rewired = dataclasses.replace(problem, lines=lines, limits=limits)
+        # An interface must count what enters such a branch at its inner node.
+        terms = held.devices.terms_on(lines)
+        rewired = dataclasses.replace(problem, lines=lines, limits=limits, terms=terms)
         self.problem = with_nodes(rewired, hosts, True, self._terms(lines))
         self.coupling = self._coupling(ratio)
 
