@@ -76,3 +76,13 @@ def test_a_changed_rating_keeps_the_feed_warm():
     feed, _ = warm_feed("case30")
     warm, cold = replaced(feed, changed(read("case30"), "branches", rating_mva={0: 100}))
     assert warm.iterations < cold.iterations / 2
+
+
+@pytest.mark.parametrize("change", [shuffled, lambda network: retired(network, 6)])
+def test_a_feed_of_least_movement_stays_warm(change):
+    feed, options = Feed(network := read("case118")), Options(objective="movement")
+    feed.solve(options=options)
+    feed.replace_network(change(network))
+    warm, cold = (optimal(each.solve(options=options)) for each in (feed, Feed(change(network))))
+    assert warm.warm_started and warm.iterations < cold.iterations
+    assert warm.objective_per_hour == pytest.approx(cold.objective_per_hour, rel=0.01)

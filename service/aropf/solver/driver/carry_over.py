@@ -44,6 +44,12 @@ class CarryOver:
         kept = np.flatnonzero(margins >= 0)
         self._nodes[len(new.buses) + margins[kept]] = len(old.buses) + kept
         self._least_nodes = len(old.buses) + len(margins)
+        # Least movement has a further node for each bus with a generator, after all others.
+        old_plants, plants = (np.unique(n.bus_rows(n.generators.bus_ids)) for n in (old, new))
+        was = _places_in(old_plants, self._nodes[plants])
+        self._elements[Name.SET_POINT] = _places_in(was, np.arange(len(old_plants)))
+        # Counted from the end, since a snapshot may have added interfaces before them.
+        self._set_points_before_end = np.where(was >= 0, len(old_plants) - was, 0)
         self._keeps_rows = self._scale == 1 and all(
             np.array_equal(matching.old_rows[table.ELEMENT], np.arange(len(table)))
             for table in old.tables().values()
@@ -53,25 +59,24 @@ class CarryOver:
         old, scale = warm_start.point, self._scale
         if not self._is_related or warm_start.has_slack or len(old.angle) < self._least_nodes:
             return None
+        nodes = self._nodes
+        if (warm_start.control_keys >> 56 == Name.SET_POINT).any():
+            back = self._set_points_before_end
+            nodes = np.append(nodes, np.where(back > 0, len(old.angle) - back, UNKNOWN))
         control_keys, controls = self._controls(warm_start.control_keys)
         limit_keys, limits = self._limits(warm_start.limit_keys)
         point = Point(
-            angle=self._by_node(old.angle, 0.0),
-            voltage=self._by_node(old.voltage, 1.0),
+            angle=_by_node(nodes, old.angle, 0.0),
+            voltage=_by_node(nodes, old.voltage, 1.0),
             controls=old.controls[controls] * scale,
-            price=self._by_node(old.price, 0.0) / scale,
-            voltage_price=self._by_node(old.voltage_price, 0.0),
+            price=_by_node(nodes, old.price, 0.0) / scale,
+            voltage_price=_by_node(nodes, old.voltage_price, 0.0),
             control_price=old.control_price[controls] / scale,
             limit_price=old.limit_price[limits] / scale,
         )
         kept = warm_start.memory.items() if self._keeps_rows else ()
         memory = {name: array for name, array in kept if name.startswith("security.")}
         return WarmStart(point, control_keys, limit_keys, memory)
-
-    def _by_node(self, values: Floats, fresh: float) -> Floats:
-        carried = values[self._nodes]
-        carried[self._nodes < 0] = fresh
-        return carried
 
     def _controls(self, keys: Ints) -> tuple[Ints, Ints]:
         rows, new_rows = keys >> 24 & _ROW_BITS, np.full(len(keys), UNKNOWN)
@@ -84,6 +89,17 @@ class CarryOver:
         rows = keys & _ROW_BITS
         new_rows = np.append(self._branches, UNKNOWN)[np.minimum(rows, len(self._branches))]
         return _sorted(keys + new_rows - rows, new_rows >= 0)
+
+
+def _by_node(nodes: Ints, values: Floats, fresh: float) -> Floats:
+    carried = values[nodes]
+    carried[nodes < 0] = fresh
+    return carried
+
+
+def _places_in(values: Ints, wanted: Ints) -> Ints:
+    place_of = {value: place for place, value in enumerate(values.tolist())}
+    return np.array([place_of.get(each, UNKNOWN) for each in wanted.tolist()], dtype=np.int64)
 
 
 def _sorted(keys: Ints, is_kept: np.ndarray) -> tuple[Ints, Ints]:
