@@ -2,7 +2,7 @@
 
 import pytest
 
-from aropf import BranchChanges, Feed, GeneratorChanges, Options, Snapshot
+from aropf import BranchChanges, Contingency, Feed, GeneratorChanges, Options, Snapshot
 from aropf.solver.driver.warm_start import WarmStart
 from tests.solver.security.support import branches, confirmed, generators, secure
 from tests.solver.support import changed, prepared, scaled_load
@@ -63,3 +63,31 @@ def test_it_outlives_a_replacement_that_keeps_the_rows(feed, security):
     renamed = changed(prepared(CASE).network, "branches", rating_mva={0: 131.0})
     feed.replace_network(renamed)
     assert confirmed(renamed, security, feed=feed).security.rounds == 1
+
+
+def losing(branch_ids, generator_ids, rating_scale):
+    listed = [Contingency(f"branch {id}", branch_ids=[id]) for id in branch_ids]
+    return secure(listed + generators(generator_ids), rating_scale, 0.03)
+
+
+def test_a_feed_does_not_turn_insecure_where_a_cold_start_is_secure():
+    case, security = prepared("case39_epri"), losing([19, 5, 10, 30, 32, 18], [1, 4], 1.2)
+    feed = Feed(case)
+    for level in (0.95, 0.86):
+        confirmed(case, security, scaled_load(case.network, level), feed)
+
+
+def test_a_feed_leaves_a_local_least_violation_within_twelve_snapshots():
+    case, security = prepared("case39_epri"), losing([36, 13, 35, 16, 26, 23], [1, 5], 1.47)
+    feed, snapshot = Feed(case), scaled_load(case.network, 0.88)
+    feed.solve(scaled_load(case.network, 0.84), Options(security=security))
+    for _ in range(12):
+        feed.solve(snapshot, Options(security=security))
+        feed.warm_start = WarmStart.from_bytes(feed.warm_start.to_bytes())
+    confirmed(case, security, snapshot, feed)
+
+
+def test_a_feed_that_stays_insecure_does_not_search_afresh_each_time():
+    feed, options = Feed(prepared(CASE)), Options(security=losing(range(1, 11), [], 0.5))
+    cold, *warm = (feed.solve(options=options).security for _ in range(3))
+    assert all(each.verdict == "insecure" and each.rounds < cold.rounds for each in warm)

@@ -16,6 +16,21 @@ from aropf.solver.security.cutting.cuts import Cuts, Pairs, Readings
 PREFIX = "security."
 # What is left of a suspicion after each snapshot, and the least that is kept.
 FADING, LEAST_SUSPICION = 0.98, 0.1
+# A feed that stays insecure searches afresh after this many snapshots, or this share of change.
+MOST_SNAPSHOTS, MOST_CHANGE = 12, 0.05
+
+
+class FreshSearch(NamedTuple):
+    """The last search from the plain optimum, for as long as the feed has been insecure since."""
+
+    # That optimum's. None are kept once the feed is secure.
+    outputs: Floats = np.zeros(0)
+    snapshots_since: int = 0
+
+    def is_due(self, outputs: Floats) -> bool:
+        if len(self.outputs) != len(outputs) or self.snapshots_since >= MOST_SNAPSHOTS:
+            return True
+        return bool(abs(outputs - self.outputs).sum() > MOST_CHANGE * abs(outputs).sum())
 
 
 class Watch(NamedTuple):
@@ -26,6 +41,7 @@ class Watch(NamedTuple):
     hopeless: Floats
     # As in `Rounds`.
     suspicion: Floats
+    fresh: FreshSearch
 
 
 def remembered(watch: Watch, network: Network, contingencies: Sequence[Contingency]) -> Memory:
@@ -39,6 +55,7 @@ def remembered(watch: Watch, network: Network, contingencies: Sequence[Contingen
         "hopeless": _keys([contingencies[place] for place in hopeless.tolist()]),
         "suspect": _keys([contingencies[place] for place in suspects.tolist()]),
         "suspicion": FADING * watch.suspicion[suspects],
+        "fresh": np.append(watch.fresh.snapshots_since, watch.fresh.outputs),
         "degree": watch.hopeless[hopeless],
         **cuts.pairs._asdict(),
         "contingency": _keys([contingencies[place] for place in cuts.pairs.contingency.tolist()]),
@@ -74,7 +91,9 @@ def recalled(
     hopeless[places(arrays["hopeless"])] = arrays["degree"]
     suspicion[places(arrays["suspect"])] = arrays["suspicion"]
     start = WarmStart.from_bytes(arrays["start"].astype("<i8").tobytes())
-    return Watch(cuts.where(pairs.contingency >= 0), start, hopeless[:-1], suspicion[:-1])
+    since, outputs = np.split(arrays.get("fresh", np.zeros(1)), [1])
+    fresh = FreshSearch(outputs, int(since[0]))
+    return Watch(cuts.where(pairs.contingency >= 0), start, hopeless[:-1], suspicion[:-1], fresh)
 
 
 def kept(memory: Memory) -> Memory:

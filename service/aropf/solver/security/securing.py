@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aropf.compute.arrays import Floats
 from aropf.network.limits import LimitKind
 from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
@@ -14,6 +15,7 @@ from aropf.solver.answer.ending import Attempt
 from aropf.solver.coordinators.protocol import Memory
 from aropf.solver.driver.attempts import Attempts
 from aropf.solver.driver.warm_start import WarmStart
+from aropf.solver.model.devices.quantity import Name
 from aropf.solver.security import memory
 from aropf.solver.security.cutting.dispatch import Dispatch, dispatched, repriced
 from aropf.solver.security.cutting.unsolved import is_on_outage
@@ -33,6 +35,18 @@ class Secured(NamedTuple):
     # For the feed's next snapshot.
     memory: Memory
     plain: Dispatch
+
+
+class _Search(NamedTuple):
+    best: Trial
+    given_up: Floats
+    rounds: Rounds
+    is_unfinished: bool
+
+    def may_be_trapped(self) -> bool:
+        """A dispatch of least violation is a local one, and a feed would never leave it."""
+        is_insecure = self.best.found.report.verdict == SecurityVerdict.INSECURE
+        return is_insecure and self.rounds.can_go_on()
 
 
 def secured(attempts: Attempts, plain: Attempt, outages: Outages, before: Memory) -> Secured:
@@ -58,26 +72,41 @@ def _is_balanced(dispatch: Dispatch) -> bool:
 def _by_rounds(attempts: Attempts, plain: Dispatch, outages: Outages, before: Memory) -> Secured:
     started, listed = time.perf_counter(), (outages.network, outages.contingencies)
     watch = memory.recalled(before, *listed)
-    count = len(outages.contingencies)
-    given_up, suspicion = watch[2:] if watch else (np.full(count, np.nan), np.zeros(count))
-    rounds = Rounds(attempts, outages, suspicion)
-    first = (watch and _resumed(attempts, watch, outages)) or plain
-    best = min(rounds.trials(first), key=Trial.rank)
-    has_settled = rounds.has_settled
-    best, given_up = rescued(rounds, best, given_up)
-    was_rescuing = (
-        bool(best.found.report.unsolved.contingencies) and attempts.journal.is_out_of_time()
-    )
-    is_unfinished = not has_settled or was_rescuing
+    outputs = plain.attempt.findings.outputs[Name.GENERATOR_P]
+    searches = [_search(attempts, plain, outages, watch)]
+    fresh = memory.FreshSearch(outputs)
+    if watch and searches[0].may_be_trapped() and watch.fresh.is_due(outputs):
+        searches.append(_search(attempts, plain, outages, None))
+    elif watch:
+        fresh = watch.fresh._replace(snapshots_since=watch.fresh.snapshots_since + 1)
+    best, given_up, rounds, is_unfinished = min(searches, key=lambda search: search.best.rank())
     limit = outages.limits(best.dispatch.cuts.pairs)
     dispatch = repriced(attempts, best.dispatch, limit)
     attempt = dataclasses.replace(dispatch.attempt, from_feed=plain.attempt.from_feed)
     dispatch = dataclasses.replace(dispatch, attempt=attempt)
     report = with_costs(best.found, plain, dispatch, outages)
-    report = dataclasses.replace(report, rounds=rounds.count, seconds=time.perf_counter() - started)
+    count, seconds = sum(search.rounds.count for search in searches), time.perf_counter() - started
+    report = dataclasses.replace(report, rounds=count, seconds=seconds)
+    if report.verdict == SecurityVerdict.SECURE:
+        fresh = memory.FreshSearch()
     start = WarmStart.of(plain.formulation.problem, best.dispatch.point, {})
-    after = memory.remembered(memory.Watch(best.cuts, start, given_up, suspicion), *listed)
-    return Secured(dispatch, report, is_unfinished, after, plain)
+    watch = memory.Watch(best.cuts, start, given_up, rounds.suspicion, fresh)
+    return Secured(dispatch, report, is_unfinished, memory.remembered(watch, *listed), plain)
+
+
+def _search(
+    attempts: Attempts, plain: Dispatch, outages: Outages, watch: memory.Watch | None
+) -> _Search:
+    count = len(outages.contingencies)
+    rounds = Rounds(attempts, outages, watch.suspicion if watch else np.zeros(count))
+    first = (watch and _resumed(attempts, watch, outages)) or plain
+    best = min(rounds.trials(first), key=Trial.rank)
+    has_settled = rounds.has_settled
+    best, given_up = rescued(rounds, best, watch.hopeless if watch else np.full(count, np.nan))
+    was_rescuing = (
+        bool(best.found.report.unsolved.contingencies) and attempts.journal.is_out_of_time()
+    )
+    return _Search(best, given_up, rounds, not has_settled or was_rescuing)
 
 
 def _resumed(attempts: Attempts, watch: memory.Watch, outages: Outages) -> Dispatch | None:
