@@ -32,12 +32,14 @@ from aropf import (
 from aropf.formats import read_contingencies
 from aropf.powerflow.checker import warm_up
 from aropf.powerflow.contingencies import contingencies_of
+from aropf.solver.security.memory import MOST_SNAPSHOTS
 from benchmarks.outages import QUICK, lightsim_pass
 from benchmarks.report import print_table, run_parts
 from tests.networks import matpower_path, pglib, pglib_names
 
 LISTED = "ACTIVSg500" if QUICK else "ACTIVSg2000"
-DRIFT, STEPS = 0.005, 4 if QUICK else 12
+# The last step is the one at which a feed that stays insecure searches afresh.
+DRIFT, STEPS = 0.005, 4 if QUICK else MOST_SNAPSHOTS + 1
 # Case, rating scale, voltage margin, the first generator on the list, and a known secure cost.
 REFERENCES = (
     ("case5_pjm", 1.2, 0.0, np.inf, 21127.61),
