@@ -45,6 +45,13 @@ def test_the_flow_of_case14_is_matpowers():
     assert flow["converged"] and flow["generators"]["p_mw"][0] == pytest.approx(232.39, abs=0.01)
 
 
+def test_a_flow_is_written_as_a_solved_case(tmp_path):
+    [flow] = json_lines("flow", "case30", "--solved-case", path := tmp_path / "flow.m")
+    assert read(path).buses.voltage_pu == pytest.approx(flow["buses"]["voltage_pu"])
+    assert read(path).generators.p_mw == pytest.approx(flow["generators"]["p_mw"])
+    assert json_lines("flow", path)[0]["iterations"] == 0
+
+
 def test_a_flow_with_no_steady_state_says_where_and_warns_of_its_files(tmp_path):
     day = written(tmp_path / "day.csv", "step,14\n1,15\n2,500\n")
     flags = ("flow", "case14", "--snapshots", day)

@@ -151,9 +151,11 @@ def _add_answer(tables: dict[str, Columns], network: Network, point: OperatingPo
     tables[BUS.field] |= {
         "VM": voltage,
         "VA": np.where(moves, point.buses.angle_deg, network.buses.angle_deg),
-        "LAM_P": point.buses.price_per_mwh,
-        "LAM_Q": point.buses.reactive_price_per_mvarh,
     }
+    # A power flow has no prices.
+    if len(point.buses.price_per_mwh):
+        tables[BUS.field]["LAM_P"] = point.buses.price_per_mwh
+        tables[BUS.field]["LAM_Q"] = point.buses.reactive_price_per_mvarh
     tables[GEN.field] |= {
         "PG": point.generators.p_mw,
         "QG": point.generators.q_mvar,
