@@ -91,6 +91,21 @@ def test_with_no_losses_each_snapshot_has_pypsas_optimum(pypsa, tmp_path):
     assert outcome_of(network) == Outcome.ABSENT
 
 
+def test_a_size_that_was_optimised_to_just_below_zero_is_zero(tmp_path):
+    tables = {
+        "network": "name,pypsa_version\ntwo,1.0.0",
+        "buses": "name,v_nom\na,220\nb,220",
+        "lines": "name,bus0,bus1,x,s_nom_extendable,s_nom_opt\nab,a,b,1,True,-1e-12",
+        "generators": "name,bus,p_nom_extendable,p_nom_opt\nbuilt,a,True,50\nnot,b,True,-1e-12",
+        "links": "name,bus0,bus1,p_min_pu,p_nom_extendable,p_nom_opt\nl,a,b,-1,True,-8e-13",
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text + "\n")
+    network = aropf.read(tmp_path)
+    assert network.generators.p_max_mw.tolist() == [50, 0]
+    assert network.dc_lines.p_max_mw.tolist() == network.branches.rating_mva.tolist() == [0]
+
+
 def test_standard_types_are_pypsas(pypsa):
     net = pypsa.Network()
     for theirs, columns, ours in (

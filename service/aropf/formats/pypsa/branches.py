@@ -25,7 +25,7 @@ _TYPES: dict[str, tuple[str, tuple[str, ...], Mapping[str, tuple[float, ...]]]] 
 def rated_mva(folder: Folder, row: Row) -> float:
     kind = _type_of(folder, row) if row.table == "transformers" else None
     given = (kind or row).number("s_nom", 0)
-    return row.number("s_nom_opt", given) if row.flag("s_nom_extendable") else given
+    return max(row.number("s_nom_opt", given), 0.0) if row.flag("s_nom_extendable") else given
 
 
 def add_branch(

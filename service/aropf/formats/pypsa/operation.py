@@ -124,7 +124,8 @@ class Operation:
         if table == "generators":
             self._extendable = extendable
             given = np.where(np.isnan(given), abs(folder.static(table, "p_set", 0)), given)
-        built = folder.static(table, "p_nom_opt", nan)
+        # A solver leaves what it did not build a rounding error below 0.
+        built = np.maximum(folder.static(table, "p_nom_opt", nan), 0.0)
         return np.where(extendable & ~np.isnan(built), built, np.where(np.isnan(given), 0, given))
 
     def _islands(self, *tables: str) -> Ints:
