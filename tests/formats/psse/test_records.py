@@ -91,7 +91,7 @@ def test_comments_count_only_where_a_section_is_skipped():
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("0, 100.0, 33", "1, 100.0, 33", "line 1, header, IC"),
+        ("1, 'BUS 1'", "1, 3, 0, 0, 0, 0, 1, 1.06, 0, 'BUS 1', 230, 1 /", "as in revision 23"),
         ("0, 100.0, 33", "0, -1, 33", "SBASE"),
         ("0, 100.0, 33", "0, 100.0, 36", "29 to 35"),
         ("'BUS 2', 230", "'BUS 2', NaN", "line 5, bus, BASKV"),
@@ -156,3 +156,17 @@ def test_a_fault_in_rawx_has_its_table_and_row():
     table = content["network"]["acline"]
     table["data"][1][table["fields"].index("xpu")] = None
     assert message_of(raw, json.dumps(content)) == "branch 2, XPU: is required"
+
+
+def test_a_change_case_is_read_only_if_it_is_a_whole_grid():
+    changes = "1" + LABELLED[1:]
+    assert raw(changes).fingerprint() == raw(LABELLED).fingerprint()
+    assert any("IC is 1" in warning for warning in raw(changes).warnings)
+    assert "line 1, header, IC" in message_of(raw, changes.replace("138, 3,", "138, 2,"))
+    assert "no bus 3" in message_of(raw, re.sub(r"3, 'LARCH'.*\n", "", changes))
+
+
+def test_voltage_limits_of_zero_are_the_default_ones():
+    network = raw(LABELLED.replace("0, 1.06, 0.9, 1.06, 0.9", "0, 0, 0, 1.2, 0.8", 1))
+    assert network.buses.voltage_max_pu.tolist() == [1.1, 1.06, 1.06, 1]
+    assert any("voltage limits of 0" in warning for warning in network.warnings)

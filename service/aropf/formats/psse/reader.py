@@ -12,11 +12,12 @@ from aropf.formats.psse.elements import branches, buses, converters, shunts
 from aropf.formats.psse.elements.draft import Draft, LeftOut
 from aropf.formats.psse.elements.substations import split_buses
 from aropf.formats.psse.elements.transformers import add_transformers
+from aropf.formats.psse.records.fields import Records
 from aropf.formats.psse.records.raw import read_raw
 from aropf.formats.psse.records.rawx import read_rawx
 from aropf.formats.solved_state import has_state, mismatch, settled, with_state_check
 from aropf.formats.wording import omission
-from aropf.network.faults import InputError
+from aropf.network.faults import InputError, refuse
 from aropf.network.model import FlowLimit, Network
 
 SUFFIXES = (".raw", ".rawx")
@@ -27,6 +28,8 @@ _NAMED_OMISSIONS = 8
 def read_case(content: bytes, flow_limit: FlowLimit | None) -> Network:
     text = decode(content)
     records = read_rawx(text) if text.lstrip().startswith("{") else read_raw(text)
+    if records["caseid"][0]["ic"]:
+        _take_on_its_own(records)
     if not records["bus"]:
         raise refusal("the file has no buses")
     draft = Draft(records, flow_limit)
@@ -40,6 +43,18 @@ def read_case(content: bytes, flow_limit: FlowLimit | None) -> Network:
     network = draft.network()
     with np.errstate(all="ignore"):
         return _with_state(draft, network, stars)
+
+
+def _take_on_its_own(records: Records) -> None:
+    """PSS/E can save a whole case as changes too, to be added to an empty one."""
+    has_swing = any(abs(bus["ide"]) == buses.SWING_BUS for bus in records["bus"])
+    if not (has_swing and records["generator"]):
+        problem = "the file only holds changes to another case"
+        records.fault("caseid", records["caseid"][0], "ic", problem)
+        refuse(records.faults)
+    records.warnings.append(
+        "the header's IC is 1, which adds the file to another case: it is read as the whole grid"
+    )
 
 
 def _add_elements(draft: Draft) -> list[int]:

@@ -8,7 +8,7 @@ from aropf.formats.psse.elements.draft import Draft, LeftOut
 from aropf.formats.psse.records.fields import Record
 from aropf.formats.wording import quoted
 
-_LOAD_BUS, _SWING_BUS, _ISOLATED_BUS = 1, 3, 4
+_LOAD_BUS, SWING_BUS, _ISOLATED_BUS = 1, 3, 4
 # A wind machine's reactive limits, or its reactive output, follow from its power factor.
 _WIND_RANGE, _WIND_FIXED = 2, 3
 _ROUNDING_MVAR = 0.01
@@ -19,12 +19,15 @@ _OPEN_CAGE_PU = 999
 def add_buses(draft: Draft) -> None:
     for bus in draft.records["bus"]:
         id, kind = abs(bus["ibus"]), abs(bus["ide"])
+        if bus["nvlo"] == bus["nvhi"] == 0:
+            draft.note("voltage limits of 0 are taken as 0.9 to 1.1 pu, at", id)
+            bus["nvlo"], bus["nvhi"] = 0.9, 1.1
         draft.add_bus(
             line=bus["line"],
             ids=id,
             names=bus["name"],
             in_service=kind != _ISOLATED_BUS,
-            is_reference=kind == _SWING_BUS,
+            is_reference=kind == SWING_BUS,
             is_load_bus=kind == _LOAD_BUS,
             voltage_min_pu=bus["nvlo"],
             voltage_max_pu=bus["nvhi"],

@@ -178,8 +178,6 @@ class Records:
 def check_header(records: Records) -> None:
     """Raises `InputError` with the faults so far."""
     header = records["caseid"][0]
-    if header["ic"]:
-        records.fault("caseid", header, "ic", "the file only holds changes to another case")
     if header["sbase"] <= 0:
         records.fault("caseid", header, "sbase", f"must be positive, not {header['sbase']:g}")
     refuse(records.faults)

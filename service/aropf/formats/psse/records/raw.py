@@ -59,10 +59,13 @@ def _revision(header: Line, texts: list[str]) -> int:
         revision = whole(stated) if stated else int(hint[1]) if hint else 33
     except ValueError as error:
         raise refusal(f"the header's REV {error}", header.number) from None
+    advice = f"save the case as one of {REVISIONS[0]} to {REVISIONS[-1]}"
     if revision not in REVISIONS:
-        known = f"{REVISIONS[0]} to {REVISIONS[-1]}"
-        problem = f"revision {revision} is not supported: save the case as one of {known}"
-        raise refusal(problem, header.number)
+        raise refusal(f"revision {revision} is not supported: {advice}", header.number)
+    first = Lines(texts, header.number + _TITLES).ahead
+    if first and is_number(first.field(1)) and first.field(9).startswith(("'", '"')):
+        problem = "the bus's name is its tenth field, as in revision 23, which is not supported"
+        raise refusal(f"{problem}: {advice}", first.number)
     if stated or revision >= 34:
         return revision
     # The header has had REV only since revision 31, which also put fixed shunts after the loads.
