@@ -111,6 +111,26 @@ def test_node_breaker_with_both_kinds_of_hvdc(pb):
     assert outcome_of(network) == Outcome.BALANCED
 
 
+def test_a_link_that_holds_its_current_carries_that_times_its_voltage(pb):
+    net = pb.network.create_four_substations_node_breaker_network()
+    net.update_hvdc_lines(id="HVDC2", target_p=0, r=2.5)
+    net.update_lcc_converter_stations(id=["LCC1", "LCC2"], loss_factor=[0, 0])
+    saved = archives.members(net.save_to_binary_buffer("CGMES").getvalue())
+    files = {name: text.decode() for name, text in saved.items()}
+    (ssh,) = (name for name in files if "SSH" in name)
+    text = files[ssh].replace("CsPpccControlKind.activePower", "CsPpccControlKind.dcCurrent")
+    text = re.sub(r"targetIdc>[^<]+</", "targetIdc>500</", text)
+    files[ssh] = re.sub(r"targetUdc>[^<]+</", "targetUdc>150</", text)
+    links = read({name: text for name, text in files.items() if "_SV" not in name}).dc_lines
+    assert links.p_mw[links.names == "HVDC2"] == pytest.approx(0.5 * (150 + 2.5 * 0.5))
+
+
+def test_a_difference_model_is_not_passed_over():
+    spaces = 'xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:dm="urn:differences"'
+    changes = {"b_SSH_DIFF.xml": f"<rdf:RDF {spaces}><dm:DifferenceModel/></rdf:RDF>"}
+    assert "holds changes to another profile" in message_of(read, profiles() | changes)
+
+
 def test_an_open_breaker_splits_its_node_whatever_the_topology_profile_says(pb):
     files = profiles("expected/cgmes_switch_between_levels.zip")
     closed = read(files)

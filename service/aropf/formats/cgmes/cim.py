@@ -76,6 +76,11 @@ def outline_of(profiles: Profiles) -> Outline:
     islands = profiles.of("TopologicalIsland").values()
     outline.references = [island["AngleRefTopologicalNode"] for island in islands]
     _add_powers(profiles, outline, terminals, switches)
+    for id, converter in profiles.of("CsConverter").items():
+        if converter["pPccControl"].endswith(".dcCurrent"):
+            outline.held_ka[id] = abs(converter.number("targetIdc", 0)) / 1000
+        elif converter["pPccControl"].endswith(".dcVoltage"):
+            outline.held_kv[id] = abs(converter.number("targetUdc", 0))
     return outline
 
 

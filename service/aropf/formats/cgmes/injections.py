@@ -203,7 +203,8 @@ def add_dc_lines(model: Model) -> None:
         if link["converters_mode"] != "SIDE_1_RECTIFIER_SIDE_2_INVERTER":
             pair.reverse()
         terminals = [model.terminal(station) for station in pair]
-        taken = model.drawn(pair[0], known(link["target_p"], 0)).real
+        schedule = known(link["target_p"], 0) or _by_current(model, link, pair)
+        taken = model.drawn(pair[0], schedule).real
         sent = taken * (1 - known(pair[0]["loss_factor"], 0) / 100)
         arrived = sent - link["r"] * (sent / link["nominal_v"]) ** 2
         given = -model.drawn(pair[1], -arrived * (1 - known(pair[1]["loss_factor"], 0) / 100)).real
@@ -225,6 +226,16 @@ def add_dc_lines(model: Model) -> None:
         elif line["in_service"]:
             q_mvar = line["from_q_mvar"] + line["to_q_mvar"]
             model.grid.add_load(terminals[0].bus, complex(taken - given, -q_mvar))
+
+
+def _by_current(model: Model, link: Record, pair: list[Record]) -> float:
+    """What the rectifier takes if a converter holds the current. PowSyBl leaves that link idle."""
+    ka, kv = (
+        [held.get(station["id"], 0.0) for station in pair]
+        for held in (model.outline.held_ka, model.outline.held_kv)
+    )
+    at_inverter = kv[1] and kv[1] + link["r"] * max(ka)
+    return max(ka) * (kv[0] or at_inverter or link["nominal_v"])
 
 
 def _converter_mvar(model: Model, station: Record, p_mw: float) -> float:

@@ -38,6 +38,9 @@ class Outline:
     references: list[str] = field(default_factory=list)
     # The kind and the power of each piece of equipment that carries some.
     powers: dict[str, tuple[str, complex]] = field(default_factory=dict)
+    # Of line-commutated converters: the direct current that one holds, and the voltage.
+    held_ka: dict[str, float] = field(default_factory=dict)
+    held_kv: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def crossing_of(self, node: str) -> str:

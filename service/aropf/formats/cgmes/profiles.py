@@ -18,6 +18,7 @@ _KEPT = {"name", "BaseVoltage", "nominalVoltage", "Region", "Substation", "Volta
 _KEPT |= {"TopologicalNode", "ConnectivityNode", "ConnectivityNodeContainer", "Terminal"}
 _KEPT |= {"ConductingEquipment", "sequenceNumber", "connected", "open", "normalOpen"}
 _KEPT |= {"AngleRefTopologicalNode", "v", "angle", "p", "q", "inService", "PowerTransformer"}
+_KEPT |= {"pPccControl", "targetIdc", "targetUdc"}
 # What holds each kind of object. PowSyBl passes over one whose holder is absent.
 _HOLDERS = {
     "VoltageLevel": ("Substation", "Substation"),
@@ -144,6 +145,9 @@ class _Scan:
         elif self._depth > 3:
             check_nesting(self._depth, self.parser.CurrentLineNumber)
         elif self.is_rdf and self._depth == 2:
+            if tag.endswith(" DifferenceModel"):
+                problem = "holds changes to another profile: apply them, and send the whole one"
+                raise refusal(problem, self.parser.CurrentLineNumber)
             self._entry = self._profiles.entry(self._name, tag, attributes)
         elif self.is_rdf and (name := tag.rpartition(".")[2]) in _KEPT:
             if (target := attributes.get(f"{_RDF} resource")) is None:
