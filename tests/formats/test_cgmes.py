@@ -125,6 +125,13 @@ def test_a_link_that_holds_its_current_carries_that_times_its_voltage(pb):
     assert links.p_mw[links.names == "HVDC2"] == pytest.approx(0.5 * (150 + 2.5 * 0.5))
 
 
+def test_office_documents_beside_the_profiles_are_no_part_of_them():
+    documents = {
+        name: archives.pack({"[Content_Types].xml": name.encode()}) for name in ("a.docx", "b.xlsx")
+    }
+    assert archives.members(archives.pack(documents | {"EQ.xml": b"<a/>"})) == {"EQ.xml": b"<a/>"}
+
+
 def test_a_difference_model_is_not_passed_over():
     spaces = 'xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:dm="urn:differences"'
     changes = {"b_SSH_DIFF.xml": f"<rdf:RDF {spaces}><dm:DifferenceModel/></rdf:RDF>"}

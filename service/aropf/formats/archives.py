@@ -44,7 +44,9 @@ def members(content: bytes) -> dict[str, bytes]:
     for inner in [member for _, member in found if is_zip(member)]:
         profiles = unpack(inner, unpacked)
         unpacked += sum(map(len, profiles.values()))
-        found += profiles.items()
+        # A Word or Excel document beside the case is a zip of XML files too.
+        if "[Content_Types].xml" not in profiles:
+            found += profiles.items()
     files: dict[str, bytes] = {}
     for path, member in found:
         name = PurePosixPath(path.replace("\\", "/")).name
