@@ -51,7 +51,7 @@ def test_a_solve_neither_clusters_nor_orders(monkeypatch):
     network = changed(network, "generators", in_service={4: False})
     feed = Feed(network)
     without = optimal(feed.solve())
-    monkeypatch.delattr(preparation, "regionalize")
+    monkeypatch.delattr(preparation, "strategies_as_found")
     monkeypatch.delattr(plan, "order_by_region")
     snapshot = Snapshot(
         branches=BranchChanges([51, 8], in_service=[True, True], tap_ratio=[0.95, 1.0]),
