@@ -112,5 +112,8 @@ def test_a_negative_dc_limit_is_written_as_it_was_read():
 def test_other_programs_devices_are_omissions():
     [omission] = parsed(BASE + "mpc.switch = [12 22 -30 4 1 99 1; 22 33 9 9 1 99 0];").omissions
     assert omission == "the table 'switch' was left out, and carried 30 MW and 4 MVAr"
+    converter = [1, 12, 1, 1, -60, -40, *[0] * 15, 1]
+    [omission] = parsed(BASE + f"mpc.convdc = {converter};").omissions
+    assert omission == "the table 'convdc' was left out, and carried 60 MW and 40 MVAr"
     three_phase = aropf.read(matpower_path("case9").parents[1] / "lib" / "t" / "t_case3p_b.m")
     assert "three-phase grid was left out, and carried 5.45 MW" in three_phase.omissions[0]

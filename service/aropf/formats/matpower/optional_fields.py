@@ -16,6 +16,8 @@ from aropf.network.groups import Interface
 _DEVICES = {
     "storage": (1, 2, 16),
     "switch": (2, 3, 6),
+    "convdc": (4, 5, 21),
+    "dcconv": (4, 5, 21),
 }
 
 
@@ -52,7 +54,7 @@ def interfaces(case: Case, is_asked: bool) -> tuple[Interface, ...]:
 
 
 def omissions(case: Case) -> Iterator[str]:
-    """PowerModels' storage and switches, and MATPOWER's three-phase loads."""
+    """PowerModels' storage, switches and AC/DC converters, and MATPOWER's three-phase loads."""
     for name, (p, q, status) in _DEVICES.items():
         if len(rows := _rows_in_service(case, name, status)):
             yield omission(f"the table {name!r}", abs(rows[:, p]).sum(), abs(rows[:, q]).sum())
