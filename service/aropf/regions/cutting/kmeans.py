@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from aropf.compute.arrays import Floats, Ints
+from aropf.compute.blas import one_blas_thread
 
 # Limits on threads and filters on warnings belong to the process, so two fits must not overlap.
 _ONE_AT_A_TIME = threading.Lock()
@@ -37,7 +39,7 @@ class Centroids:
 def load_ahead() -> None:
     """For a server: the import would hold the interpreter for a second, at a registration."""
     import_module("sklearn.cluster")
-    _thread_pools()
+    _openmp()
 
 
 @contextmanager
@@ -46,13 +48,11 @@ def _one_thread() -> Iterator[None]:
 
     # Checking the arguments would take longer than a small fit.
     unchecked = config_context(assume_finite=True, skip_parameter_validation=True)
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), unchecked:
+    with _ONE_AT_A_TIME, one_blas_thread(), _openmp().limit(limits=1), unchecked:
         yield
 
 
 @cache
-def _thread_pools() -> Any:
-    """Found once, after scikit-learn has loaded its OpenMP."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+def _openmp() -> ThreadpoolController:
+    """Found once, after scikit-learn has loaded it."""
+    return ThreadpoolController().select(user_api="openmp")
