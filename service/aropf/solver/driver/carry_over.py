@@ -30,9 +30,7 @@ class CarryOver:
         generators = matching.new_rows("generator", len(old.generators))
         dc_lines = matching.new_rows("dc_line", len(old.dc_lines))
         tied = _tied(old), _tied(new)
-        place_in_tied = np.full(len(new.generators) + 1, UNKNOWN)
-        place_in_tied[tied[1]] = np.arange(len(tied[1]))
-        margins = place_in_tied[generators[tied[0]]]
+        margins = _places_in(tied[1], generators[tied[0]])
         self._elements = {
             **dict.fromkeys((Name.GENERATOR_P, Name.GENERATOR_Q), generators),
             **dict.fromkeys((Name.CURVE_UPPER_MARGIN, Name.CURVE_LOWER_MARGIN), margins),
