@@ -32,6 +32,18 @@ from tests.solver.controls.grids import (
 )
 from tests.solver.support import changed, optimal
 
+PRESENT = 0.968, 0.0, 0.0
+
+
+def one_device(network, place, kind):
+    """The plain solve's cost by that device's position, and the options that free it alone."""
+    feed = Feed(network)
+
+    def cost(position):
+        return min(held_cost(feed, at(*PRESENT[:place], position, *PRESENT[place + 1 :])), 1e5)
+
+    return cost, {"taps": False, "phase_shifters": False, "shunts": False, kind: True}
+
 
 @pytest.mark.parametrize(
     ("name", "fixed", "free"),
@@ -73,17 +85,12 @@ def test_the_written_case_solves_to_the_same_cost(network, continuous, tmp_path)
     [(0, "taps", (0.928, 1.008)), (1, "phase_shifters", (-6, 2)), (2, "shunts", (-8, 24))],
 )
 def test_each_kind_alone_finds_the_best_of_the_plain_solves(place, kind, ends):
-    feed, present = Feed(with_one_of_each()), [0.968, 0.0, 0.0]
-    only = {"taps": False, "phase_shifters": False, "shunts": False, kind: True}
-
-    def cost(position):
-        return min(held_cost(feed, at(*present[:place], position, *present[place + 1 :])), 1e5)
-
+    cost, only = one_device(with_one_of_each(), place, kind)
     best = minimize_scalar(cost, bounds=ends, options={"xatol": 1e-5 * np.ptp(ends)})
     solution = optimal(solved(with_one_of_each(), continuous=True, **only))
     assert solution.objective_per_hour == pytest.approx(best.fun, rel=1e-5)
     (move,) = solution.moves
-    assert (move.before, move.steps) == (present[place], 0)
+    assert (move.before, move.steps) == (PRESENT[place], 0)
     assert cost(move.after) == pytest.approx(solution.objective_per_hour, rel=2e-6)
 
 
@@ -195,12 +202,7 @@ def test_an_interface_counts_the_flow_of_a_branch_that_moves(
     place, kind, ends, interface, coordinator
 ):
     network = replace(with_one_of_each().network, interfaces=(interface,))
-    feed, present = Feed(network), [0.968, 0.0, 0.0]
-    only = {"taps": False, "phase_shifters": False, "shunts": False, kind: True}
-
-    def cost(position):
-        return min(held_cost(feed, at(*present[:place], position, *present[place + 1 :])), 1e5)
-
+    cost, only = one_device(network, place, kind)
     solution = optimal(solved(network, continuous=True, coordinator=coordinator, **only))
     (move,) = solution.moves
     assert solution.interfaces.shadow_prices[0] != 0
