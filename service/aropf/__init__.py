@@ -22,7 +22,15 @@ _MODULES = {
         "Network",
         "SwitchedShunts",
     ],
-    "network.groups": ["Action", "Contingency", "Interface"],
+    "network.groups": [
+        "Action",
+        "Contingency",
+        "Hub",
+        "Interface",
+        "Reserve",
+        "ReserveDirection",
+        "ShortageStep",
+    ],
     "network.limits": ["LimitKind"],
     "network.notices": ["Notice", "NoticeKind"],
     "network.snapshots.snapshot": [
@@ -49,6 +57,7 @@ _MODULES = {
         "Objective",
         "Options",
         "Penalties",
+        "PriceCaps",
         "Switching",
     ],
     "solver.prepared": ["PreparedNetwork"],
@@ -71,7 +80,15 @@ if TYPE_CHECKING:
     from aropf.formats import read
     from aropf.network.columns.costs import Cost
     from aropf.network.faults import Fault, InputError
-    from aropf.network.groups import Action, Contingency, Interface
+    from aropf.network.groups import (
+        Action,
+        Contingency,
+        Hub,
+        Interface,
+        Reserve,
+        ReserveDirection,
+        ShortageStep,
+    )
     from aropf.network.limits import LimitKind
     from aropf.network.model import (
         Branches,
@@ -107,6 +124,7 @@ if TYPE_CHECKING:
         Objective,
         Options,
         Penalties,
+        PriceCaps,
         Switching,
     )
     from aropf.solver.prepared import PreparedNetwork
@@ -131,6 +149,7 @@ __all__ = [
     "FlowLimit",
     "GeneratorChanges",
     "Generators",
+    "Hub",
     "InputError",
     "Interface",
     "LimitKind",
@@ -146,12 +165,16 @@ __all__ = [
     "Penalties",
     "PowerFlow",
     "PreparedNetwork",
+    "PriceCaps",
     "Ramps",
     "Reason",
     "Regionalization",
+    "Reserve",
+    "ReserveDirection",
     "Security",
     "SecurityMode",
     "SecurityVerdict",
+    "ShortageStep",
     "Snapshot",
     "Solution",
     "SwitchedShuntChanges",

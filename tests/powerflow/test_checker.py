@@ -28,7 +28,7 @@ from aropf import (
 from aropf.network.snapshots.apply import apply_snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.flow import power_flow
-from aropf.powerflow.point import Point, with_own_limits
+from aropf.powerflow.point import Point
 from aropf.powerflow.screening import study
 from tests.networks import SMALL_CASES
 from tests.powerflow import reference
@@ -179,7 +179,7 @@ def test_units_respond_within_their_own_limits_and_not_their_ramps():
         ramps=Ramps(ids=[3], present_p_mw=[300], up_mw_per_minute=[1]),
         fixed_outputs=FixedOutputs(ids=[5], p_mw=[400]),
     )
-    own = with_own_limits(apply_snapshot(network, snapshot), network, snapshot)
+    own = apply_snapshot(network, snapshot).with_own_limits()
     assert own.generators.p_max_mw.tolist() == [40, 170, 500, 200, 600]
     assert not own.generators.p_min_mw.any()
 

@@ -12,7 +12,6 @@ from aropf.network.model import Network
 from aropf.network.snapshots.apply import apply_snapshot
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.flow import PowerFlow
-from aropf.powerflow.point import with_own_limits
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.steady.violations import MAX_VIOLATIONS
 from aropf.reports import controls, security, state
@@ -43,7 +42,7 @@ def report_solution(
     """Writes and prints a solution. `message` is its form from a server, which has times too."""
     context = ReportContext(_state(network, snapshot), solution, options, outputs.row_limit)
     # The files come first, so that a reader who closes the pipe early does not cost them.
-    _warn_and_write(context, network, snapshot, outputs)
+    _warn_and_write(context, network, outputs)
     if outputs.as_json:
         from aropf.server.rpc.messages import solution_message
 
@@ -64,7 +63,7 @@ def report_flow(
     outputs: OutputFlags,
 ) -> Status:
     context = ReportContext(_state(network, snapshot), flow, options, outputs.row_limit)
-    _warn_and_write(context, network, snapshot, outputs)
+    _warn_and_write(context, network, outputs)
     if outputs.as_json:
         from aropf.server.rpc.messages import fill_except_tables
         from aropf_client import v1
@@ -182,9 +181,7 @@ def _failure(answer: Solution | PowerFlow) -> str:
     return f"not an optimum: {outcome(answer)}" * (answer.termination.reason != Reason.OPTIMAL)
 
 
-def _warn_and_write(
-    context: AnyContext, registered: Network, snapshot: Snapshot | None, outputs: OutputFlags
-) -> None:
+def _warn_and_write(context: AnyContext, registered: Network, outputs: OutputFlags) -> None:
     from aropf.formats.export import write_case, write_csv, write_tables
 
     network, answer = context.network, context.answer
@@ -199,8 +196,7 @@ def _warn_and_write(
             rows = f"{len(passed.ids):,} of {passed.count:,}"
             print_warnings([f"outage_violations.csv has the worst {rows}"])
     if outputs.solved_case:
-        own = with_own_limits(network, registered, snapshot)
-        print_warnings(write_case(outputs.solved_case, own, answer))
+        print_warnings(write_case(outputs.solved_case, network.with_own_limits(), answer))
     if outputs.plot:
         _plot(context, outputs.plot)
 

@@ -1,9 +1,11 @@
-"""Named groups of elements: those that trip together, and branches whose flows are summed."""
+"""Named groups of elements: contingencies, interfaces, reserve requirements and hubs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import index
 from typing import Any
 
+from aropf.compat import StrEnum
 from aropf.network.faults import Fault, InputError
 
 # Marks a field that a fingerprint holds only if it is used.
@@ -52,7 +54,7 @@ class Contingency:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "actions", tuple(self.actions))
-        _keep_as_ids(self, "branch_ids", "generator_ids", "dc_line_ids", "bus_ids")
+        _keep_as(index, self, "branch_ids", "generator_ids", "dc_line_ids", "bus_ids")
 
 
 @dataclass(frozen=True)
@@ -67,20 +69,104 @@ class Interface:
     # None is no limit; in a snapshot, it keeps the registered one.
     min_mw: float | None = None
     max_mw: float | None = None
+    # In place of the options' `flow_per_mvah`. Infinite keeps its limits hard.
+    price_cap_per_mvah: float | None = field(default=None, metadata=_OPTIONAL)
 
     def __post_init__(self) -> None:
-        _keep_as_ids(self, "branch_ids")
-        for name in ("min_mw", "max_mw"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, float(getattr(self, name)) + 0.0)
+        _keep_as(index, self, "branch_ids")
+        _keep_as_numbers(self, "min_mw", "max_mw", "price_cap_per_mvah")
 
 
-def _keep_as_ids(group: Any, *fields: str) -> None:
-    """Plain integers in tuples, so that equal groups compare and hash alike."""
+class ReserveDirection(StrEnum):
+    UP = "up"
+    DOWN = "down"
+
+
+@dataclass(frozen=True)
+class ShortageStep:
+    """A requirement may be missed by a further `mw`, at this price for each."""
+
+    mw: float
+    price_per_mwh: float
+
+    def __post_init__(self) -> None:
+        _keep_as_numbers(self, "mw", "price_per_mwh")
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """A requirement: `mw` of room that its generators must hold together, in one direction.
+
+    Its id is its place in the network's list, from 1. In a snapshot, what is left out keeps its
+    registered value.
+    """
+
+    name: str
+    # None is up.
+    direction: ReserveDirection | None = None
+    # With no ids and no names, every generator counts.
+    generator_ids: tuple[int, ...] = ()
+    mw: float | None = None
+    # The cheapest first. Past the last, or with none, the requirement is hard.
+    shortage: tuple[ShortageStep, ...] = ()
+    generator_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _keep_as(index, self, "generator_ids")
+        _keep_as(str, self, "generator_names")
+        _keep_as(_step, self, "shortage")
+        _keep_as_numbers(self, "mw")
+        if self.direction not in (None, *ReserveDirection):
+            problem = f"{self.direction!r} is not one of {', '.join(ReserveDirection)}"
+            raise InputError([Fault("reserve", "direction", problem, name=self.name)])
+        object.__setattr__(self, "direction", self.direction and ReserveDirection(self.direction))
+
+    @property
+    def is_down(self) -> bool:
+        return self.direction == ReserveDirection.DOWN
+
+
+@dataclass(frozen=True)
+class Hub:
+    """Buses whose prices are averaged: by `weights`, or with none by their loads."""
+
+    name: str
+    bus_ids: tuple[int, ...] = ()
+    weights: tuple[float, ...] = ()
+    bus_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _keep_as(index, self, "bus_ids")
+        _keep_as(float, self, "weights")
+        _keep_as(str, self, "bus_names")
+
+
+def _step(given: Any) -> ShortageStep:
+    return given if isinstance(given, ShortageStep) else ShortageStep(*given)
+
+
+_ITEMS: dict[Callable[[Any], Any], str] = {
+    index: "integers",
+    float: "numbers",
+    str: "texts",
+    _step: "steps, each with mw and price_per_mwh",
+}
+
+
+def _keep_as(kind: Callable[[Any], Any], group: Any, *fields: str) -> None:
+    """Plain values in tuples, so that equal groups compare and hash alike."""
     object.__setattr__(group, "name", str(group.name))
     for name in fields:
         try:
-            object.__setattr__(group, name, tuple(map(index, getattr(group, name))))
-        except TypeError:
+            if isinstance(given := getattr(group, name), str) and given:
+                raise TypeError
+            object.__setattr__(group, name, tuple(map(kind, given)))
+        except (TypeError, ValueError):
             element = f"{type(group).__name__.lower()} {group.name!r}"
-            raise InputError([Fault(element, name, "must be a list of integers")]) from None
+            raise InputError([Fault(element, name, f"must be a list of {_ITEMS[kind]}")]) from None
+
+
+def _keep_as_numbers(group: Any, *fields: str) -> None:
+    for name in fields:
+        if getattr(group, name) is not None:
+            object.__setattr__(group, name, float(getattr(group, name)) + 0.0)

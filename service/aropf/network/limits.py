@@ -41,11 +41,21 @@ class LimitKind(IntEnum):
     PHASE_SHIFT_MAX = 30
     SHUNT_Q_MIN = 31
     SHUNT_Q_MAX = 32
+    # How far a generator can move in the interval. Its limit on P is listed beside it.
+    RAMP_DOWN = 33
+    RAMP_UP = 34
+    # A reserve requirement.
+    RESERVE = 35
+    # The most reserve that a generator offers.
+    RESERVE_UP_MAX = 36
+    RESERVE_DOWN_MAX = 37
 
     @cached_property
     def element(self) -> str:
         if self <= LimitKind.VOLTAGE_MAX:
             return "bus"
+        if self >= LimitKind.RAMP_DOWN:
+            return "reserve" if self == LimitKind.RESERVE else "generator"
         if self >= LimitKind.SHUNT_Q_MIN:
             return "switched_shunt"
         if self <= LimitKind.ANGLE_MAX or self >= LimitKind.TAP_MIN:
@@ -61,7 +71,7 @@ class LimitKind(IntEnum):
 
 
 _UNITS = {
-    "MW": {"ACTIVE", "P", "INTERFACE"},
+    "MW": {"ACTIVE", "P", "INTERFACE", "RAMP", "RESERVE"},
     "MVAr": {"REACTIVE", "Q", "FACTOR"},
     "MVA": {"APPARENT", "CURRENT"},
     "pu": {"VOLTAGE", "TAP"},

@@ -4,6 +4,7 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from aropf.compute.arrays import Complexes, Flags, Floats, Ints, Texts
 from aropf.network.columns.costs import Costs
 from aropf.network.columns.fingerprint import digest_of
 from aropf.network.columns.table import Table, column, optional
-from aropf.network.groups import Contingency, Interface
+from aropf.network.groups import Contingency, Hub, Interface, Reserve
 from aropf.network.notices import Notice
 
 # PSS/E's own threshold, on a base of 100 MVA, below which a line counts as having no impedance.
@@ -138,6 +139,11 @@ class Generators(Table):
     # Its range in a power flow, where the optimum may not dispatch it so. Equal ends mean none.
     response_min_mw: Floats = optional(float, 0.0, in_fingerprint=False)
     response_max_mw: Floats = optional(float, 0.0, in_fingerprint=False)
+    # Its offer of reserve each way: the most that it holds, and the price of each MW.
+    reserve_up_max_mw: Floats = optional(float, 0.0)
+    reserve_down_max_mw: Floats = optional(float, 0.0)
+    reserve_up_price_per_mwh: Floats = optional(float, 0.0)
+    reserve_down_price_per_mwh: Floats = optional(float, 0.0)
 
     def response_limits(self) -> tuple[Floats, Floats]:
         """Returns the limits within which each responds to an imbalance."""
@@ -199,6 +205,8 @@ class Branches(Table):
     to_shunt_q_mvar: Floats = optional(float, 0.0)
     # The multi-section line that it is a section of, as its two end buses and its id: "4 9 &1".
     multi_section_lines: Texts = optional(str, "", in_fingerprint=False)
+    # The price at which its ratings give way. 0 leaves that to the options; infinite is never.
+    price_cap_per_mvah: Floats = optional(float, 0.0)
 
     def is_coupler(self) -> Flags:
         """Marks bus couplers: no impedance, and no charging, which only a line would have."""
@@ -282,6 +290,14 @@ class BusDevices(Table):
     shunt_q_mvar: Floats = column(float, 0.0)
 
 
+class OwnLimits(NamedTuple):
+    """The generators' limits on P, as they were before ramps and fixed outputs narrowed them."""
+
+    p_min_mw: Floats
+    p_max_mw: Floats
+    is_fixed: Flags
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """A grid. A bus has its own id; any other element's id is its row number, from 1."""
@@ -305,6 +321,10 @@ class Network:
     # After `apply_snapshot`: what was suspect in the snapshot.
     notices: tuple[Notice, ...] = ()
     bus_devices: BusDevices = field(default_factory=BusDevices.from_columns)
+    reserves: tuple[Reserve, ...] = ()
+    hubs: tuple[Hub, ...] = ()
+    # After `apply_snapshot`, if the snapshot has ramps or fixed outputs.
+    own_limits: OwnLimits | None = None
 
     def tables(self) -> dict[str, Table]:
         return {
@@ -329,6 +349,23 @@ class Network:
         least = COUPLER_REACTANCE_PU * self.base_mva / 100
         return replace(branches, reactance_pu=np.where(couplers, least, branches.reactance_pu))
 
+    def with_own_limits(self) -> "Network":
+        """Returns it with no ramps or fixed outputs in its generators' limits on P."""
+        if (own := self.own_limits) is None:
+            return self
+        units = replace(self.generators, p_min_mw=own.p_min_mw, p_max_mw=own.p_max_mw)
+        return replace(self, generators=units, own_limits=None)
+
+    def beyond_ramps_mw(self) -> tuple[Floats, Floats]:
+        """Returns how much of each generator's own range its ramp keeps it from: down, then up."""
+        units = self.generators
+        if (own := self.own_limits) is None:
+            return np.zeros(len(units)), np.zeros(len(units))
+        gaps = np.array([units.p_min_mw, own.p_max_mw]), np.array([own.p_min_mw, units.p_max_mw])
+        is_held = (gaps[0] > gaps[1]) & ~own.is_fixed
+        down, up = np.subtract(*gaps, out=np.zeros(is_held.shape), where=is_held)
+        return down, up
+
     def has_costs(self) -> bool:
         costs = (self.generators.costs, self.generators.reactive_costs, self.dc_lines.costs)
         return not all(cost.is_free() for cost in costs)
@@ -351,17 +388,14 @@ class Network:
         return np.where((ids >= 1) & (ids <= len(self.table_of(element))), ids - 1, UNKNOWN)
 
     def rows_by_name(self, element: str, names: Texts) -> Ints:
-        """The row of each name, or `UNKNOWN`, or `AMBIGUOUS`.
-
-        Spaces at a name's ends and its Unicode form do not count, but letter case does.
-        """
+        """The row of each `bare_name`, or `UNKNOWN`, or `AMBIGUOUS`."""
         if (index := self._name_indexes.get(element)) is None:
             index = {}
-            for row, name in enumerate(map(_bare, vars(self.table_of(element))["names"])):
+            for row, name in enumerate(map(bare_name, vars(self.table_of(element))["names"])):
                 index[name] = AMBIGUOUS if name in index else row
             index.pop("", None)
             self._name_indexes[element] = index
-        rows = (index.get(_bare(name), UNKNOWN) for name in names)
+        rows = (index.get(bare_name(name), UNKNOWN) for name in names)
         return np.fromiter(rows, dtype=np.int32, count=len(names))
 
     @cached_property
@@ -376,7 +410,7 @@ class Network:
     def fingerprint(self) -> str:
         """A digest of every value, the same however the network was written or sent."""
         shunts = {"switched_shunts": self.switched_shunts} if len(self.switched_shunts) else {}
-        groups = *self.interfaces, *self.contingencies
+        groups = *self.interfaces, *self.contingencies, *self.reserves, *self.hubs
         return digest_of(self.base_mva, self.tables() | shunts, groups, with_optional=True)
 
     def core_fingerprint(self) -> str:
@@ -384,5 +418,6 @@ class Network:
         return digest_of(self.base_mva, self.tables(), with_optional=False)
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
+    """Returns what counts of a name: not the spaces at its ends, nor its Unicode form."""
     return unicodedata.normalize("NFC", name.strip())

@@ -11,6 +11,8 @@ from aropf.network.model import Network
 Item = TypeVar("Item")
 
 NAMED_IN_LIST = 5
+# The kinds of element that are a list in the network, and have no bus of their own.
+GROUPS = "interface", "reserve"
 
 
 def noun(element: str) -> str:
@@ -41,8 +43,8 @@ def amount_text(amount: float) -> str:
 
 
 def name_of(network: Network, element: str, id: int) -> str:
-    if element == "interface":
-        return network.interfaces[id - 1].name
+    if element in GROUPS:
+        return str(getattr(network, f"{element}s")[id - 1].name)
     row = network.bus_rows(np.array([id]))[0] if element == "bus" else id - 1
     return str(vars(network.table_of(element))["names"][row])
 
@@ -51,7 +53,7 @@ def bus_ids_of(network: Network, element: str, id: int) -> list[int]:
     """An element's bus, or its two ends."""
     if element == "bus":
         return [id]
-    if element == "interface":
+    if element in GROUPS:
         return []
     columns = network.table_of(element).columns()
     return [int(values[id - 1]) for name, values in columns if name.endswith("bus_ids")]

@@ -31,6 +31,9 @@ class GeneratorResults:
     ids: Ints
     p_mw: Floats
     q_mvar: Floats
+    # The reserve that each holds, when there is a requirement; else empty.
+    reserve_up_mw: Floats = empty()
+    reserve_down_mw: Floats = empty()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,22 @@ class InterfaceResults:
     p_mw: Floats = empty()
     # The cost per hour saved by relaxing the limit that binds by 1 MW.
     shadow_prices: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
+class ReserveResults:
+    names: tuple[str, ...] = ()
+    # By the requirement's generators together, and how far that is below the requirement.
+    held_mw: Floats = empty()
+    short_mw: Floats = empty()
+    # The cost of one more MW of requirement.
+    price_per_mwh: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
+class HubResults:
+    names: tuple[str, ...] = ()
+    price_per_mwh: Floats = empty()
 
 
 @dataclass(frozen=True, eq=False)

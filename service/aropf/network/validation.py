@@ -13,6 +13,8 @@ from aropf.network.columns.table import Table
 from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range, stepless
 from aropf.network.faults import Fault, faults_at
 from aropf.network.groups import Contingency, Interface
+from aropf.network.hubs import hub_faults
+from aropf.network.members import repeated_group_names
 from aropf.network.model import (
     COUPLER_REACTANCE_PU,
     Branches,
@@ -23,6 +25,7 @@ from aropf.network.model import (
     SwitchedShunts,
 )
 from aropf.network.naming import elements_text, first_few, noun
+from aropf.network.reserves import HIGHEST_PRICE, price_problem, reserve_faults
 
 # No quantity of a grid comes near these, and past them the arithmetic overflows.
 LARGEST_VALUE, SMALLEST_DIVISOR = 1e12, 1e-12
@@ -41,9 +44,11 @@ _RANGES = (
 _CONTROL_RANGES = [(control.lowest, control.highest) for control in (TAP, SHIFT)]
 _RATINGS = {f"{when}{limit.column}" for limit in FlowLimit for when in ("", "emergency_")}
 _UPPER_LIMITS = {*_RATINGS, "ramp_mw_per_minute", "emergency_voltage_max_pu", "max_steps"}
+_UPPER_LIMITS |= {"reserve_up_max_mw", "reserve_down_max_mw", "price_cap_per_mvah"}
 _STEPS = {control.step for control in CONTROLS}
 _NOT_NEGATIVE = {*_UPPER_LIMITS, *_STEPS, "emergency_voltage_min_pu", "participation"}
 _NOT_NEGATIVE |= {"from_voltage_setpoint_pu", "to_voltage_setpoint_pu"}
+_NOT_NEGATIVE |= {"reserve_up_price_per_mwh", "reserve_down_price_per_mwh"}
 _MAY_BE_MINUS_INFINITY = {lower for lower, _ in _RANGES}
 _MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _UPPER_LIMITS
 
@@ -62,6 +67,10 @@ def network_faults(network: Network) -> list[Fault]:
     faults += repeated_names(network.interfaces)
     faults += interface_faults(network, network.interfaces)
     faults += contingency_faults(network, network.contingencies)
+    faults += repeated_group_names("reserve", [each.name for each in network.reserves])
+    faults += reserve_faults(network, network.reserves)
+    faults += repeated_group_names("hub", [each.name for each in network.hubs])
+    faults += hub_faults(network, network.hubs)
     return faults
 
 
@@ -112,6 +121,9 @@ def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
         yield from _where(table, inverted, "tap_ratio", "must be positive, not {tap_ratio}")
         inverted = (table.tap_min < table.tap_max) & (table.tap_min < SMALLEST_DIVISOR)
         yield from _where(table, inverted, "tap_min", "must be positive, not {tap_min}")
+        dear = (table.price_cap_per_mvah > HIGHEST_PRICE) & (table.price_cap_per_mvah < inf)
+        problem = f"must be at most {HIGHEST_PRICE:g} or infinite, not {{price_cap_per_mvah}}"
+        yield from _where(table, dear, "price_cap_per_mvah", problem)
 
 
 def contingency_faults(network: Network, contingencies: Sequence[Contingency]) -> Iterator[Fault]:
@@ -260,3 +272,5 @@ def _interface_problems(interface: Interface, branch_count: int) -> Iterator[tup
         yield "max_mw", f"must be a finite number, not {highest}"
     elif lowest > highest:
         yield "min_mw", f"{lowest:.12g} is above max_mw {highest:.12g}"
+    if (cap := interface.price_cap_per_mvah) is not None and cap != inf and price_problem(cap):
+        yield "price_cap_per_mvah", price_problem(cap)

@@ -16,7 +16,7 @@ from aropf.network.snapshots.apply import apply_snapshot
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.contingencies import contingencies_of, refuse_unknown
-from aropf.powerflow.point import Point, with_own_limits
+from aropf.powerflow.point import Point
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.settings import Security, SecurityMode
 from aropf.powerflow.steady.results import operating_point
@@ -77,7 +77,7 @@ def power_flow(
     with solving(), np.errstate(all="ignore"):
         applied = network
         if snapshot is not None:
-            applied = with_own_limits(apply_snapshot(network, snapshot), network, snapshot)
+            applied = apply_snapshot(network, snapshot).with_own_limits()
         model = checker.bus_branch_model(applied)
         found = find_steady_state(
             model, applied, snapshot, security.reactive_limits, single_slack, should_stop

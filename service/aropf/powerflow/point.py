@@ -1,6 +1,5 @@
 """The base case: the operating point from which contingencies are solved."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,10 +7,8 @@ import numpy as np
 
 from aropf.compat import Self
 from aropf.compute.arrays import Complexes, Flags, Floats
-from aropf.network.model import DcLines, Network
+from aropf.network.model import DcLines
 from aropf.network.results import OperatingPoint, empty
-from aropf.network.snapshots.listing import Columns, listing
-from aropf.network.snapshots.snapshot import Snapshot
 
 
 class Schedule(NamedTuple):
@@ -67,16 +64,3 @@ def dc_powers(lines: DcLines) -> tuple[Complexes, Complexes]:
     """Returns the power that enters each DC line at its from and its to end, as it is given."""
     lost = lines.loss_mw + lines.loss_fraction * lines.p_mw
     return lines.p_mw - 1j * lines.from_q_mvar, lost - lines.p_mw - 1j * lines.to_q_mvar
-
-
-def with_own_limits(applied: Network, registered: Network, snapshot: Snapshot | None) -> Network:
-    """Returns `applied`, with no ramps or fixed outputs of the snapshot in its limits on P."""
-    if snapshot is None or (snapshot.ramps is None and snapshot.fixed_outputs is None):
-        return applied
-    rows, changes, _ = listing(registered, snapshot, "generators")
-    own: Columns = {
-        name: np.array(vars(registered.generators)[name]) for name in ("p_min_mw", "p_max_mw")
-    }
-    for name in own.keys() & changes.keys():
-        own[name][rows] = changes[name]
-    return dataclasses.replace(applied, generators=dataclasses.replace(applied.generators, **own))

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
-from aropf.network.faults import Fault
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+
+from aropf.network.faults import Fault, faults_at
 from aropf.network.model import Network
-from aropf.network.validation import contingency_faults
+from aropf.network.validation import LARGEST_VALUE, contingency_faults
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.coordinators.nlp.ipopt import absence_faults
-from aropf.solver.options import CoordinatorName, Objective, Options
+from aropf.solver.options import CoordinatorName, Objective, Options, PriceCaps
 
 _NO_COSTS = (
     "none is given, or all are zero; "
@@ -22,16 +25,41 @@ def conflicts(options: Options, registered: Network, state: Network) -> Iterator
     if options.coordinator == CoordinatorName.CENTRAL:
         yield from absence_faults(options.coordinator)
     yield from contingency_faults(state, options.security.contingencies)
+    if options.price_caps != PriceCaps() and options.objective != Objective.COST:
+        problem = f"are prices in money, and need the objective 'cost', not '{options.objective}'"
+        yield Fault("options", "price_caps", problem)
+    if options.movement_price_per_mw:
+        yield from _of_movement_price(options, state)
     if options.coordinator == CoordinatorName.ADMM:
         for need in _across_regions(options, state):
             problem = f"admm cannot {need}; use interior-point or central"
             yield Fault("options", "coordinator", problem)
 
 
+def _of_movement_price(options: Options, state: Network) -> Iterator[Fault]:
+    if options.objective == Objective.MOVEMENT:
+        problem = "is added to the cost, and means nothing beside the objective 'movement'"
+        yield Fault("options", "movement_price_per_mw", problem)
+    elif options.objective == Objective.COST:
+        # The two sides of the present output are variables that must fill in order.
+        units, problem = state.generators, "must be convex for a price on movement"
+        low, high = np.clip([units.p_min_mw, units.p_max_mw], -LARGEST_VALUE, LARGEST_VALUE)
+        outputs, second = np.linspace(low, high, 17), polyder(units.costs.polynomial, 2, axis=1).T
+        is_concave = (polyval(outputs, second, tensor=False).min(axis=0) < 0) & (low < high)
+        is_concave &= units.in_service
+        yield from faults_at(is_concave, lambda row: units.fault(row, "costs", problem))
+
+
 def _across_regions(options: Options, state: Network) -> Iterator[str]:
     """Yields what needs rows that join regions anywhere but at a tie line."""
     if state.interfaces:
         yield "hold interface limits"
+    if state.reserves:
+        yield "hold reserves"
+    own_caps = state.branches.price_cap_per_mvah
+    has_own = options.objective == Objective.COST and ((own_caps > 0) & (own_caps < np.inf)).any()
+    if has_own or options.price_caps != PriceCaps():
+        yield "take price caps"
     if options.security.mode == SecurityMode.SECURE:
         yield "find a secure dispatch"
     if options.objective == Objective.MOVEMENT:

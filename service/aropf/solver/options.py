@@ -6,6 +6,7 @@ from math import inf, isfinite
 
 from aropf.compat import StrEnum
 from aropf.network.faults import Fault, refuse
+from aropf.network.reserves import HIGHEST_PRICE, price_problem
 from aropf.powerflow.settings import Security
 
 MAX_EXTRA_STARTS = 1000
@@ -51,6 +52,20 @@ class Penalties:
     flow_per_mvah: float | None = None
     voltage_per_pu_hour: float | None = None
     angle_per_deg_hour: float | None = None
+
+
+@dataclass(frozen=True)
+class PriceCaps:
+    """What a limit is worth: it gives way when holding it costs more. With None it is hard."""
+
+    # Active load that goes unserved, and forced output that is spilled.
+    shortage_per_mwh: float | None = None
+    surplus_per_mwh: float | None = None
+    # Flow past a branch's or an interface's limit; and after an outage, each branch at its worst.
+    flow_per_mvah: float | None = None
+    outage_flow_per_mvah: float | None = None
+    # A voltage past its limit; and again after an outage, each bus at its worst.
+    voltage_per_pu_hour: float | None = None
 
 
 @dataclass(frozen=True)
@@ -101,6 +116,9 @@ class Options:
     threads: int | None = None
     security: Security = field(default_factory=Security)
     controls: Controls = field(default_factory=Controls)
+    price_caps: PriceCaps = field(default_factory=PriceCaps)
+    # Is added to the cost per hour, for each MW that a generator is away from its present output.
+    movement_price_per_mw: float = 0.0
 
     def __post_init__(self) -> None:
         refuse(self._faults())
@@ -125,6 +143,11 @@ class Options:
             price = getattr(self.penalties, penalty.name)
             if price is not None and not (isfinite(price) and price > 0):
                 yield Fault("options", f"penalties.{penalty.name}", "must be a positive number")
+        for name, cap in vars(self.price_caps).items():
+            if cap is not None and (problem := price_problem(cap)):
+                yield Fault("options", f"price_caps.{name}", problem)
+        if not 0 <= self.movement_price_per_mw <= HIGHEST_PRICE:
+            yield Fault("options", "movement_price_per_mw", f"must be from 0 to {HIGHEST_PRICE:g}")
         price, steps = self.controls.step_price_per_hour, self.controls.max_steps
         if price is not None and not 0 <= price <= MAX_STEP_PRICE:
             problem = f"must be from 0 to {MAX_STEP_PRICE:g}"

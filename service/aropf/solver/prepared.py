@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from aropf.network.faults import Fault, refuse
+from aropf.network.hubs import Hubs
 from aropf.network.model import Network
 from aropf.network.validation import network_faults
 from aropf.powerflow.checker import OutageChecker
@@ -42,6 +43,7 @@ class PreparedNetwork:
             self.cold_starts = ColdStarts(self.formulation.problem)
             self.strategies = (first, *coming)
         self.reach = reach_of(self.formulation.problem)
+        self.hubs = Hubs(network)
         self.history = StrategyHistory()
         self.checker = OutageChecker(network)
 

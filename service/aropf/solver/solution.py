@@ -6,7 +6,13 @@ from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.limits import Violation
 from aropf.network.notices import Notice
-from aropf.network.results import InterfaceResults, OperatingPoint, SwitchedShuntResults
+from aropf.network.results import (
+    HubResults,
+    InterfaceResults,
+    OperatingPoint,
+    ReserveResults,
+    SwitchedShuntResults,
+)
 from aropf.powerflow.report import SecurityReport
 from aropf.solver.options import CoordinatorName
 
@@ -19,6 +25,8 @@ class Reason(StrEnum):
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
     NUMERICAL_FAILURE = "numerical_failure"
+    # The optimum with price caps, at which something that has a cap gives way.
+    RELAXED = "relaxed"
 
 
 @dataclass(frozen=True)
@@ -97,7 +105,7 @@ class ControlCosts:
 @dataclass(frozen=True, eq=False)
 class Solution(OperatingPoint):
     termination: Termination
-    # Generation cost alone; what slack costs is in `penalty_per_hour`.
+    # Generation cost alone; the price of what gives way is in `penalty_per_hour`.
     objective_per_hour: float
     penalty_per_hour: float
     # The largest residual of the whole problem, used slack included.
@@ -130,3 +138,11 @@ class Solution(OperatingPoint):
     moves: tuple[Move, ...] = ()
     # None unless the options let controls move.
     controls: ControlCosts | None = None
+    reserves: ReserveResults = field(default_factory=ReserveResults)
+    # The network's own, then one for each area.
+    hubs: HubResults = field(default_factory=HubResults)
+    # Beside `objective_per_hour`: the reserves at their offers, and the price on movement.
+    reserve_cost_per_hour: float = 0.0
+    movement_cost_per_hour: float = 0.0
+    # Why a secure dispatch's prices are not its exact marginal costs; empty if they are.
+    rough_prices: str = ""

@@ -181,6 +181,6 @@ def test_a_surplus_that_the_warm_start_cannot_place_is_tried_cold():
 
 def test_a_narrow_verdict_does_not_stick_to_a_feed():
     feed = Feed(feeds.year_network())
-    infeasible(feed.solve(feeds.hour_of_year(488)))
+    infeasible(feed.solve(feeds.hour_of_year(486)))
     served = optimal(feed.solve(feeds.hour_of_year(491)))
     assert served.objective_per_hour == pytest.approx(693_190, rel=1e-3)

@@ -21,6 +21,7 @@ from aropf.solver.stages.fewest_moves import FewestMoves
 from aropf.solver.stages.report import termination
 from aropf.solver.stages.retry import Retries
 from aropf.solver.stages.security.stage import ContingencyAnalysis, Secure
+from aropf.solver.stages.small_miss import SmallMiss
 from aropf.solver.stages.stage import Context, Start, Status
 from aropf.solver.stages.state import FeedState, WarmStart
 from tests.solver.stages.controls.grids import feeder, with_taps
@@ -61,16 +62,16 @@ def alone(stage, network, start=FIRST, snapshot=None, **options):
 @pytest.mark.parametrize(
     ("options", "outermost_first"),
     [
-        ({}, []),
-        ({"security": Security("secure")}, [Secure]),
-        ({"controls": Controls(follow=True)}, [DiscreteControls]),
+        ({}, [SmallMiss]),
+        ({"security": Security("secure")}, [SmallMiss, Secure]),
+        ({"controls": Controls(follow=True)}, [SmallMiss, DiscreteControls]),
         (
             {"security": Security("check"), "controls": Controls(taps=True)},
-            [ContingencyAnalysis, DiscreteControls],
+            [ContingencyAnalysis, SmallMiss, DiscreteControls],
         ),
         (
             {"security": Security("secure"), "objective": "movement"},
-            [FewestMoves, DiscreteControls, Secure],
+            [FewestMoves, SmallMiss, DiscreteControls, Secure],
         ),
     ],
 )

@@ -7,6 +7,12 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class ReserveDirection(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    RESERVE_DIRECTION_UNSPECIFIED: _ClassVar[ReserveDirection]
+    RESERVE_DIRECTION_UP: _ClassVar[ReserveDirection]
+    RESERVE_DIRECTION_DOWN: _ClassVar[ReserveDirection]
+
 class FlowLimit(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     FLOW_LIMIT_UNSPECIFIED: _ClassVar[FlowLimit]
@@ -19,6 +25,9 @@ class MeterKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     METER_KIND_UNSPECIFIED: _ClassVar[MeterKind]
     METER_KIND_INJECTION: _ClassVar[MeterKind]
     METER_KIND_FLOW: _ClassVar[MeterKind]
+RESERVE_DIRECTION_UNSPECIFIED: ReserveDirection
+RESERVE_DIRECTION_UP: ReserveDirection
+RESERVE_DIRECTION_DOWN: ReserveDirection
 FLOW_LIMIT_UNSPECIFIED: FlowLimit
 FLOW_LIMIT_APPARENT_POWER: FlowLimit
 FLOW_LIMIT_ACTIVE_POWER: FlowLimit
@@ -28,7 +37,7 @@ METER_KIND_INJECTION: MeterKind
 METER_KIND_FLOW: MeterKind
 
 class Network(_message.Message):
-    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name", "switched_shunts", "interfaces", "contingencies", "omissions", "bus_devices")
+    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name", "switched_shunts", "interfaces", "contingencies", "omissions", "bus_devices", "reserves", "hubs")
     BASE_MVA_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
     GENERATORS_FIELD_NUMBER: _ClassVar[int]
@@ -40,6 +49,8 @@ class Network(_message.Message):
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     OMISSIONS_FIELD_NUMBER: _ClassVar[int]
     BUS_DEVICES_FIELD_NUMBER: _ClassVar[int]
+    RESERVES_FIELD_NUMBER: _ClassVar[int]
+    HUBS_FIELD_NUMBER: _ClassVar[int]
     base_mva: float
     buses: Buses
     generators: Generators
@@ -51,7 +62,9 @@ class Network(_message.Message):
     contingencies: _containers.RepeatedCompositeFieldContainer[Contingency]
     omissions: _containers.RepeatedScalarFieldContainer[str]
     bus_devices: BusDevices
-    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ..., switched_shunts: _Optional[_Union[SwitchedShunts, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[Interface, _Mapping]]] = ..., contingencies: _Optional[_Iterable[_Union[Contingency, _Mapping]]] = ..., omissions: _Optional[_Iterable[str]] = ..., bus_devices: _Optional[_Union[BusDevices, _Mapping]] = ...) -> None: ...
+    reserves: _containers.RepeatedCompositeFieldContainer[Reserve]
+    hubs: _containers.RepeatedCompositeFieldContainer[Hub]
+    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ..., switched_shunts: _Optional[_Union[SwitchedShunts, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[Interface, _Mapping]]] = ..., contingencies: _Optional[_Iterable[_Union[Contingency, _Mapping]]] = ..., omissions: _Optional[_Iterable[str]] = ..., bus_devices: _Optional[_Union[BusDevices, _Mapping]] = ..., reserves: _Optional[_Iterable[_Union[Reserve, _Mapping]]] = ..., hubs: _Optional[_Iterable[_Union[Hub, _Mapping]]] = ...) -> None: ...
 
 class Buses(_message.Message):
     __slots__ = ("ids", "names", "in_service", "is_reference", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "voltage_pu", "angle_deg", "base_kv", "areas", "zones", "emergency_voltage_min_pu", "emergency_voltage_max_pu", "load_p_current_share", "load_p_impedance_share", "load_q_current_share", "load_q_impedance_share", "is_swing", "owners")
@@ -104,7 +117,7 @@ class Buses(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., is_reference: _Optional[_Iterable[bool]] = ..., load_p_mw: _Optional[_Iterable[float]] = ..., load_q_mvar: _Optional[_Iterable[float]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., base_kv: _Optional[_Iterable[float]] = ..., areas: _Optional[_Iterable[int]] = ..., zones: _Optional[_Iterable[int]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ..., load_p_current_share: _Optional[_Iterable[float]] = ..., load_p_impedance_share: _Optional[_Iterable[float]] = ..., load_q_current_share: _Optional[_Iterable[float]] = ..., load_q_impedance_share: _Optional[_Iterable[float]] = ..., is_swing: _Optional[_Iterable[bool]] = ..., owners: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Generators(_message.Message):
-    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu", "holds_voltage", "participation", "unit_ids", "movement_weight", "regulated_buses", "reactive_share", "response_min_mw", "response_max_mw")
+    __slots__ = ("bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "q_per_p", "curve_p1_mw", "curve_p2_mw", "curve_q1_min_mvar", "curve_q1_max_mvar", "curve_q2_min_mvar", "curve_q2_max_mvar", "ramp_mw_per_minute", "p_mw", "q_mvar", "voltage_setpoint_pu", "holds_voltage", "participation", "unit_ids", "movement_weight", "regulated_buses", "reactive_share", "response_min_mw", "response_max_mw", "reserve_up_max_mw", "reserve_down_max_mw", "reserve_up_price_per_mwh", "reserve_down_price_per_mwh")
     BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
@@ -133,6 +146,10 @@ class Generators(_message.Message):
     REACTIVE_SHARE_FIELD_NUMBER: _ClassVar[int]
     RESPONSE_MIN_MW_FIELD_NUMBER: _ClassVar[int]
     RESPONSE_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_UP_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_DOWN_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_UP_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_DOWN_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
     bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
@@ -161,10 +178,14 @@ class Generators(_message.Message):
     reactive_share: _containers.RepeatedScalarFieldContainer[float]
     response_min_mw: _containers.RepeatedScalarFieldContainer[float]
     response_max_mw: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., holds_voltage: _Optional[_Iterable[bool]] = ..., participation: _Optional[_Iterable[float]] = ..., unit_ids: _Optional[_Iterable[str]] = ..., movement_weight: _Optional[_Iterable[float]] = ..., regulated_buses: _Optional[_Iterable[int]] = ..., reactive_share: _Optional[_Iterable[float]] = ..., response_min_mw: _Optional[_Iterable[float]] = ..., response_max_mw: _Optional[_Iterable[float]] = ...) -> None: ...
+    reserve_up_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    reserve_down_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    reserve_up_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    reserve_down_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[Cost, _Mapping]]] = ..., q_per_p: _Optional[_Iterable[float]] = ..., curve_p1_mw: _Optional[_Iterable[float]] = ..., curve_p2_mw: _Optional[_Iterable[float]] = ..., curve_q1_min_mvar: _Optional[_Iterable[float]] = ..., curve_q1_max_mvar: _Optional[_Iterable[float]] = ..., curve_q2_min_mvar: _Optional[_Iterable[float]] = ..., curve_q2_max_mvar: _Optional[_Iterable[float]] = ..., ramp_mw_per_minute: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., holds_voltage: _Optional[_Iterable[bool]] = ..., participation: _Optional[_Iterable[float]] = ..., unit_ids: _Optional[_Iterable[str]] = ..., movement_weight: _Optional[_Iterable[float]] = ..., regulated_buses: _Optional[_Iterable[int]] = ..., reactive_share: _Optional[_Iterable[float]] = ..., response_min_mw: _Optional[_Iterable[float]] = ..., response_max_mw: _Optional[_Iterable[float]] = ..., reserve_up_max_mw: _Optional[_Iterable[float]] = ..., reserve_down_max_mw: _Optional[_Iterable[float]] = ..., reserve_up_price_per_mwh: _Optional[_Iterable[float]] = ..., reserve_down_price_per_mwh: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Branches(_message.Message):
-    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "circuit_ids", "is_transformer", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "max_steps", "from_shunt_p_mw", "from_shunt_q_mvar", "to_shunt_p_mw", "to_shunt_q_mvar", "multi_section_lines")
+    __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "resistance_pu", "reactance_pu", "charging_pu", "tap_ratio", "phase_shift_deg", "rating_mva", "rating_mw", "rating_current_mva", "angle_min_deg", "angle_max_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "circuit_ids", "is_transformer", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "max_steps", "from_shunt_p_mw", "from_shunt_q_mvar", "to_shunt_p_mw", "to_shunt_q_mvar", "multi_section_lines", "price_cap_per_mvah")
     FROM_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     TO_BUS_IDS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -196,6 +217,7 @@ class Branches(_message.Message):
     TO_SHUNT_P_MW_FIELD_NUMBER: _ClassVar[int]
     TO_SHUNT_Q_MVAR_FIELD_NUMBER: _ClassVar[int]
     MULTI_SECTION_LINES_FIELD_NUMBER: _ClassVar[int]
+    PRICE_CAP_PER_MVAH_FIELD_NUMBER: _ClassVar[int]
     from_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     to_bus_ids: _containers.RepeatedScalarFieldContainer[int]
     names: _containers.RepeatedScalarFieldContainer[str]
@@ -227,7 +249,8 @@ class Branches(_message.Message):
     to_shunt_p_mw: _containers.RepeatedScalarFieldContainer[float]
     to_shunt_q_mvar: _containers.RepeatedScalarFieldContainer[float]
     multi_section_lines: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., circuit_ids: _Optional[_Iterable[str]] = ..., is_transformer: _Optional[_Iterable[bool]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., max_steps: _Optional[_Iterable[float]] = ..., from_shunt_p_mw: _Optional[_Iterable[float]] = ..., from_shunt_q_mvar: _Optional[_Iterable[float]] = ..., to_shunt_p_mw: _Optional[_Iterable[float]] = ..., to_shunt_q_mvar: _Optional[_Iterable[float]] = ..., multi_section_lines: _Optional[_Iterable[str]] = ...) -> None: ...
+    price_cap_per_mvah: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, from_bus_ids: _Optional[_Iterable[int]] = ..., to_bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., resistance_pu: _Optional[_Iterable[float]] = ..., reactance_pu: _Optional[_Iterable[float]] = ..., charging_pu: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., angle_min_deg: _Optional[_Iterable[float]] = ..., angle_max_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., circuit_ids: _Optional[_Iterable[str]] = ..., is_transformer: _Optional[_Iterable[bool]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., max_steps: _Optional[_Iterable[float]] = ..., from_shunt_p_mw: _Optional[_Iterable[float]] = ..., from_shunt_q_mvar: _Optional[_Iterable[float]] = ..., to_shunt_p_mw: _Optional[_Iterable[float]] = ..., to_shunt_q_mvar: _Optional[_Iterable[float]] = ..., multi_section_lines: _Optional[_Iterable[str]] = ..., price_cap_per_mvah: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class DcLines(_message.Message):
     __slots__ = ("from_bus_ids", "to_bus_ids", "names", "in_service", "p_min_mw", "p_max_mw", "loss_mw", "loss_fraction", "from_q_min_mvar", "from_q_max_mvar", "to_q_min_mvar", "to_q_max_mvar", "costs", "p_mw", "from_q_mvar", "to_q_mvar", "from_voltage_setpoint_pu", "to_voltage_setpoint_pu", "from_regulated_buses", "to_regulated_buses")
@@ -316,16 +339,54 @@ class SwitchedShunts(_message.Message):
     def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Interface(_message.Message):
-    __slots__ = ("name", "branch_ids", "min_mw", "max_mw")
+    __slots__ = ("name", "branch_ids", "min_mw", "max_mw", "price_cap_per_mvah")
     NAME_FIELD_NUMBER: _ClassVar[int]
     BRANCH_IDS_FIELD_NUMBER: _ClassVar[int]
     MIN_MW_FIELD_NUMBER: _ClassVar[int]
     MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    PRICE_CAP_PER_MVAH_FIELD_NUMBER: _ClassVar[int]
     name: str
     branch_ids: _containers.RepeatedScalarFieldContainer[int]
     min_mw: float
     max_mw: float
-    def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., min_mw: _Optional[float] = ..., max_mw: _Optional[float] = ...) -> None: ...
+    price_cap_per_mvah: float
+    def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., min_mw: _Optional[float] = ..., max_mw: _Optional[float] = ..., price_cap_per_mvah: _Optional[float] = ...) -> None: ...
+
+class Reserve(_message.Message):
+    __slots__ = ("name", "direction", "generator_ids", "mw", "shortage", "generator_names")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    DIRECTION_FIELD_NUMBER: _ClassVar[int]
+    GENERATOR_IDS_FIELD_NUMBER: _ClassVar[int]
+    MW_FIELD_NUMBER: _ClassVar[int]
+    SHORTAGE_FIELD_NUMBER: _ClassVar[int]
+    GENERATOR_NAMES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    direction: ReserveDirection
+    generator_ids: _containers.RepeatedScalarFieldContainer[int]
+    mw: float
+    shortage: _containers.RepeatedCompositeFieldContainer[ShortageStep]
+    generator_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., direction: _Optional[_Union[ReserveDirection, str]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., mw: _Optional[float] = ..., shortage: _Optional[_Iterable[_Union[ShortageStep, _Mapping]]] = ..., generator_names: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class ShortageStep(_message.Message):
+    __slots__ = ("mw", "price_per_mwh")
+    MW_FIELD_NUMBER: _ClassVar[int]
+    PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    mw: float
+    price_per_mwh: float
+    def __init__(self, mw: _Optional[float] = ..., price_per_mwh: _Optional[float] = ...) -> None: ...
+
+class Hub(_message.Message):
+    __slots__ = ("name", "bus_ids", "weights", "bus_names")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    WEIGHTS_FIELD_NUMBER: _ClassVar[int]
+    BUS_NAMES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    weights: _containers.RepeatedScalarFieldContainer[float]
+    bus_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., bus_ids: _Optional[_Iterable[int]] = ..., weights: _Optional[_Iterable[float]] = ..., bus_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Contingency(_message.Message):
     __slots__ = ("name", "branch_ids", "generator_ids", "dc_line_ids", "bus_ids", "actions", "is_empty", "unreadable")

@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Snapshot(_message.Message):
-    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces", "switched_shunts", "warnings")
+    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces", "switched_shunts", "warnings", "reserves")
     TIME_FIELD_NUMBER: _ClassVar[int]
     LOADS_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
@@ -24,6 +24,7 @@ class Snapshot(_message.Message):
     INTERFACES_FIELD_NUMBER: _ClassVar[int]
     SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
+    RESERVES_FIELD_NUMBER: _ClassVar[int]
     time: _timestamp_pb2.Timestamp
     loads: Loads
     buses: BusChanges
@@ -36,7 +37,8 @@ class Snapshot(_message.Message):
     interfaces: _containers.RepeatedCompositeFieldContainer[_network_pb2.Interface]
     switched_shunts: SwitchedShuntChanges
     warnings: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntChanges, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ...) -> None: ...
+    reserves: _containers.RepeatedCompositeFieldContainer[_network_pb2.Reserve]
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntChanges, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ..., reserves: _Optional[_Iterable[_Union[_network_pb2.Reserve, _Mapping]]] = ...) -> None: ...
 
 class Loads(_message.Message):
     __slots__ = ("bus_ids", "p_mw", "q_mvar", "bus_names")
@@ -73,7 +75,7 @@ class BusChanges(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., shunt_p_mw: _Optional[_Iterable[float]] = ..., shunt_q_mvar: _Optional[_Iterable[float]] = ..., voltage_min_pu: _Optional[_Iterable[float]] = ..., voltage_max_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_min_pu: _Optional[_Iterable[float]] = ..., emergency_voltage_max_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class GeneratorChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu", "names", "movement_weight")
+    __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar", "costs", "reactive_costs", "participation", "p_mw", "q_mvar", "voltage_setpoint_pu", "names", "movement_weight", "reserve_up_max_mw", "reserve_down_max_mw", "reserve_up_price_per_mwh", "reserve_down_price_per_mwh")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     P_MIN_MW_FIELD_NUMBER: _ClassVar[int]
@@ -88,6 +90,10 @@ class GeneratorChanges(_message.Message):
     VOLTAGE_SETPOINT_PU_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     MOVEMENT_WEIGHT_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_UP_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_DOWN_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_UP_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_DOWN_PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     p_min_mw: _containers.RepeatedScalarFieldContainer[float]
@@ -102,10 +108,14 @@ class GeneratorChanges(_message.Message):
     voltage_setpoint_pu: _containers.RepeatedScalarFieldContainer[float]
     names: _containers.RepeatedScalarFieldContainer[str]
     movement_weight: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., movement_weight: _Optional[_Iterable[float]] = ...) -> None: ...
+    reserve_up_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    reserve_down_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    reserve_up_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    reserve_down_price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., p_min_mw: _Optional[_Iterable[float]] = ..., p_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., reactive_costs: _Optional[_Iterable[_Union[_network_pb2.Cost, _Mapping]]] = ..., participation: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., voltage_setpoint_pu: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., movement_weight: _Optional[_Iterable[float]] = ..., reserve_up_max_mw: _Optional[_Iterable[float]] = ..., reserve_down_max_mw: _Optional[_Iterable[float]] = ..., reserve_up_price_per_mwh: _Optional[_Iterable[float]] = ..., reserve_down_price_per_mwh: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class BranchChanges(_message.Message):
-    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "names", "max_steps")
+    __slots__ = ("ids", "in_service", "rating_mva", "rating_mw", "rating_current_mva", "tap_ratio", "phase_shift_deg", "emergency_rating_mva", "emergency_rating_mw", "emergency_rating_current_mva", "tap_min", "tap_max", "tap_step", "phase_shift_min_deg", "phase_shift_max_deg", "phase_shift_step_deg", "names", "max_steps", "price_cap_per_mvah")
     IDS_FIELD_NUMBER: _ClassVar[int]
     IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
     RATING_MVA_FIELD_NUMBER: _ClassVar[int]
@@ -124,6 +134,7 @@ class BranchChanges(_message.Message):
     PHASE_SHIFT_STEP_DEG_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     MAX_STEPS_FIELD_NUMBER: _ClassVar[int]
+    PRICE_CAP_PER_MVAH_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     in_service: _containers.RepeatedScalarFieldContainer[bool]
     rating_mva: _containers.RepeatedScalarFieldContainer[float]
@@ -142,7 +153,8 @@ class BranchChanges(_message.Message):
     phase_shift_step_deg: _containers.RepeatedScalarFieldContainer[float]
     names: _containers.RepeatedScalarFieldContainer[str]
     max_steps: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
+    price_cap_per_mvah: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., rating_mva: _Optional[_Iterable[float]] = ..., rating_mw: _Optional[_Iterable[float]] = ..., rating_current_mva: _Optional[_Iterable[float]] = ..., tap_ratio: _Optional[_Iterable[float]] = ..., phase_shift_deg: _Optional[_Iterable[float]] = ..., emergency_rating_mva: _Optional[_Iterable[float]] = ..., emergency_rating_mw: _Optional[_Iterable[float]] = ..., emergency_rating_current_mva: _Optional[_Iterable[float]] = ..., tap_min: _Optional[_Iterable[float]] = ..., tap_max: _Optional[_Iterable[float]] = ..., tap_step: _Optional[_Iterable[float]] = ..., phase_shift_min_deg: _Optional[_Iterable[float]] = ..., phase_shift_max_deg: _Optional[_Iterable[float]] = ..., phase_shift_step_deg: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., max_steps: _Optional[_Iterable[float]] = ..., price_cap_per_mvah: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class DcLineChanges(_message.Message):
     __slots__ = ("ids", "in_service", "p_min_mw", "p_max_mw", "p_mw", "from_q_mvar", "to_q_mvar", "names", "from_voltage_setpoint_pu", "to_voltage_setpoint_pu")

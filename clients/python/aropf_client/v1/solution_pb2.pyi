@@ -38,6 +38,7 @@ class TerminationReason(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     TERMINATION_REASON_TIME_LIMIT: _ClassVar[TerminationReason]
     TERMINATION_REASON_ITERATION_LIMIT: _ClassVar[TerminationReason]
     TERMINATION_REASON_NUMERICAL_FAILURE: _ClassVar[TerminationReason]
+    TERMINATION_REASON_RELAXED: _ClassVar[TerminationReason]
 
 class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -74,6 +75,11 @@ class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     LIMIT_KIND_PHASE_SHIFT_MAX: _ClassVar[LimitKind]
     LIMIT_KIND_SHUNT_Q_MIN: _ClassVar[LimitKind]
     LIMIT_KIND_SHUNT_Q_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_RAMP_DOWN: _ClassVar[LimitKind]
+    LIMIT_KIND_RAMP_UP: _ClassVar[LimitKind]
+    LIMIT_KIND_RESERVE: _ClassVar[LimitKind]
+    LIMIT_KIND_RESERVE_UP_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_RESERVE_DOWN_MAX: _ClassVar[LimitKind]
 
 class SecurityMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -103,6 +109,7 @@ TERMINATION_REASON_INFEASIBLE: TerminationReason
 TERMINATION_REASON_TIME_LIMIT: TerminationReason
 TERMINATION_REASON_ITERATION_LIMIT: TerminationReason
 TERMINATION_REASON_NUMERICAL_FAILURE: TerminationReason
+TERMINATION_REASON_RELAXED: TerminationReason
 LIMIT_KIND_UNSPECIFIED: LimitKind
 LIMIT_KIND_ACTIVE_SHORTFALL: LimitKind
 LIMIT_KIND_ACTIVE_SURPLUS: LimitKind
@@ -136,6 +143,11 @@ LIMIT_KIND_PHASE_SHIFT_MIN: LimitKind
 LIMIT_KIND_PHASE_SHIFT_MAX: LimitKind
 LIMIT_KIND_SHUNT_Q_MIN: LimitKind
 LIMIT_KIND_SHUNT_Q_MAX: LimitKind
+LIMIT_KIND_RAMP_DOWN: LimitKind
+LIMIT_KIND_RAMP_UP: LimitKind
+LIMIT_KIND_RESERVE: LimitKind
+LIMIT_KIND_RESERVE_UP_MAX: LimitKind
+LIMIT_KIND_RESERVE_DOWN_MAX: LimitKind
 SECURITY_MODE_UNSPECIFIED: SecurityMode
 SECURITY_MODE_CHECK: SecurityMode
 SECURITY_MODE_SECURE: SecurityMode
@@ -145,7 +157,7 @@ SECURITY_VERDICT_INSECURE: SecurityVerdict
 SECURITY_VERDICT_INCOMPLETE: SecurityVerdict
 
 class Options(_message.Message):
-    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security", "controls")
+    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security", "controls", "price_caps", "movement_price_per_mw")
     COORDINATOR_FIELD_NUMBER: _ClassVar[int]
     STRATEGIES_FIELD_NUMBER: _ClassVar[int]
     SWITCHING_FIELD_NUMBER: _ClassVar[int]
@@ -164,6 +176,8 @@ class Options(_message.Message):
     THREADS_FIELD_NUMBER: _ClassVar[int]
     SECURITY_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    PRICE_CAPS_FIELD_NUMBER: _ClassVar[int]
+    MOVEMENT_PRICE_PER_MW_FIELD_NUMBER: _ClassVar[int]
     coordinator: str
     strategies: _containers.RepeatedScalarFieldContainer[str]
     switching: Switching
@@ -182,7 +196,23 @@ class Options(_message.Message):
     threads: int
     security: Security
     controls: Controls
-    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., controls: _Optional[_Union[Controls, _Mapping]] = ...) -> None: ...
+    price_caps: PriceCaps
+    movement_price_per_mw: float
+    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., controls: _Optional[_Union[Controls, _Mapping]] = ..., price_caps: _Optional[_Union[PriceCaps, _Mapping]] = ..., movement_price_per_mw: _Optional[float] = ...) -> None: ...
+
+class PriceCaps(_message.Message):
+    __slots__ = ("shortage_per_mwh", "surplus_per_mwh", "flow_per_mvah", "outage_flow_per_mvah", "voltage_per_pu_hour")
+    SHORTAGE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    SURPLUS_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    FLOW_PER_MVAH_FIELD_NUMBER: _ClassVar[int]
+    OUTAGE_FLOW_PER_MVAH_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PER_PU_HOUR_FIELD_NUMBER: _ClassVar[int]
+    shortage_per_mwh: float
+    surplus_per_mwh: float
+    flow_per_mvah: float
+    outage_flow_per_mvah: float
+    voltage_per_pu_hour: float
+    def __init__(self, shortage_per_mwh: _Optional[float] = ..., surplus_per_mwh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., outage_flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ...) -> None: ...
 
 class Controls(_message.Message):
     __slots__ = ("taps", "phase_shifters", "shunts", "continuous", "step_price_per_hour", "max_steps", "follow")
@@ -217,7 +247,7 @@ class Penalties(_message.Message):
     def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls", "reserves", "hubs", "reserve_cost_per_hour", "movement_cost_per_hour", "rough_prices")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -248,6 +278,11 @@ class Solution(_message.Message):
     NOTICES_FIELD_NUMBER: _ClassVar[int]
     MOVES_FIELD_NUMBER: _ClassVar[int]
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
+    RESERVES_FIELD_NUMBER: _ClassVar[int]
+    HUBS_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    MOVEMENT_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    ROUGH_PRICES_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -278,7 +313,32 @@ class Solution(_message.Message):
     notices: _containers.RepeatedCompositeFieldContainer[Notice]
     moves: _containers.RepeatedCompositeFieldContainer[Move]
     controls: ControlCosts
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ...) -> None: ...
+    reserves: ReserveResults
+    hubs: HubResults
+    reserve_cost_per_hour: float
+    movement_cost_per_hour: float
+    rough_prices: str
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ..., reserves: _Optional[_Union[ReserveResults, _Mapping]] = ..., hubs: _Optional[_Union[HubResults, _Mapping]] = ..., reserve_cost_per_hour: _Optional[float] = ..., movement_cost_per_hour: _Optional[float] = ..., rough_prices: _Optional[str] = ...) -> None: ...
+
+class ReserveResults(_message.Message):
+    __slots__ = ("names", "held_mw", "short_mw", "price_per_mwh")
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    HELD_MW_FIELD_NUMBER: _ClassVar[int]
+    SHORT_MW_FIELD_NUMBER: _ClassVar[int]
+    PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    held_mw: _containers.RepeatedScalarFieldContainer[float]
+    short_mw: _containers.RepeatedScalarFieldContainer[float]
+    price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, names: _Optional[_Iterable[str]] = ..., held_mw: _Optional[_Iterable[float]] = ..., short_mw: _Optional[_Iterable[float]] = ..., price_per_mwh: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class HubResults(_message.Message):
+    __slots__ = ("names", "price_per_mwh")
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    PRICE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    price_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, names: _Optional[_Iterable[str]] = ..., price_per_mwh: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Notice(_message.Message):
     __slots__ = ("kind", "text", "element", "ids")
@@ -321,14 +381,18 @@ class BusResults(_message.Message):
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., voltage_pu: _Optional[_Iterable[float]] = ..., angle_deg: _Optional[_Iterable[float]] = ..., price_per_mwh: _Optional[_Iterable[float]] = ..., reactive_price_per_mvarh: _Optional[_Iterable[float]] = ..., energy_price_per_mwh: _Optional[_Iterable[float]] = ..., loss_price_per_mwh: _Optional[_Iterable[float]] = ..., congestion_price_per_mwh: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class GeneratorResults(_message.Message):
-    __slots__ = ("ids", "p_mw", "q_mvar")
+    __slots__ = ("ids", "p_mw", "q_mvar", "reserve_up_mw", "reserve_down_mw")
     IDS_FIELD_NUMBER: _ClassVar[int]
     P_MW_FIELD_NUMBER: _ClassVar[int]
     Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_UP_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_DOWN_MW_FIELD_NUMBER: _ClassVar[int]
     ids: _containers.RepeatedScalarFieldContainer[int]
     p_mw: _containers.RepeatedScalarFieldContainer[float]
     q_mvar: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+    reserve_up_mw: _containers.RepeatedScalarFieldContainer[float]
+    reserve_down_mw: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., reserve_up_mw: _Optional[_Iterable[float]] = ..., reserve_down_mw: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class BranchResults(_message.Message):
     __slots__ = ("ids", "from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar", "tap_ratio", "phase_shift_deg")

@@ -9,14 +9,15 @@ from typing import TypeVar
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
-from aropf.network.columns.costs import Costs
 from aropf.network.columns.table import Table
 from aropf.network.controls import positions_out_of_range
 from aropf.network.faults import Fault, faults_at, refuse
 from aropf.network.groups import Interface
-from aropf.network.model import Buses, Generators, Network, SwitchedShunts
+from aropf.network.members import repeated_group_names
+from aropf.network.model import Buses, Generators, Network, OwnLimits, SwitchedShunts
 from aropf.network.naming import element_text
-from aropf.network.snapshots.listing import Columns, Listing, fault_of, listing
+from aropf.network.reserves import changed_reserves, reserve_faults
+from aropf.network.snapshots.listing import Columns, Listing, fault_of, listing, with_rows
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.validation import (
     TOO_LARGE,
@@ -39,15 +40,21 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     """
     application = _Application(network, snapshot)
     buses = application.changed(network.buses, "buses")
-    generators = application.changed(network.generators, "generators")
+    own = application.changed(network.generators, "generators")
     branches = application.changed(network.solvable_branches, "branches")
     dc_lines = application.changed(network.dc_lines, "dc_lines")
     shunts = application.changed(network.switched_shunts, "switched_shunts")
     buses = application.loaded(application.switched(buses, shunts))
-    generators = application.fixed(application.ramped(generators))
+    generators = application.fixed(application.ramped(own))
     interfaces = _changed_interfaces(network, snapshot.interfaces)
-    new_faults = interface_faults(network, interfaces if snapshot.interfaces else ())
-    refuse(chain(application.faults, repeated_names(snapshot.interfaces), new_faults))
+    reserves = changed_reserves(network, snapshot.reserves)
+    of_groups = (
+        repeated_names(snapshot.interfaces),
+        interface_faults(network, interfaces if snapshot.interfaces else ()),
+        repeated_group_names("reserve", [each.name for each in snapshot.reserves]),
+        reserve_faults(network, reserves if snapshot.reserves else ()),
+    )
+    refuse(chain(application.faults, *of_groups))
     state = dataclasses.replace(
         network,
         buses=buses,
@@ -56,6 +63,8 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
         dc_lines=dc_lines,
         switched_shunts=shunts,
         interfaces=interfaces,
+        reserves=reserves,
+        own_limits=network.own_limits if generators is own else application.own_limits(own),
         notices=(),
     )
     on_values = (
@@ -140,6 +149,12 @@ class _Application:
         }
         return _with_values(generators, rows, limits)
 
+    def own_limits(self, own: Generators) -> OwnLimits:
+        is_fixed = np.zeros(len(own), bool)
+        if fixed := self.listings.get("fixed_outputs"):
+            is_fixed[fixed.rows] = "p_mw" in fixed.columns
+        return OwnLimits(own.p_min_mw, own.p_max_mw, is_fixed)
+
     def _measured(self, part: str) -> tuple[Ints, Columns]:
         """As `_listed`, for columns that are not the table's own: finite values, and rates."""
         rows, columns = self._listed(part)
@@ -181,17 +196,12 @@ def _changed_interfaces(network: Network, changes: Sequence[Interface]) -> tuple
             change.branch_ids or old.branch_ids,
             old.min_mw if change.min_mw is None else change.min_mw,
             old.max_mw if change.max_mw is None else change.max_mw,
+            old.price_cap_per_mvah if (cap := change.price_cap_per_mvah) is None else cap,
         )
     return tuple(by_name.values())
 
 
 def _with_values(table: AnyTable, rows: Ints, columns: Columns) -> AnyTable:
-    replaced: Columns = {}
-    for name, values in columns.items():
-        registered = getattr(table, name)
-        if isinstance(registered, Costs):
-            replaced[name] = registered.replaced(rows, values)
-        elif not np.array_equal(registered[rows], values):
-            replaced[name] = registered.copy()
-            replaced[name][rows] = values
+    new = {name: with_rows(vars(table)[name], rows, values) for name, values in columns.items()}
+    replaced = {name: column for name, column in new.items() if column is not vars(table)[name]}
     return dataclasses.replace(table, **replaced) if replaced else table

@@ -64,6 +64,17 @@ def listing(network: Network, snapshot: Snapshot, part: str) -> Listing:
     return Listing(rows, columns, faults)
 
 
+def with_rows(column: Any, rows: Ints, values: Any) -> Any:
+    """Returns a column with new values in some rows; the very same one if those are its own."""
+    if isinstance(column, Costs):
+        return column.replaced(rows, values)
+    if np.array_equal(column[rows], values):
+        return column
+    column = column.copy()
+    column[rows] = values
+    return column
+
+
 def fault_of(network: Network, part: str, row: int, field: str, problem: str) -> Fault:
     word, element = PARTS[part]
     return dataclasses.replace(network.table_of(element).fault(row, field, problem), element=word)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from aropf.compute.arrays import Texts
 from aropf.network.columns.costs import Cost, Costs
-from aropf.network.groups import Interface
+from aropf.network.groups import Interface, Reserve
 
 Column = ArrayLike | None
 Names = Sequence[str] | Texts | None
@@ -60,6 +60,10 @@ class GeneratorChanges:
     voltage_setpoint_pu: Column = None
     movement_weight: Column = None
     names: Names = None
+    reserve_up_max_mw: Column = None
+    reserve_down_max_mw: Column = None
+    reserve_up_price_per_mwh: Column = None
+    reserve_down_price_per_mwh: Column = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,7 @@ class BranchChanges:
     phase_shift_step_deg: Column = None
     max_steps: Column = None
     names: Names = None
+    price_cap_per_mvah: Column = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +163,8 @@ class Snapshot:
     switched_shunts: SwitchedShuntChanges | None = None
     # What its source found missing. The answer repeats them.
     warnings: tuple[str, ...] = ()
+    # By name: changes to a registered requirement, or a further one.
+    reserves: tuple[Reserve, ...] = ()
 
 
 # Each table of a snapshot: its own word in input errors, and the kind of element that it lists.

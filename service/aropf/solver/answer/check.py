@@ -4,22 +4,25 @@ Flows, balances and limits are worked out here from the network's own data, not 
 that was solved, so that an error in formulating it shows too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
+from aropf.compute.arrays import Complexes, Flags, Floats
 from aropf.network import violations
 from aropf.network.limits import LimitKind
+from aropf.network.model import Network
 from aropf.network.results import BranchResults
+from aropf.powerflow.limits import TOLERANCE_PU as TRUE_BALANCE_PU
 from aropf.solver.answer.flows import branch_flows, load_at
 from aropf.solver.model import residuals
-from aropf.solver.model.blocks.device import Operation
+from aropf.solver.model.blocks.device import TOLERANCE_PU, Operation
 from aropf.solver.model.formulation import Formulation, devices_in
 from aropf.solver.model.problem import Point
+from aropf.solver.model.soft_limits import is_near_a_penalty
 
 # What "optimal" promises: on the violation, the dual residual and the relative duality gap.
-VIOLATION_PU, STATIONARITY, GAP = 5e-6, 1e-4, 1e-5
+VIOLATION_PU, STATIONARITY, GAP = TOLERANCE_PU, 1e-4, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +35,23 @@ class Findings:
     losses_mw: float
     # By how much each element is past each kind of limit, in the kind's unit; 0 or less is within.
     excess: dict[LimitKind, Floats]
-    # The largest of those in per unit: in all, and leaving out load that is cut off from supply.
+    # The largest of those in per unit; the same without what the problem lets give way at a price;
+    # and also without load that is cut off from supply.
     violation_pu: float
+    unpriced_violation_pu: float
     energised_violation_pu: float
 
 
 def is_optimal(formulation: Formulation, point: Point, findings: Findings) -> bool:
     """Returns whether the point meets the first-order conditions on all that is energised."""
     problem = formulation.problem
+    if (
+        problem.soft
+        and findings.violation_pu <= VIOLATION_PU
+        and not is_near_a_penalty(problem, point)
+    ):
+        # All limits are held, which is quicker to check.
+        problem = replace(problem, soft=None)
     size = max(abs(residuals.objective(problem, point)), problem.price_scale)
     stationarity, gap = residuals.optimality(problem, point)
     feasible = findings.energised_violation_pu <= VIOLATION_PU
@@ -59,7 +71,9 @@ def examine(formulation: Formulation, point: Point) -> Findings:
     from_power, to_power, lacking = branch_flows(
         *topology.branches, *circuit, *ratio, *at_from, *at_to, angle, voltage, base_mva
     )
-    operation = Operation(network, topology, formulation.outputs(point.variables), from_power.real)
+    caps, at = formulation.caps, (formulation.problem, point.variables, network)
+    outputs, unserved = formulation.outputs(point.variables), caps.unserved_mw(*at)
+    operation = Operation(network, topology, outputs, from_power.real, unserved)
     audits = [device.audit(operation) for device in devices_in(network)]
 
     # A de-energised bus is at 1 pu here, so it lacks its load as given.
@@ -75,10 +89,14 @@ def examine(formulation: Formulation, point: Point) -> Findings:
         **violations.voltage_excess(network, topology, voltage),
         **violations.angle_excess(network, topology, np.degrees(angle[from_bus] - angle[to_bus])),
         **violations.rating_excess(network, topology, voltage, from_power, to_power),
-        **{kind: amount for audit in audits for kind, amount in audit.excess.items()},
     }
-    past_limit = [e.max(initial=0.0) / violations.per_unit(k, network) for k, e in limits.items()]
-    imbalance = np.maximum(abs(lacking.real), abs(lacking.imag)) / network.base_mva
+    for audit in audits:
+        for kind, amount in audit.excess.items():
+            limits[kind] = np.maximum(limits[kind], amount) if kind in limits else amount
+    largest = unpriced = _largest(network, alive, lacking, limits)
+    if largest[0] > VIOLATION_PU and ((allowed := caps.allowed(*at)) or unserved is not None):
+        beyond = {k: e - allowed[k] if k in allowed else e for k, e in limits.items()}
+        unpriced = _largest(network, alive, lacking - (0 if unserved is None else unserved), beyond)
     flows = from_power.real, from_power.imag, to_power.real, to_power.imag
     return Findings(
         operation=operation,
@@ -86,13 +104,31 @@ def examine(formulation: Formulation, point: Point) -> Findings:
         cost_per_hour=sum(audit.cost_per_hour for audit in audits),
         losses_mw=float((from_power + to_power).real.sum()) + sum(a.losses_mw for a in audits),
         excess=violations.balance_excess(lacking) | limits,
-        # numpy's maximum keeps a NaN, which then passes no comparison.
-        violation_pu=float(np.max([*past_limit, imbalance.max()])),
-        energised_violation_pu=float(np.max([*past_limit, (imbalance * alive).max()])),
+        violation_pu=largest[0],
+        unpriced_violation_pu=unpriced[0],
+        energised_violation_pu=unpriced[1],
     )
 
 
+def _largest(
+    network: Network, alive: Flags, lacking: Complexes, limits: violations.Excess
+) -> tuple[float, float]:
+    """Returns the largest miss in per unit: of all, and of what is energised."""
+    past_limit = [e.max(initial=0.0) / violations.per_unit(k, network) for k, e in limits.items()]
+    imbalance = np.maximum(abs(lacking.real), abs(lacking.imag)) / network.base_mva
+    # numpy's maximum keeps a NaN, which then passes no comparison.
+    of_all, of_energised = (np.max([*past_limit, m.max()]) for m in (imbalance, imbalance * alive))
+    return float(of_all), float(of_energised)
+
+
+def has_true_balances(formulation: Formulation, findings: Findings) -> bool:
+    """Returns whether the state exists: no energised bus has slack that no price cap stands for."""
+    lacking = imbalance_pu(formulation, findings)[formulation.topology.energised]
+    return bool(lacking.max(initial=0.0) <= TRUE_BALANCE_PU)
+
+
 def imbalance_pu(formulation: Formulation, findings: Findings) -> Floats:
-    """Returns the apparent power by which each bus is out of balance."""
-    kinds = LimitKind.ACTIVE_SHORTFALL, LimitKind.REACTIVE_SHORTFALL
-    return np.hypot(*(findings.excess[kind] for kind in kinds)) / formulation.network.base_mva
+    """Returns the apparent power by which each bus is out of balance, beyond any price cap."""
+    p, q = (findings.excess[k] for k in (LimitKind.ACTIVE_SHORTFALL, LimitKind.REACTIVE_SHORTFALL))
+    unserved = findings.operation.unserved_mw
+    return np.hypot(p if unserved is None else p - unserved, q) / formulation.network.base_mva

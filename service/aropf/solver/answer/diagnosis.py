@@ -1,17 +1,20 @@
-"""Where and by how much an answer misses, as data and in one sentence."""
+"""Where and by how much an answer misses, as data; and in one sentence, why and what to do."""
 
 import numpy as np
 
 from aropf.network.limits import LimitKind, Violation
 from aropf.network.naming import amount_text, element_text
-from aropf.network.violations import largest_violations
+from aropf.network.violations import largest_violations, per_unit
 from aropf.solver.answer.check import VIOLATION_PU, Findings
 from aropf.solver.model.blocks.slack import filled
 from aropf.solver.model.formulation import Formulation
+from aropf.solver.model.problem import P_ROW, Point
 from aropf.solver.model.supply import totals
 from aropf.solver.options import Penalties
 
 NAMED_IN_SENTENCE = 3
+# A unit could mend an imbalance if the price at its bus is this share of the price there.
+HELPFUL_SHARE = 0.5
 _SURPLUSES = LimitKind.ACTIVE_SURPLUS, LimitKind.REACTIVE_SURPLUS
 
 _PHRASES = {
@@ -31,13 +34,25 @@ _PHRASES = {
     LimitKind.CURVE_Q_MIN: "is {} outside its capability curve",
     LimitKind.CURVE_Q_MAX: "is {} outside its capability curve",
     LimitKind.POWER_FACTOR: "is {} off its power factor",
+    LimitKind.RESERVE: "is short of {}",
 }
 _REMEDIES = {
     LimitKind.ACTIVE_SHORTFALL: "shed load or add supply there",
     LimitKind.ACTIVE_SURPLUS: "lower or stop generation there",
-    LimitKind.REACTIVE_SHORTFALL: "add reactive support or shed load there",
-    LimitKind.REACTIVE_SURPLUS: "absorb reactive power there",
+    LimitKind.REACTIVE_SHORTFALL: "to hold the voltage up, add reactive support or shed load there",
+    LimitKind.REACTIVE_SURPLUS: "to hold the voltage down, absorb reactive power there",
+    LimitKind.VOLTAGE_MIN: "add reactive support or shed load there",
+    LimitKind.VOLTAGE_MAX: "absorb reactive power there, by a reactor or by a unit that is off",
+    LimitKind.CURVE_Q_MIN: "check its curve against its limits",
+    LimitKind.CURVE_Q_MAX: "check its curve against its limits",
+    LimitKind.POWER_FACTOR: "check its power factor against its limits",
 }
+_OF_FLOW = "ease that limit, or add supply beyond it, or lower the generation behind it"
+_OF_RESERVE = (
+    "start a unit that counts towards it, or offer more of those that run",
+    "raise a unit that counts towards it above its minimum, or stop another",
+)
+_OF_RAMP = "start ramping down sooner, or stop a unit", "start ramping sooner, or start a fast unit"
 
 
 def violations(formulation: Formulation, findings: Findings, most: int | None) -> list[Violation]:
@@ -47,45 +62,61 @@ def violations(formulation: Formulation, findings: Findings, most: int | None) -
     return largest_violations(formulation.network, findings.excess, VIOLATION_PU, most)
 
 
+def past_caps(formulation: Formulation, found: list[Violation]) -> list[Violation]:
+    """Returns those that no price cap or shortage step covers whole."""
+    pairs = zip(found, _charges(formulation, found), strict=True)
+    network = formulation.network
+    return [v for v, (_, rest) in pairs if rest > VIOLATION_PU * per_unit(v.kind, network)]
+
+
 def penalty_per_hour(formulation: Formulation, found: list[Violation], chosen: Penalties) -> float:
+    """Returns each violation at its price cap, and what is past that at its penalty."""
     prices = filled(chosen, formulation)
 
     def price(kind: LimitKind) -> float:
+        if kind == LimitKind.RESERVE:
+            return 0.0
         if kind.element in ("branch", "interface") and kind.unit != "deg":
             return prices["flow"]
         return prices[
             {"MW": "active", "MVAr": "reactive", "pu": "voltage", "deg": "angle"}[kind.unit]
         ]
 
-    return sum(price(violation.kind) * violation.amount for violation in found)
+    pairs = zip(found, _charges(formulation, found), strict=True)
+    return sum(charge + price(violation.kind) * rest for violation, (charge, rest) in pairs)
 
 
-def sentence(formulation: Formulation, found: list[Violation]) -> str:
-    """Returns what is wrong and what would mend it."""
-    if totals(formulation).is_short.any():
-        # What would mend that comes first, however large a surplus is elsewhere.
-        found = sorted(found, key=lambda violation: violation.kind in _SURPLUSES)
-    # What one element lacks of two kinds is said together.
-    alike: dict[tuple[str, int, str | None], list[Violation]] = {}
-    for violation in found[:NAMED_IN_SENTENCE]:
-        key = violation.element, violation.id, _PHRASES.get(violation.kind)
-        alike.setdefault(key, []).append(violation)
-    clauses = [clause(formulation, *violations) for violations in alike.values()]
-    if len(found) > NAMED_IN_SENTENCE:
-        short = sum(v.amount for v in found if v.kind == LimitKind.ACTIVE_SHORTFALL)
-        total = f", with {amount_text(short)} MW unserved in all" if short else ""
-        clauses.append(f"and {len(found) - NAMED_IN_SENTENCE} more{total}")
-    if _is_cut_off(formulation, found[0]):
+def sentence(formulation: Formulation, found: list[Violation], point: Point) -> str:
+    """Returns what is wrong and what would mend it. What is past every cap comes first."""
+    hard, is_short = set(past_caps(formulation, found)), totals(formulation).is_short.any()
+
+    def order(violation: Violation) -> tuple[bool, ...]:
+        # What would mend a shortage comes first, however large a surplus is elsewhere.
+        is_aside = is_short and violation.kind in _SURPLUSES
+        return violation not in hard, violation.kind == LimitKind.RESERVE, bool(is_aside)
+
+    found = sorted(found, key=order)
+    first, causes = found[0], by_totals(formulation, found)
+    remedy = _REMEDIES.get(first.kind, _OF_FLOW)
+    if _is_cut_off(formulation, first):
         remedy = "reconnect it or start a generator there"
+    elif first.kind == LimitKind.RESERVE:
+        remedy = _OF_RESERVE[formulation.network.reserves[first.id - 1].is_down]
+    elif of_ramps := _by_ramps(formulation, found, point):
+        causes, remedy = [of_ramps], _OF_RAMP[first.kind == LimitKind.ACTIVE_SHORTFALL]
+    if not hard:
+        opening = "The optimum at the price caps"
+    elif first.kind == LimitKind.RESERVE:
+        opening = "The reserve cannot be held"
     else:
-        remedy = _REMEDIES.get(found[0].kind, "ease that limit or shed the load behind it")
-    parts = [*by_totals(formulation, found), ", ".join(clauses), remedy]
-    return f"The grid cannot be served: {'; '.join(parts)}."
+        opening = "The grid cannot be served"
+    return f"{opening}: {'; '.join([*causes, _first_few(formulation, found), remedy])}."
 
 
 def by_totals(formulation: Formulation, found: list[Violation]) -> list[str]:
     """Returns a clause on load above all generation or below its least, where furthest off."""
-    topology, (nominal, least, most, lightest, heaviest) = formulation.topology, totals(formulation)
+    topology, whole = formulation.topology, totals(formulation, with_caps=False)
+    nominal, least, most, lightest, heaviest = whole
     is_short = (lightest > most).any()
     load, bound = (lightest, "at least") if is_short else (heaviest, "at most")
     area = int(np.argmax(load - most if is_short else least - load))
@@ -96,10 +127,14 @@ def by_totals(formulation: Formulation, found: list[Violation]) -> list[str]:
     if (topology.energised & ~is_inside).any():
         bus_id = int(formulation.network.buses.ids[np.argmax(is_inside)])
         whose = f"on the island of {element_text(formulation.network, 'bus', bus_id)}, "
+    is_running = topology.generator_live & is_inside[topology.generator_bus]
+    beyond = formulation.network.beyond_ramps_mw()[int(is_short)]
+    ramps = " within the ramps" if beyond[is_running].any() else ""
     if is_short:
-        return [f"{whose}the load of {total} exceeds all generation, {amount_text(most[area])} MW"]
+        bound = f"all generation{ramps}, {amount_text(most[area])} MW"
+        return [f"{whose}the load of {total} exceeds {bound}"]
     if load[area] < least[area] and any(v.kind in _SURPLUSES for v in found):
-        bound = f"the {amount_text(least[area])} MW that the units in service must generate"
+        bound = f"the {amount_text(least[area])} MW that the units in service must generate{ramps}"
         return [f"{whose}the load of {total} is below {bound}"]
     return []
 
@@ -111,6 +146,48 @@ def clause(formulation: Formulation, violation: Violation, *alike: Violation) ->
     phrase = _PHRASES.get(violation.kind, "is {} past its limit")
     amounts = " and ".join(f"{amount_text(v.amount)} {v.kind.unit}" for v in (violation, *alike))
     return f"{subject} {phrase.format(amounts)}"
+
+
+def _first_few(formulation: Formulation, found: list[Violation]) -> str:
+    # What one element lacks of two kinds is said together.
+    alike: dict[tuple[str, int, str | None], list[Violation]] = {}
+    for violation in found[:NAMED_IN_SENTENCE]:
+        key = violation.element, violation.id, _PHRASES.get(violation.kind)
+        alike.setdefault(key, []).append(violation)
+    clauses = [clause(formulation, *violations) for violations in alike.values()]
+    if len(found) > NAMED_IN_SENTENCE:
+        short = sum(v.amount for v in found if v.kind == LimitKind.ACTIVE_SHORTFALL)
+        total = f", with {amount_text(short)} MW unserved in all" if short else ""
+        clauses.append(f"and {len(found) - NAMED_IN_SENTENCE} more{total}")
+    return ", ".join(clauses)
+
+
+def _by_ramps(formulation: Formulation, found: list[Violation], point: Point) -> str:
+    """Returns a clause if running units would mend the first imbalance, but for their ramps."""
+    network, topology, kind = formulation.network, formulation.topology, found[0].kind
+    if kind not in (LimitKind.ACTIVE_SHORTFALL, LimitKind.ACTIVE_SURPLUS):
+        return ""
+    rows = network.bus_rows(np.array([v.id for v in found if v.kind == kind]))
+    area, price, is_up = topology.supply_area, point.multiplier[:, P_ROW], kind not in _SURPLUSES
+    amounts = np.array([v.amount for v in found if v.kind == kind])
+    missed, at = amounts[area[rows] == area[rows[0]]].sum(), topology.generator_bus
+    helps = (area[at] == area[rows[0]]) & (price[at] / price[rows[0]] > HELPFUL_SHARE)
+    if (idle := network.beyond_ramps_mw()[is_up][helps & topology.generator_live].sum()) < missed:
+        return ""
+    way, room = ("up", "capacity") if is_up else ("down", "room to fall")
+    return (
+        f"the units are short of ramp {way} by {amount_text(missed)} MW, "
+        f"with {amount_text(idle)} MW of their {room} out of reach in this interval"
+    )
+
+
+def _charges(formulation: Formulation, found: list[Violation]) -> list[tuple[float, float]]:
+    network, caps = formulation.network, formulation.caps
+    if not (found and (caps.prices or caps.steps)):
+        return [(0.0, violation.amount) for violation in found]
+    ids, on_bus = np.array([(v.id, v.element == "bus") for v in found]).T
+    rows = np.where(on_bus, network.bus_rows(ids), ids - 1).tolist()
+    return [caps.charge(v.kind, row, v.amount) for v, row in zip(found, rows, strict=True)]
 
 
 def _is_cut_off(formulation: Formulation, violation: Violation) -> bool:

@@ -4,11 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints, sums
+from aropf.compute.arrays import Floats, sums
 from aropf.network.limits import LimitKind
 from aropf.network.violations import per_unit
-from aropf.solver.answer.check import Findings
+from aropf.solver.answer.check import VIOLATION_PU, Findings
 from aropf.solver.model import residuals
+from aropf.solver.model.blocks import generators
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.linearization import Linearization
 from aropf.solver.model.problem import BranchLimit, Point, rating_scale
@@ -24,6 +25,22 @@ _BRANCH_LIMITS = {
 # An interior point leaves a small multiplier on every limit. Below this share of the typical
 # price it is noise.
 LEAST_SHADOW_PRICE = 1e-5
+
+
+def within_caps(formulation: Formulation, point: Point) -> Point:
+    """Returns an optimum without the rounding by which a bus's price may pass its cap.
+
+    A cap bounds the price for as long as the bus has any load left to shed, or output to spill.
+    """
+    problem, multiplier = formulation.problem, point.multiplier
+    for kind, sign in ((LimitKind.ACTIVE_SHORTFALL, 1.0), (LimitKind.ACTIVE_SURPLUS, -1.0)):
+        if kind in formulation.caps.steps:
+            key, (bus, _, _) = formulation.caps.steps[kind]
+            span, multiplier = problem.span(key), multiplier.copy()
+            has_more = problem.variables.upper[span] - point.variables[span] > VIOLATION_PU
+            cap = np.where(has_more, problem.variables.cost[span, 1], np.inf)
+            multiplier[bus, 0] = sign * np.minimum(sign * multiplier[bus, 0], cap)
+    return dataclasses.replace(point, multiplier=multiplier)
 
 
 def split_prices(formulation: Formulation, point: Point) -> tuple[Floats, Floats, Floats]:
@@ -56,16 +73,20 @@ def split_prices(formulation: Formulation, point: Point) -> tuple[Floats, Floats
 
 def binding_limits(formulation: Formulation, point: Point, findings: Findings) -> BindingLimits:
     network, scale = formulation.network, formulation.problem.price_scale
-    kinds, ids, prices = [], [], []
-    for kind, (element_rows, price) in _shadow_prices(formulation, point).items():
+    kinds, ids, prices, excess = [], [], [], findings.excess
+    if network.own_limits:
+        units, p = network.generators, findings.operation.outputs[generators.P]
+        excess = excess | {LimitKind.RAMP_DOWN: units.p_min_mw - p}
+        excess[LimitKind.RAMP_UP] = p - units.p_max_mw
+    for kind, price in _shadow_prices(formulation, point).items():
         unit, rows = per_unit(kind, network), np.flatnonzero(price > LEAST_SHADOW_PRICE * scale)
         if len(rows):
             # Of a limit's multiplier and its distance, the one that is not going to zero is larger.
-            rows = rows[price[rows] / scale > -findings.excess[kind][element_rows[rows]] / unit]
-            table_rows = element_rows[rows]
+            rows = rows[price[rows] / scale > -excess[kind][rows] / unit]
             kinds.append(np.full(len(rows), kind, dtype=np.int32))
-            ids.append(network.buses.ids[table_rows] if kind.element == "bus" else table_rows + 1)
-            prices.append(price[rows] / unit)
+            ids.append(network.buses.ids[rows] if kind.element == "bus" else rows + 1)
+            cap = formulation.caps.prices[kind][rows] if kind in formulation.caps.prices else np.inf
+            prices.append(np.minimum(price[rows] / unit, cap))
     if not kinds:
         return no_binding_limits()
     order = np.argsort(-np.concatenate(prices), kind="stable")
@@ -79,17 +100,17 @@ def no_binding_limits() -> BindingLimits:
     return BindingLimits(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 
 
-def _shadow_prices(formulation: Formulation, point: Point) -> dict[LimitKind, tuple[Ints, Floats]]:
-    """Returns for each kind of limit, rows of its table and their multipliers per unit."""
+def _shadow_prices(formulation: Formulation, point: Point) -> dict[LimitKind, Floats]:
+    """Returns for each kind of limit the multipliers per unit, by the rows of its table."""
     problem, alive = formulation.problem, formulation.topology.energised
-    bus_rows, voltage_multiplier = np.arange(len(alive)), point.voltage_multiplier[: len(alive)]
+    voltage_multiplier = point.voltage_multiplier[: len(alive)]
     held = alive & (problem.nodes.voltage_min == problem.nodes.voltage_max)[: len(alive)]
     if held.any():
         by_voltage = residuals.network_gradient(problem, point)[1][: len(alive)]
         voltage_multiplier = np.where(held, -by_voltage, voltage_multiplier)
-    shadows: dict[LimitKind, tuple[Ints, Floats]] = {
-        LimitKind.VOLTAGE_MIN: (bus_rows, -voltage_multiplier),
-        LimitKind.VOLTAGE_MAX: (bus_rows, voltage_multiplier),
+    shadows = {
+        LimitKind.VOLTAGE_MIN: -voltage_multiplier,
+        LimitKind.VOLTAGE_MAX: voltage_multiplier,
     }
     priced = np.flatnonzero(
         point.limit_multiplier > LEAST_SHADOW_PRICE * formulation.problem.price_scale
@@ -100,8 +121,7 @@ def _shadow_prices(formulation: Formulation, point: Point) -> dict[LimitKind, tu
     for limit_kind, (first, last) in _BRANCH_LIMITS.items():
         span = (kind == first) | (kind == last)
         slope = 2 * bound[span] / rating_scale(bound[span]) if first != last else 1.0
-        price = sums(branch[span], limit_multiplier[span] * slope)
-        shadows[limit_kind] = np.arange(len(price)), price
+        shadows[limit_kind] = sums(branch[span], limit_multiplier[span] * slope)
     worth = residuals.worth(problem, point)
     for key, (span, owner) in formulation.blocks.places.items():
         quantity = formulation.quantities[key]
@@ -110,6 +130,13 @@ def _shadow_prices(formulation: Formulation, point: Point) -> dict[LimitKind, tu
         ends = np.cumsum(counts)
         first_worth, last_worth = worth[span][ends - counts], worth[span][ends - 1]
         for side, price in zip(quantity.limit_kinds, (-first_worth, last_worth), strict=True):
-            if side is not None:
-                shadows[side] = quantity.rows, price
+            if side in shadows:
+                # Reserve holds a generator to its limits by a row of its own.
+                shadows[side] += sums(quantity.rows, price * quantity.is_live, len(shadows[side]))
+            elif side is not None:
+                shadows[side] = sums(quantity.rows, price)
+        if key == generators.P and formulation.network.own_limits:
+            down, up = formulation.network.beyond_ramps_mw()
+            shadows[LimitKind.RAMP_DOWN] = -first_worth * (down > 0)
+            shadows[LimitKind.RAMP_UP] = last_worth * (up > 0)
     return shadows

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 from aropf.regions.strategy import Strategy
 from aropf.solver.answer.check import VIOLATION_PU, Findings, examine, is_optimal
 from aropf.solver.coordinators.interior_point.coordinator import InteriorPoint
+from aropf.solver.coordinators.interior_point.distant_caps import screened
 from aropf.solver.coordinators.interior_point.placement import Plans
 from aropf.solver.coordinators.protocol import Coordinator, Memory
 from aropf.solver.layers.driver import Driver, Outcome, StallCriteria
 from aropf.solver.layers.log import SolveLog
 from aropf.solver.layers.switching import Schedule
 from aropf.solver.model import residuals
+from aropf.solver.model.blocks import price_caps
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import SavedPoint, carry
 from aropf.solver.model.problem import Point, Problem
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 
 # A cold start's multipliers grow for a while on many a servable state.
 COLD_STALL = StallCriteria(steps=4, growth=3.0, multiplier=1e3, steps_in_all=14)
+# With price caps, the multipliers must have grown to this many times the dearest.
+CAPPED_STALL, BEYOND_CAPS = StallCriteria(6, 3.0, math.nan, steps_in_all=40), 100.0
 
 
 class Attempt(NamedTuple):
@@ -84,15 +88,10 @@ class Runner:
         problem, name = attempt.problem, attempt.coordinator or self.options.coordinator
         coordinator, is_elastic = self._coordinator(name, attempt), problem is not asked.problem
         strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
-        driver = Driver(
-            coordinator,
-            Schedule(strategies, self.options.switching, name),
-            self.log,
-            attempt.warm and problem.soft is None,
-            iteration_limit=attempt.iteration_limit or coordinator.iteration_limit,
-            multiplier_ceiling=math.inf if problem.soft else attempt.multiplier_ceiling,
-            stall=attempt.stall,
-        )
+        schedule = Schedule(strategies, self.options.switching, name)
+        limit = attempt.iteration_limit or coordinator.iteration_limit
+        ending = _ending(attempt)
+        driver = Driver(coordinator, schedule, self.log, ending.warm, limit, *ending[1:])
 
         # Kept for as long as no iteration is taken.
         @lru_cache(maxsize=1)
@@ -108,7 +107,7 @@ class Runner:
             if not is_elastic:
                 return passes_check()
             # Only a start without slack leaves limits out.
-            return bool(problem.soft) or (
+            return problem.is_elastic or (
                 residuals.violation(problem, coordinator.point()) <= VIOLATION_PU
             )
 
@@ -129,7 +128,12 @@ class Runner:
     def _coordinator(self, name: CoordinatorName, attempt: Attempt) -> Coordinator:
         given = attempt.problem, attempt.start or self.cold_starts.of(attempt.problem), attempt.warm
         if name == CoordinatorName.INTERIOR_POINT:
-            return InteriorPoint(*given, self.plans, self.options.threads, attempt.least_change)
+            manner = attempt.warm, self.plans, self.options.threads, attempt.least_change
+
+            def begin(problem: Problem, start: Point) -> InteriorPoint:
+                return InteriorPoint(problem, start, *manner)
+
+            return screened(begin, *given[:2]) if attempt.warm else begin(*given[:2])
         # Loading Ipopt takes time that most solves need not spend.
         from aropf.solver.coordinators.admm.coordinator import Admm
         from aropf.solver.coordinators.central import Central
@@ -138,3 +142,22 @@ class Runner:
             return Central(*given, self.log.seconds_left)
         memory = attempt.memory or Memory()
         return Admm(*given, memory, self.options, self.hosts, self.log.is_out_of_time)
+
+
+class _Ending(NamedTuple):
+    """When the driver gives an attempt up."""
+
+    warm: bool
+    multiplier_ceiling: float
+    stall: StallCriteria | None
+
+
+def _ending(attempt: Attempt) -> _Ending:
+    if attempt.problem.is_elastic:
+        return _Ending(False, math.inf, attempt.stall)
+    if not (dearest := price_caps.dearest(attempt.problem)):
+        return _Ending(attempt.warm, attempt.multiplier_ceiling, attempt.stall)
+    # Steps jam while prices rise to a cap, which is no sign that there is no answer.
+    beyond = BEYOND_CAPS * max(dearest, COLD_STALL.multiplier / BEYOND_CAPS)
+    stall = attempt.stall and CAPPED_STALL._replace(multiplier=beyond)
+    return _Ending(False, max(attempt.multiplier_ceiling, BEYOND_CAPS * beyond), stall)

@@ -103,6 +103,11 @@ class Builder:
         self._node_labels[key] = elements
         return balances(first + np.arange(len(near)))
 
+    def rows_of(self, key: Key) -> Ints:
+        """Returns the rows that another block added, as `rows` gave them."""
+        span = spans(self._node_labels)[key]
+        return balances(np.arange(span.start, span.stop))
+
     def auxiliary(self, rows: Ints, least: float = -np.inf) -> Ints:
         """Returns a new state for each of these new rows, which the row is to define.
 

@@ -19,27 +19,34 @@ from aropf.solver.model.blocks import (
     interfaces,
     loads,
     objectives,
+    price_caps,
+    reserves,
 )
 from aropf.solver.model.blocks.device import LEAST_MOVE_PU, Device, Operation, Outputs, Setting
+from aropf.solver.model.blocks.price_caps import Caps, Pricing
 from aropf.solver.model.builder import Builder
-from aropf.solver.model.problem import Key, Point, Problem, Variables, spans
+from aropf.solver.model.problem import Key, Point, Problem, Role, Variables, spans
 from aropf.solver.model.quantity import Quantity
 from aropf.solver.model.start import mid_range
 from aropf.solver.options import Objective
 from aropf.solver.solution import BindingLimits
 
 # A new kind of device is a module in `blocks`, listed here.
-DEVICES: tuple[Device, ...] = (generators, dc_lines, interfaces)
+DEVICES: tuple[Device, ...] = (generators, dc_lines, interfaces, reserves)
 
 
 def formulate(
-    network: Network, objective: Objective = Objective.COST, like: "Formulation | None" = None
+    network: Network,
+    objective: Objective = Objective.COST,
+    like: "Formulation | None" = None,
+    pricing: Pricing | None = None,
 ) -> "Formulation":
     """Returns the problem of a valid network.
 
     `like` is of another state of the same registered network. Its parts are reused where the
     tables that they come from are the very same objects, so most snapshots build nothing.
     """
+    pricing = pricing or Pricing()
     like = like if like and same_topology(network, like.network) else None
     topology = like.topology if like else find_topology(network)
     if like and network.solvable_branches is like.network.solvable_branches:
@@ -47,7 +54,7 @@ def formulate(
     else:
         branches = ac_network.branches(network, topology)
 
-    if like and _has_same_blocks(like, network, objective):
+    if like and pricing.movement is like.pricing.movement and _is_alike(like, network, objective):
         blocks = like.blocks
     else:
         builder = Builder(unit=network.base_mva)
@@ -56,6 +63,8 @@ def formulate(
         for device in devices_in(network):
             device.add(builder, network, topology)
         objectives.add(builder, network, topology, objective, lambda: settings_of(network))
+        if pricing.movement:
+            objectives.add_movement_price(builder, pricing.movement)
         blocks = _Blocks(builder, network.base_mva)
 
     built, (lines, limits, labels) = blocks.problem, branches
@@ -64,7 +73,10 @@ def formulate(
     labelled = built.variables, built.labels._replace(limits=labels)
     terms = loads.weighed(built.terms, network, topology)
     problem = Problem(nodes, lines, limits, *labelled, *costs, terms=terms)
-    return Formulation(network, objective, topology, blocks, problem)
+    problem, caps = price_caps.with_caps(
+        problem, network, topology, objective, pricing, blocks.layouts
+    )
+    return Formulation(network, objective, topology, blocks, problem, pricing, caps)
 
 
 class _Blocks:
@@ -73,6 +85,7 @@ class _Blocks:
     def __init__(self, builder: Builder, base_mva: float) -> None:
         self.problem, self.quantities = builder.build(), builder.quantities
         self.price_scale = _price_scale(self.problem.variables, base_mva)
+        self.layouts: price_caps.Layouts = {}
 
     @cached_property
     def places(self) -> dict[Key, tuple[slice, Ints]]:
@@ -94,6 +107,8 @@ class Formulation:
     blocks: _Blocks
     # The plain problem, or one that a stage has built on it.
     problem: Problem
+    pricing: Pricing
+    caps: Caps
     # If taps, shifters or shunts are among the variables: the network at given values of those.
     moved: Callable[[Floats], Network] | None = None
 
@@ -124,10 +139,23 @@ class Formulation:
         return moves
 
     def objective_at(self, point: Point) -> float:
-        """Returns the objective as it is reported: movement has no offset and no reweighting."""
+        """Returns the objective as it is reported: movement has no offset and no reweighting.
+
+        Losses are without the prices of movement and of what gives way, which cost takes in.
+        """
         if self.objective == Objective.MOVEMENT:
             return float(np.concatenate([*self.weighted_moves(point).values()]).sum())
-        return residuals.objective(self.problem, point)
+        total = residuals.objective(self.problem, point)
+        if self.objective == Objective.LOSSES:
+            total -= self.movement_cost(point) + price_caps.cost_of(self.problem, point)
+        return total
+
+    def movement_cost(self, point: Point) -> float:
+        """Returns the price on movement, times the MW that running generators move."""
+        if not (kink := self.pricing.movement):
+            return 0.0
+        moved = abs(self.outputs(point.variables)[generators.P] - kink.at)
+        return float(kink.price @ (moved * self.topology.generator_live))
 
 
 def devices_in(network: Network) -> list[Device]:
@@ -148,6 +176,8 @@ def device_results(at: Operation, binding: BindingLimits) -> dict[str, Any]:
 def for_power_flow(at: Operation) -> Network:
     """Returns the network, with what devices inject that a power flow lacks taken off the loads."""
     buses = at.network.buses
+    if at.unserved_mw is not None:
+        buses = loads.with_constant_power(buses, -at.unserved_mw, np.zeros(len(buses)))
     for device in devices_in(at.network):
         if not device.IS_IN_POWER_FLOW:
             bus, injected, *_ = device.audit(at)
@@ -156,7 +186,7 @@ def for_power_flow(at: Operation) -> Network:
     return at.network if buses is at.network.buses else dataclasses.replace(at.network, buses=buses)
 
 
-def _has_same_blocks(like: Formulation, network: Network, objective: Objective) -> bool:
+def _is_alike(like: Formulation, network: Network, objective: Objective) -> bool:
     """Returns whether the devices are the same, and so are any branches whose flows are in rows."""
     has_flows = (like.blocks.problem.terms.arc >= 0).any()
     if objective != like.objective or (has_flows and network.branches is not like.network.branches):
@@ -167,4 +197,5 @@ def _has_same_blocks(like: Formulation, network: Network, objective: Objective) 
 def _price_scale(variables: Variables, base_mva: float) -> float:
     """Returns the mean marginal cost at mid-range, of those that have one."""
     price = abs(residuals.marginal_cost(variables, mid_range(*variables[:2], 0.0)))
+    price[variables.role == Role.RESERVE] = 0.0
     return float(price[price > 0].mean()) if price.any() else base_mva

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
+from aropf.solver.model.blocks import reserves
 from aropf.solver.model.blocks.loads import REDUCTION
 from aropf.solver.model.blocks.set_points import SET_POINT
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.problem import Basis, Key, Labels, NodeRole, Point, Problem, spans
-from aropf.solver.model.start import mid_range
+from aropf.solver.model.start import first_values
 
 # Most branch limits are far from binding. A multiplier below this share of the typical price is
 # not kept.
@@ -23,7 +24,7 @@ def carry(
 ) -> Point:
     """Returns the point of `problem` that agrees with `point` on all that has the same label.
 
-    Any other variable is at mid-range, any other state at rest, and their multipliers are 0.
+    Any other variable is as in a cold start, any other state at rest, and their multipliers are 0.
     A block that knows better gives `complete`, which writes its own part into the new point.
     """
     nodes, variables, labels = problem.nodes, problem.variables, problem.labels
@@ -40,7 +41,7 @@ def carry(
     carried = Point(
         taken(point.angle, by_node, lambda: np.nan_to_num(nodes.reference_angle)),
         taken(point.voltage, by_node, lambda: np.clip(1.0, nodes.voltage_min, nodes.voltage_max)),
-        taken(point.variables, by_variable, lambda: mid_range(*variables[:2], 0.0)),
+        taken(point.variables, by_variable, lambda: first_values(variables)),
         taken(point.multiplier, by_node, None),
         taken(point.voltage_multiplier, by_node, None),
         taken(point.variable_multiplier, by_variable, None),
@@ -96,8 +97,9 @@ class SavedPoint(NamedTuple):
 
 
 def _kind_of(labels: Labels) -> tuple[bool, int]:
-    """Returns whether it is of least movement, and how many rows no objective has added."""
-    others = (rows for key, rows in labels.nodes.items() if key not in (SET_POINT, REDUCTION))
+    """Returns whether it is of least movement, and how many rows the network itself has."""
+    added = SET_POINT, REDUCTION, reserves.ROOM, reserves.ZONE, reserves.COUNTED
+    others = (rows for key, rows in labels.nodes.items() if key not in added)
     return SET_POINT in labels.nodes, sum(map(len, others))
 
 

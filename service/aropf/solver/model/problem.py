@@ -34,7 +34,7 @@ def joined(tables: Sequence[Columns]) -> Columns:
     return tables[0]._make(map(np.concatenate, zip(*tables, strict=True)))
 
 
-def take(table: Columns, rows: Ints | Flags) -> Columns:
+def take(table: Columns, rows: Ints | Flags | slice) -> Columns:
     """Returns these rows of a table."""
     return table._make(column[rows] for column in table)
 
@@ -116,7 +116,10 @@ class Role(IntEnum):
     GENERATION = 1
     # A change of a tap, shifter or shunt, which injects no power of its own.
     POSITION = 2
+    # What is missed, at a price. It is 0 unless it must be more.
     SLACK = 3
+    # Room that is held. Its price tells nothing of that of energy.
+    RESERVE = 4
 
 
 class Variables(NamedTuple):
@@ -163,14 +166,18 @@ NO_TERMS = Terms(_NONE, _NONE, _NONE, np.zeros((0, 2, len(Basis))), _NONE)
 
 
 class SoftLimits(NamedTuple):
-    """Penalties by which a voltage or branch limit h ≤ 0 becomes h ≤ e, at penalty · e, e ≥ 0.
+    """The penalties on passing the buses' voltage limits and the branch limits: see `soft_limits`.
 
-    A fixed voltage stays fixed. The balances' slacks are among the variables.
+    An infinite one keeps its limit hard.
     """
 
-    voltage_penalty: float
-    # One for each row of `Limits`.
+    # One for each bus, and one for each row of `Limits`.
+    voltage_penalty: Floats
     limit_penalty: Floats
+    # For a capped rating, the row of the same at its branch's other end; else −1.
+    other_end: Ints
+    # Every row has slack too, at penalties that dwarf the costs.
+    is_elastic: bool = False
 
 
 class Key(NamedTuple):
@@ -222,6 +229,10 @@ class Problem:
     price_scale: float = 1.0
     soft: SoftLimits | None = None
     terms: Terms = NO_TERMS
+
+    @property
+    def is_elastic(self) -> bool:
+        return self.soft is not None and self.soft.is_elastic
 
     def span(self, key: Key) -> slice:
         """Returns where a key's variables lie."""

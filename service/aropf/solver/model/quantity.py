@@ -19,7 +19,7 @@ SLIVER_PU = 1e-12
 
 
 class Kink(NamedTuple):
-    """A cost of price · |value − at|, for a quantity that has no other linear cost."""
+    """A cost of price · |value − at|, beside a quantity's own cost if that is convex."""
 
     at: Floats
     price: Floats
@@ -64,14 +64,16 @@ class Quantity:
         live, costs = self.is_live, self.costs or Costs.free(len(self.lower))
         lower, upper = np.where(live, self.lower, 0.0), np.where(live, self.upper, 0.0)
         piecewise = {
-            row: _segments(*lines, lower[row], upper[row])
+            row: _segments(*self._with_kink(row, *lines), lower[row], upper[row])
             for row, lines in costs.lines.items()
             if live[row]
         }
         counts = np.ones(len(lower), dtype=np.int64)
         counts[list(piecewise)] = [len(pieces) for pieces in piecewise.values()]
         if self.kink:
-            counts += live & (self.kink.price > 0)
+            is_split = live & (self.kink.price > 0)
+            is_split[list(piecewise)] = False
+            counts += is_split
         owner, first = np.repeat(np.arange(len(lower)), counts), np.cumsum(counts) - counts
         polynomial = costs.polynomial * live[:, None]
         cost = widened(polynomial, max(polynomial.shape[1], 3))[owner]
@@ -80,16 +82,40 @@ class Quantity:
             span = slice(first[row], first[row] + len(pieces))
             lower[span], upper[span], cost[span, 0], cost[span, 1] = pieces.T
         if self.kink:
-            at, price = (column[counts > 1] for column in self.kink)
-            left, right = first[counts > 1], first[counts > 1] + 1
+            at, price = (column[is_split] for column in self.kink)
+            left, right = first[is_split], first[is_split] + 1
             corner = np.clip(at, lower[left], upper[left])
-            cost[left, 0] = price * (abs(at - corner) + corner)
-            cost[left, 1], cost[right, 1] = -price, price
+            cost[right] = _beyond(cost[left], corner)
+            # A side with no width has the other's slope, which is the one at the bound.
+            below, above = (
+                np.where(at < corner, price, -price),
+                np.where(at > corner, -price, price),
+            )
+            cost[left, 0] += price * abs(at - corner) - below * corner
+            cost[left, 1] += below
+            cost[right, 1] += above
             upper[left], lower[right], upper[right] = corner, 0.0, upper[right] - corner
         lower, upper = lower / unit, upper / unit
         upper = np.where((lower < upper) & (upper < lower + SLIVER_PU), lower, upper)
         lower[lower < -HUGE_PU], upper[upper > HUGE_PU] = -np.inf, np.inf
         return owner, lower, upper, cost * float(unit) ** np.arange(cost.shape[1])
+
+    def _with_kink(self, row: int, slope: Floats, intercept: Floats) -> tuple[Floats, Floats]:
+        """Returns the lines whose upper envelope is a piecewise cost plus the kink's."""
+        if not self.kink:
+            return slope, intercept
+        at, price = self.kink.at[row], self.kink.price[row] * np.array([[-1.0], [1.0]])
+        return (slope + price).ravel(), (intercept - price * at).ravel()
+
+
+def _beyond(cost: Floats, corner: Floats) -> Floats:
+    """Returns the polynomials f(corner + u) − f(corner), by repeated synthetic division."""
+    shifted = cost.copy()
+    for least in range(cost.shape[1] - 1):
+        for power in range(cost.shape[1] - 2, least - 1, -1):
+            shifted[:, power] += corner * shifted[:, power + 1]
+    shifted[:, 0] = 0.0
+    return shifted
 
 
 def _segments(slope: Floats, intercept: Floats, lower: float, upper: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from aropf.compute.arrays import Complexes, Floats, Ints
-from aropf.solver.model import sweeps
+from aropf.solver.model import soft_limits, sweeps
 from aropf.solver.model.problem import Point, Problem, Variables
 from aropf.solver.model.terms import term_gradient, term_values
 
@@ -44,10 +44,13 @@ def objective(problem: Problem, point: Point) -> float:
     """Returns the cost per hour, with the penalties on slack."""
     cost, _ = _variable_terms(problem, point)
     if problem.soft is not None:
-        over_limit = np.maximum(limit_values(problem, point), 0)
-        cost += float(problem.soft.limit_penalty @ over_limit)
-        cost += problem.soft.voltage_penalty * np.maximum(_voltage_excess(problem, point), 0).sum()
+        cost += soft_cost(problem, point)
     return float(cost) + problem.constant_cost
+
+
+def soft_cost(problem: Problem, point: Point) -> float:
+    """Returns the penalties per hour on the soft limits that are passed."""
+    return soft_limits.cost(problem, limit_values(problem, point), _voltage_excess(problem, point))
 
 
 def marginal_cost(variables: Variables, values: Floats) -> Floats:
@@ -68,15 +71,18 @@ def violation(problem: Problem, point: Point) -> float:
         variables.lower - point.variables,
         point.variables - variables.upper,
     ]
-    if problem.soft is None:
-        residuals += [_voltage_excess(problem, point), limit_values(problem, point)]
+    if not problem.is_elastic:
+        of_limits = limit_values(problem, point)
+        residuals += [
+            _voltage_excess(problem, point)[~soft_limits.soft_voltages(problem)],
+            of_limits[problem.soft.limit_penalty == np.inf] if problem.soft else of_limits,
+        ]
     return float(np.max([part.max(initial=0.0) for part in residuals]))
 
 
 def limit_values(problem: Problem, point: Point) -> Floats:
     """Returns h for each branch limit."""
-    arcs = arc_powers(problem, point)
-    return sweeps.limit_terms(*arcs, *problem.limits, point.angle, point.voltage)
+    return _limit_values(problem, point, arc_powers(problem, point))[0]
 
 
 def optimality(problem: Problem, point: Point) -> Optimality:
@@ -89,9 +95,11 @@ def optimality(problem: Problem, point: Point) -> Optimality:
         variables.lower < variables.upper
     ]
     largest = np.maximum(by_node.max(), abs(by_variable).max(initial=0.0))
-    gap += sweeps.bound_gap(
-        point.voltage_multiplier, point.voltage, nodes.voltage_min, nodes.voltage_max
-    )
+    of_hard = point.voltage_multiplier
+    if problem.soft:
+        gap += soft_limits.voltage_gap(problem, point.voltage, of_hard)
+        of_hard = of_hard * ~soft_limits.soft_voltages(problem)
+    gap += sweeps.bound_gap(of_hard, point.voltage, nodes.voltage_min, nodes.voltage_max)
     gap += sweeps.bound_gap(
         point.variable_multiplier, point.variables, variables.lower, variables.upper
     )
@@ -118,17 +126,21 @@ def _variable_terms(problem: Problem, point: Point) -> tuple[float, Floats]:
     return sweeps.variable_terms(cost, node, weight, point.variables, point.multiplier)
 
 
+def _limit_values(problem: Problem, point: Point, arcs: Arcs) -> tuple[Floats, Floats | float]:
+    """Returns each h, and the factor on its gradient where a capped rating is passed."""
+    h = sweeps.limit_terms(*arcs, *problem.limits, point.angle, point.voltage)
+    if problem.soft is None:
+        return h, 1.0
+    return soft_limits.straightened(h, problem.limits.bound, soft_limits.capped(problem))
+
+
 def _slopes(problem: Problem, point: Point) -> _Slopes:
-    state = (
-        point.angle,
-        point.voltage,
-        problem.nodes.shunt,
-        point.multiplier,
-        point.limit_multiplier,
-    )
-    by_angle, by_voltage, size, gap = sweeps.lagrangian_slopes(
-        *arc_powers(problem, point), *problem.limits, *state
-    )
+    arcs, z = arc_powers(problem, point), point.limit_multiplier
+    h, factor = _limit_values(problem, point, arcs) if problem.soft else (None, 1.0)
+    state = point.angle, point.voltage, problem.nodes.shunt, point.multiplier, z * factor
+    by_angle, by_voltage, size, gap = sweeps.lagrangian_slopes(*arcs, *problem.limits, *state)
+    if h is not None:
+        gap = soft_limits.limit_gap(problem, h, z)
     if len(problem.terms.node):
         of_terms = term_gradient(problem.terms, point)
         by_angle, by_voltage = by_angle + of_terms[0], by_voltage + of_terms[1]

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array, diags_array
 
 from aropf.compute.arrays import Floats
 from aropf.compute.laplacians import symmetric_factors
-from aropf.solver.model.problem import Lines, Point, Problem
+from aropf.solver.model.problem import Lines, Point, Problem, Role, Variables
 
 # A bound further than this from the usual value says nothing about where to start.
 WIDEST_RANGE_PU = 100.0
@@ -32,7 +32,7 @@ def cold_start(problem: Problem, voltages: tuple[Floats, Floats] | None = None) 
     return Point(
         angle=np.where(np.isnan(nodes.reference_angle), angle, nodes.reference_angle),
         voltage=np.where(nodes.voltage_min == nodes.voltage_max, nodes.voltage_min, voltage),
-        variables=mid_range(problem.variables.lower, problem.variables.upper, 0.0),
+        variables=first_values(problem.variables),
         multiplier=np.tile([problem.price_scale, 0.0], (len(angle), 1)),
         voltage_multiplier=np.zeros(len(angle)),
         variable_multiplier=np.zeros(len(problem.variables.lower)),
@@ -73,6 +73,7 @@ def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Po
     """
     nodes, variables = problem.nodes, problem.variables
     reach = np.minimum(variables.upper - variables.lower, WIDEST_RANGE_PU) / 2
+    reach[variables.role == Role.SLACK] = 0.0
     moved = start.variables + reach * random.uniform(-1, 1, len(reach))
     each = random.normal(0, 30 / np.sqrt(len(start.multiplier)), size=start.multiplier.shape)
     swing = np.minimum(nodes.voltage_max - nodes.voltage_min, 0.4) / 2
@@ -82,6 +83,11 @@ def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Po
         variables=np.clip(moved, variables.lower, variables.upper),
         multiplier=start.multiplier + problem.price_scale * (random.normal(0, 3, size=2) + each),
     )
+
+
+def first_values(variables: Variables) -> Floats:
+    """Returns each variable at mid-range, but slack at 0."""
+    return mid_range(variables.lower, variables.upper, 0.0) * (variables.role != Role.SLACK)
 
 
 def mid_range(lower: Floats, upper: Floats, usual: float) -> Floats:

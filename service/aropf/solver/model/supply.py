@@ -7,6 +7,7 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.network.columns.costs import Costs
+from aropf.network.limits import LimitKind
 from aropf.solver.model.blocks import loads
 from aropf.solver.model.builder import Builder, balances
 from aropf.solver.model.formulation import Formulation
@@ -47,7 +48,8 @@ class Totals(NamedTuple):
         return self.heaviest * (1 + USUAL_LOSSES) < self.least
 
 
-def totals(formulation: Formulation) -> Totals:
+def totals(formulation: Formulation, with_caps: bool = True) -> Totals:
+    """Returns them. `with_caps`, the ranges take in what may go unserved or be spilled."""
     network, topology = formulation.network, formulation.topology
     area, generators, live = topology.supply_area, network.generators, topology.generator_live
     load = sums(area, network.buses.load_p_mw * topology.energised)
@@ -62,6 +64,10 @@ def totals(formulation: Formulation) -> Totals:
         else load + sums(area, (end - demand)[: len(area), P_ROW]) * network.base_mva
         for end in loads.demand_range(formulation.problem)
     )
+    steps = formulation.caps.steps.items() if with_caps else ()
+    capped = {k: sums(area[s.row], s.mw, len(load)) for k, (_, s) in steps if k.element == "bus"}
+    lightest = lightest - capped.get(LimitKind.ACTIVE_SHORTFALL, 0.0)
+    least = least - capped.get(LimitKind.ACTIVE_SURPLUS, 0.0)
     return Totals(load, least, most, lightest, heaviest)
 
 

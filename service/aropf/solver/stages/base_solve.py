@@ -96,7 +96,7 @@ class _Base(Section):
 
     def remembered(self, state: WarmStart, result: Result) -> WarmStart:
         found, base, problem = self.found, state.base, self.found.formulation.problem
-        if found.is_optimum and found.findings.violation_pu <= VIOLATION_PU:
+        if found.is_optimum and found.findings.unpriced_violation_pu <= VIOLATION_PU:
             base = BaseState(SavedPoint.of(problem, found.point), memory=found.memory)
         elif found.outcome is Outcome.CONVERGED:
             unserved = SavedPoint.of(*(found.elastic or (problem, found.point)))

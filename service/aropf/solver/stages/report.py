@@ -31,7 +31,7 @@ def solution_of(result: Result, context: Context) -> Solution:
     finished, warnings = final.outcome is Outcome.CONVERGED, list(formulation.network.warnings)
     most = None if finished else VIOLATIONS_OF_UNFINISHED
     found, penalty = diagnosis.violations(formulation, findings, most), 0.0
-    if _is_unservable(final, found):
+    if _has_verdict(final, found):
         penalty = diagnosis.penalty_per_hour(formulation, found, options.penalties)
     objective = findings.cost_per_hour
     if options.objective != Objective.COST:
@@ -41,10 +41,12 @@ def solution_of(result: Result, context: Context) -> Solution:
     if finished:
         binding = prices.binding_limits(formulation, point, findings)
     buses = _buses(final, options.split_prices and finished, warnings)
+    load_mw, energised = formulation.network.buses.load_p_mw, formulation.topology.energised
     statuses = [section.status(result) for section in result.sections.values()]
     devices, seconds = device_results(findings.operation, binding), log.elapsed()
     solution = Solution(
         buses=buses,
+        hubs=context.prepared.hubs.prices(buses.price_per_mwh, load_mw, energised),
         branches=findings.branches,
         **devices,
         termination=termination(final, found, [each for each in statuses if each], log),
@@ -65,6 +67,7 @@ def solution_of(result: Result, context: Context) -> Solution:
         start_objectives_per_hour=(),
         warnings=tuple(warnings),
         network_fingerprint=context.prepared.fingerprint,
+        movement_cost_per_hour=result.formulation.movement_cost(result.point),
         moves=tuple(move for _, move in sorted(result.moves, key=lambda each: -each[0])),
     )
     for section in result.sections.values():
@@ -100,10 +103,16 @@ def termination(
         elif status.failure:
             reason, detail = Reason.NUMERICAL_FAILURE, f"{status.failure}; {so_far}"
         elif status.unmet:
-            reason = Reason.INFEASIBLE
-            detail = f"{status.unmet}; at the one of least violation{state}"
+            unmet = f"{status.unmet}; at the one of least violation{state}"
+            reason, detail = Reason.INFEASIBLE, f"{detail} {unmet}" if found else unmet
+        elif found:
+            ending = status.no_remedy if reason == Reason.INFEASIBLE else ""
+            said = status.best and f"{status.best[0].upper()}{status.best[1:]}."
+            detail = " ".join(filter(None, (detail, said, ending)))
         elif reason == Reason.INFEASIBLE:
             detail = f"{detail} {status.no_remedy}".rstrip()
+        elif status.is_relaxed:
+            reason, detail = Reason.RELAXED, f"The optimum at the price caps: {status.best}."
         elif status.best:
             detail = f"A local optimum; {status.best}."
     return Termination(reason, detail)
@@ -111,8 +120,10 @@ def termination(
 
 def _of_attempt(final: AttemptResult, found: list[Violation], log: SolveLog) -> tuple[Reason, str]:
     formulation = final.formulation
-    if _is_unservable(final, found):
-        return Reason.INFEASIBLE, diagnosis.sentence(formulation, found)
+    if _has_verdict(final, found):
+        is_relaxed = final.is_optimum and not diagnosis.past_caps(formulation, found)
+        reason = Reason.RELAXED if is_relaxed else Reason.INFEASIBLE
+        return reason, diagnosis.sentence(formulation, found, final.point)
     if final.is_optimum:
         return Reason.OPTIMAL, "A local optimum, checked against the whole network."
     if final.outcome.is_spent or final.outcome is Outcome.EXHAUSTED:
@@ -128,7 +139,8 @@ def _of_attempt(final: AttemptResult, found: list[Violation], log: SolveLog) -> 
     return reason, detail
 
 
-def _is_unservable(final: AttemptResult, found: list[Violation]) -> bool:
+def _has_verdict(final: AttemptResult, found: list[Violation]) -> bool:
+    """Returns whether there are violations that more iterations would not take away."""
     if not found or final.outcome.is_spent:
         return False
     return final.outcome is Outcome.CONVERGED or bool(totals(final.formulation).is_short.any())
@@ -142,6 +154,7 @@ def _limit_reached(is_time: bool, log: SolveLog) -> tuple[Reason, str]:
 
 def _buses(final: AttemptResult, split: bool, warnings: list[str]) -> BusResults:
     formulation, point = final.formulation, final.point
+    point = prices.within_caps(formulation, point) if final.is_optimum else point
     network, alive = formulation.network, formulation.topology.energised
     parts: tuple[Floats, Floats, Floats] = np.zeros(0), np.zeros(0), np.zeros(0)
     if split:

@@ -66,7 +66,8 @@ class Retries:
         self.is_unservable = self.has_implausible_loads or bool(self.totals.is_short.any())
         self.from_feed = self._from_feed()
         # The feed's last point of least violation, if that is the better start.
-        self.resumed = self.from_feed if self.from_feed and self.from_feed.problem.soft else None
+        is_elastic = self.from_feed and self.from_feed.problem.is_elastic
+        self.resumed = self.from_feed if is_elastic else None
         # Totals that do not add up make the hard problem a waste of time.
         adds_up = not (self.is_unservable or self.totals.has_surplus.any())
         self.tries_hard = not self.resumed and (self.has_implausible_loads or adds_up)
@@ -76,7 +77,7 @@ class Retries:
             if step.when(self) and (attempt := step.attempt(self)):
                 self.has_tried_cold |= attempt.start is None
                 self.made[step.name] = found = self.runner.run(self.asked, attempt)
-                if found.is_optimum or (found.elastic and found.elastic[0].soft is None):
+                if found.is_optimum or (found.elastic and not found.elastic[0].is_elastic):
                     return found
                 cost = residuals.objective(*found.elastic) if found.elastic else np.inf
                 if cost < self._least_cost:
@@ -118,6 +119,14 @@ class Retries:
             return None
         start = carry(found.elastic[1], found.elastic[0].labels, self.hard)
         return Attempt(self.hard, start, True, stall=LAST_STALL, multiplier_ceiling=LAST_CEILING)
+
+    @property
+    def has_sound_answer(self) -> bool:
+        """Whether there is an elastic answer, and not one at which an angle has gone round."""
+        if not ((found := self.least_violation) and found.elastic):
+            return False
+        _, _, own, mutual = residuals.arc_powers(*found.elastic)
+        return not (abs(own + mutual) > abs(own) + abs(mutual) / 2).any()
 
     @property
     def has_diverged(self) -> bool:
@@ -227,7 +236,7 @@ STEPS = (
     Step("elastic, cold", lambda r: not r.warm_verdict_stands, lambda r: r.elastic_cold),
     Step(
         "elastic, with losses charged",
-        lambda r: r.is_default and "elastic, cold" in r.made and not r.least_violation,
+        lambda r: r.is_default and "elastic, cold" in r.made and not r.has_sound_answer,
         lambda r: Attempt(slack.with_losses_charged(r.elastic.problem)),
     ),
     Step("cold, narrow miss", lambda r: "cold" not in r.made and r.is_narrow, lambda r: r.cold),

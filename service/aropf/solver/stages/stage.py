@@ -26,7 +26,7 @@ from aropf.solver.stages.state import BaseState, WarmStart
 # Is told how many contingencies are done, and of how many.
 Progress = Callable[[int, int], None]
 # The endings of a solve that was neither cut short nor failed.
-VERDICTS = Reason.OPTIMAL, Reason.INFEASIBLE
+VERDICTS = Reason.OPTIMAL, Reason.RELAXED, Reason.INFEASIBLE
 
 
 class Context(NamedTuple):
@@ -78,6 +78,8 @@ class Status(NamedTuple):
     unmet: str = ""
     # A sentence to add if the answer is infeasible for another stage's reason.
     no_remedy: str = ""
+    # Something gives way at its price cap, as `best` says.
+    is_relaxed: bool = False
 
 
 class Section:

@@ -1,12 +1,19 @@
 """The stack of stages, and one snapshot's way through it."""
 
+import numpy as np
+
 from aropf.powerflow.settings import SecurityMode
+from aropf.powerflow.steady.search import present_outputs
+from aropf.solver.model.blocks.price_caps import Pricing
 from aropf.solver.model.formulation import formulate
+from aropf.solver.model.quantity import Kink
 from aropf.solver.options import Objective
 from aropf.solver.stages.base_solve import BaseSolve
 from aropf.solver.stages.controls.stage import DiscreteControls
 from aropf.solver.stages.fewest_moves import FewestMoves
+from aropf.solver.stages.security.penalties import PENALTY
 from aropf.solver.stages.security.stage import ContingencyAnalysis, Secure
+from aropf.solver.stages.small_miss import SmallMiss
 from aropf.solver.stages.stage import Context, Result, Stage, Start
 from aropf.solver.stages.state import WarmStart
 
@@ -20,6 +27,7 @@ def stack(context: Context) -> Stage:
     # Least movement's answers, too, say where the controls are for a later snapshot to follow.
     if options.controls.any_may_move or options.controls.follow or is_movement:
         stage = DiscreteControls(context, stage)
+    stage = SmallMiss(context, stage)
     if is_movement:
         stage = FewestMoves(context, stage)
     if options.security.mode == SecurityMode.CHECK:
@@ -32,7 +40,9 @@ def run(context: Context, before: WarmStart) -> tuple[Result, WarmStart]:
     options = context.options
     # Movement is measured from a present state, which its own stage must first find.
     objective = Objective.COST if options.objective == Objective.MOVEMENT else options.objective
-    formulation = formulate(context.network, objective, like=context.prepared.formulation)
+    formulation = formulate(
+        context.network, objective, context.prepared.formulation, _pricing(context)
+    )
     start = Start(WarmStart() if options.cold_start else before, is_first=True)
     result = stack(context).solve(formulation, start)
 
@@ -43,3 +53,13 @@ def run(context: Context, before: WarmStart) -> tuple[Result, WarmStart]:
     for section in result.sections.values():
         state = section.remembered(state, result)
     return result, state
+
+
+def _pricing(context: Context) -> Pricing:
+    options, movement = context.options, None
+    if options.movement_price_per_mw:
+        present = present_outputs(context.network, context.snapshot)[0]
+        movement = Kink(present, np.full(len(present), options.movement_price_per_mw))
+    given = options.penalties.active_balance_per_mwh, options.penalties.flow_per_mvah
+    after_outage = PENALTY if options.security.mode == SecurityMode.SECURE else np.inf
+    return Pricing(options.price_caps, movement, min(p or np.inf for p in given), after_outage)

@@ -20,8 +20,8 @@ from tests.solver.support import prepared, with_every_device, with_random_terms
 
 def started(network, strategy, changed=lambda problem: problem):
     problem = changed(network.formulation.problem)
-    placement = network.plans.placement(problem, strategy)
-    work = allocate(placement, placement.network, 1, np.zeros(20))
+    placement = network.plans.placement(problem, strategy).filled(problem)
+    work = allocate(placement, 1, np.zeros(20))
     evaluate_at(placement, work, network.cold_starts.of(problem))
     initialise_cold(placement, work.pairs)
     evaluate(work)

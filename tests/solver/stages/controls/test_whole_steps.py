@@ -17,6 +17,7 @@ from aropf import (
     Snapshot,
     SwitchedShuntChanges,
     SwitchedShunts,
+    power_flow,
     solve,
 )
 from tests.solver.stages.controls.grids import (
@@ -103,7 +104,8 @@ def test_steps_that_all_miss_are_told_from_a_state_that_nothing_serves():
     hopeless = solved(feeder(load_mvar=90))
     assert hopeless.termination.reason == Reason.INFEASIBLE
     assert "branch 1 (bus 1 to 2) 'T1' is at tap_ratio 0.9" in hopeless.termination.detail
-    assert hopeless.penalty_per_hour < solve(feeder(load_mvar=90)).penalty_per_hour
+    held = power_flow(feeder(load_mvar=90)).buses.voltage_pu[1]
+    assert 0 < hopeless.violations[0].amount < 0.95 - held
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -2,7 +2,6 @@
 
 from aropf import Contingency, Feed, Options, PreparedNetwork, Reason, Security, SecurityVerdict
 from aropf.network.snapshots.apply import apply_snapshot
-from aropf.powerflow.point import with_own_limits
 from tests.powerflow.reference import findings
 
 
@@ -29,6 +28,6 @@ def confirmed(network, security, snapshot=None, feed=None, **options):
     assert solution.max_violation_pu <= 5e-6
     assert not solution.fell_back
     if snapshot:
-        network = with_own_limits(apply_snapshot(network, snapshot), network, snapshot)
+        network = apply_snapshot(network, snapshot).with_own_limits()
     assert findings(network, solution, security).is_secure()
     return solution

@@ -24,10 +24,12 @@ from aropf.solver.model.problem import (
     Nodes,
     Point,
     Problem,
+    SoftLimits,
     Terms,
     Variables,
     take,
 )
+from aropf.solver.model.soft_limits import voltage_penalties
 from aropf.solver.options import Consensus
 
 # The difference of a tie line's two ends has the weight |y|, and their sum √|y| or at least this.
@@ -166,7 +168,7 @@ class Region:
             self._cut_variables(whole, acts_here),
             Labels({REGION: nodes}, {REGION: acting}, whole.labels.limits[limits]),
             price_scale=whole.price_scale,
-            soft=whole.soft and whole.soft._replace(limit_penalty=whole.soft.limit_penalty[limits]),
+            soft=self._cut_penalties(whole),
             terms=self._cut_terms(whole, inside),
         )
         self.places = border.places[label]
@@ -210,6 +212,14 @@ class Region:
     def _cut_limits(self, whole: Problem) -> Limits:
         limits = take(whole.limits, self._limits.rows)
         return limits._replace(branch=self._branches.local(limits.branch))
+
+    def _cut_penalties(self, whole: Problem) -> SoftLimits | None:
+        soft, rows = whole.soft, self._limits.rows
+        return soft and soft._replace(
+            voltage_penalty=voltage_penalties(whole)[self.nodes.rows],
+            limit_penalty=soft.limit_penalty[rows],
+            other_end=soft.other_end[rows],
+        )
 
     def _cut_terms(self, whole: Problem, inside: Flags) -> Terms:
         terms = take(whole.terms, inside[whole.terms.node])

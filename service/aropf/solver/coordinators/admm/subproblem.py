@@ -110,7 +110,7 @@ class Subproblem:
         problem = with_proximal_term(data.problem, data.owned_nodes, data.to_coordinates)
         plan = plan_for(problem, np.zeros(len(data.owned_nodes), int))
         self._placement = placement = placement_of(problem, plan)
-        self._work = workspace.allocate(placement, placement.network, 1, np.zeros(BORDER_SOLVE + 1))
+        self._work = workspace.allocate(placement, 1, np.zeros(BORDER_SOLVE + 1))
         size = data.to_coordinates.shape[0]
         slots = plan.node_slot[len(data.owned_nodes) :].astype(np.int64)
         # The places of the targets among the demands, of the duals and distances in the iterate,

@@ -43,7 +43,7 @@ class InteriorPoint:
         """A warm start backs off as if it were violated by `least_change`, if it is by less."""
         self._problem, self._start, self._warm, self._plans = problem, start, warm, plans
         self._threads, self._least_change = threads, least_change
-        self._gap_tolerance = GAP_TOLERANCE if problem.soft is None else GAP_TOLERANCE_WITH_SLACK
+        self._gap_tolerance = GAP_TOLERANCE_WITH_SLACK if problem.is_elastic else GAP_TOLERANCE
         self._placement: Placement | None = None
         self._work: Work
         self._violation = self._least_violation = math.inf
@@ -87,7 +87,7 @@ class InteriorPoint:
     def _switch_to(self, placement: Placement) -> None:
         """Moves to a strategy's placement, from the start or from the present iterate."""
         if self._placement is None:
-            self._initialise(placement, self._start, screen=self._problem.soft is None)
+            self._initialise(placement, self._start, screen=not self._problem.is_elastic)
             return
         before, old = self._placement, self._work
         point = before.point(old.system.x, old.pairs.z)
@@ -98,6 +98,7 @@ class InteriorPoint:
                 self._initialise(placement, point, screen=False)
                 return
             placement = placement.with_limits(before.limits)
+        placement = placement.filled(self._problem)
         work = self._allocate(placement)
         work.state[:] = old.state
         work.system.x[:] = placement.vector(point)
@@ -106,14 +107,14 @@ class InteriorPoint:
         self._placement, self._work = placement, work
 
     def _allocate(self, placement: Placement) -> Work:
-        plan, network = placement.plan, placement.network_for(self._problem)
+        plan = placement.plan
         by_size = self._threads or len(plan.node_slot) // NODES_PER_THREAD
         threads = max(1, min(by_size, available_cores(), len(plan.pattern.shared_start) - 1))
-        return workspace.allocate(placement, network, threads, self.seconds)
+        return workspace.allocate(placement, threads, self.seconds)
 
     def _initialise(self, placement: Placement, start: Point, screen: bool) -> None:
         """Sets the first iterate. `screen` leaves distant limits to the driver's check."""
-        placement = placement.screened if screen else placement
+        placement = (placement.screened if screen else placement).filled(self._problem)
         work = self._allocate(placement)
         work.state["constant_cost"] = self._problem.constant_cost / self._problem.price_scale
         work.state["gap_tolerance"], work.state["warm"] = self._gap_tolerance, self._warm

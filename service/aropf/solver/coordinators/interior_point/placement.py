@@ -1,8 +1,8 @@
 """A problem placed in a plan's slots as the kernels' arrays, and points moved between the two."""
 
-import operator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from aropf.solver.coordinators.interior_point.kernels.arrays import (
     starts,
 )
 from aropf.solver.coordinators.interior_point.plan import Plan, plan_for, term_pairs
+from aropf.solver.model import soft_limits
 from aropf.solver.model.problem import BranchLimit, Point, Problem, rating_scale
 
 # On the diagonal: of a fixed variable, of a variable, and of a balance.
@@ -45,8 +46,12 @@ class Placement:
     # Of each bound: its variable, counting the voltages and then the variables, and its sign.
     bound_variable: Ints
     bound_sign: Floats
+    # The bounds that are floors under soft voltages.
+    floors: Ints
     # The problem's branch limits that it holds: all, unless `with_limits` left some out.
     limits: Ints
+    # Of each excess, per hour.
+    penalty: Floats
 
     @property
     def bound_rows(self) -> Ints:
@@ -66,34 +71,69 @@ class Placement:
         return self.with_limits(np.flatnonzero(~_is_implied(self.problem)))
 
     def with_limits(self, places: Ints) -> "Placement":
-        """Returns it with only the branch limits at these places. They must not be elastic."""
-        row = np.concatenate([self.bound_rows, self.limit_rows[places]])
+        """Returns it with only the branch limits at these places, and any that share an excess."""
+        row, rows = np.concatenate([self.bound_rows, self.limit_rows[places]]), self.inequalities
         is_kept = np.zeros(len(self.row) + 1, dtype=np.uint32)
         is_kept[row + 1] = 1
+        excess, penalty = self.excess_rows, self.penalty
+        if len(excess):
+            first, second = rows.subject[excess], rows.partner[excess]
+            second = np.where(second, second, first)
+            stays = np.flatnonzero(is_kept[first + 1] | is_kept[second + 1])
+            excess, penalty = excess[stays], penalty[stays]
+            is_kept[first[stays] + 1] = is_kept[second[stays] + 1] = is_kept[excess + 1] = 1
+            places = np.flatnonzero(is_kept[self.limit_rows + 1])
+            row = np.concatenate([self.bound_rows, self.limit_rows[places], excess])
         kept, new_row = np.flatnonzero(is_kept[1:] == 1), np.cumsum(is_kept, dtype=np.uint32)
         inequalities = Inequalities._make(
             new_row.take(column) if name.endswith(("start", "end")) else column.take(kept)
-            for name, column in self.inequalities._asdict().items()
+            for name, column in rows._asdict().items()
         )
-        row = new_row.take(row).astype(np.intp)
-        return replace(self, inequalities=inequalities, row=row, limits=self.limits[places])
+        if len(excess):
+            inequalities.subject[new_row[excess]] = new_row[rows.subject[excess]]
+            inequalities.partner[:] = new_row.take(inequalities.partner)
+        row, limits = new_row.take(row).astype(np.intp), self.limits[places]
+        return replace(self, inequalities=inequalities, row=row, limits=limits, penalty=penalty)
 
     def fits(self, problem: Problem) -> bool:
-        """Returns whether `problem` differs from this one in its loads and shunts alone."""
+        """Returns whether `problem` differs from this one only in the values that `filled` sets."""
         own = self.problem
-        parts = "lines", "limits", "variables", "soft"
-        return (
-            all(vars(own)[part] is vars(problem)[part] for part in parts)
-            and all(map(operator.is_, own.terms[:3], problem.terms[:3]))
-            and np.array_equal(own.nodes.voltage_min, problem.nodes.voltage_min)
-            and np.array_equal(own.nodes.voltage_max, problem.nodes.voltage_max)
-        )
+        if own.lines is not problem.lines or own.limits is not problem.limits:
+            return False
+        if (own.soft is None) != (problem.soft is None):
+            return False
 
-    def network_for(self, problem: Problem) -> NetworkArrays:
-        """Returns the arrays with the loads and shunts of a problem that it fits."""
-        nodes = problem.nodes
+        def structure(of: Problem) -> list[Any]:
+            parts = [*of.terms[:3], of.nodes.voltage_min, of.nodes.voltage_max]
+            parts += [np.isnan(of.nodes.reference_angle), *(of.soft or ())]
+            if own.variables is problem.variables:
+                return parts
+            lower, upper, _, node, weight, _ = of.variables
+            return [*parts, node, weight, lower < upper, np.isfinite(lower), np.isfinite(upper)]
+
+        pairs = zip(structure(own), structure(problem), strict=True)
+        return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+    def filled(self, problem: Problem) -> "Placement":
+        """Returns it with the loads, shunts, costs and variables' bounds of a problem that fits."""
+        nodes, variables, rows = problem.nodes, problem.variables, self.inequalities
         shunt, demand = (_in_own_slots(self.plan, part) for part in (nodes.shunt, nodes.demand))
-        return self.network._replace(shunt=shunt, demand=demand, term_weight=_weights(problem))
+        network = self.network._replace(shunt=shunt, demand=demand, term_weight=_weights(problem))
+        if (
+            variables is not self.problem.variables
+            or problem.price_scale != self.problem.price_scale
+        ):
+            cost = variables.cost.take(self.variable_order, axis=0) / problem.price_scale
+            first, level = np.searchsorted(self.bound_variable, len(nodes.host)), rows.level.copy()
+            bounded, is_upper = (
+                self.bound_variable[first:] - len(nodes.host),
+                self.bound_sign[first:] > 0,
+            )
+            ends = variables.upper[bounded], variables.lower[bounded]
+            level[self.bound_rows[first:]] = np.where(is_upper, *ends)
+            level[self.excess_rows] = self.penalty / problem.price_scale
+            network, rows = network._replace(cost=cost), rows._replace(level=level)
+        return replace(self, problem=problem, network=network, inequalities=rows)
 
     def vector(self, point: Point) -> Floats:
         multiplier = point.multiplier / self.problem.price_scale
@@ -105,6 +145,7 @@ class Placement:
         """Returns z for each inequality, and 0 for each excess."""
         by_variable = np.concatenate([point.voltage_multiplier, point.variable_multiplier])
         of_bounds = by_variable[self.bound_variable] * self.bound_sign
+        of_bounds[self.floors] = 0.0
         given = np.concatenate([of_bounds, point.limit_multiplier[self.limits]])
         z = np.zeros(len(self.row))
         z[self.row[: len(given)]] = np.maximum(given / self.problem.price_scale, 0.0)
@@ -167,15 +208,18 @@ def placement_of(problem: Problem, plan: Plan) -> Placement:
         term_weight=_weights(problem),
     )
 
-    levels = np.column_stack([lower, upper])
+    is_soft = np.append(soft_limits.soft_voltages(problem), np.zeros(len(order), bool))
+    floor = np.where(is_soft, soft_limits.FLOOR_SHARE * lower, np.inf)
+    levels = np.column_stack([lower, upper, floor])
     variable, side = np.nonzero(np.isfinite(levels) & (lower < upper)[:, None])
-    sign = 2.0 * side - 1
+    sign, floors = np.where(side == 1, 1.0, -1.0), np.flatnonzero(side == 2)
     bounds = {"subject": bounded_place[variable], "sign": sign, "level": levels[variable, side]}
     bound_part = np.concatenate([plan.slots.node_part, variable_part])[variable]
-    elastic_bounds = np.flatnonzero(variable < len(nodes.host))
-    inequalities, row = _inequalities(problem, plan, bounds, bound_part, elastic_bounds)
-    limits = np.arange(len(problem.limits.kind))
-    return Placement(problem, plan, arrays, inequalities, order, place, row, variable, sign, limits)
+    soft_bounds = np.flatnonzero(is_soft[variable] & (side < 2))
+    soft = soft_bounds, soft_limits.voltage_penalties(problem)[variable[soft_bounds]]
+    inequalities, row, penalty = _inequalities(problem, plan, bounds, bound_part, soft)
+    of_rows = row, variable, sign, floors, np.arange(len(problem.limits.kind)), penalty
+    return Placement(problem, plan, arrays, inequalities, order, place, *of_rows)
 
 
 def _is_implied(problem: Problem) -> Flags:
@@ -246,11 +290,12 @@ def _limit_columns(problem: Problem, plan: Plan) -> tuple[dict[str, np.ndarray],
     arc = 2 * link + (plan.link_reversed[link] ^ ((kind % 2 == 1) & ~on_angle))
     ends, scale = _link_ends(plan).ravel(), rating_scale(bound)
     mutual = abs(problem.lines.admittance[:, 1])
+    shape = np.array([arcs.APPARENT, arcs.ACTIVE, arcs.CURRENT, arcs.ANGLE])[kind // 2]
     columns = {
         "sign": np.where(on_angle, 2.0 * (kind % 2) - 1, 2 / scale),
         "level": np.where(on_angle, bound, bound**2 / scale),
         "dual_regularization": ~on_angle * mutual[branch] ** 2 / LARGEST_FLOW_TERM,
-        "shape": np.array([arcs.APPARENT, arcs.ACTIVE, arcs.CURRENT, arcs.ANGLE])[kind // 2],
+        "shape": shape + arcs.CAPPED * soft_limits.capped(problem),
         "near": ends[arc],
         "far": ends[arc ^ 1],
     }
@@ -258,31 +303,39 @@ def _limit_columns(problem: Problem, plan: Plan) -> tuple[dict[str, np.ndarray],
 
 
 def _inequalities(
-    problem: Problem, plan: Plan, bounds: dict[str, np.ndarray], bound_part: Ints, elastic: Ints
-) -> tuple[Inequalities, Ints]:
-    """Returns bounds, limits and excesses sorted by part, and the row that each went to."""
+    problem: Problem,
+    plan: Plan,
+    bounds: dict[str, np.ndarray],
+    bound_part: Ints,
+    soft: tuple[Ints, Floats],
+) -> tuple[Inequalities, Ints, Floats]:
+    """Returns bounds, limits and excesses sorted by part, the row of each, and the penalties.
+
+    `soft` are the soft ones among the bounds, and their penalties.
+    """
     limits, arc = _limit_columns(problem, plan)
     limit_part = plan.slots.keys[limits["near"]] // len(plan.node_slot)
     part = np.concatenate([bound_part, limit_part])
-    if problem.soft is None:
-        elastic, penalty = elastic[:0], np.zeros(0)
-    else:
-        voltage_penalty = np.full(len(elastic), problem.soft.voltage_penalty)
-        penalty = np.concatenate([voltage_penalty, problem.soft.limit_penalty])
-        elastic = np.concatenate([elastic, len(bound_part) + np.arange(len(arc))])
-    group = np.concatenate([3 * bound_part, 3 * limit_part + 1, 3 * part[elastic] + 2])
-    within = np.concatenate([bounds["subject"], arc, elastic])
+    *ends, penalty = soft_limits.excesses(problem)
+    first, second = (np.append(soft[0], len(bound_part) + end) for end in ends)
+    penalty = np.append(soft[1], penalty)
+    group = np.concatenate([3 * bound_part, 3 * limit_part + 1, 3 * part[first] + 2])
+    within = np.concatenate([bounds["subject"], arc, first])
     row = np.empty(len(group), dtype=np.int64)
     row[np.argsort(group << 32 | within, kind="stable")] = np.arange(len(group))
     bound_row, limit_row, excess_row = np.split(row, np.cumsum([len(bound_part), len(arc)]))
-    excesses = {"subject": row[elastic], "level": penalty / problem.price_scale}
+    earlier, later = np.minimum(row[first], row[second]), np.maximum(row[first], row[second])
+    excesses = {"subject": earlier, "level": penalty / problem.price_scale}
 
     columns: dict[str, np.ndarray] = {}
     columns |= {name: np.zeros(len(row)) for name in ("sign", "level", "dual_regularization")}
-    columns |= {name: np.zeros(len(row), np.uint32) for name in ("subject", "shape", "near", "far")}
+    whole = "subject", "shape", "near", "far", "partner"
+    columns |= {name: np.zeros(len(row), np.uint32) for name in whole}
     for rows, given in ((bound_row, bounds), (limit_row, limits), (excess_row, excesses)):
         for name, values in given.items():
             columns[name][rows] = values
+    later, shared = later[first != second], excess_row[first != second]
+    columns["partner"][later], columns["partner"][shared] = shared, later
     columns["dual_regularization"] += 1 / LARGEST_WEIGHT
     arc_count = np.bincount(arc, minlength=2 * len(plan.link_edge))
     arc_end = np.zeros_like(arc_count)
@@ -296,7 +349,7 @@ def _inequalities(
         arc_end=indices(arc_end),
         **columns,
     )
-    return inequalities, row
+    return inequalities, row, penalty
 
 
 class Plans:
@@ -322,21 +375,30 @@ class Plans:
         return sum(plan.nbytes for plan in plans if plan) + sum(a.nbytes for a in arrays)
 
     def placement(self, problem: Problem, strategy: Strategy) -> Placement:
-        """Returns a problem's placement: the last one, if only the loads have changed."""
+        """Returns a placement that fits the problem: a recent one, if only values have changed."""
+        for is_usual in (True, False):
+            if (last := self._last.get((strategy.name, is_usual))) and last.fits(problem):
+                return last
         # Cuts and moving controls bring a graph of their own, which must not displace the usual.
-        is_usual = self._has_registered_graph(problem)
+        is_usual = _have_same_graph(self._registered, problem)
         last = self._last.get((strategy.name, is_usual))
-        if last is not None and last.fits(problem):
-            return last
-        plan = last.plan if last and is_usual else plan_for(problem, strategy.labels)
+        is_same = last and (is_usual or _have_same_graph(last.problem, problem))
+        plan = last.plan if last and is_same else plan_for(problem, strategy.labels)
         if last and last.plan is not plan:
             self._displaced = last.plan
         placement = self._last[strategy.name, is_usual] = placement_of(problem, plan)
         return placement
 
-    def _has_registered_graph(self, problem: Problem) -> bool:
-        own = self._registered
-        return len(problem.nodes.host) == len(own.nodes.host) and all(
-            ours is theirs or np.array_equal(ours, theirs)
-            for ours, theirs in zip(own.terms[:3], problem.terms[:3], strict=True)
-        )
+
+def _have_same_graph(one: Problem, other: Problem) -> bool:
+    def joins(problem: Problem) -> list[Ints]:
+        return [problem.nodes.host, *problem.lines[:2], *problem.terms[:3]]
+
+    def pairs(problem: Problem) -> Ints:
+        node = problem.variables.node
+        return np.unique(node[node[:, 1] >= 0] @ [len(problem.nodes.host), 1])
+
+    both = zip(joins(one), joins(other), strict=True)
+    return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in both) and (
+        one.variables.node is other.variables.node or np.array_equal(pairs(one), pairs(other))
+    )

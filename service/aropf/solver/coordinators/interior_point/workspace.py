@@ -8,16 +8,17 @@ from aropf.compute.arrays import Floats, Ints
 from aropf.compute.cores import even_shares
 from aropf.compute.teams import new_team
 from aropf.solver.coordinators.interior_point.kernels import arcs, arrays
-from aropf.solver.coordinators.interior_point.kernels.arrays import NetworkArrays, Pairs, Work
+from aropf.solver.coordinators.interior_point.kernels.arrays import Pairs, Work
 from aropf.solver.coordinators.interior_point.kernels.iteration import Command, run
 from aropf.solver.coordinators.interior_point.placement import Placement
 from aropf.solver.model import residuals
-from aropf.solver.model.blocks.slack import SCALED_PENALTY
 from aropf.solver.model.problem import P_ROW, BranchLimit, Point, Problem, Role
 
 CACHE_LINE_DOUBLES = 8
 VECTORS = "x", "residual", "curvature", "right_side", "work", "step"
 COLD_MU = 0.1
+# Capped slack starts with this many times that product, or a shortage would jam the first steps.
+CAPPED_COLD_PRODUCT = 100.0
 # A cold slack is at least 1, or the width of its range for a voltage or an angle, or this.
 LEAST_COLD_SLACK = 0.01
 # A warm start's slacks are at least this share of the change, kept within the range. With
@@ -27,12 +28,14 @@ FLOOR_SHARE, FLOOR_RANGE, FLOOR_RANGE_WITH_SLACK = 0.1, (1e-3, 0.4), (1e-4, 0.4)
 NARROW_FLOOR, WARM_MU = 0.02, 0.5
 # The size of a change of load that takes all the room that the units have.
 CHANGE_OF_ALL_ROOM = 6.0
+# Capped slack is no part of that room until it is in use, by this much.
+LEAST_SLACK = 1e-6
 # About how far one per unit of flow turns the angle across a long line.
 RADIANS_PER_PU = 0.1
 
 
-def allocate(placement: Placement, network: NetworkArrays, threads: int, seconds: Floats) -> Work:
-    pattern = placement.plan.pattern
+def allocate(placement: Placement, threads: int, seconds: Floats) -> Work:
+    pattern, network = placement.plan.pattern, placement.network
     slots, parts = len(placement.plan.slot_node), len(pattern.shared_start)
     sizes = dict.fromkeys(VECTORS, len(network.free)) | {
         "phasor": 2 * slots,
@@ -101,23 +104,28 @@ def initialise_cold(placement: Placement, pairs: Pairs) -> None:
     floor[placement.limit_rows] = np.where(kind >= BranchLimit.ANGLE_MIN, 2 * abs(bound), 1.0)
     pairs.h[placement.excess_rows] = 0.0
     np.maximum(-pairs.h, np.clip(floor, LEAST_COLD_SLACK, 1.0), out=pairs.s)
-    if placement.problem.soft is not None:
-        # A slack's multiplier is about its penalty. With less, the first steps are wild.
-        is_slack = np.append(0 * nodes.host, placement.problem.variables.role == Role.SLACK)
-        on_slack = np.flatnonzero(is_slack[placement.bound_variable])
-        pairs.s[placement.row[on_slack]] = COLD_MU / SCALED_PENALTY
+    # A slack's multiplier is about its penalty. With less, the first steps are wild.
+    rows, penalty = _slack_bounds(placement)
+    pairs.s[rows] = COLD_MU / penalty
     np.divide(COLD_MU, pairs.s, out=pairs.z)
+    if not placement.problem.is_elastic:
+        pairs.s[rows] = np.minimum(CAPPED_COLD_PRODUCT * pairs.s[rows], 1.0)
     _initialise_excesses(placement, pairs, COLD_MU)
 
 
 def initialise_warm(placement: Placement, pairs: Pairs, multipliers: Floats, change: float) -> None:
     """Keeps the old multipliers, and backs off from the limits by about the size of the change."""
     problem = placement.problem
-    least, most = FLOOR_RANGE if problem.soft is None else FLOOR_RANGE_WITH_SLACK
+    least, most = FLOOR_RANGE_WITH_SLACK if problem.is_elastic else FLOOR_RANGE
     floor = min(max(FLOOR_SHARE * change, least), most)
     floors = np.where(placement.inequalities.shape == arcs.ANGLE, NARROW_FLOOR * floor, floor)
     on_voltage = np.searchsorted(placement.bound_variable, len(problem.nodes.host))
     floors[placement.bound_rows[:on_voltage]] *= NARROW_FLOOR
+    if not problem.is_elastic:
+        # Capped slack is many dear pairs. It backs off only if the change may come to need it.
+        rows = _slack_bounds(placement)[0]
+        central = WARM_MU * floor / np.maximum(multipliers[rows], WARM_MU * floor)
+        floors[rows] = floor * np.maximum(central, (floor / most) ** 2)
     pairs.h[placement.excess_rows] = 0.0
     np.maximum(-pairs.h, floors, out=pairs.s)
     np.maximum(multipliers, WARM_MU * floor**2 / pairs.s, out=pairs.z)
@@ -134,7 +142,9 @@ def assess_warm_start(problem: Problem, start: Point, work: Work) -> tuple[Point
     above, below = variables.upper - start.variables, start.variables - variables.lower
     pushed = np.minimum(abs(worth) / problem.price_scale, np.where(worth > 0, above, below))
     shortfall = work.system.residual[arrays.ACTIVE : 2 * len(work.network.demand) : 4].sum()
-    room = (above if shortfall > 0 else below)[variables.weight[:, 0, P_ROW] > 0].sum()
+    is_spare = (variables.role == Role.SLACK) & (below < LEAST_SLACK) & (not problem.is_elastic)
+    supplies = (variables.weight[:, 0, P_ROW] > 0) & (variables.role != Role.RESERVE) & ~is_spare
+    room = (above if shortfall > 0 else below)[supplies].sum()
     taken = min(abs(shortfall) / room, 1.0) if room > 0 else 0.0
     sizes = work.state["violation"][0], pushed.max(initial=0.0), CHANGE_OF_ALL_ROOM * taken
     return dataclasses.replace(start, variable_multiplier=worth), float(max(sizes))
@@ -155,17 +165,36 @@ def screen_limits(placement: Placement, work: Work, change: float) -> tuple[Plac
         margin[placement.limit_rows[problem.nodes.host[start] != start]] = np.inf
     places = np.flatnonzero((work.pairs.h + margin > 0)[placement.limit_rows])
     screened = placement.with_limits(places)
-    pairs, kept = _allocate_pairs(screened), [placement.bound_rows, placement.limit_rows[places]]
-    pairs.h[screened.row] = work.pairs.h[np.concatenate(kept)]
+    if len(screened.limits) > len(places):
+        places = np.searchsorted(placement.limits, screened.limits)
+    pairs = _allocate_pairs(screened)
+    kept = np.concatenate([placement.bound_rows, placement.limit_rows[places]])
+    pairs.h[screened.row[: len(kept)]] = work.pairs.h[kept]
     return screened, work._replace(inequalities=screened.inequalities, pairs=pairs)
 
 
+def _slack_bounds(placement: Placement) -> tuple[Ints, Floats]:
+    """Returns the rows of the bounds that hold slack at 0, and its penalty over the price scale."""
+    problem = placement.problem
+    if not (is_slack := problem.variables.role == Role.SLACK).any():
+        return np.zeros(0, int), np.zeros(0)
+    first = np.searchsorted(placement.bound_variable, len(problem.nodes.host))
+    variable = placement.bound_variable[first:] - len(problem.nodes.host)
+    penalty = -placement.bound_sign[first:] * problem.variables.cost[variable, 1]
+    places = np.flatnonzero(is_slack[variable] & (penalty > 0))
+    return placement.row[first + places], np.maximum(penalty[places] / problem.price_scale, COLD_MU)
+
+
 def _initialise_excesses(placement: Placement, pairs: Pairs, mu: float) -> None:
-    """Sets the excesses, each with a multiplier that makes its inequality's up to the penalty."""
-    rows = placement.excess_rows
-    elastic, penalty = placement.inequalities.subject[rows], placement.inequalities.level[rows]
-    excess = np.maximum(pairs.h[elastic], 0.0)
-    least = np.minimum(mu / (excess + pairs.s[elastic]), penalty / 2)
-    pairs.z[rows] = np.maximum(penalty - pairs.z[elastic], least)
-    pairs.z[elastic] = np.minimum(pairs.z[elastic], penalty - least)
+    """Sets the excesses, each with a multiplier that makes its inequalities' up to the penalty."""
+    if not len(rows := placement.excess_rows):
+        return
+    first, partner = placement.inequalities.subject[rows], placement.inequalities.partner[rows]
+    second, penalty = np.where(partner, partner, first), placement.inequalities.level[rows]
+    excess = np.maximum(np.maximum(pairs.h[first], pairs.h[second]), 0.0)
+    least = np.minimum(mu / (excess + np.minimum(pairs.s[first], pairs.s[second])), penalty / 2)
+    paid = pairs.z[first] + pairs.z[second] * (partner > 0)
+    pairs.z[rows] = np.maximum(penalty - paid, least)
+    share = np.minimum(paid, penalty - least) / paid
+    pairs.z[first], pairs.z[second] = pairs.z[first] * share, pairs.z[second] * share
     pairs.s[rows] = excess + mu / pairs.z[rows]

@@ -10,6 +10,7 @@ import numpy as np
 
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 from aropf.solver.model.problem import Lines, rating_scale
+from aropf.solver.model.soft_limits import straightened
 
 HESSIAN_ROW, HESSIAN_COLUMN = np.tril_indices(4)
 _NEAR_VOLTAGE = np.array([[0.0], [0.0], [1.0], [0.0]])
@@ -30,6 +31,8 @@ class Ratings(NamedTuple):
     bound: Floats
     counts_reactive: Flags
     on_current: Flags
+    # Past its bound, it goes on in a straight line.
+    is_capped: Flags
 
 
 class Flows(NamedTuple):
@@ -73,13 +76,13 @@ def flow_hessian(arcs: Arcs, ends: Floats, weight: Complexes) -> Floats:
 
 def overload(ratings: Ratings, flow: Flows) -> Floats:
     """Returns the value h of each limit."""
-    power, factor, _ = _limited(ratings, flow)
-    return factor * np.abs(power) ** 2 - ratings.bound**2 / rating_scale(ratings.bound)
+    return _straightened(ratings, *_limited(ratings, flow)[:2])[0]
 
 
 def overload_gradient(ratings: Ratings, flow: Flows) -> Floats:
     power, factor, decay = _limited(ratings, flow)
     square_gradient = 2 * (power.conj() * flow.gradient[:, ratings.arc]).real
+    factor = factor * _straightened(ratings, power, factor)[1]
     return factor * (square_gradient - decay * np.abs(power) ** 2 * _NEAR_VOLTAGE)
 
 
@@ -92,8 +95,19 @@ def overload_hessian(ratings: Ratings, flow: Flows, weight: Floats) -> tuple[Flo
     if ratings.on_current.any():
         mixed = 0.375 * decay * np.abs(power) ** 2 * _NEAR_VOLTAGE - (power.conj() * gradient).real
         hessian += decay * (_outer(mixed, _NEAR_VOLTAGE) + _outer(_NEAR_VOLTAGE, mixed))
-    scale = 2 * weight * factor
-    return scale * hessian, scale * power
+    slope = _straightened(ratings, power, factor)[1]
+    scale = 2 * weight * factor * slope
+    hessian *= scale
+    if (is_straight := slope < 1).any():
+        along = overload_gradient(ratings, flow)[:, is_straight]
+        bend = weight[is_straight] / (2 * slope * factor * np.abs(power) ** 2)[is_straight]
+        hessian[:, is_straight] -= bend * _outer(along, along)
+    return hessian, scale * power
+
+
+def _straightened(ratings: Ratings, power: Complexes, factor: Floats) -> tuple[Floats, Floats]:
+    h = factor * np.abs(power) ** 2 - ratings.bound**2 / rating_scale(ratings.bound)
+    return straightened(h, ratings.bound, ratings.is_capped)
 
 
 def _limited(ratings: Ratings, flow: Flows) -> tuple[Complexes, Floats, Floats]:

@@ -6,6 +6,7 @@ from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.solver.coordinators.nlp import arcs
 from aropf.solver.coordinators.nlp.numbering import Numbering
 from aropf.solver.model.problem import Basis, BranchLimit, Problem, Terms
+from aropf.solver.model.soft_limits import capped
 from aropf.solver.model.terms import reciprocal
 
 # Places in an arc's Hessian.
@@ -37,6 +38,7 @@ class Equations:
             bound=problem.limits.bound[rated],
             counts_reactive=~np.isin(kind, (BranchLimit.FROM_ACTIVE, BranchLimit.TO_ACTIVE)),
             on_current=np.isin(kind, (BranchLimit.FROM_CURRENT, BranchLimit.TO_CURRENT)),
+            is_capped=capped(problem)[rated],
         )
         self._rating_row = numbering.limit_row[rated]
         self._terms = _TermRows(problem.terms, numbering)

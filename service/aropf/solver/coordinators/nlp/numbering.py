@@ -1,7 +1,7 @@
 """Where a `Problem`'s values stand in a nonlinear program's vectors and sparse matrices.
 
-variables   angles, voltages, the others, then the excess of each inequality if limits are elastic
-rows        P and Q of each node in turn, branch limits, then elastic voltage limits
+variables   angles, voltages, the others, then the excesses of the soft limits
+rows        P and Q of each node in turn, branch limits, then soft voltage limits
 """
 
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aropf.compute.arrays import Flags, Floats, Ints, sums
+from aropf.solver.model import soft_limits
 from aropf.solver.model.problem import BranchLimit, Problem
 
 
@@ -67,19 +68,18 @@ class Numbering:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        nodes, soft = problem.nodes, problem.soft
+        nodes = problem.nodes
         count, limit_count = len(nodes.host), len(problem.limits.kind)
 
-        self._elastic = (nodes.voltage_min < nodes.voltage_max) & (soft is not None)
+        self._elastic = soft_limits.soft_voltages(problem)
         floors = np.flatnonzero(self._elastic & (nodes.voltage_min > 0))
         ceilings = np.flatnonzero(self._elastic & np.isfinite(nodes.voltage_max))
         self.soft_node = np.concatenate([floors, ceilings])
         self.soft_sign = np.repeat([-1.0, 1.0], [len(floors), len(ceilings)])
         self._soft_bound = np.concatenate([-nodes.voltage_min[floors], nodes.voltage_max[ceilings]])
-        self.penalty = np.zeros(0)
-        if soft is not None:
-            voltage_penalty = np.full(len(self.soft_node), soft.voltage_penalty)
-            self.penalty = np.concatenate([soft.limit_penalty, voltage_penalty])
+        first, second, limit_penalty = soft_limits.excesses(problem)
+        voltage_penalty = soft_limits.voltage_penalties(problem)[self.soft_node]
+        self.penalty = np.concatenate([limit_penalty, voltage_penalty])
 
         sizes = count, count, len(problem.variables.lower), len(self.penalty)
         self.angle, self.voltage, self.variable, self.excess = _consecutive(*sizes)
@@ -87,6 +87,11 @@ class Numbering:
         balance, self.limit_row, self.soft_row = _consecutive(*row_counts)
         self.balance_row = balance.reshape(count, 2)
         self.inequality_row = np.concatenate([self.limit_row, self.soft_row])
+        # The rows that an excess relaxes, each with the place of that excess.
+        shared = np.flatnonzero(first != second)
+        relaxed = self.limit_row[first], self.soft_row, self.limit_row[second[shared]]
+        self.relaxed_row = np.concatenate(relaxed)
+        self.relaxed_by = np.append(np.arange(len(self.penalty)), shared)
         self.row_count = len(balance) + len(self.inequality_row)
         self.lower, self.upper = self._bounds()
         self.linear, self.constant = self._linear_part()
@@ -108,7 +113,7 @@ class Numbering:
         free_angle = np.isnan(nodes.reference_angle)
         lower = (
             np.where(free_angle, -np.inf, nodes.reference_angle),
-            np.where(self._elastic, np.minimum(nodes.voltage_min, 0.0), nodes.voltage_min),
+            np.where(self._elastic, soft_limits.FLOOR_SHARE, 1.0) * nodes.voltage_min,
             variables.lower,
             np.zeros(len(self.excess)),
         )
@@ -130,7 +135,7 @@ class Numbering:
             (self.limit_row, self.angle[lines.from_node[limits.branch]], sign),
             (self.limit_row, self.angle[lines.to_node[limits.branch]], -sign),
             (self.soft_row, self.voltage[self.soft_node], self.soft_sign),
-            (self.inequality_row[: len(self.excess)], self.excess, -1.0),
+            (self.relaxed_row, self.excess[self.relaxed_by], -1.0),
         ])  # fmt: skip
         constant = nodes.demand.ravel(), -sign * limits.bound, -self._soft_bound
         return linear, np.concatenate(constant)

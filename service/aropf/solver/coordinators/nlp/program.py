@@ -86,9 +86,9 @@ class Program:
         bound_multiplier[numbering.voltage[soft_node]] = 0
         bound_multiplier[numbering.variable] = point.variable_multiplier / scale
         if len(numbering.excess):
-            rows = numbering.inequality_row
-            x[numbering.excess] = np.maximum(self._equations.values(x)[rows], 0)
-            unused_penalty = self._penalty - row_multiplier[rows]
+            rows, by = numbering.relaxed_row, numbering.relaxed_by
+            np.maximum.at(x, numbering.excess[by], self._equations.values(x)[rows])
+            unused_penalty = self._penalty - sums(by, row_multiplier[rows])
             bound_multiplier[numbering.excess] = -np.maximum(unused_penalty, 0)
         return Iterate(x, row_multiplier[self._kept], bound_multiplier)
 

@@ -18,6 +18,8 @@ Outputs = dict[Key, Floats]
 REACTIVE_WEIGHT = 0.1
 # A smaller change is the solver's rounding, and no move.
 LEAST_MOVE_PU = 1e-4
+# A balance or a limit that is missed by no more than this holds.
+TOLERANCE_PU = 5e-6
 
 
 class Setting(NamedTuple):
@@ -38,6 +40,8 @@ class Operation(NamedTuple):
     outputs: Outputs
     # What enters each branch at its from end.
     from_p_mw: Floats
+    # At each bus, what price caps leave unserved less what they spill.
+    unserved_mw: Floats | None = None
 
 
 class Audit(NamedTuple):

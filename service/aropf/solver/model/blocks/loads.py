@@ -80,7 +80,7 @@ def slopes(problem: Problem, voltage: Floats) -> Floats:
 def demand_range(problem: Problem) -> tuple[Floats, Floats]:
     """Returns the least and the most that each node draws within its voltage limits."""
     nodes = problem.nodes
-    if not len(problem.terms.node):
+    if not (problem.terms.arc == OF_LOAD).any():
         return nodes.demand, nodes.demand
     bus, current, impedance = _parts(problem.terms)
     low = nodes.voltage_min[bus, None]

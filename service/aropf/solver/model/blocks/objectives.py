@@ -12,7 +12,7 @@ import numpy as np
 from aropf.network.columns.costs import Costs
 from aropf.network.model import Network
 from aropf.network.topology import Topology
-from aropf.solver.model.blocks import loads, set_points
+from aropf.solver.model.blocks import generators, loads, set_points
 from aropf.solver.model.blocks.device import Setting
 from aropf.solver.model.builder import Builder
 from aropf.solver.model.problem import Key, Role
@@ -44,6 +44,12 @@ def add(
         for key, quantity in quantities.items():
             quantities[key] = dataclasses.replace(quantity, costs=None, kink=kinks.get(key))
         set_points.add(builder, network, topology)
+
+
+def add_movement_price(builder: Builder, movement: Kink) -> None:
+    """Adds price · |p − present| to the objective, for each generator."""
+    output = builder.quantities[generators.P]
+    builder.quantities[generators.P] = dataclasses.replace(output, kink=movement)
 
 
 def constant_cost(network: Network, topology: Topology, objective: Objective) -> float:

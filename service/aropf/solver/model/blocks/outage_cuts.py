@@ -6,8 +6,8 @@ the cut was fitted, and a parabola stands in for the rating's circle:
 
     r + curvature · t² + margin − excess = limit      with margin ≥ 0 and excess ≥ 0
 
-The cuts of one outage and limit share their excess. It has a penalty, so the problem has an answer
-whenever the intact network has one.
+The cuts of one outage and limit share their excess, and with a price cap all those of one limit do.
+It has a penalty, so the problem has an answer whenever the intact network has one.
 """
 
 from collections.abc import Iterator
@@ -166,11 +166,16 @@ def inputs_of(coefficients: Coefficients, formulation: Formulation, point: Point
 
 
 class CutRows:
-    """The problem with cuts. `limit` and `penalty` are each cut's, per unit."""
+    """The problem with cuts. `limit` and `penalty` are each cut's, per unit.
 
-    def __init__(self, plain: Formulation, cuts: Cuts, limit: Floats, penalty: Floats) -> None:
+    Cuts with one key among `payers` share their excess.
+    """
+
+    def __init__(
+        self, plain: Formulation, cuts: Cuts, limit: Floats, penalty: Floats, payers: Ints
+    ) -> None:
         self._plain, self._cuts, self._limit = plain, cuts, limit
-        first, self._pair = np.unique(cuts.pairs.keys(), return_index=True, return_inverse=True)[1:]
+        first, self._pair = np.unique(payers, return_index=True, return_inverse=True)[1:]
         self._penalty, near, builder = penalty[first], self._buses(), Builder(plain.problem)
         cut, source, row, weight = cuts.coefficients
         builder.variables(MARGIN, Quantity.non_negative(np.zeros(cuts.size)))

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from aropf.compute.arrays import Floats, sums
 from aropf.network.columns.costs import Costs
 from aropf.solver.model import residuals
+from aropf.solver.model.blocks.price_caps import VOLTAGE_OVER_POWER
 from aropf.solver.model.builder import Builder, balances
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.problem import (
@@ -37,8 +38,6 @@ SLACKS = [
 ]
 # The default penalty on power, as a multiple of the typical price.
 PENALTY_OVER_PRICE = 1e4
-# A per unit of voltage or a radian moves far more than a per unit of power, and so costs more.
-VOLTAGE_OVER_POWER = 100.0
 # A block's own rows give way only when its limits contradict each other.
 ROWS_OVER_BALANCES = 100.0
 # The penalty on active power over the problem's price scale, and the charge on losses likewise.
@@ -67,9 +66,17 @@ def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
             builder.linear(rows[:, row], key, sign)
     on_angle = problem.limits.kind >= BranchLimit.ANGLE_MIN
     limit_penalty = np.where(on_angle, np.degrees(prices["angle"]), prices["flow"] * base_mva)
+    on_voltage = np.full(len(formulation.network.buses), prices["voltage"])
+    soft = SoftLimits(on_voltage, limit_penalty, np.full(len(on_angle), -1), True)
+    if caps := problem.soft:
+        soft = soft._replace(
+            limit_penalty=np.where(caps.other_end < 0, limit_penalty, caps.limit_penalty),
+            voltage_penalty=np.minimum(caps.voltage_penalty, soft.voltage_penalty),
+            other_end=caps.other_end,
+        )
     elastic = dataclasses.replace(
         builder.build(),
-        soft=SoftLimits(prices["voltage"], limit_penalty),
+        soft=soft,
         # Multipliers now reach the penalty. Scaled by the cost of generation, solves often fail.
         price_scale=max(problem.price_scale, prices["active"] * base_mva / SCALED_PENALTY),
     )

@@ -84,7 +84,7 @@ class Choice(Section):
             solution,
             controls=self._costs(),
             binding_limits=self._with_ranges(solution.binding_limits),
-            warnings=(*solution.warnings, *self._warnings(result)),
+            warnings=(*solution.warnings, *self._warnings()),
         )
 
     def remembered(self, state: WarmStart, result: Result) -> WarmStart:
@@ -137,7 +137,7 @@ class Choice(Section):
         order = np.argsort(-prices, kind="stable")
         return BindingLimits(kinds[order], ids[order], prices[order])
 
-    def _warnings(self, result: Result) -> Iterator[str]:
+    def _warnings(self) -> Iterator[str]:
         """Yields the network's own; those of the snapshot are among the answer's already."""
         movable, network = self.movable, self.context.network
         if not movable.size:
@@ -149,6 +149,6 @@ class Choice(Section):
             yield from stepless(
                 network, [control for control, own in movable.by_kind() if own.any()]
             )
-        is_lost = self.continuous and not any(self.continuous.flaws) and any(result.flaws)
+        is_lost = self.continuous and not any(self.continuous.flaws) and any(self.chosen.flaws)
         if is_lost and movable.is_stepped.any():
             yield _NO_STEPS_SERVE

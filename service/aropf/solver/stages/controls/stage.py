@@ -122,7 +122,8 @@ class DiscreteControls:
     ) -> Result:
         """Returns the plain problem's answer at these positions, where every check is then made."""
         held = relaxation.held
-        plain = formulate(relaxation.movable.placed(held.network, positions), held.objective, held)
+        network = relaxation.movable.placed(held.network, positions)
+        plain = formulate(network, held.objective, held, held.pricing)
         if trial is None:
             return self.inner.solve(plain, Start())
 

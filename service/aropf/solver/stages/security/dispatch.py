@@ -6,21 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats
-from aropf.network.limits import LimitKind
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model import residuals
-from aropf.solver.model.blocks.outage_cuts import NO_CUTS, CutRows, Cuts, Pairs, inputs_of
+from aropf.solver.model.blocks.outage_cuts import NO_CUTS, CutRows, Cuts, inputs_of
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import carry
-from aropf.solver.model.problem import P_ROW, Point, Problem
+from aropf.solver.model.problem import P_ROW, Point
+from aropf.solver.stages.security.penalties import penalties
 from aropf.solver.stages.stage import Stage, Start
 
-# The price of passing a limit after an outage, over the typical price; and of a voltage, over that.
-PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
 # A cut that is passed by less is not said to be unsecurable.
 LEAST_EXCESS_PU = 5e-5
-# For prices: the room beyond such a cut, and the most that the proximal term may weigh.
-PRICING_ROOM_PU, PRICING_WEIGHT = 1e-3, 0.1
+# For prices: the most that the proximal term may weigh.
+PRICING_WEIGHT = 0.1
 # Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
 REACTIVE_PROXIMAL_WEIGHT = 3.0
 
@@ -49,13 +47,8 @@ class Dispatch:
 
     @property
     def is_unsecurable(self) -> Flags:
-        """For each cut, whether it would rather pay the penalty."""
+        """For each cut, whether it would rather pay its penalty or its price cap."""
         return self.excess > LEAST_EXCESS_PU
-
-
-def penalties(pairs: Pairs, problem: Problem) -> Floats:
-    on_voltage = np.isin(pairs.kind, (LimitKind.VOLTAGE_MIN, LimitKind.VOLTAGE_MAX))
-    return PENALTY * problem.price_scale * np.where(on_voltage, VOLTAGE_WEIGHT, 1.0)
 
 
 def dispatched(
@@ -68,7 +61,8 @@ def dispatched(
     cost[:, 1:3] += np.column_stack([-weights * at, weights / 2])
     constant = problem.constant_cost + float(weights / 2 * at @ at)
     proximal = dataclasses.replace(problem.with_variables(cost=cost), constant_cost=constant)
-    rows = CutRows(plain.with_problem(proximal), cuts, limit, penalties(cuts.pairs, problem))
+    penalty, _, payers = penalties(cuts.pairs, plain)
+    rows = CutRows(plain.with_problem(proximal), cuts, limit, penalty, payers)
     found = inner.solve(rows.formulation, Start.at(rows.formulation, rows.start(anchor))).plain
     if not found.is_optimum:
         return None
@@ -86,19 +80,25 @@ def dispatched(
 
 
 def repriced(inner: Stage, dispatch: Dispatch, limit: Floats) -> Dispatch:
-    """Returns the same dispatch, priced as if each unsecurable limit were where it ended.
+    """Returns the same dispatch, priced as if the limits that are unsecurable were not there.
 
-    Else the penalty on one such outage would be in the price of every bus.
+    Else the penalty on one such outage would be in the price of every bus. Moving such a limit to
+    where it ended is not enough: the last relief that it bought cost about the penalty too.
     """
-    is_passed, weight = dispatch.is_unsecurable, min(dispatch.proximal_weight, PRICING_WEIGHT)
-    if not is_passed.any() and weight == dispatch.proximal_weight:
+    plain, weight = dispatch.formulation, min(dispatch.proximal_weight, PRICING_WEIGHT)
+    pairs = dispatch.cuts.pairs
+    is_unmet = dispatch.is_unsecurable & ~penalties(pairs, plain).is_capped
+    if not is_unmet.any() and weight == dispatch.proximal_weight:
         return dispatch
-    limit = limit + is_passed * (dispatch.excess + PRICING_ROOM_PU)
-    cuts = dispatch.cuts._replace(multiplier=dispatch.cuts.multiplier * ~is_passed)
-    if not (other := dispatched(inner, dispatch.formulation, cuts, limit, dispatch.point, weight)):
+    kept = ~np.isin(pairs.keys(), pairs.keys()[is_unmet])
+    cuts = dispatch.cuts.where(kept)
+    if not (other := dispatched(inner, plain, cuts, limit[kept], dispatch.point, weight)):
         return dispatch
-    own = dispatch.attempt.point
+    own, problem = dispatch.attempt.point, dispatch.attempt.formulation.problem
+    duals = carry(other.point, plain.problem.labels, problem)
     primal = {"angle": own.angle, "voltage": own.voltage, "variables": own.variables}
-    point = dataclasses.replace(other.attempt.point, **primal)
-    attempt = dataclasses.replace(dispatch.attempt, point=point)
-    return dataclasses.replace(dispatch, attempt=attempt, cuts=other.cuts)
+    attempt = dataclasses.replace(dispatch.attempt, point=dataclasses.replace(duals, **primal))
+    multiplier = np.zeros(len(kept))
+    multiplier[kept] = other.cuts.multiplier
+    cuts = dispatch.cuts._replace(multiplier=multiplier)
+    return dataclasses.replace(dispatch, attempt=attempt, cuts=cuts)

@@ -13,7 +13,7 @@ from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.powerflow.contingencies import contingencies_of
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
-from aropf.powerflow.point import Point, with_own_limits
+from aropf.powerflow.point import Point
 from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.analysis import Analysis
 from aropf.powerflow.settings import Security
@@ -32,8 +32,7 @@ class Outages:
     @cached_property
     def network(self) -> Network:
         """The snapshot's state with the generators' own limits, which ramps do not narrow."""
-        context = self.context
-        return with_own_limits(context.network, context.prepared.network, context.snapshot)
+        return self.context.network.with_own_limits()
 
     @cached_property
     def contingencies(self) -> tuple[Contingency, ...]:

@@ -17,6 +17,7 @@ from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.fitting import rotations
 from aropf.solver.stages.security.monitoring import LEAST_MULTIPLIER, is_on_outage
 from aropf.solver.stages.security.outages import Outages
+from aropf.solver.stages.security.penalties import penalties
 
 # Smaller changes of output are not listed.
 LEAST_MOVE_PU = 1e-3
@@ -53,12 +54,25 @@ def with_costs(
     )
 
 
+def roughness(secure: Dispatch, report: SecurityReport) -> str:
+    """Returns why the prices are not the marginal costs of this dispatch; nothing if they are."""
+    pairs = secure.cuts.pairs
+    if (secure.is_unsecurable & ~penalties(pairs, secure.formulation).is_capped).any():
+        return "they leave out the limits that an outage still passes, which the dispatch pays for"
+    binding = report.binding
+    if len(on_outage := np.flatnonzero(binding.kinds <= LimitKind.ACTIVE_SURPLUS)):
+        name = binding.contingencies[on_outage[0]]
+        return f"what it costs for {name!r} to have a steady state is only estimated"
+    return ""
+
+
 def _binding(dispatch: Dispatch) -> tuple[Pairs, Floats]:
     """Returns the pairs whose multiplier exceeds their distance, with it, the dearest first."""
     cuts, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     cuts = cuts.where(cuts.multiplier / scale > np.maximum(LEAST_MULTIPLIER, -dispatch.excess))
     _, first, pair = np.unique(cuts.pairs.keys(), return_index=True, return_inverse=True)
-    price = sums(pair, cuts.multiplier, len(first))
+    highest = penalties(cuts.pairs.take(first), dispatch.formulation).price
+    price = np.minimum(sums(pair, cuts.multiplier, len(first)), highest)
     order = np.argsort(-price, kind="stable")
     return cuts.pairs.take(first[order]), price[order]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -14,13 +14,18 @@ from aropf.powerflow.screening.analysis import Analysis, Outcome
 from aropf.solver.model.blocks.outage_cuts import Cuts, Pairs
 from aropf.solver.stages.security.dispatch import (
     LEAST_EXCESS_PU,
-    PENALTY,
     Dispatch,
     dispatched,
-    penalties,
 )
 from aropf.solver.stages.security.monitoring import is_on_outage, refitted, worst_to_monitor
 from aropf.solver.stages.security.outages import Outages
+from aropf.solver.stages.security.penalties import (
+    VOLTAGE_WEIGHT,
+    hard_penalty,
+    is_on_voltage,
+    is_within_caps,
+    penalties,
+)
 from aropf.solver.stages.stage import Stage
 
 MOST_SOLVES = 80
@@ -59,6 +64,10 @@ class Trial:
     def is_complete(self) -> bool:
         return self.found.report.verdict != SecurityVerdict.INCOMPLETE
 
+    @cached_property
+    def is_within_caps(self) -> bool:
+        return is_within_caps(self.found.report, self.dispatch.formulation)
+
     def insecure_count(self) -> int:
         return int(
             np.count_nonzero((self.found.outcomes != Outcome.SOLVED) | (self.found.excess > 0))
@@ -69,6 +78,8 @@ class Trial:
         report = self.found.report
         if report.verdict == SecurityVerdict.SECURE:
             return 0, self.dispatch.cost
+        if self.is_within_caps:
+            return 0, self.merit
         if not self.is_complete:
             return 2, -report.checked_count
         # Where some limit is unsecurable, one that secures all the others is worth a little more.
@@ -81,15 +92,15 @@ def tried(dispatch: Dispatch, outages: Outages, restoring: Ints, only: Ints | No
     found = outages.analyse(dispatch.attempt, worst_to_monitor(dispatch), only)
     if (found.outcomes[slice(None) if only is None else only] == Outcome.UNCHECKED).any():
         return Trial(dispatch, found, dispatch.cuts)
-    fit, problem = refitted(dispatch, found, outages, restoring), dispatch.formulation.problem
+    fit, plain = refitted(dispatch, found, outages, restoring), dispatch.formulation
     is_surprise = (fit.excess > TOLERANCE_PU) & ~(fit.expected > LEAST_EXCESS_PU)
     # A cut that did not bind has no multiplier yet, and will have about the typical price.
-    typical = penalties(fit.pairs, problem) / PENALTY
+    typical = plain.problem.price_scale * np.where(is_on_voltage(fit.pairs), VOLTAGE_WEIGHT, 1.0)
     miss = fit.multiplier * abs(fit.excess - fit.expected)
     error = np.nansum(np.maximum(miss, is_surprise * typical * fit.excess))
     near, excess = Pairs(*found.near_limits[:3]), np.maximum(found.near_limits.excess, 0.0)
-    merit = dispatch.cost + penalties(near, problem) @ excess
-    merit += UNSOLVED_PU * PENALTY * problem.price_scale * len(found.report.unsolved.contingencies)
+    merit = dispatch.cost + penalties(near, plain).total(excess)
+    merit += UNSOLVED_PU * hard_penalty(plain) * len(found.report.unsolved.contingencies)
     is_clean = not (is_surprise.any() or _has_new_shortfall(dispatch, found, fit.cuts))
     is_clean &= bool((found.outcomes[restoring] == Outcome.SOLVED).all())
     return Trial(dispatch, found, fit.cuts, float(error), float(merit), is_clean)

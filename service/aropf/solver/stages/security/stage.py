@@ -7,21 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Floats
-from aropf.network.limits import LimitKind
-from aropf.network.violations import per_unit
-from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
-from aropf.solver.answer.check import VIOLATION_PU
-from aropf.solver.answer.prices import split_prices
+from aropf.solver.answer.check import VIOLATION_PU, has_true_balances
+from aropf.solver.answer.prices import split_prices, within_caps
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.blocks import generators
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import SavedPoint
 from aropf.solver.solution import Solution
-from aropf.solver.stages.security.dispatch import PENALTY, Dispatch, dispatched, repriced
+from aropf.solver.stages.security.dispatch import Dispatch, dispatched, repriced
 from aropf.solver.stages.security.monitoring import is_on_outage
 from aropf.solver.stages.security.outages import Outages
-from aropf.solver.stages.security.report import state_text, with_costs
+from aropf.solver.stages.security.penalties import charged, is_within_caps
+from aropf.solver.stages.security.report import roughness, state_text, with_costs
 from aropf.solver.stages.security.restoration import restored
 from aropf.solver.stages.security.rounds import FIRST_WEIGHT, Rounds, Trial
 from aropf.solver.stages.stage import VERDICTS, Context, Result, Section, Stage, Start, Status
@@ -35,6 +33,7 @@ _NOT_CHECKED = "no outage was checked: the answer's own balances do not hold"
 _UNSETTLED = (
     "the search for a secure dispatch ended before it had settled: a better one may be near"
 )
+_UNSETTLED_PRICES = "they come from a search that had not settled"
 
 
 @dataclass(frozen=True)
@@ -76,14 +75,11 @@ class Secure:
             section = _Security(_analysed(result.plain, self._outages), state)
         else:
             return result
-        report, passed = section.report, section.report.violations
-        is_incomplete = report.verdict == SecurityVerdict.INCOMPLETE
-        units = [per_unit(LimitKind(kind), formulation.network) for kind in passed.kinds]
-        penalty = PENALTY * formulation.problem.price_scale * float(np.sum(passed.amounts / units))
+        report, penalty = section.report, sum(charged(section.report.violations, formulation))
         flaws = (
             *result.flaws,
-            is_incomplete,
-            not section.is_secure,
+            report.verdict == SecurityVerdict.INCOMPLETE,
+            not is_within_caps(report, formulation),
             len(report.unsolved.contingencies),
         )
         result = result.with_section("security", section)
@@ -97,7 +93,7 @@ class Secure:
         searches = [self._search(plain, state)]
         fresh = state.fresh if state else FreshSearch(outputs)
         # A dispatch of least violation is a local one, and a feed would never leave it.
-        is_insecure = searches[0].best.found.report.verdict == SecurityVerdict.INSECURE
+        is_insecure = searches[0].best.is_complete and not searches[0].best.is_within_caps
         if state and is_insecure and searches[0].rounds.can_go_on() and _is_due(fresh, outputs):
             searches, fresh = [*searches, self._search(plain, None)], FreshSearch(outputs)
         best, given_up, rounds, is_unfinished = min(searches, key=lambda search: search.best.rank())
@@ -113,9 +109,9 @@ class Secure:
             SavedPoint.of(plain.formulation.problem, best.dispatch.point),
             ByContingency(keys[is_given_up], given_up[is_given_up]),
             ByContingency(keys[is_scored], rounds.scores[is_scored]),
-            FreshSearch() if report.verdict == SecurityVerdict.SECURE else fresh,
+            FreshSearch() if best.is_within_caps else fresh,
         )
-        return dispatch, _Security(report, state, is_unfinished)
+        return dispatch, _Security(report, state, is_unfinished, roughness(best.dispatch, report))
 
     def _search(self, plain: Dispatch, state: SecurityState | None) -> _Search:
         scores = self._listed(state and state.screening_scores, 0.0)
@@ -155,20 +151,20 @@ class _Security(Section):
     state: SecurityState | None = None
     # The rounds ended with something left to gain.
     is_unfinished: bool = False
-
-    @property
-    def is_secure(self) -> bool:
-        return self.report.verdict == SecurityVerdict.SECURE
+    # Why the prices are rough, if they are.
+    roughness: str = ""
 
     def status(self, result: Result) -> Status | None:
         report = self.report
-        if not report.rounds or not result.final.findings.violation_pu <= VIOLATION_PU:
+        if not report.rounds or not result.final.findings.unpriced_violation_pu <= VIOLATION_PU:
             return None
+        is_met = is_within_caps(report, result.formulation)
         return Status(
             "dispatch",
             state_text(report, result.formulation.network),
             cut_short=f"in round {report.rounds}" if self.is_unfinished else "",
-            unmet="" if self.is_secure else "No secure dispatch was found",
+            unmet="" if is_met else "No secure dispatch was found",
+            is_relaxed=is_met and report.verdict != SecurityVerdict.SECURE,
         )
 
     def reported(self, solution: Solution, result: Result) -> Solution:
@@ -177,15 +173,29 @@ class _Security(Section):
             warnings += (_NOT_CHECKED,)
         if self.is_unfinished and solution.termination.reason in VERDICTS:
             warnings += (_UNSETTLED,)
+        if why := self.roughness or _UNSETTLED_PRICES * self.is_unfinished:
+            warnings = f"the prices are rough: {why}", *warnings
+        caps = result.formulation.caps
+        gives_way = bool(solution.violations and (caps.prices or caps.steps))
+        if gives_way and report.verdict == SecurityVerdict.SECURE:
+            report = replace(report, verdict=SecurityVerdict.INSECURE)
+        penalty = charged(report.violations, result.formulation)[0] if report.rounds else 0.0
         if len(buses.loss_price_per_mwh) and result.final is not result.plain:
             # Reactive losses count at the plain optimum's prices; what cuts add is congestion.
-            point, count = result.final.point, len(buses.ids)
+            point, count = within_caps(result.final.formulation, result.final.point), len(buses.ids)
             multiplier = point.multiplier.copy()
             multiplier[:count, 1] = result.plain.point.multiplier[:count, 1]
             point = replace(point, multiplier=multiplier)
             _, loss, rest = split_prices(result.final.formulation, point)
             buses = replace(buses, loss_price_per_mwh=loss, congestion_price_per_mwh=rest)
-        return replace(solution, security=report, buses=buses, warnings=warnings)
+        return replace(
+            solution,
+            security=report,
+            buses=buses,
+            penalty_per_hour=solution.penalty_per_hour + penalty,
+            warnings=warnings,
+            rough_prices=why,
+        )
 
     def remembered(self, state: WarmStart, result: Result) -> WarmStart:
         return state._replace(security=self.state or state.security)
@@ -198,10 +208,7 @@ class _Security(Section):
 
 def _analysed(found: AttemptResult, outages: Outages) -> SecurityReport:
     """Returns the analysis, unless a balance has slack: no outage can start from that."""
-    formulation, excess = found.formulation, found.findings.excess
-    kinds = [kind for kind in LimitKind if kind <= LimitKind.REACTIVE_SURPLUS]
-    lacking = np.max([excess[kind][formulation.topology.energised] for kind in kinds], initial=0.0)
-    if lacking <= TOLERANCE_PU * formulation.network.base_mva:
+    if has_true_balances(found.formulation, found.findings):
         return outages.check(found)
     return SecurityReport(SecurityVerdict.INCOMPLETE, len(outages.contingencies))
 

@@ -4,6 +4,7 @@ Derivatives are by (d, v, u): the angle of the near end less that of the far end
 at the near and the far end.
 """
 
+import math
 from typing import NamedTuple
 
 from aropf.compute.arrays import Floats
@@ -12,8 +13,8 @@ from aropf.compute.lanes import Lanes, lane, lanes, load, store
 from aropf.solver.coordinators.interior_point.kernels.arrays import Inequalities, Pairs
 from aropf.solver.coordinators.interior_point.kernels.blocks import Block, zeros
 
-# The shapes of a branch limit.
-APPARENT, ACTIVE, CURRENT, ANGLE = range(4)
+# The shapes of a branch limit, and what a capped rating adds to its own.
+APPARENT, ACTIVE, CURRENT, ANGLE, CAPPED = range(5)
 
 
 class Flow(NamedTuple):
@@ -82,7 +83,8 @@ def derivatives(
     p_weight, q_weight = lane(near, 2), lane(near, 3)
     total = Derivatives(f.dp * p_weight + f.dq * q_weight, zeros(), zeros(), zeros())
     for k in range(limits.arc_start[arc], limits.arc_end[arc]):
-        z, level, shape = pairs.z[k], limits.level[k], limits.shape[k]
+        z, level, shape = pairs.z[k], limits.level[k], limits.shape[k] % CAPPED
+        weight = pairs.weight[k]
         if shape == ANGLE:
             pairs.h[k] = limits.sign[k] * (lane(near, 0) - lane(far, 0) - level)
             gradient = lanes(limits.sign[k], 0.0, 0.0, 0.0)
@@ -92,6 +94,12 @@ def derivatives(
             c_q = 0.0 if shape == ACTIVE else c_p
             half_square = (c_p * f.p * f.p + c_q * f.q * f.q) / 2
             pairs.h[k] = half_square - level
+            if limits.shape[k] >= CAPPED and half_square > level:
+                # It goes on in a straight line, which has no curvature along the flow.
+                slope = math.sqrt(level / half_square)
+                c_p, c_q, half_square = slope * c_p, slope * c_q, slope * half_square
+                pairs.h[k] = 2 * (half_square - level)
+                weight -= z / (2 * half_square)
             gradient = f.dp * (c_p * f.p) + f.dq * (c_q * f.q)
             p_weight, q_weight = p_weight + z * c_p * f.p, q_weight + z * c_q * f.q
             total = _with_square(_with_square(total, f.dp, z * c_p), f.dq, z * c_q)
@@ -100,7 +108,12 @@ def derivatives(
                 total = _with_current_terms(total, gradient * (-2 * z / v), second)
                 gradient += lanes(0.0, -2 * half_square / v, 0.0, 0.0)
         store(pairs.gradient, k, gradient)
-        _, by_d, by_v, by_u = _with_square(total, gradient, pairs.weight[k])
+        excess = limits.partner[k]
+        if excess > 0:
+            other = load(pairs.gradient, limits.subject[excess])
+            apart = gradient - lanes(-lane(other, 0), lane(other, 2), lane(other, 1), 0.0)
+            total = _with_square(total, apart, pairs.weight[excess])
+        _, by_d, by_v, by_u = _with_square(total, gradient, weight)
         total = Derivatives(total.gradient + gradient * z, by_d, by_v, by_u)
     along = p_weight * f.real + q_weight * f.imaginary
     across = q_weight * f.real - p_weight * f.imaginary

@@ -89,6 +89,9 @@ class Inequalities(NamedTuple):
     shape: Ints
     near: Ints
     far: Ints
+    # Where two ratings share an excess, its subject is the earlier. The later one and the excess
+    # are each other's partners. Any other row has 0.
+    partner: Ints
     # Each arc's limits.
     arc_start: Ints
     arc_end: Ints
@@ -102,7 +105,8 @@ class Pairs(NamedTuple):
     z: Floats
     ds: Floats
     dz: Floats
-    # dz = weight · ∇h·dx + offset, aiming at s · z = target.
+    # dz = weight · ∇h·dx + offset, aiming at s · z = target. A shared excess's weight is that of
+    # the difference between its two ratings.
     weight: Floats
     offset: Floats
     target: Floats

@@ -1,13 +1,14 @@
 """The inequalities' side of a Newton step: condensing them before a solve, recovering them after.
 
-An elastic inequality is h + s = e. Its excess e ≥ 0 is one more pair, whose multiplier is the
-penalty less z. Eliminating it changes only that inequality's weight and offset.
+A soft inequality is h + s = e. Its excess e ≥ 0 is one more pair, whose multiplier is the penalty
+less z. Eliminating it changes only that inequality's weight and offset. Where two share it, it also
+leaves a weight on their difference.
 """
 
 import numpy as np
 
 from aropf.compute.arrays import Floats
-from aropf.compute.jit import kernel, reduction
+from aropf.compute.jit import inlined, kernel, reduction
 from aropf.compute.lanes import lane, lanes, load
 from aropf.solver.coordinators.interior_point.kernels.arrays import Inequalities, Pairs
 from aropf.solver.coordinators.interior_point.kernels.blocks import add_lanes
@@ -24,8 +25,12 @@ def set_weights(rows: Inequalities, pairs: Pairs, part: int) -> None:
     for k in range(len(s)):
         weight[k] = z[k] / (s[k] + regularization[k] * z[k])
     for k in range(rows.excess_start[part], rows.start[part + 1]):
-        elastic = rows.subject[k]
-        pairs.weight[elastic] = 1 / (1 / pairs.weight[elastic] + pairs.s[k] / pairs.z[k])
+        first, second, give = rows.subject[k], rows.partner[k], pairs.s[k] / pairs.z[k]
+        own, other = pairs.weight[first], pairs.weight[second] if second else 0.0
+        share = 1 / (1 + give * (own + other))
+        pairs.weight[first], pairs.weight[k] = own * share, own * other * give * share
+        if second:
+            pairs.weight[second] = other * share
 
 
 @kernel
@@ -57,8 +62,12 @@ def condense(rows: Inequalities, pairs: Pairs, right_side: Floats, part: int) ->
     for k in range(len(h)):
         offset[k] = weight[k] * (h[k] + target[k] / z[k])
     for k in range(rows.excess_start[part], rows.start[part + 1]):
-        elastic = rows.subject[k]
-        pairs.offset[elastic] -= pairs.weight[elastic] * pairs.target[k] / pairs.z[k]
+        first, second, excess = rows.subject[k], rows.partner[k], pairs.target[k] / pairs.z[k]
+        pairs.offset[first] -= pairs.weight[first] * excess
+        if second:
+            apart = pairs.weight[k] * (_aim(pairs, first) - _aim(pairs, second))
+            pairs.offset[first] += apart
+            pairs.offset[second] -= apart + pairs.weight[second] * excess
     for k in range(rows.start[part], rows.limit_start[part]):
         right_side[rows.subject[k]] -= rows.sign[k] * pairs.offset[k]
     for k in range(rows.limit_start[part], rows.excess_start[part]):
@@ -72,12 +81,28 @@ def recover_multipliers(rows: Inequalities, pairs: Pairs, step: Floats, part: in
     for k in range(rows.start[part], rows.limit_start[part]):
         pairs.dz[k] = pairs.weight[k] * rows.sign[k] * step[rows.subject[k]] + pairs.offset[k]
     for k in range(rows.limit_start[part], rows.excess_start[part]):
-        near, far, gradient = 4 * rows.near[k], 4 * rows.far[k], load(pairs.gradient, k)
-        slope = lane(gradient, 0) * (step[near] - step[far])
-        slope += lane(gradient, 1) * step[near + 1] + lane(gradient, 2) * step[far + 1]
-        pairs.dz[k] = pairs.weight[k] * slope + pairs.offset[k]
+        pairs.dz[k] = pairs.weight[k] * _change(rows, pairs, step, k) + pairs.offset[k]
     for k in range(rows.excess_start[part], rows.start[part + 1]):
-        pairs.dz[k] = -pairs.dz[rows.subject[k]]
+        first, second = rows.subject[k], rows.partner[k]
+        pairs.dz[k] = -pairs.dz[first]
+        if second:
+            pairs.dz[k] -= pairs.dz[second]
+            apart = _change(rows, pairs, step, first) - _change(rows, pairs, step, second)
+            pairs.dz[first] += pairs.weight[k] * apart
+            pairs.dz[second] -= pairs.weight[k] * apart
+
+
+@inlined
+def _aim(pairs: Pairs, k: int) -> float:
+    return pairs.h[k] + pairs.target[k] / pairs.z[k]
+
+
+@inlined
+def _change(rows: Inequalities, pairs: Pairs, step: Floats, k: int) -> float:
+    """Returns ∇h · step of a branch limit."""
+    near, far, gradient = 4 * rows.near[k], 4 * rows.far[k], load(pairs.gradient, k)
+    slope = lane(gradient, 0) * (step[near] - step[far])
+    return slope + (lane(gradient, 1) * step[near + 1] + lane(gradient, 2) * step[far + 1])
 
 
 @reduction
@@ -122,10 +147,13 @@ def move_pairs(rows: Inequalities, pairs: Pairs, part: int, state: np.void) -> N
             new_z = min(max(mu / max(new_s, s[k]), least * z[k]), z[k] / 2)
         s[k], z[k] = new_s, new_z
     for k in range(rows.excess_start[part], rows.start[part + 1]):
-        # The two must still add up to the penalty.
-        scale = rows.level[k] / (pairs.z[k] + pairs.z[rows.subject[k]])
+        # They must still add up to the penalty.
+        first, second = rows.subject[k], rows.partner[k]
+        scale = rows.level[k] / (pairs.z[k] + pairs.z[first] + (pairs.z[second] if second else 0.0))
         pairs.z[k] *= scale
-        pairs.z[rows.subject[k]] *= scale
+        pairs.z[first] *= scale
+        if second:
+            pairs.z[second] *= scale
 
 
 @kernel
@@ -139,6 +167,8 @@ def measure_pairs(rows: Inequalities, pairs: Pairs, part: int, totals: np.void) 
     for k in range(rows.excess_start[part], rows.start[part + 1]):
         totals["cost"] += rows.level[k] * pairs.s[k]
         pairs.offset[rows.subject[k]] -= pairs.s[k]
+        if rows.partner[k]:
+            pairs.offset[rows.partner[k]] -= pairs.s[k]
     totals["violation"] = largest(violations)
 
 

@@ -1,0 +1,79 @@
+"""Reserve requirements: which units count towards each, their input errors, and their changes."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from aropf.compute.arrays import Ints
+from aropf.network.faults import Fault
+from aropf.network.groups import Reserve
+from aropf.network.members import member_problems, member_rows
+from aropf.network.model import Network, bare_name
+
+# No market comes near these, and the solver loses its digits beside a higher price.
+HIGHEST_PRICE, MOST_RESERVE_MW = 1e9, 1e9
+# Each requirement joins all of its units in the Newton system.
+MAX_RESERVES = 1000
+
+
+def reserve_rows(network: Network, reserve: Reserve) -> Ints:
+    """Returns the rows of the generators that count towards it: all, if it lists none."""
+    if not (reserve.generator_ids or reserve.generator_names):
+        return np.arange(len(network.generators))
+    return member_rows(network, "generator", reserve.generator_ids, reserve.generator_names)
+
+
+def changed_reserves(network: Network, changes: Sequence[Reserve]) -> tuple[Reserve, ...]:
+    """Returns the requirements, changed by name. What is left out stays; a new one goes last."""
+    if not changes:
+        return network.reserves
+    by_name = {bare_name(each.name): each for each in network.reserves}
+    for change in changes:
+        old = by_name.get(bare_name(change.name), change)
+        listing = change if change.generator_ids or change.generator_names else old
+        by_name[bare_name(change.name)] = dataclasses.replace(
+            listing,
+            name=old.name,
+            direction=change.direction or old.direction,
+            mw=old.mw if change.mw is None else change.mw,
+            shortage=change.shortage or old.shortage,
+        )
+    return tuple(by_name.values())
+
+
+def reserve_faults(network: Network, reserves: Sequence[Reserve]) -> Iterator[Fault]:
+    if len(reserves) > MAX_RESERVES:
+        yield Fault("reserve", "", f"there are {len(reserves):,}; the most is {MAX_RESERVES:,}")
+        return
+    for number, each in enumerate(reserves, 1):
+        for field, problem in _problems(network, each):
+            yield Fault("reserve", field, problem, number, name=each.name)
+
+
+def price_problem(price: float) -> str:
+    """Returns what is wrong with a price at which something gives way, or nothing."""
+    if not price > 0:
+        return f"must be a positive number, not {price:g}"
+    return f"must be at most {HIGHEST_PRICE:g}, not {price:g}" * (price > HIGHEST_PRICE)
+
+
+def _problems(network: Network, reserve: Reserve) -> Iterator[tuple[str, str]]:
+    if not reserve.name.strip():
+        yield "name", "is required"
+    if reserve.mw is None:
+        yield "mw", "is required, unless the name is that of a registered requirement"
+    elif not 0 <= reserve.mw <= MOST_RESERVE_MW:
+        yield "mw", f"must be from 0 to {MOST_RESERVE_MW:g}, not {reserve.mw:g}"
+    yield from member_problems(network, "generator", reserve.generator_ids, reserve.generator_names)
+    for place, step in enumerate(reserve.shortage):
+        if not step.mw > 0:
+            yield f"shortage[{place}].mw", f"must be a positive number, not {step.mw:g}"
+        if problem := price_problem(step.price_per_mwh):
+            yield f"shortage[{place}].price_per_mwh", problem
+    for place, (before, step) in enumerate(pairwise(reserve.shortage), 1):
+        if step.price_per_mwh < before.price_per_mwh:
+            order = f"{step.price_per_mwh:g} follows {before.price_per_mwh:g}"
+            problem = f"the steps are out of order: {order}, and the cheapest must come first"
+            yield f"shortage[{place}].price_per_mwh", problem

@@ -1,0 +1,87 @@
+"""A day's snapshots, each tied to the answer before it as an EMS ties them."""
+
+import dataclasses
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from aropf.compute.arrays import Floats
+from aropf.network.model import Network
+from aropf.network.snapshots.listing import listing, with_rows
+from aropf.network.snapshots.snapshot import GeneratorChanges, Ramps, Snapshot
+
+
+def with_intervals(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """Returns them, each with the time since the one before. The first is as long as the second."""
+    if len(snapshots) < 2:
+        return list(snapshots)
+    gaps = [
+        (b.time - a.time).total_seconds() / 60 if a.time and b.time else 0.0
+        for a, b in pairwise(snapshots)
+    ]
+    pairs = zip(snapshots, [gaps[0], *gaps], strict=True)
+    return [dataclasses.replace(s, interval_minutes=gap) if gap > 0 else s for s, gap in pairs]
+
+
+class Chain:
+    """Gives each snapshot the last answer as its present outputs, and with `ramps` ramps from them.
+
+    In its first step and its last, a unit gives at most its minimum or one step's ramp, whichever
+    is more. Before a stop, its maximum is walked down at its rate. A present output that a
+    snapshot's own `ramps` give is a measurement, and stands.
+    """
+
+    def __init__(self, network: Network, snapshots: Sequence[Snapshot], ramps: bool) -> None:
+        self._network, self._ramps, self.snapshots = network, ramps, with_intervals(snapshots)
+        self._highest = self._walked_down() if ramps else []
+
+    def snapshot(self, step: int, last: tuple[int, Floats] | None) -> Snapshot:
+        """Returns a step's snapshot. `last` is the latest step with a dispatch, and its outputs."""
+        snapshot, ids = self.snapshots[step], self._network.generators.element_ids()
+        found = (listing(self._network, snapshot, part) for part in ("generators", "ramps"))
+        if any(each.faults for each in found):
+            return snapshot
+        measured = self._column(step, "present_p_mw", np.full(len(ids), np.nan), "ramps")
+        present = np.where(np.isnan(measured), last[1] if last else np.nan, measured)
+        listed = listing(self._network, snapshot, "generators")
+        changes = {name: self._column(step, name) for name in listed.columns}
+        # An output on a unit that is off would be taken for bad telemetry.
+        is_on = self._column(step, "in_service")
+        if last:
+            changes["p_mw"] = present * is_on
+        ramps = snapshot.ramps
+        if self._ramps:
+            changes["p_max_mw"] = np.minimum(self._column(step, "p_max_mw"), self._highest[step])
+            down, up = self._rates(step)
+            starts = ~self._column(last[0], "in_service") if last else False
+            straight = self._column(step, "p_min_mw") / snapshot.interval_minutes
+            up = np.where(starts, np.maximum(up, straight), up)
+            rows = is_on & ~np.isnan(present) & (np.minimum(down, up) < np.inf)
+            ramps = Ramps(ids[rows], present[rows], up[rows], down[rows])
+        return dataclasses.replace(
+            snapshot, generators=GeneratorChanges(ids, **changes), ramps=ramps
+        )
+
+    def _walked_down(self) -> list[Floats]:
+        """Returns for each step the most from which each unit can still stop in time."""
+        highest = [np.full(len(self._network.generators), np.inf)]
+        for step in range(len(self.snapshots) - 1, 0, -1):
+            fall = self._rates(step)[0] * self.snapshots[step].interval_minutes
+            before = np.where(self._column(step, "in_service"), highest[-1] + fall, fall)
+            highest.append(np.maximum(before, self._column(step - 1, "p_min_mw")))
+        return highest[::-1]
+
+    def _rates(self, step: int) -> tuple[Floats, Floats]:
+        registered = self._network.generators.ramp_mw_per_minute
+        down = self._column(step, "down_mw_per_minute", registered, "ramps")
+        return down, self._column(step, "up_mw_per_minute", registered, "ramps")
+
+    def _column(
+        self, step: int, name: str, otherwise: Floats | None = None, part: str = "generators"
+    ) -> Any:
+        """Returns a value for each generator: the snapshot's, or else the registered one."""
+        rows, columns, _ = listing(self._network, self.snapshots[step], part)
+        whole = vars(self._network.generators)[name] if otherwise is None else otherwise
+        return with_rows(whole, rows, columns[name]) if name in columns else whole

@@ -1,0 +1,85 @@
+"""What passing a limit after an outage costs: its price cap, or else a penalty above every cap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.network.limits import LimitKind
+from aropf.powerflow.report import OutageViolations, SecurityReport, SecurityVerdict
+from aropf.solver.model.blocks.outage_cuts import Pairs
+from aropf.solver.model.blocks.price_caps import branch_caps
+from aropf.solver.model.formulation import Formulation
+
+# The penalty over the typical price; and that of a voltage, over that.
+PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
+# A hard limit outweighs the dearest cap by this factor, up to this many typical prices.
+OVER_CAPS, HIGHEST_PENALTY = 10.0, 1e4
+
+
+class Penalties(NamedTuple):
+    """For each of some pairs of outage and limit, per hour and per unit."""
+
+    price: Floats
+    is_capped: Flags
+    # Pairs with one key pay once, for the worst of them: those of a capped limit.
+    keys: Ints
+
+    def total(self, excess: Floats) -> float:
+        keys, first, group = np.unique(self.keys, return_index=True, return_inverse=True)
+        worst = np.zeros(len(keys))
+        np.maximum.at(worst, group, excess)
+        return float(self.price[first] @ worst)
+
+
+def penalties(pairs: Pairs, formulation: Formulation) -> Penalties:
+    network, caps = formulation.network, formulation.pricing.caps
+    on_voltage = is_on_voltage(pairs)
+    cap = np.where(on_voltage, caps.voltage_per_pu_hour or np.inf, np.inf)
+    if caps.outage_flow_per_mvah:
+        on_flow = pairs.kind >= LimitKind.APPARENT_POWER
+        by_branch = branch_caps(network, caps.outage_flow_per_mvah) * network.base_mva
+        cap[on_flow] = by_branch[pairs.row[on_flow]]
+    hard, is_capped = hard_penalty(formulation), cap < np.inf
+    price = np.where(is_capped, cap, hard * np.where(on_voltage, VOLTAGE_WEIGHT, 1.0))
+    return Penalties(price, is_capped, np.where(is_capped, -1 - pairs.limit_keys(), pairs.keys()))
+
+
+def hard_penalty(formulation: Formulation) -> float:
+    """Returns the penalty on a per unit of flow."""
+    caps, typical = formulation.pricing.caps, formulation.problem.price_scale
+    given = caps.shortage_per_mwh, caps.surplus_per_mwh, caps.flow_per_mvah
+    prices = [price for price in (*given, caps.outage_flow_per_mvah) if price]
+    if LimitKind.RESERVE in formulation.caps.steps:
+        prices += formulation.caps.steps[LimitKind.RESERVE][1].price.tolist()
+    over_caps = OVER_CAPS * max(prices, default=0.0) * formulation.network.base_mva
+    return max(PENALTY * typical, min(over_caps, HIGHEST_PENALTY * typical))
+
+
+def is_on_voltage(pairs: Pairs) -> Flags:
+    return (pairs.kind == LimitKind.VOLTAGE_MIN) | (pairs.kind == LimitKind.VOLTAGE_MAX)
+
+
+def is_within_caps(report: SecurityReport, formulation: Formulation) -> bool:
+    """Returns whether every outage has a steady state, and passes no limit that has no cap."""
+    if report.verdict != SecurityVerdict.INSECURE:
+        return report.verdict == SecurityVerdict.SECURE
+    passed = report.violations
+    if report.unsolved.contingencies or passed.count > len(passed.ids):
+        return False
+    return bool(_of_report(passed, formulation)[0].is_capped.all())
+
+
+def charged(passed: OutageViolations, formulation: Formulation) -> tuple[float, float]:
+    """Returns what these violations cost per hour: at their caps, and those without at one rate."""
+    found, amounts = _of_report(passed, formulation)
+    at_caps = found.total(amounts * found.is_capped)
+    return at_caps, hard_penalty(formulation) * float(amounts[~found.is_capped].sum())
+
+
+def _of_report(passed: OutageViolations, formulation: Formulation) -> tuple[Penalties, Floats]:
+    network, place = formulation.network, np.arange(len(passed.ids))
+    on_bus = passed.kinds <= LimitKind.VOLTAGE_MAX
+    row = np.where(on_bus, network.bus_rows(passed.ids), passed.ids - 1)
+    amounts = passed.amounts / np.where(on_bus, 1.0, network.base_mva)
+    return penalties(Pairs(place, passed.kinds, row), formulation), amounts
