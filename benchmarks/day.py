@@ -87,7 +87,7 @@ class Day:
         return dataclasses.replace(self, snapshots=list(map(without_support, self.snapshots)))
 
     def play(self, options: Options) -> Iterator[tuple[Snapshot, Solution]]:
-        feed, chain, last = Feed(self.network), Chain(self.network, self.snapshots, True), None
+        feed, chain, last = Feed(self.network), Chain(self.network, self.snapshots), None
         for step in range(len(self.snapshots)):
             snapshot = chain.snapshot(step, last)
             solution = feed.solve(snapshot, options)

@@ -51,6 +51,15 @@ def latest_check(gauge: str, by: str = BY_FEED) -> str:
     return f"sum by ({by}) (aropf_security_{gauge}{{{FEEDS}}} and on (instance, {BY_FEED}) {last})"
 
 
+def latest_answer(gauge: str, by: str = "") -> str:
+    """From the replicas that still answer the feed. One that it has left keeps its last values."""
+    answering = rate("solves_total", f"instance, {BY_FEED}")
+    return (
+        f"max by ({BY_FEED}{by and f', {by}'}) (aropf_{gauge}{{{FEEDS}}} "
+        f"and on (instance, {BY_FEED}) {answering} > 0)"
+    )
+
+
 def by_replica(gauge: str) -> dict[str, str]:
     return {f"{{{{instance}}}} {gauge.removeprefix('aropf_')}": f"{gauge}{{{SERVERS}}}"}
 
@@ -60,13 +69,10 @@ def a_minute(counter: str, by: str = "", labels: str = FEEDS) -> str:
 
 
 AGE = f"time() - {by_feed('last_success_timestamp_seconds')}"
-# A replica that a network has left still shows its last violation there.
-VIOLATION = (
-    f"max by ({BY_FEED}) (aropf_max_violation_pu{{{FEEDS}}} "
-    f"and on (instance, {BY_FEED}) {rate('solves_total', f'instance, {BY_FEED}')} > 0)"
-)
+VIOLATION = latest_answer("max_violation_pu")
 LAYER_TIME = f"{rate('layer_seconds_total', 'layer')} / scalar({rate('solves_total')})"
-WARM, OPTIMAL = 'start="warm"', 'termination="optimal"'
+WARM, OPTIMAL, RELAXED = 'start="warm"', 'termination="optimal"', 'termination="relaxed"'
+RESERVE = FEED + " {{reserve}}"
 
 HEADLINES = [
     Panel("Replicas", "none", {"": f"count(aropf_workers{{{SERVERS}}})"}),
@@ -81,6 +87,28 @@ ROWS = {
         Panel("Objective per hour", "short", {FEED: by_feed("objective_per_hour")}),
         Panel("Largest violation, pu", "sci", {FEED: VIOLATION}, is_logarithmic=True),
         Panel("Terminations", "opm", {"{{termination}}": a_minute("solves_total", "termination")}),
+    ],
+    "Prices and reserves": [
+        Panel(
+            "Hub prices per MWh",
+            "short",
+            {f"{FEED} {{{{hub}}}}": latest_answer("hub_price_per_mwh", "hub")},
+        ),
+        Panel(
+            "Price caps reached: what gives way",
+            "short",
+            {f"{FEED} {{{{kind}}}}": latest_answer("relaxed_amount", "kind")},
+        ),
+        Panel("Relaxed answers", "percentunit", {FEED: share("solves_total", RELAXED, BY_FEED)}),
+        Panel("Reserve held, MW", "short", {RESERVE: latest_answer("reserve_held_mw", "reserve")}),
+        Panel(
+            "Reserve short, MW", "short", {RESERVE: latest_answer("reserve_short_mw", "reserve")}
+        ),
+        Panel(
+            "Reserve prices per MWh",
+            "short",
+            {RESERVE: latest_answer("reserve_price_per_mwh", "reserve")},
+        ),
     ],
     "Trouble on feeds": [
         Panel(

@@ -42,6 +42,22 @@ tests:
               action: *infeasible
       - {alertname: AropfSolveInfeasible, eval_time: 70m}
 
+  - name: a price cap that is reached is no failed solve
+    interval: 1m
+    input_series:
+      - {series: 'aropf_solves_total{job="aropf", network="north", termination="relaxed"}', values: 0+0x19 1x40}
+    alert_rule_test:
+      - {alertname: AropfPriceCapReached, eval_time: 10m}
+      - {alertname: AropfSolveFailed, eval_time: 21m}
+      - {alertname: AropfSolveInfeasible, eval_time: 21m}
+      - alertname: AropfPriceCapReached
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, network: north}
+            exp_annotations:
+              summary: 'north, feed "": a load, a limit or a reserve gave way at its price cap'
+              action: The status page lists the caps that were reached. The dispatch counts on each of them, so act on any unserved load or overload.
+
   - name: a failed solve
     interval: 1m
     input_series:

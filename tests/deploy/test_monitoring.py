@@ -44,7 +44,7 @@ class Prometheus:
 
 @pytest.fixture(scope="module")
 def prometheus(tmp_path_factory):
-    """It has scraped a replay, a check, a refusal, and an unservable snapshot as a feed's first."""
+    """It has scraped a replay, a check, a refusal, a cap that is reached, and an infeasibility."""
     directory, port = tmp_path_factory.mktemp("prometheus"), free_port()
     with Server(directory) as server:
         shipped = (ROOT / "deploy/prometheus.yaml").read_text().replace("../", f"{ROOT}/")
@@ -64,8 +64,10 @@ def prometheus(tmp_path_factory):
                 client.solve("case14", load(99, 1), feed="checked")
 
             def has_seen_solves_go_on():
+                short = v1.Reserve(name="spin", mw=5, shortage=[{"mw": 9, "price_per_mwh": 90}])
+                client.solve("case14", v1.Snapshot(reserves=[short]), feed="market")
                 client.solve("case14", v1.Snapshot())
-                return any(prometheus.values("rate(aropf_solves_total[1m])"))
+                return any(prometheus.values('rate(aropf_solves_total{feed="market"}[1m])'))
 
             eventually(lambda: "ready to receive" in (directory / "prometheus.log").read_text())
             eventually(has_seen_solves_go_on)
@@ -134,5 +136,6 @@ def test_prometheus_has_data_for_every_query_and_alert(prometheus):
         return {(labels["alertname"], labels.get("feed")) for labels in alerts}
 
     caused = {("AropfSolveInfeasible", "study"), ("AropfSnapshotDoubtful", "study")}
+    caused.add(("AropfPriceCapReached", "market"))
     eventually(lambda: firing() >= caused | {("AropfSnapshotRefused", "checked")})
-    assert {feed for _, feed in firing()} == {"study", "checked"}
+    assert {feed for _, feed in firing()} == {"study", "checked", "market"}

@@ -78,6 +78,8 @@ class Client:
         timeout: float | None = None,
         contingencies: File | v1.ContingencyFile | Iterable[v1.Contingency] = (),
         interfaces: File | v1.InterfaceFile | Iterable[v1.Interface] = (),
+        reserves: Iterable[v1.Reserve] = (),
+        hubs: Iterable[v1.Hub] = (),
     ) -> v1.RegisterNetworkResponse:
         """`source`, `contingencies` and `interfaces` are each a path, a file, or messages.
 
@@ -95,6 +97,8 @@ class Client:
             network=source if isinstance(source, v1.Network) else None,
             regionalization=regionalization,
             replace=replace,
+            reserves=reserves,
+            hubs=hubs,
         )
         if isinstance(contingencies, v1.ContingencyFile):
             request.contingency_file.CopyFrom(contingencies)

@@ -25,11 +25,23 @@ groups:
           summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot could not be served within limits'
           action: Read the violations on the status page, and check the snapshot's data there before acting on the grid.
 
+      - alert: AropfPriceCapReached
+        expr: |
+          count by (namespace, job, network, feed) (
+            increase(aropf_solves_total{job="aropf", feed=~".*", termination="relaxed"}[15m]) > 0
+            or aropf_solves_total{job="aropf", feed=~".*", termination="relaxed"} > 0
+              unless last_over_time(aropf_solves_total{job="aropf"}[1h] offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a load, a limit or a reserve gave way at its price cap'
+          action: The status page lists the caps that were reached. The dispatch counts on each of them, so act on any unserved load or overload.
+
       - alert: AropfSolveFailed
         expr: |
           count by (namespace, job, network, feed, termination) (
-            increase(aropf_solves_total{job="aropf", feed=~".*", termination!~"optimal|infeasible"}[15m]) > 0
-            or aropf_solves_total{job="aropf", feed=~".*", termination!~"optimal|infeasible"} > 0
+            increase(aropf_solves_total{job="aropf", feed=~".*", termination!~"optimal|relaxed|infeasible"}[15m]) > 0
+            or aropf_solves_total{job="aropf", feed=~".*", termination!~"optimal|relaxed|infeasible"} > 0
               unless last_over_time(aropf_solves_total{job="aropf"}[1h] offset 15m)
           )
         labels: {severity: warning}

@@ -14,15 +14,16 @@ from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.steady.violations import MAX_VIOLATIONS
-from aropf.reports import controls, security, state
+from aropf.reports import controls, market, security, state
 from aropf.reports.context import AnyContext, ReportContext, has_dispatch, has_prices
 from aropf.reports.listing import Listing
-from aropf.reports.tables import further_tables
+from aropf.reports.tables import further_tables, market_tables
 from aropf.reports.wording import OBJECTIVE_UNITS, counted, headline, number, outcome, start
-from aropf.solver.options import Options
+from aropf.solver.options import Options, PriceCaps
 from aropf.solver.solution import Reason, Solution
 
 if TYPE_CHECKING:
+    from aropf.formats.export import Columns
     from aropf_client import v1
 
 
@@ -90,6 +91,7 @@ def solution_facts(
         "objective": f"{fixed(objective, 2)} {OBJECTIVE_UNITS[options.objective]}",
         "of which": report and security.cost_sentence(report, objective, options.objective),
         **dict(controls.sentences(solution, options) if has_dispatch(solution) else ()),
+        **dict(market.costs(solution)),
         "penalty": solution.penalty_per_hour and f"{solution.penalty_per_hour:.2f} per hour",
         "violation": f"{solution.max_violation_pu:.1e} pu",
         **_totals(solution, network),
@@ -135,7 +137,9 @@ def _solution_tables(
     context: ReportContext[Solution], registered: Network | None, full: bool
 ) -> Iterator[Listing]:
     solution, priced = context.answer, has_prices(context.answer)
-    yield state.violations(context, solution.violations, "Violations")
+    hard = [each for each in solution.violations if not market.cap_of(context, each)]
+    yield state.violations(context, hard, "Violations")
+    yield market.caps_reached(context)
     yield from security.failures(context)
     if has_dispatch(solution):
         yield controls.moves(context)
@@ -146,6 +150,9 @@ def _solution_tables(
     # Rounds of security or of rounding make dozens.
     if full or len(solution.phases) <= context.row_limit.shown // 2 or not has_dispatch(solution):
         yield state.phases(solution)
+    yield market.reserves(context)
+    if priced and (context.network.hubs or len(solution.hubs.names) > 1):
+        yield market.hubs(context)
     if has_dispatch(solution):
         yield from _element_tables(context, priced)
     if priced:
@@ -178,6 +185,8 @@ def _state(network: Network, snapshot: Snapshot | None) -> Network:
 def _failure(answer: Solution | PowerFlow) -> str:
     if isinstance(answer, PowerFlow):
         return "" if answer.converged else "not a steady state"
+    if answer.termination.reason == Reason.RELAXED:
+        return "relaxed: something gives way at its price cap"
     return f"not an optimum: {outcome(answer)}" * (answer.termination.reason != Reason.OPTIMAL)
 
 
@@ -190,7 +199,7 @@ def _warn_and_write(context: AnyContext, registered: Network, outputs: OutputFla
         print_warnings([f"the results written are {failure}"])
     if outputs.csv:
         write_tables(outputs.csv, network, answer)
-        for name, columns in further_tables(context):
+        for name, columns in (*further_tables(context), *_market_tables(context)):
             write_csv(Path(outputs.csv, f"{name}.csv"), columns)
         if answer.security and (passed := answer.security.violations).count > len(passed.ids):
             rows = f"{len(passed.ids):,} of {passed.count:,}"
@@ -199,6 +208,14 @@ def _warn_and_write(context: AnyContext, registered: Network, outputs: OutputFla
         print_warnings(write_case(outputs.solved_case, network.with_own_limits(), answer))
     if outputs.plot:
         _plot(context, outputs.plot)
+
+
+def _market_tables(context: AnyContext) -> Iterator[tuple[str, "Columns"]]:
+    """Yields them for a solution with hubs, reserves or price caps."""
+    network, answer = context.network, context.answer
+    is_asked = network.hubs or network.reserves or context.options.price_caps != PriceCaps()
+    if isinstance(answer, Solution) and (is_asked or answer.termination.reason == Reason.RELAXED):
+        yield from market_tables(ReportContext(network, answer, context.options))
 
 
 def _plot(context: AnyContext, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path, PurePath
+from typing import Any
 
 from aropf.formats.archives import is_zip, members, pack_folder
 from aropf.formats.contingencies.sources import read_contingencies
@@ -11,11 +12,11 @@ from aropf.formats.limits import check_file_size, refusal
 from aropf.formats.pypsa.series import series_of
 from aropf.formats.solved_state import with_state_check
 from aropf.formats.sources import is_matpower, read_matpower, read_other, with_cost_file
-from aropf.formats.tables import interfaces
+from aropf.formats.tables import hubs, interfaces, reserves
 from aropf.formats.tap_ranges import with_tap_range, with_tap_ranges
 from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
-from aropf.network.groups import Interface
+from aropf.network.groups import Hub, Interface
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshots.snapshot import Snapshot
 
@@ -25,8 +26,10 @@ __all__ = [
     "parse",
     "read",
     "read_contingencies",
+    "read_hubs",
     "read_interfaces",
     "read_series",
+    "with_reserves",
     "with_tap_range",
     "with_tap_ranges",
 ]
@@ -41,16 +44,17 @@ def read(
     flow_limit: FlowLimit | None = None,
     costs: FilePath | None = None,
     case_interfaces: bool = False,
+    case_reserves: bool = False,
 ) -> Network:
     """Reads and validates a file, a folder or a built-in case.
 
     `costs` is a table, PSS/E's `.rop` or `.inl`, or a zip or folder of those two.
-    `case_interfaces` takes a MATPOWER case's `if` fields as interface limits.
+    `case_interfaces` takes a MATPOWER case's `if` fields as interface limits, and `case_reserves`
+    its field `reserves`.
     """
     cost_file = None if costs is None else _file_or_folder(costs)
-    return parse(
-        *load(case), flow_limit=flow_limit, costs=cost_file, case_interfaces=case_interfaces
-    )
+    asked: dict[str, Any] = {"case_interfaces": case_interfaces, "case_reserves": case_reserves}
+    return parse(*load(case), flow_limit=flow_limit, costs=cost_file, **asked)
 
 
 def read_series(
@@ -84,15 +88,18 @@ def parse(
     flow_limit: FlowLimit | None = None,
     costs: tuple[str, bytes] | None = None,
     case_interfaces: bool = False,
+    case_reserves: bool = False,
 ) -> Network:
     """Reads and validates a file's content. Raises `InputError` with every input error."""
     check_file_size(len(content))
     flow_limit = None if flow_limit is None else FlowLimit(flow_limit)
     is_foreign = not is_matpower(name, content)
+    if is_foreign and case_reserves:
+        raise refusal("only a MATPOWER case has a field of reserves")
     if is_foreign:
         network = read_other(name, content, flow_limit)
     else:
-        network = read_matpower(name, content, flow_limit, case_interfaces)
+        network = read_matpower(name, content, flow_limit, case_interfaces, case_reserves)
     if not network.state_check:
         network = with_state_check(network)
     network = dataclasses.replace(network, name=PurePath(name).stem)
@@ -106,6 +113,16 @@ def parse(
 def read_interfaces(source: Source, network: Network) -> tuple[Interface, ...]:
     """Reads interfaces from a CSV or Excel table, given as a path or a name and content."""
     return interfaces.read_interfaces(read_source(source), network)
+
+
+def read_hubs(source: Source, network: Network) -> tuple[Hub, ...]:
+    """Reads hubs from a CSV or Excel table, given as a path or a name and content."""
+    return hubs.read_hubs(read_source(source), network)
+
+
+def with_reserves(network: Network, source: Source) -> Network:
+    """Adds the requirements and the offers of a CSV or Excel table of reserves."""
+    return reserves.with_reserves(network, read_source(source))
 
 
 def _file_or_folder(path: FilePath) -> tuple[str, bytes]:

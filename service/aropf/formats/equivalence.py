@@ -39,7 +39,16 @@ def are_equivalent(one: Network, other: Network) -> bool:
 
 def is_earlier_reading(one: Network, other: Network) -> bool:
     """Whether `one` may be the file of `other`, as a reader gave it that had fewer columns."""
+    if uses_prices(one) or uses_prices(other):
+        return False
     return not _has_later_columns(one) and _has_later_columns(other) and are_equivalent(one, other)
+
+
+def uses_prices(network: Network) -> bool:
+    """Whether it has reserves, offers, hubs or price caps of its own."""
+    columns = (*network.generators.columns(), *network.branches.columns())
+    given = (values for name, values in columns if name.startswith(("reserve_", "price_cap")))
+    return bool(network.reserves or network.hubs) or any(values.any() for values in given)
 
 
 def have_same_elements(one: Network, other: Network) -> bool:

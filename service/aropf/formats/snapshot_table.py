@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.files import FilePath, read_file
-from aropf.formats.tables.names import LOCKS, PARTS
+from aropf.formats.tables.names import LOCKS, PARTS, RATES
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
 from aropf.formats.tables.snapshot_columns import SnapshotColumns, time_columns
 from aropf.formats.tables.times import Moment, Times, date_order_in, time_zone, zone_in
 from aropf.formats.wording import faults_of, in_line_order, quoted
 from aropf.network.faults import refuse
-from aropf.network.groups import Interface
+from aropf.network.groups import Interface, Reserve
 from aropf.network.model import Network
 from aropf.network.naming import elements_text
 from aropf.network.snapshots.apply import apply_snapshot
-from aropf.network.snapshots.snapshot import Loads, Snapshot
+from aropf.network.snapshots.chain import with_intervals
+from aropf.network.snapshots.snapshot import Loads, Ramps, Snapshot
 
 _HEADER_NEEDS = "a column named time, and either a column for each bus or element, id and value"
 
@@ -35,12 +36,18 @@ _GAPS = {
 
 
 def read_snapshots(
-    path: FilePath, network: Network, *, timezone: str | None = None, date_order: str | None = None
+    path: FilePath,
+    network: Network,
+    *,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    ramps: bool = False,
 ) -> list[Snapshot]:
     """Returns the table's snapshots, oldest first. Raises `InputError` with every input error.
 
     `timezone` is the zone of times that state none, such as "Europe/Paris". `date_order` is "dmy",
-    "mdy" or "ymd", for dates that do not show it.
+    "mdy" or "ymd", for dates that do not show it. A unit with a rate in the table ramps from its
+    present output there; with `ramps`, so does one with its registered rate.
     """
     columns = SnapshotColumns(network)
     name, content = read_file(path)
@@ -49,7 +56,8 @@ def read_snapshots(
         columns.read_header(sheet)
         steps = _Steps(sheet, columns, timezone, date_order)
         refuse(in_line_order(sheet.faults))
-    return [snapshot_of(network, time, values, steps.loads) for time, values in steps.in_order()]
+    listed = [snapshot_of(network, *each, steps.loads, ramps) for each in steps.in_order()]
+    return with_intervals(listed) if any(each.ramps for each in listed) else listed
 
 
 class _Steps:
@@ -159,10 +167,17 @@ def _overlaps(values: Values, changes: list[tuple[str, str, int, float]]) -> boo
 
 
 def snapshot_of(
-    network: Network, time: datetime | None, values: Values, loads: Mapping[str, set[int]]
+    network: Network,
+    time: datetime | None,
+    values: Values,
+    loads: Mapping[str, set[int]],
+    ramps: bool = False,
 ) -> Snapshot:
     """Builds one time's snapshot. `loads` are the bus rows that should have a value, by field."""
-    parts = {part: _part(network, part, fields) for part, fields in values.items()}
+    units = values.get("generators", {})
+    others = values | {"generators": {f: given for f, given in units.items() if f not in RATES}}
+    parts = {part: _part(network, part, fields) for part, fields in others.items() if fields}
+    parts["ramps"] = _ramps(network, units, ramps)
     return Snapshot(time, **parts, warnings=tuple(_gaps(network, values.get("loads", {}), loads)))
 
 
@@ -171,6 +186,8 @@ def _part(network: Network, part: str, fields: Fields) -> Any:
     rows = sorted(set().union(*fields.values()))
     if part == "interfaces":
         return tuple(_interface(network, row, fields) for row in rows)
+    if part == "reserves":
+        return tuple(Reserve(network.reserves[row].name, mw=fields["mw"][row]) for row in rows)
     _, kind, table_name = PARTS[part]
     state = _with_active_loads(network, fields) if part == "loads" else network
     table = state.all_tables()[table_name]
@@ -182,8 +199,19 @@ def _part(network: Network, part: str, fields: Fields) -> Any:
 
 
 def _interface(network: Network, row: int, fields: Fields) -> Interface:
-    lowest, highest = (fields.get(field, {}).get(row) for field in ("min_mw", "max_mw"))
-    return Interface(network.interfaces[row].name, min_mw=lowest, max_mw=highest)
+    given: dict[str, Any] = {field: values.get(row) for field, values in fields.items()}
+    return Interface(network.interfaces[row].name, **given)
+
+
+def _ramps(network: Network, units: Fields, with_present: bool) -> Ramps | None:
+    """Returns the ramps. A present output that is missing is NaN, for a `Chain` to fill in."""
+    asking = (*RATES, "p_mw") if with_present else RATES
+    if not (rows := sorted(set().union(*(units.get(field, ()) for field in asking)))):
+        return None
+    registered = network.generators.ramp_mw_per_minute
+    up, down = ([units.get(rate, {}).get(row, registered[row]) for row in rows] for rate in RATES)
+    present = [units.get("p_mw", {}).get(row, np.nan) for row in rows]
+    return Ramps(*map(np.array, (np.add(rows, 1), present, up, down)))
 
 
 def _with_locks(part: str, fields: Fields) -> Fields:

@@ -26,13 +26,17 @@ def is_matpower(name: str, content: bytes) -> bool:
 
 
 def read_matpower(
-    name: str, content: bytes, flow_limit: FlowLimit | None, with_interfaces: bool
+    name: str,
+    content: bytes,
+    flow_limit: FlowLimit | None,
+    with_interfaces: bool,
+    with_reserves: bool,
 ) -> Network:
     suffix = PurePath(name).suffix.lower()
     if suffix == ".mat" or is_mat_file(content):
-        return to_network(read_mat_file(content), flow_limit, with_interfaces)
+        return to_network(read_mat_file(content), flow_limit, with_interfaces, with_reserves)
     if "baseMVA" in (text := decode(content)) or suffix == ".m":
-        return to_network(read_m_file(text), flow_limit, with_interfaces)
+        return to_network(read_m_file(text), flow_limit, with_interfaces, with_reserves)
     raise refusal(f"the format is not known: the name must end in .m, .mat, {', '.join(_SUFFIXES)}")
 
 

@@ -11,6 +11,7 @@ from aropf.network.faults import Fault
 from aropf.network.groups import Reserve
 from aropf.network.members import member_problems, member_rows
 from aropf.network.model import Network, bare_name
+from aropf.network.naming import element_text
 
 # No market comes near these, and the solver loses its digits beside a higher price.
 HIGHEST_PRICE, MOST_RESERVE_MW = 1e9, 1e9
@@ -50,6 +51,15 @@ def reserve_faults(network: Network, reserves: Sequence[Reserve]) -> Iterator[Fa
     for number, each in enumerate(reserves, 1):
         for field, problem in _problems(network, each):
             yield Fault("reserve", field, problem, number, name=each.name)
+
+
+def unoffered(network: Network) -> Iterator[str]:
+    """Yields a warning for each requirement that no registered offer counts towards."""
+    for number, each in enumerate(network.reserves, 1):
+        column = f"reserve_{'down' if each.is_down else 'up'}_max_mw"
+        if each.mw and not vars(network.generators)[column][reserve_rows(network, each)].any():
+            subject = element_text(network, "reserve", number)
+            yield f"{subject} cannot be held until one of its generators is given a {column}"
 
 
 def price_problem(price: float) -> str:

@@ -25,7 +25,7 @@ from aropf.network.model import (
     SwitchedShunts,
 )
 from aropf.network.naming import elements_text, first_few, noun
-from aropf.network.reserves import HIGHEST_PRICE, price_problem, reserve_faults
+from aropf.network.reserves import HIGHEST_PRICE, price_problem, reserve_faults, unoffered
 
 # No quantity of a grid comes near these, and past them the arithmetic overflows.
 LARGEST_VALUE, SMALLEST_DIVISOR = 1e12, 1e-12
@@ -78,6 +78,7 @@ def network_warnings(network: Network) -> list[str]:
     """Returns the warnings about a valid network, to be given once."""
     warnings = [notice.text for notice in positions_out_of_range(network)]
     warnings += stepless(network)
+    warnings += unoffered(network)
     if couplers := (np.flatnonzero(network.branches.is_coupler()) + 1).tolist():
         warnings.append(
             f"branches with no impedance are taken as couplers of {COUPLER_REACTANCE_PU:g} pu "

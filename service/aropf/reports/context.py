@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from aropf.network.groups import Contingency
+from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.naming import element_text, noun
 from aropf.reports.listing import RowLimit
@@ -59,13 +60,26 @@ AnyContext = ReportContext["Solution | PowerFlow"]
 
 
 def has_dispatch(solution: Solution) -> bool:
-    """Whether the dispatch serves the base case: it is optimal, or fails only on security."""
-    if solution.termination.reason == Reason.OPTIMAL:
+    """Whether the dispatch is a state that exists: any power that it lacks has a price cap."""
+    if _is_optimum(solution):
         return True
-    return bool(solution.security and solution.security.rounds and not solution.violations)
+    is_balanced = all(each.kind > LimitKind.REACTIVE_SURPLUS for each in solution.violations)
+    return solution.termination.reason == Reason.INFEASIBLE and is_balanced
 
 
 def has_prices(solution: Solution) -> bool:
-    """Whether the multipliers are locational marginal prices (LMPs)."""
-    reason = solution.termination.reason
-    return has_dispatch(solution) and reason in (Reason.OPTIMAL, Reason.INFEASIBLE)
+    """Whether the multipliers are locational marginal prices (LMPs), and not penalties."""
+    is_verdict = solution.termination.reason in (Reason.OPTIMAL, Reason.RELAXED, Reason.INFEASIBLE)
+    return is_verdict and _is_optimum(solution)
+
+
+def _is_optimum(solution: Solution) -> bool:
+    """Whether it is one, with its caps, though it may fail on security or on a hard reserve."""
+    if solution.termination.reason in (Reason.OPTIMAL, Reason.RELAXED):
+        return True
+    if solution.security and solution.security.rounds:
+        return True
+    lacks_reserve = solution.reserves.short_mw.any() and not any(
+        p.with_slack for p in solution.phases
+    )
+    return solution.termination.reason == Reason.INFEASIBLE and bool(lacks_reserve)

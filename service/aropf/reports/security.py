@@ -31,8 +31,13 @@ def verdict_sentence(report: SecurityReport) -> str:
     """Returns the sentence that explains the verdict."""
     count, violations = report.contingency_count, report.violations
     all_of_them = counted(count, "outage")
+    holds = f"Every emergency limit holds after {'each of ' * (count != 1)}{all_of_them}"
     if report.verdict == SecurityVerdict.SECURE:
-        return f"Every emergency limit holds after {'each of ' * (count != 1)}{all_of_them}."
+        return f"{holds}."
+    if report.verdict == SecurityVerdict.INSECURE and not (
+        violations.count or report.unsolved.reasons
+    ):
+        return f"{holds}, but a price cap is reached before any."
     if not report.checked_count:
         return f"None of {all_of_them} was checked."
     failed = len({*violations.contingencies, *report.unsolved.contingencies})

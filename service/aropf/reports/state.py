@@ -93,6 +93,9 @@ def generators(context: AnyContext) -> Listing:
         ">of at most": numbers(units.p_max_mw[rows]),
         ">MVAr": numbers(results.q_mvar[rows]),
     }
+    for way, held in (("up", results.reserve_up_mw), ("down", results.reserve_down_mw)):
+        if held.any():
+            columns[f">reserve {way}"] = numbers(held[rows])
     return Listing("Generators", columns, int(units.in_service.sum()), "largest outputs")
 
 

@@ -1,21 +1,21 @@
 """The CSV tables beyond the elements' results: violations, loadings, redispatch and moves."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from aropf.compute.arrays import Ints
+from aropf.formats.export import Columns
 from aropf.network.limits import LimitKind
 from aropf.network.naming import name_of
 from aropf.powerflow.report import SecurityReport
-from aropf.reports.context import AnyContext
+from aropf.reports.context import AnyContext, ReportContext
 from aropf.reports.loading import outage_loadings
+from aropf.reports.market import cap_of
 from aropf.reports.security import emergency_limits
 from aropf.solver.options import Objective
 from aropf.solver.solution import Solution
-
-Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 
 def further_tables(context: AnyContext) -> Iterator[tuple[str, Columns]]:
@@ -27,9 +27,33 @@ def further_tables(context: AnyContext) -> Iterator[tuple[str, Columns]]:
         if answer.controls or context.options.objective == Objective.MOVEMENT:
             yield "moves", _moves(context, answer)
     else:
-        missed = answer.violations
-        columns = _limits(context, np.array([v.kind for v in missed]), [v.id for v in missed])
-        yield "violations", {**columns, "amount": [each.amount for each in missed]}
+        yield "violations", _violations(context)
+
+
+def market_tables(context: ReportContext[Solution]) -> Iterator[tuple[str, Columns]]:
+    """Yields the hubs, what gives way, the binding limits, and any reserves."""
+    solution, listed = context.answer, context.network.reserves
+    yield "hubs", {"name": solution.hubs.names, "price_per_mwh": solution.hubs.price_per_mwh}
+    caps = [cap_of(context, each) or "" for each in solution.violations]
+    yield "violations", {**_violations(context), "price_cap": caps}
+    binding = solution.binding_limits
+    columns = _limits(context, binding.kinds, binding.ids)
+    yield "binding_limits", columns | {"shadow_price": binding.shadow_prices}
+    if listed:
+        results = {
+            name: values for name, values in vars(solution.reserves).items() if name != "names"
+        }
+        ways, required = [each.direction or "up" for each in listed], [each.mw for each in listed]
+        yield (
+            "reserves",
+            {"name": solution.reserves.names, "direction": ways, "mw": required} | results,
+        )
+
+
+def _violations(context: AnyContext) -> Columns:
+    missed = context.answer.violations
+    columns = _limits(context, np.array([v.kind for v in missed]), [v.id for v in missed])
+    return {**columns, "amount": [each.amount for each in missed]}
 
 
 def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str, Columns]]:
@@ -73,15 +97,11 @@ def _moves(context: AnyContext, solution: Solution) -> Columns:
 
 
 def _limits(context: AnyContext, numbers: Ints, ids: Ints | list[int]) -> dict[str, Any]:
-    """Returns the columns that name limits. In a solution, an active balance is a reserve."""
+    """Returns the columns that name limits. One with the id 0 is an outage's need of reserve."""
     kinds, ids = [LimitKind(each) for each in numbers.tolist()], np.asarray(ids, int).tolist()
-    is_solution = isinstance(context.answer, Solution)
-    elements = [
-        "reserve" if is_solution and kind <= LimitKind.ACTIVE_SURPLUS else kind.element
-        for kind in kinds
-    ]
+    elements = [kind.element if id else "reserve" for kind, id in zip(kinds, ids, strict=True)]
     keys = list(zip(elements, ids, strict=True))
-    names = {key: name_of(context.network, *key) for key in set(keys) if key[0] != "reserve"}
+    names = {key: name_of(context.network, *key) for key in set(keys) if key[1]}
     return {
         "element": elements,
         "id": ids,

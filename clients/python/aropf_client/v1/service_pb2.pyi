@@ -14,7 +14,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class RegisterNetworkRequest(_message.Message):
-    __slots__ = ("network_id", "case_file", "network", "regionalization", "replace", "contingencies", "contingency_file", "interfaces", "interface_file")
+    __slots__ = ("network_id", "case_file", "network", "regionalization", "replace", "contingencies", "contingency_file", "interfaces", "interface_file", "reserves", "hubs")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     CASE_FILE_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FIELD_NUMBER: _ClassVar[int]
@@ -24,6 +24,8 @@ class RegisterNetworkRequest(_message.Message):
     CONTINGENCY_FILE_FIELD_NUMBER: _ClassVar[int]
     INTERFACES_FIELD_NUMBER: _ClassVar[int]
     INTERFACE_FILE_FIELD_NUMBER: _ClassVar[int]
+    RESERVES_FIELD_NUMBER: _ClassVar[int]
+    HUBS_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     case_file: _network_pb2.CaseFile
     network: _network_pb2.Network
@@ -33,7 +35,9 @@ class RegisterNetworkRequest(_message.Message):
     contingency_file: _network_pb2.ContingencyFile
     interfaces: _containers.RepeatedCompositeFieldContainer[_network_pb2.Interface]
     interface_file: InterfaceFile
-    def __init__(self, network_id: _Optional[str] = ..., case_file: _Optional[_Union[_network_pb2.CaseFile, _Mapping]] = ..., network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., regionalization: _Optional[_Union[_network_pb2.Regionalization, _Mapping]] = ..., replace: _Optional[bool] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., interface_file: _Optional[_Union[InterfaceFile, _Mapping]] = ...) -> None: ...
+    reserves: _containers.RepeatedCompositeFieldContainer[_network_pb2.Reserve]
+    hubs: _containers.RepeatedCompositeFieldContainer[_network_pb2.Hub]
+    def __init__(self, network_id: _Optional[str] = ..., case_file: _Optional[_Union[_network_pb2.CaseFile, _Mapping]] = ..., network: _Optional[_Union[_network_pb2.Network, _Mapping]] = ..., regionalization: _Optional[_Union[_network_pb2.Regionalization, _Mapping]] = ..., replace: _Optional[bool] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., interface_file: _Optional[_Union[InterfaceFile, _Mapping]] = ..., reserves: _Optional[_Iterable[_Union[_network_pb2.Reserve, _Mapping]]] = ..., hubs: _Optional[_Iterable[_Union[_network_pb2.Hub, _Mapping]]] = ...) -> None: ...
 
 class InterfaceFile(_message.Message):
     __slots__ = ("name", "content")

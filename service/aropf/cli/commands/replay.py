@@ -3,15 +3,17 @@
 import dataclasses
 from collections import Counter
 from contextlib import nullcontext
+from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from aropf.cli.command import Status
+from aropf.cli.command import Status, refusal
 from aropf.cli.day import seeded_day
 from aropf.cli.flags.case import ExtendedCaseFlags, SnapshotFlags
-from aropf.cli.flags.outputs import Json
+from aropf.cli.flags.outputs import Json, check_output_directory
+from aropf.cli.flags.ramps import check_rates, check_unchained, has_present_outputs
 from aropf.cli.flags.regions import RegionFlags
 from aropf.cli.flags.security import SecurityFlags
 from aropf.cli.flags.server import FeedFlags
@@ -22,7 +24,7 @@ from aropf.network.model import Network
 from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
 from aropf.reports.wording import counted, headline, outcome, start
-from aropf.solver.options import Objective, Options
+from aropf.solver.options import Objective, Options, PriceCaps
 from aropf.solver.solution import Reason, Solution
 
 if TYPE_CHECKING:
@@ -43,6 +45,8 @@ _COLUMNS = {
 }
 _OF_CHECK = {"verdict": "10"}
 _OF_SECURE = _OF_CHECK | {"rounds": ">6", "for security": ">12"}
+_OF_MARKET = {"highest price": ">13"}
+_OF_RESERVES = {"reserve short, MW": ">17"}
 _OF_MOVES = {"moves": ">5"}
 
 
@@ -59,6 +63,12 @@ def replay(
     ] = None,
     seed: Annotated[int, Option(min=0, help="The seed of the day's noise.")] = 0,
     *,
+    ramp: Annotated[
+        bool, Option("--ramp", help="Ramp each step from the last answer, as an EMS does.")
+    ] = False,
+    csv: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the day there, as tables for settlement.")
+    ] = None,
     table: SnapshotFlags,
     outages: SecurityFlags,
     moving: ControlFlags,
@@ -71,28 +81,35 @@ def replay(
     They are those of --snapshots, the case's own time series, or a seeded day of load. Without
     --server, this command's own server runs on a free loopback port, and leaves nothing behind.
     """
+    from aropf.cli.ems import Ems
     from aropf.cli.remote import connection, register
+    from aropf.cli.settlement import Settlement
     from aropf.cli.temporary_server import temporary_server
-    from aropf.server.rpc.messages import options_message, snapshot_message
+    from aropf.network.snapshots.chain import Chain, with_intervals
 
+    check_output_directory("--csv", csv)
     outages.refuse_cluster_with(server.server)
     settings, chosen = regions.settings()
-    options = solver.options(chosen, trace=False, split_prices=as_json)
+    options = solver.options(chosen, trace=False, split_prices=as_json or bool(csv))
     options = dataclasses.replace(options, controls=moving.controls(follows=True))
     network = case.network(options)
     options = dataclasses.replace(options, security=outages.settings(network))
-    listed = table.read(network, case)
-    count = (steps or _DAY_STEPS) if listed is None else len(listed[:steps])
-    snapshots = seeded_day(network, count, seed) if listed is None else listed[:count]
+    listed = table.read(network, case, ramp)
+    snapshots = with_intervals(listed or list(seeded_day(network, steps or _DAY_STEPS, seed)))
+    (check_rates if ramp else check_unchained)(network, snapshots[:steps], options)
+    if options.movement_price_per_mw and not (ramp or all(map(has_present_outputs, snapshots))):
+        raise refusal("needs --ramp, or a table with present_p_mw", "--movement-price")
+    chain, snapshots = Chain(network, snapshots) if ramp else None, snapshots[:steps]
     place = (
         nullcontext(server.server) if server.server else temporary_server(outages.dask_scheduler)
     )
     with place as address, connection(server, address) as client:
-        network_id = register(client, server, network, settings)
-        messages, wanted = map(snapshot_message, snapshots), options_message(options)
-        log = _Log(network, options, as_json)
-        with progress("Replaying", count) as bar:
-            for result in client.solve_stream(network_id, messages, wanted, feed=server.feed):
+        ems = Ems(client, register(client, server, network, settings), server.feed)
+        log, tables = _Log(network, options, as_json), csv and Settlement(csv, network, options)
+        with progress("Replaying", len(snapshots)) as bar:
+            for snapshot, result in ems.play(snapshots, options, chain):
+                if tables:
+                    tables.add(snapshot, result)
                 log.add(result)
                 bar.advance()
     return log.close()
@@ -110,6 +127,8 @@ class _Log:
         self._rounds: list[int] = []
         self._moves = self._steps_moved = 0
         self._columns = dict(_COLUMNS)
+        if network.reserves or options.price_caps != PriceCaps():
+            self._columns |= _OF_MARKET | (_OF_RESERVES if network.reserves else {})
         if mode:
             self._columns |= _OF_SECURE if mode == SecurityMode.SECURE else _OF_CHECK
         if options.controls.any_may_move or options.objective == Objective.MOVEMENT:
@@ -193,6 +212,8 @@ def _cells(solution: Solution) -> dict[str, object]:
         "objective": fixed(solution.objective_per_hour, 2),
         "violation, pu": f"{solution.max_violation_pu:.1e}",
         "moves": len(solution.moves),
+        "highest price": fixed(solution.buses.price_per_mwh.max(), 2),
+        "reserve short, MW": fixed(solution.reserves.short_mw.sum(), 1),
     }
     if report := solution.security:
         cells |= {"verdict": report.verdict.value, "rounds": report.rounds}

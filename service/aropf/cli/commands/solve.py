@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from aropf.cli.command import Status
+from aropf.cli.command import Status, refusal
 from aropf.cli.flags.case import ExtendedCaseFlags, StepFlags
 from aropf.cli.flags.outputs import OutputFlags
+from aropf.cli.flags.ramps import check_rates, check_unchained
 from aropf.cli.flags.regions import RegionFlags, narrowed
 from aropf.cli.flags.security import SecurityFlags
 from aropf.cli.flags.server import FeedFlags
@@ -27,6 +28,9 @@ def solve(
     case: ExtendedCaseFlags,
     *,
     table: StepFlags,
+    ramp: Annotated[
+        bool, Option("--ramp", help="Ramp each unit from the table's present_p_mw, at its rate.")
+    ] = False,
     outputs: OutputFlags,
     trace: Annotated[bool, Option("--trace", help="Put each iteration in the JSON.")] = False,
     outages: SecurityFlags,
@@ -48,7 +52,13 @@ def solve(
     options = dataclasses.replace(options, controls=moving.controls())
     network = case.network(options)
     options = dataclasses.replace(options, security=outages.settings(network))
-    inputs = network, table.snapshot(network, case), options
+    snapshot = table.snapshot(network, case, ramp)
+    if ramp and not (snapshot and snapshot.ramps):
+        raise refusal("needs --snapshots with a present_p_mw", "--ramp")
+    check_unchained(network, [snapshot] if snapshot else [], options)
+    if ramp and snapshot:
+        check_rates(network, [snapshot], options)
+    inputs = network, snapshot, options
     if server.server is None:
         solution, message = _solve_local(*inputs, settings, outages.dask_scheduler), None
     else:

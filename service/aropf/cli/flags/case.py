@@ -55,17 +55,15 @@ class CaseFlags:
             raise refusal(NO_COSTS)
         return dataclasses.replace(network, warnings=warnings)
 
-    def _read(self, case_interfaces: bool = False) -> Network:
+    def _read(self, **asked: bool) -> Network:
         from aropf.formats import read
 
-        return read(
-            self.case, flow_limit=self.flow_limit, costs=self.costs, case_interfaces=case_interfaces
-        )
+        return read(self.case, flow_limit=self.flow_limit, costs=self.costs, **asked)
 
 
 @dataclass(frozen=True)
 class ExtendedCaseFlags(CaseFlags):
-    """A case, with the limits and ranges that its file lacks."""
+    """A case, with the limits, reserves, hubs and ranges that its file lacks."""
 
     interfaces: Annotated[
         Path | None, Option(help="A table of interfaces: name, branch, sign, min_mw, max_mw.")
@@ -73,6 +71,13 @@ class ExtendedCaseFlags(CaseFlags):
     case_interfaces: Annotated[
         bool, Option("--case-interfaces", help="Take a MATPOWER case's `if` fields as interfaces.")
     ] = False
+    reserves: Annotated[
+        Path | None, Option(help="A table of reserve requirements, and of the offers for them.")
+    ] = None
+    case_reserves: Annotated[
+        bool, Option("--case-reserves", help="Take a MATPOWER case's `reserves` field.")
+    ] = False
+    hubs: Annotated[Path | None, Option(help="A table of hubs: name, bus, weight.")] = None
     tap_range: Annotated[
         str | None,
         Option(
@@ -90,19 +95,30 @@ class ExtendedCaseFlags(CaseFlags):
             print_warnings([_RANGES_UNUSED] * (not is_used))
         return super().network(options, is_solved=is_solved)
 
-    def _read(self, case_interfaces: bool = False) -> Network:
+    def _read(self, **asked: bool) -> Network:
         from aropf import formats
         from aropf.network.faults import refuse
+        from aropf.network.members import repeated_group_names
         from aropf.network.validation import repeated_names
 
         tap_range = None if self.tap_range is None else _tap_range(self.tap_range)
-        network = super()._read(self.case_interfaces)
+        network = super()._read(
+            case_interfaces=self.case_interfaces, case_reserves=self.case_reserves
+        )
         if self.case_interfaces and not network.interfaces:
             raise refusal("the case has no `if` fields with limits", "--case-interfaces")
         if self.interfaces:
             listed = network.interfaces + formats.read_interfaces(self.interfaces, network)
             refuse(repeated_names(listed))
             network = dataclasses.replace(network, interfaces=listed)
+        if self.case_reserves and not network.reserves:
+            raise refusal("the case has no `reserves` field", "--case-reserves")
+        if self.reserves:
+            network = formats.with_reserves(network, self.reserves)
+        if self.hubs:
+            hubs = network.hubs + formats.read_hubs(self.hubs, network)
+            refuse(repeated_group_names("hub", [each.name for each in hubs]))
+            network = dataclasses.replace(network, hubs=hubs)
         if self.tap_ranges:
             network = formats.with_tap_ranges(network, self.tap_ranges)
         return formats.with_tap_range(network, *tap_range) if tap_range else network
@@ -132,15 +148,14 @@ class SnapshotFlags:
         if self.date_order and self.snapshots is None:
             raise refusal("needs --snapshots", flag("date_order"))
 
-    def read(self, network: Network, case: CaseFlags) -> list[Snapshot] | None:
+    def read(self, network: Network, case: CaseFlags, ramps: bool = False) -> list[Snapshot] | None:
         """Returns the table's snapshots, or else the case's own time series, if it has any."""
         from aropf.formats import read_series
         from aropf.formats.snapshot_table import read_snapshots
 
         if self.snapshots is not None:
-            return read_snapshots(
-                self.snapshots, network, timezone=self.timezone, date_order=self.date_order
-            )
+            times = {"timezone": self.timezone, "date_order": self.date_order}
+            return read_snapshots(self.snapshots, network, **times, ramps=ramps)
         series, path = [], Path(case.case)
         # A pipe cannot be read a second time.
         if path.is_dir() or path.is_file():
@@ -157,10 +172,10 @@ class StepFlags(SnapshotFlags):
         Option(min=1, metavar="N", help="Which of the snapshots, or of the case's time series."),
     ] = None
 
-    def snapshot(self, network: Network, case: CaseFlags) -> Snapshot | None:
+    def snapshot(self, network: Network, case: CaseFlags, ramps: bool = False) -> Snapshot | None:
         if not (self.snapshots or self.step or self.timezone):
             return None
-        if not (listed := self.read(network, case)):
+        if not (listed := self.read(network, case, ramps)):
             raise refusal("needs --snapshots", "--step")
         if (self.step or 1) > len(listed) or (self.step is None and len(listed) > 1):
             raise refusal(f"choose one of the snapshots, from 1 to {len(listed)}", "--step")

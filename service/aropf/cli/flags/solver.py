@@ -15,12 +15,14 @@ from aropf.solver.options import (
     Objective,
     Options,
     Penalties,
+    PriceCaps,
     Switching,
 )
 
 # The API's integers have 32 bits.
 MAX_COUNT = 2**31 - 1
 _PENALTY_KINDS = [penalty.name for penalty in fields(Penalties)]
+_CAP_KINDS = [cap.name for cap in fields(PriceCaps)]
 _MOVABLE = "taps", "shifters", "shunts"
 
 
@@ -53,6 +55,18 @@ class SolverFlags:
             help=f"The price of slack, for {', '.join(_PENALTY_KINDS)}. May be repeated.",
         ),
     ] = None
+    price_cap: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KIND=PRICE",
+            help="The price at which a limit gives way, for shortage, surplus, flow, outage_flow "
+            "or voltage. May be repeated.",
+        ),
+    ] = None
+    movement_price: Annotated[
+        float,
+        Option(metavar="PRICE", help="Add this to the cost for each MW from the present outputs."),
+    ] = 0.0
     switching: Annotated[Switching, Option(help="When to go on to the next strategy.")] = (
         Options.switching
     )
@@ -73,7 +87,9 @@ class SolverFlags:
             consensus=self.consensus,
             accelerate=self.accelerate,
             objective=self.objective,
-            penalties=Penalties(**dict(map(_penalty, self.penalty or ()))),
+            penalties=Penalties(**_prices(self.penalty, _PENALTY_KINDS, "--penalty")),
+            price_caps=PriceCaps(**_prices(self.price_cap, _CAP_KINDS, "--price-cap")),
+            movement_price_per_mw=self.movement_price,
             time_limit_seconds=inf if self.time_limit is None else self.time_limit,
             max_iterations=self.max_iterations,
             cold_start=self.cold_start,
@@ -85,14 +101,19 @@ class SolverFlags:
         )
 
 
-def _penalty(text: str) -> tuple[str, float]:
-    kind, _, price = text.partition("=")
-    if kind not in _PENALTY_KINDS:
-        raise refusal(f"{kind!r} is not one of {', '.join(_PENALTY_KINDS)}", "--penalty")
-    try:
-        return kind, float(price)
-    except ValueError:
-        raise refusal(f"{text!r} needs a number after the =", "--penalty") from None
+def _prices(texts: list[str] | None, kinds: list[str], flag: str) -> dict[str, float]:
+    """Returns the price of each kind. Its name may leave out the unit, as `flow` does."""
+    names = {name: kind for kind in kinds for name in (kind, kind.partition("_per_")[0])}
+    prices = {}
+    for text in texts or ():
+        name, _, price = text.partition("=")
+        if not (kind := names.get(name.strip().replace("-", "_"))):
+            raise refusal(f"{name!r} is not one of {', '.join(kinds)}", flag)
+        try:
+            prices[kind] = float(price)
+        except ValueError:
+            raise refusal(f"{text!r} needs a number after the =", flag) from None
+    return prices
 
 
 @dataclass(frozen=True)

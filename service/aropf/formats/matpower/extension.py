@@ -5,6 +5,7 @@ part `exact` has a row of the element's id, the stand-in and the network's own v
 """
 
 import dataclasses
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from aropf.formats.matpower.case import Case
 from aropf.network.columns.costs import Costs
 from aropf.network.columns.table import Table, read_columns
 from aropf.network.faults import InputError
-from aropf.network.groups import Action, Contingency
+from aropf.network.groups import Action, Contingency, Hub, Reserve
 from aropf.network.model import BusDevices, Network, SwitchedShunts
 
 FIELD = "aropf"
@@ -26,6 +27,8 @@ _WHOLE_TABLES: dict[str, type[Table]] = {
     "switched_shunts": SwitchedShunts,
     "bus_devices": BusDevices,
 }
+# Each of these is a text: its fields' values, as a list in JSON.
+_LISTS: dict[str, type] = {"reserves": Reserve, "hubs": Hub}
 # In the table of contingencies, an element's kind is its place here, from 1.
 _MEMBERS = ("branch_ids", "generator_ids", "dc_line_ids", "bus_ids")
 _ACTION_COLUMNS = {"contingency": int, "element": str, "id": int, "field": str}
@@ -52,6 +55,11 @@ def parts(network: Network, plain: Network) -> Iterator[Part]:
     yield from (part for part in _contingency_parts(network.contingencies) if len(part[1]))
     if network.interfaces:
         yield "interface_names", [each.name for each in network.interfaces]
+    if any(caps := [each.price_cap_per_mvah or 0.0 for each in network.interfaces]):
+        yield "interface_price_caps", np.array(caps)
+    for name in _LISTS:
+        if listed := getattr(network, name):
+            yield name, [json.dumps(dataclasses.astuple(each)) for each in listed]
     if network.omissions:
         yield "omissions", network.omissions
 
@@ -101,6 +109,13 @@ def extended(case: Case, network: Network) -> Network:
             "omissions": tuple(texts(case, "omissions")),
             "contingencies": _contingencies(texts(case, "contingency_names"), fields),
         }
+        for name, kind in _LISTS.items():
+            changes[name] = tuple(kind(*json.loads(each)) for each in texts(case, name))
+        if len(caps := Case(fields).matrix("interface_price_caps", 1).ravel()):
+            changes["interfaces"] = tuple(
+                dataclasses.replace(each, price_cap_per_mvah=cap or None)
+                for each, cap in zip(network.interfaces, caps.tolist(), strict=True)
+            )
         for name, kind in _WHOLE_TABLES.items():
             changes[name] = kind.from_columns(**_columns(fields, name))
         for name, table in network.tables().items():
@@ -111,7 +126,7 @@ def extended(case: Case, network: Network) -> Network:
             changes[name] = type(table).from_columns(**(vars(table) | given))
     except InputError as error:
         case.faults += error.faults
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
         case.fault(FIELD, str(error))
     else:
         return dataclasses.replace(network, **changes)

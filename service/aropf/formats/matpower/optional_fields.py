@@ -1,5 +1,6 @@
-"""Fields that MATPOWER's plain OPF passes over: interface limits, and other programs' devices."""
+"""Fields that MATPOWER's plain OPF passes over: interfaces, reserves, and others' devices."""
 
+import dataclasses
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -8,8 +9,10 @@ import numpy as np
 from aropf.formats.matlab.values import is_cell
 from aropf.formats.matpower import extension
 from aropf.formats.matpower.case import Case
+from aropf.formats.matpower.columns import GEN
 from aropf.formats.wording import listed, omission
-from aropf.network.groups import Interface
+from aropf.network.groups import Interface, Reserve
+from aropf.network.model import Network
 from aropf.network.validation import number_text
 
 # The columns, from 0, of each table's active power, reactive power and status.
@@ -51,6 +54,40 @@ def interfaces(case: Case, is_asked: bool) -> tuple[Interface, ...]:
         )
         for name, (number, lowest, highest) in zip(names, limits.tolist(), strict=True)
     )
+
+
+def with_reserves(case: Case, network: Network) -> Network:
+    """Adds `reserves`: a requirement for each zone, and offers within each unit's RAMP_10."""
+    if (fields := case.take("reserves")) is None:
+        case.warnings += ["the case has no `reserves` field"] * (not network.reserves)
+        return network
+    units, tables = network.generators, Case(fields if isinstance(fields, dict) else {})
+    zones = tables.matrix("zones", 1) != 0
+    required, *offers = (tables.matrix(name, 1).ravel() for name in ("req", "cost", "qty"))
+    is_member = zones.any(axis=0)
+    if tables.faults or zones.shape != (len(required), len(units)) or not zones.any(axis=1).all():
+        problem = "needs `zones`, with a row of generators for each `req` and a column for each one"
+        case.fault("reserves", problem)
+        return network
+    price, most = np.zeros(len(units)), np.full(len(units), np.inf)
+    for name, column, given in zip(("cost", "qty"), (price, most), offers, strict=True):
+        if len(given) in (len(units), is_member.sum()):
+            column[is_member] = given[is_member] if len(given) == len(units) else given
+        elif len(given) or name == "cost":
+            case.fault("reserves", f"`{name}` needs a value for each generator, or each in a zone")
+    ramp = GEN.columns(case.matrix(GEN.field, GEN.required))["RAMP_10"]
+    # Version 1 has results in that column, and then the units have no rate.
+    most = np.minimum(
+        most, np.where((ramp != 0) & (units.ramp_mw_per_minute < np.inf), ramp, np.inf)
+    )
+    units = dataclasses.replace(
+        units, reserve_up_max_mw=np.where(is_member, most, 0.0), reserve_up_price_per_mwh=price
+    )
+    reserves = tuple(
+        Reserve(f"zone {number}", generator_ids=tuple(np.flatnonzero(zone) + 1), mw=mw)
+        for number, (zone, mw) in enumerate(zip(zones, required.tolist(), strict=True), 1)
+    )
+    return dataclasses.replace(network, generators=units, reserves=(*network.reserves, *reserves))
 
 
 def omissions(case: Case) -> Iterator[str]:

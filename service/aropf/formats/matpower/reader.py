@@ -42,11 +42,17 @@ _WITHOUT_EFFECT = {
 }
 
 
-def to_network(case: Case, flow_limit: FlowLimit | None, with_interfaces: bool = False) -> Network:
+def to_network(
+    case: Case,
+    flow_limit: FlowLimit | None,
+    with_interfaces: bool = False,
+    with_reserves: bool = False,
+) -> Network:
     """Returns the network. Raises `InputError` with the case's errors and the network's."""
     network = plain_network(case, flow_limit)
     interfaces = optional_fields.interfaces(case, with_interfaces)
     network = extension.extended(case, dataclasses.replace(network, interfaces=interfaces))
+    network = optional_fields.with_reserves(case, network) if with_reserves else network
     refuse(in_line_order(case.faults + _located_faults(case, network)))
     case.warnings += [
         f"the field {quoted(name)} is not modelled, and was left out"

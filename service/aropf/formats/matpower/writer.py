@@ -170,6 +170,8 @@ def _warnings(network: Network, plain: Network, limits: list[FlowLimit]) -> Iter
         yield f"the ratings are {listed(held)}; MATPOWER uses RATE_A alone, as opf.flow_lim says"
     if network.interfaces:
         yield "MATPOWER holds the interface limits only with toggle_iflims, and on DC flows"
+    if network.reserves:
+        yield "MATPOWER does not hold the reserves, which only aropf reads back"
     yield from stand_in_warnings(network)
     generators = network.generators
     losses = {

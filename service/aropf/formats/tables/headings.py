@@ -49,6 +49,17 @@ class ColumnRoles:
             for row in sheet.rows
         ]
 
+    def read_strictly(self, content: bytes, required: tuple[str, ...]) -> tuple[Sheet, Rows]:
+        """As `read`, where a column that was passed over would answer another question."""
+        sheet, rows = self.read(content, required)
+        *others, last = (role for role in self._roles if role != "note")
+        for column, heading in enumerate(sheet.header):
+            if heading and not self.of(heading):
+                sheet.fault(sheet.header_line, column, f"is not {', '.join(others)} or {last}")
+        if rows and rows[0][1][required[0]] == "" and units_in(sheet.rows[0]):
+            sheet.fault(rows.pop(0)[0], None, "this looks like a row of units: remove it")
+        return sheet, rows
+
 
 def label(cell: Cell) -> str:
     """Returns a cell as a name. A workbook gives the label 7 as a number."""

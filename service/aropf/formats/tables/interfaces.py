@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from aropf.formats.tables.headings import ColumnRoles, label, units_in
+from aropf.formats.tables.headings import ColumnRoles, label
 from aropf.formats.tables.names import ElementFinder, plain
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Cell
@@ -18,9 +18,10 @@ _COLUMNS = ColumnRoles(
     sign="direction",
     min_mw="min lower lowermw",
     max_mw="max upper uppermw",
+    price_cap_per_mvah="pricecap cap",
     note="notes comment comments remark remarks description",
 )
-_LIMITS = ("min_mw", "max_mw")
+_LIMITS = ("min_mw", "max_mw", "price_cap_per_mvah")
 
 
 @dataclass
@@ -35,15 +36,7 @@ class _Rows:
 def read_interfaces(file: tuple[str, bytes], network: Network) -> tuple[Interface, ...]:
     """Reads interfaces from a file's name and content. Raises `InputError` with every error."""
     with faults_of(file[0]):
-        sheet, rows = _COLUMNS.read(file[1], required=("name", "branch"))
-        # A limit or a sign that was passed over would give an answer to another question.
-        for column, heading in enumerate(sheet.header):
-            if heading and not _COLUMNS.of(heading):
-                sheet.fault(
-                    sheet.header_line, column, "is not name, branch, sign, min_mw or max_mw"
-                )
-        if rows and rows[0][1]["name"] == "" and units_in(sheet.rows[0]):
-            sheet.fault(rows.pop(0)[0], None, "this looks like a row of units: remove it")
+        sheet, rows = _COLUMNS.read_strictly(file[1], required=("name", "branch"))
         numbers = Numbers((cells[role] for _, cells in rows for role in _LIMITS), sheet.delimiter)
         branches, found = ElementFinder(network.branches), dict[str, _Rows]()
         for line, cells in rows:

@@ -11,7 +11,7 @@ from aropf.compute.arrays import Texts
 from aropf.formats.tables.sheet import Cell
 from aropf.formats.wording import quoted
 from aropf.network.columns.table import Table, column
-from aropf.network.groups import Interface
+from aropf.network.groups import Interface, Reserve
 from aropf.network.model import Buses, Network
 from aropf.network.naming import noun
 from aropf.network.snapshots.snapshot import (
@@ -31,6 +31,7 @@ PARTS = {
     "dc_lines": ("dc", DcLineChanges, "dc_lines"),
     "generators": ("generator", GeneratorChanges, "generators"),
     "branches": ("branch", BranchChanges, "branches"),
+    "reserves": ("reserve", Reserve, "reserves"),
     "buses": ("bus", BusChanges, "buses"),
 }
 # What a table's `locked` stands for.
@@ -38,6 +39,9 @@ LOCKS = {
     "branches": ("tap_min", "tap_max", "phase_shift_min_deg", "phase_shift_max_deg"),
     "switched_shunts": ("in_service",),
 }
+# A generator's rates, which go to a snapshot's `ramps`.
+RATES = "up_mw_per_minute", "down_mw_per_minute"
+_RAMPS = {"ramp_mw_per_minute": RATES} | {f"ramp_{rate}": (rate,) for rate in RATES}
 _POSITIONS = {"branches": ("tap_ratio", "phase_shift_deg"), "switched_shunts": ("q_mvar",)}
 _SYNONYMS = {
     word: meaning.split()
@@ -52,6 +56,8 @@ _SYNONYMS = {
         "branch": "branches line transformer",
         "dc": "dcline hvdc",
         "interface": "interfaces flowgate",
+        "reserve": "reserves",
+        "minute": "minutes",
         "in service": "status",
         "locked": "lock",
         "mw": "megawatt megawatts",
@@ -98,6 +104,8 @@ def words(text: str) -> list[str]:
 
 def meanings(text: str) -> set[str]:
     said = {meaning for word in words(text) for meaning in _SYNONYMS.get(word, [word])}
+    if "minute" in said or ("ramp" in said and ("min" in said or not said & _UNITS.keys())):
+        said = said - {"min", "rate"} | {"ramp", "per", "minute"}
     # A shunt that is not called switched is a bus's own.
     return said - {"shunt", "shunts"} if "switched" in said else said
 
@@ -119,6 +127,8 @@ def quantity(description: str) -> Quantity:
     unit, scale = min(units, default=("", 1.0))
     part = next((part for part, (word, _, _) in PARTS.items() if word in said), "buses")
     rest = said - _UNITS.keys() - {word for word, _, _ in PARTS.values()}
+    if part == "generators":
+        rest |= said & {"reserve"}
     if part == "buses" and rest <= {"p", "q"}:
         part = "loads"
     if not rest and (part == "loads" or unit == "mvar"):
@@ -133,6 +143,8 @@ def quantity(description: str) -> Quantity:
 
 
 def _fields(part: str) -> dict[str, tuple[str, ...]]:
+    if part == "reserves":
+        return {"mw": ("mw",)}
     _, *names = (field.name for field in dataclasses.fields(PARTS[part][1]))
     fields: dict[str, tuple[str, ...]] = {
         name: (name,) for name in names if not name.endswith(("costs", "names", "ids"))
@@ -144,6 +156,8 @@ def _fields(part: str) -> dict[str, tuple[str, ...]]:
             limits = tuple(name.replace("_m", f"_{end}_m") for end in ("min", "max"))
             if limits[0] in names:
                 fields[name] = limits
+    if part == "generators":
+        fields |= _RAMPS
     if part in LOCKS:
         fields |= {"locked": ("locked",)} | {f"present_{n}": (n,) for n in _POSITIONS[part]}
     return fields
@@ -156,10 +170,16 @@ class _Interfaces(Table):
     names: Texts = column(str)
 
 
+@dataclass(frozen=True, eq=False)
+class _Reserves(_Interfaces):
+    ELEMENT = "reserve"
+
+
 def tables_of(network: Network) -> dict[str, Table]:
     """Returns each table that a part of a snapshot changes."""
     interfaces = _Interfaces.from_columns(names=[each.name for each in network.interfaces])
-    return network.all_tables() | {"interfaces": interfaces}
+    reserves = _Reserves.from_columns(names=[each.name for each in network.reserves])
+    return network.all_tables() | {"interfaces": interfaces, "reserves": reserves}
 
 
 class ElementFinder:

@@ -26,43 +26,40 @@ def with_intervals(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
 
 
 class Chain:
-    """Gives each snapshot the last answer as its present outputs, and with `ramps` ramps from them.
+    """Gives each snapshot the last answer as its present outputs, and ramps from them.
 
     In its first step and its last, a unit gives at most its minimum or one step's ramp, whichever
     is more. Before a stop, its maximum is walked down at its rate. A present output that a
     snapshot's own `ramps` give is a measurement, and stands.
     """
 
-    def __init__(self, network: Network, snapshots: Sequence[Snapshot], ramps: bool) -> None:
-        self._network, self._ramps, self.snapshots = network, ramps, with_intervals(snapshots)
-        self._highest = self._walked_down() if ramps else []
+    def __init__(self, network: Network, snapshots: Sequence[Snapshot]) -> None:
+        self._network, self.snapshots = network, with_intervals(snapshots)
+        self._highest = self._walked_down()
 
     def snapshot(self, step: int, last: tuple[int, Floats] | None) -> Snapshot:
         """Returns a step's snapshot. `last` is the latest step with a dispatch, and its outputs."""
         snapshot, ids = self.snapshots[step], self._network.generators.element_ids()
-        found = (listing(self._network, snapshot, part) for part in ("generators", "ramps"))
-        if any(each.faults for each in found):
-            return snapshot
         measured = self._column(step, "present_p_mw", np.full(len(ids), np.nan), "ramps")
         present = np.where(np.isnan(measured), last[1] if last else np.nan, measured)
         listed = listing(self._network, snapshot, "generators")
+        if listed.faults:
+            # The solve will name them.
+            return snapshot
         changes = {name: self._column(step, name) for name in listed.columns}
-        # An output on a unit that is off would be taken for bad telemetry.
-        is_on = self._column(step, "in_service")
+        is_on, (down, up) = self._column(step, "in_service"), self._rates(step)
+        highest = np.where(is_on, self._highest[step], np.inf)
+        if (highest < (own := self._column(step, "p_max_mw"))).any():
+            changes["p_max_mw"] = np.minimum(own, highest)
         if last:
+            # An output on a unit that is off would be taken for bad telemetry.
             changes["p_mw"] = present * is_on
-        ramps = snapshot.ramps
-        if self._ramps:
-            changes["p_max_mw"] = np.minimum(self._column(step, "p_max_mw"), self._highest[step])
-            down, up = self._rates(step)
-            starts = ~self._column(last[0], "in_service") if last else False
             straight = self._column(step, "p_min_mw") / snapshot.interval_minutes
-            up = np.where(starts, np.maximum(up, straight), up)
-            rows = is_on & ~np.isnan(present) & (np.minimum(down, up) < np.inf)
-            ramps = Ramps(ids[rows], present[rows], up[rows], down[rows])
-        return dataclasses.replace(
-            snapshot, generators=GeneratorChanges(ids, **changes), ramps=ramps
-        )
+            up = np.where(self._column(last[0], "in_service"), up, np.maximum(up, straight))
+        rows = is_on & ~np.isnan(present) & (np.minimum(down, up) < np.inf)
+        ramps = Ramps(ids[rows], present[rows], up[rows], down[rows])
+        generators = GeneratorChanges(ids, **changes) if changes else None
+        return dataclasses.replace(snapshot, generators=generators, ramps=ramps)
 
     def _walked_down(self) -> list[Floats]:
         """Returns for each step the most from which each unit can still stop in time."""

@@ -84,25 +84,26 @@ def read_limits(
     summary: Floats,
     asked: Ints,
     readings: Floats,
-    at_units: Floats,
+    probed: Ints,
+    at_probed: Floats,
     at_terminals: Floats,
 ) -> None:
     """Reads the limits `asked` after a contingency, and leaves `state` there.
 
-    Unless `at_units` is empty, it gets each reading's slopes at each unit's bus, and `at_terminals`
-    those at the terminals of what was lost, as far as it has room.
+    Unless `at_probed` is empty, it gets each reading's slopes at the `probed` buses, and
+    `at_terminals` those at the terminals of what was lost, as far as it has room.
     """
     solve_outage(grid, outages, which, base, state, warm, summary)
-    if len(at_units):
+    if len(at_probed):
         linearise(grid, state)
     slopes, outage = state.factors.kept_step, state.outage
     for pair in range(len(asked)):
         read(grid.lines, limits, state, asked[pair], readings[pair])
         readings[pair, CONTINGENCY] = which
-        if len(at_units):
+        if len(at_probed):
             adjoint(grid, limits, state, readings[pair], slopes)
-            for unit in range(at_units.shape[1]):
-                copy(slopes[grid.units.bus[unit]], at_units[pair, unit])
+            for place in range(len(probed)):
+                copy(slopes[probed[place]], at_probed[pair, place])
             for terminal in range(min(outage.terminal_count[0], at_terminals.shape[1])):
                 copy(slopes[outage.terminal_bus[terminal]], at_terminals[pair, terminal])
 

@@ -82,6 +82,7 @@ class Sensitivities(NamedTuple):
     at_q_limit: Flags
     p_asked: Floats
     voltage_change: Floats
+    by_bus: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,9 +154,11 @@ class Analysis:
         solved, back, _ = self._read_outages(contingency, kind, row, with_slopes=False)
         return self._pairs(np.concatenate([self._worst[:0], *(p.readings for p in solved)])[back])
 
-    def sensitivities(self, contingency: Ints, kind: Ints, row: Ints) -> Sensitivities:
+    def sensitivities(
+        self, contingency: Ints, kind: Ints, row: Ints, by_bus: bool = False
+    ) -> Sensitivities:
         """Returns the values of any pairs, with their derivatives by the adjoint method."""
-        solved, back, members = self._read_outages(contingency, kind, row, with_slopes=True)
+        solved, back, members = self._read_outages(contingency, kind, row, True, by_bus)
         count, units = len(back), len(self.case.model.unit)
         generators = len(self.case.network.generators)
         by_p = np.zeros((count, 2, generators))
@@ -163,15 +166,16 @@ class Analysis:
         saturated, at_q_limit = np.zeros((count, generators), bool), np.zeros((count, units), bool)
         p_asked, voltage_change = np.zeros((2, count, generators))
         continuation = np.ones(count)
+        at_buses = np.zeros((count, 2, len(self.case.network.buses) * by_bus))
         for each, pairs in zip(solved, members, strict=True):
             by_p[pairs], by_q[pairs], by_setpoint[pairs] = each.by_p, each.by_q, each.by_setpoint
             saturated[pairs], at_q_limit[pairs] = each.saturated, each.at_q_limit
             p_asked[pairs], voltage_change[pairs] = each.p_asked, each.voltage_change
-            continuation[pairs] = each.continuation
+            continuation[pairs], at_buses[pairs] = each.continuation, each.by_bus
         readings = np.concatenate([self._worst[:0], *(each.readings for each in solved)])[back]
         terminals = self._terminals(solved, members)
         by_unit = by_p, by_q, by_setpoint, saturated, at_q_limit, p_asked, voltage_change
-        return Sensitivities(self._pairs(readings), continuation, terminals, *by_unit)
+        return Sensitivities(self._pairs(readings), continuation, terminals, *by_unit, at_buses)
 
     @cached_property
     def _state(self) -> State:
@@ -193,7 +197,7 @@ class Analysis:
         )
 
     def _read_outages(
-        self, contingency: Ints, kind: Ints, row: Ints, with_slopes: bool
+        self, contingency: Ints, kind: Ints, row: Ints, with_slopes: bool, by_bus: bool = False
     ) -> tuple[list[OutageReadings], Ints, list[Ints]]:
         """Returns readings by contingency, each pair's place among them, and each one's pairs."""
         contingency = np.asarray(contingency, int)
@@ -205,7 +209,8 @@ class Analysis:
         members: list[Ints] = [*np.split(order, firsts)[1:]]
 
         def read(state: State, turn: int) -> OutageReadings:
-            return self._read_outage(state, int(distinct[turn]), limits[members[turn]], with_slopes)
+            asked = limits[members[turn]]
+            return self._read_outage(state, int(distinct[turn]), asked, with_slopes, by_bus)
 
         return self._on_threads(len(distinct), read), np.argsort(order), members
 
@@ -221,13 +226,13 @@ class Analysis:
         return [found[turn] for turn in range(count)]
 
     def _read_outage(
-        self, state: State, which: int, asked: Ints, with_slopes: bool
+        self, state: State, which: int, asked: Ints, with_slopes: bool, by_bus: bool = False
     ) -> OutageReadings:
         case, warm = self.case, self._warm_starts
         if acting := self._listed.acting.get(which):
             case = acted_case(case, acting, which)
             state, warm = own_copy(case.study.base), case.study.new_warm_starts()
-        found = read_outage(case, state, warm, which, asked, with_slopes)
+        found = read_outage(case, state, warm, which, asked, with_slopes, by_bus)
         if acting and with_slopes:
             rows, slopes = output_slopes(self.case, acting)
             found.by_p[:, :, rows] = found.by_p[:, :, rows] @ slopes

@@ -37,6 +37,8 @@ class OutageReadings(NamedTuple):
     # α·Δ before any limit, and how far the bus that it regulates ends from its set point.
     p_asked: Floats
     voltage_change: Floats
+    # (limits, 2, buses), if asked for: as `by_p`, at every bus.
+    by_bus: Floats
 
 
 def read_outage(
@@ -46,16 +48,20 @@ def read_outage(
     which: int,
     asked: Ints,
     with_slopes: bool,
+    by_bus: bool = False,
     room: int = _USUAL_TERMINALS,
 ) -> OutageReadings:
     study, model, (balance, response, _, outage) = case.study, case.model, state
     units, nodes, sloped = study.grid.units, study.grid.nodes, len(asked) if with_slopes else 0
     summary, readings = np.zeros(arrays.SUMMARY_SIZE), np.empty((len(asked), arrays.READING_SIZE))
-    at_units, at_terminals = np.empty((sloped, len(units.bus), 4)), np.empty((sloped, room, 4))
+    probed = (
+        np.append(units.bus, model.ordering.bus).astype(units.bus.dtype) if by_bus else units.bus
+    )
+    at_probed, at_terminals = np.empty((sloped, len(probed), 4)), np.empty((sloped, room, 4))
     fixed = study.grid, study.outages, study.limits, study.base, state, warm
-    read_limits(*fixed, which, summary, asked, readings, at_units, at_terminals)
+    read_limits(*fixed, which, summary, asked, readings, probed, at_probed, at_terminals)
     if (count := int(outage.terminal_count[0])) > room and with_slopes:
-        return read_outage(case, state, warm, which, asked, with_slopes, count)
+        return read_outage(case, state, warm, which, asked, with_slopes, by_bus, count)
 
     bus_types = balance.bus_type[outage.terminal_bus[:count]]
     live = np.flatnonzero(bus_types != arrays.DEAD)
@@ -70,7 +76,7 @@ def read_outage(
     is_local, is_remote = (balance.bus_type[bus] == kind for kind in (arrays.PV, arrays.REMOTE))
     setpoint = study.grid.plants.setpoint[units.plant[each]]
     gain = is_local + is_remote * arrays.REMOTE_GAIN * nodes.share[bus]
-    slopes = at_units[:, each].transpose(0, 2, 1)
+    slopes = at_probed[:, each].transpose(0, 2, 1)
     island = nodes.island[units.bus]
     responds = (response.weight > 0) & outage.touched_island[island]
     free = response.weight * response.delta[island]
@@ -90,4 +96,5 @@ def read_outage(
         saturated=(responds & ((free < units.down) | (free > units.up)))[generators],
         p_asked=free[generators],
         voltage_change=(abs(balance.voltage[nodes.regulated[bus]]) - setpoint)[:count],
+        by_bus=at_probed[:, len(units.bus) :, 0::2].transpose(0, 2, 1),
     )

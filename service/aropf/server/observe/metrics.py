@@ -11,6 +11,7 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from aropf.network.notices import NoticeKind
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
+from aropf.server.observe.market_metrics import MarketMetrics
 from aropf.server.store.feeds import FeedKey
 from aropf.solver.solution import Reason, Solution
 
@@ -38,10 +39,12 @@ class Metrics:
         self._feeds: dict[FeedKey, float] = {}
 
         feed = self._for_feeds
-        self._objective = feed(Gauge, "objective_per_hour", "Cost of the last optimal answer.")
+        self._objective = feed(
+            Gauge, "objective_per_hour", "Cost of the last optimal or relaxed answer."
+        )
         self._violation = feed(Gauge, "max_violation_pu", "Violation of the latest answer.")
         self._last_success = feed(
-            Gauge, "last_success_timestamp_seconds", "Time of the last optimal answer."
+            Gauge, "last_success_timestamp_seconds", "Time of the last optimal or relaxed answer."
         )
         self._duration = feed(Histogram, "solve_duration_seconds", "Solve time.", buckets=_SECONDS)
         self._iterations = feed(Histogram, "solve_iterations", "Iterations.", buckets=_ITERATIONS)
@@ -54,7 +57,7 @@ class Metrics:
         self._notices = feed(Counter, "snapshot_warnings_total", "Doubtful snapshots.", "kind")
         self._not_stored = feed(Gauge, "answer_not_stored", "1 if the latest is only in memory.")
         self._real_time = feed(Gauge, "feed_real_time", "1 if the feed is marked as real-time.")
-        self._security = _SecurityMetrics(feed)
+        self._security, self._market = _SecurityMetrics(feed), MarketMetrics(feed)
 
         self._rpcs = self._new(Counter, "rpcs_total", "Requests answered.", "method", "code")
         self._rpc_duration = self._new(
@@ -116,9 +119,10 @@ class Metrics:
             for kind in {notice.kind for notice in solution.notices}:
                 self._notices.labels(*key, kind).inc()
             self._not_stored.labels(*key).set(not is_stored)
+            self._market.note(key, solution)
             if solution.security:
                 self._security.note(key, solution.security, finish_time)
-        if reason is Reason.OPTIMAL:
+        if reason in (Reason.OPTIMAL, Reason.RELAXED):
             self.note_success(key, finish_time, solution.objective_per_hour)
 
     def note_success(self, key: FeedKey, finish_time: float, objective: float) -> None:
@@ -150,6 +154,7 @@ class Metrics:
             if self._feeds.pop((network_id, feed), None) is not None:
                 for metric in self._by_feed:
                     metric.remove_by_labels({"network": network_id, "feed": feed})
+                self._market.forget((network_id, feed))
 
     def render(self, may_see: Callable[[str], bool]) -> bytes:
         """Returns the metrics as text, less the networks that the caller may not see."""

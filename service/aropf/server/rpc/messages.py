@@ -18,7 +18,7 @@ from aropf.compat import UTC
 from aropf.network.columns.costs import Cost, Costs
 from aropf.network.columns.table import Table
 from aropf.network.faults import Fault, InputError, refuse
-from aropf.network.groups import Contingency, Interface
+from aropf.network.groups import Contingency, Hub, Interface, Reserve
 from aropf.network.model import FlowLimit, Network
 from aropf.network.results import OperatingPoint
 from aropf.network.snapshots.snapshot import Snapshot
@@ -121,6 +121,14 @@ def read_contingencies(messages: Iterable[v1.Contingency]) -> tuple[Contingency,
 
 def read_interfaces(messages: Iterable[v1.Interface]) -> tuple[Interface, ...]:
     return _read_each(Interface, messages)
+
+
+def read_reserves(messages: Iterable[v1.Reserve]) -> tuple[Reserve, ...]:
+    return _read_each(Reserve, messages)
+
+
+def read_hubs(messages: Iterable[v1.Hub]) -> tuple[Hub, ...]:
+    return _read_each(Hub, messages)
 
 
 def read_security(message: v1.Security) -> Security:

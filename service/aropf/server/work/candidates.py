@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from google.protobuf.message import Message
 from grpc import StatusCode
 
-from aropf.formats.equivalence import have_same_elements, is_earlier_reading
+from aropf.formats.equivalence import have_same_elements, is_earlier_reading, uses_prices
 from aropf.network.model import Network
 from aropf.regions.regionalize import strategies_fingerprint
 from aropf.regions.settings import Regionalization
@@ -66,7 +66,7 @@ class Candidate:
             lists = [(each.contingencies, each.interfaces) for each in (stored, network)]
             is_same = lists[0] == lists[1] and have_same_elements(stored, network)
             return is_same and is_earlier_reading(stored, network)
-        if adds_lists(self.request) or network.interfaces:
+        if adds_lists(self.request) or network.interfaces or uses_prices(network):
             return False
         return network.core_fingerprint() == before or is_earlier_reading(stored, network)
 
@@ -100,7 +100,12 @@ class Candidate:
 
 def request_key(request: v1.RegisterNetworkRequest) -> str:
     sources = request.case_file, request.network, request.regionalization
-    lists = v1.Network(contingencies=request.contingencies, interfaces=request.interfaces)
+    lists = v1.Network(
+        contingencies=request.contingencies,
+        interfaces=request.interfaces,
+        reserves=request.reserves,
+        hubs=request.hubs,
+    )
     return _READERS + _digest(*sources, lists, request.contingency_file, request.interface_file)
 
 

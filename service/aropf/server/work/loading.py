@@ -47,9 +47,9 @@ def read_registration(request: v1.RegisterNetworkRequest) -> tuple[Network, Regi
 
 
 def adds_lists(request: v1.RegisterNetworkRequest) -> bool:
-    """Whether the request adds contingencies or interfaces to its network."""
+    """Whether the request adds contingencies, interfaces, reserves or hubs to its network."""
     files = request.HasField("contingency_file"), request.HasField("interface_file")
-    return any((request.contingencies, request.interfaces, *files))
+    return any((request.contingencies, request.interfaces, request.reserves, request.hubs, *files))
 
 
 def _with_lists(network: Network, request: v1.RegisterNetworkRequest) -> Network:
@@ -66,7 +66,11 @@ def _with_lists(network: Network, request: v1.RegisterNetworkRequest) -> Network
     if request.HasField("interface_file"):
         with faults:
             interfaces += formats.read_interfaces((table.name, table.content), network)
-    network = dataclasses.replace(network, contingencies=contingencies, interfaces=interfaces)
+    reserves = (*network.reserves, *messages.read_reserves(request.reserves))
+    hubs = (*network.hubs, *messages.read_hubs(request.hubs))
+    network = dataclasses.replace(
+        network, contingencies=contingencies, interfaces=interfaces, reserves=reserves, hubs=hubs
+    )
     refuse([*faults, *network_faults(network)])
     return network
 
@@ -82,6 +86,7 @@ def _read_source(request: v1.RegisterNetworkRequest) -> Network:
             flow_limit=flow_limit,
             costs=costs,
             case_interfaces=file.interfaces,
+            case_reserves=file.reserves,
         )
     if not request.HasField("network"):
         raise InputError([Fault("request", "source", "needs a case_file or a network")])

@@ -111,7 +111,7 @@ class Solver:
         tables = messages.fill_except_tables(message, solution)
         now, changes = time.time(), self.feeds.changes(network, cached)
         message.finish_time.FromNanoseconds(int(now * 1e9))
-        if solution.termination.reason is Reason.OPTIMAL:
+        if solution.termination.reason in (Reason.OPTIMAL, Reason.RELAXED):
             changes |= {"success_time": now, "objective_per_hour": solution.objective_per_hour}
         summary, content = _summary(message).SerializeToString(), message.SerializeToString()
         return Answer(network.revision, now, summary, content + tables, call.content, changes)

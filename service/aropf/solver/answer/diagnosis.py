@@ -6,6 +6,7 @@ from aropf.network.limits import LimitKind, Violation
 from aropf.network.naming import amount_text, element_text
 from aropf.network.violations import largest_violations, per_unit
 from aropf.solver.answer.check import VIOLATION_PU, Findings
+from aropf.solver.model.blocks import generators
 from aropf.solver.model.blocks.slack import filled
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.problem import P_ROW, Point
@@ -15,6 +16,7 @@ from aropf.solver.options import Penalties
 NAMED_IN_SENTENCE = 3
 # A unit could mend an imbalance if the price at its bus is this share of the price there.
 HELPFUL_SHARE = 0.5
+AT_LIMIT_MW = 0.1
 _SURPLUSES = LimitKind.ACTIVE_SURPLUS, LimitKind.REACTIVE_SURPLUS
 
 _PHRASES = {
@@ -172,6 +174,8 @@ def _by_ramps(formulation: Formulation, found: list[Violation], point: Point) ->
     amounts = np.array([v.amount for v in found if v.kind == kind])
     missed, at = amounts[area[rows] == area[rows[0]]].sum(), topology.generator_bus
     helps = (area[at] == area[rows[0]]) & (price[at] / price[rows[0]] > HELPFUL_SHARE)
+    end = network.generators.p_max_mw if is_up else network.generators.p_min_mw
+    helps &= abs(formulation.outputs(point.variables)[generators.P] - end) < AT_LIMIT_MW
     if (idle := network.beyond_ramps_mw()[is_up][helps & topology.generator_live].sum()) < missed:
         return ""
     way, room = ("up", "capacity") if is_up else ("down", "room to fall")

@@ -28,16 +28,16 @@ LEAST_SHADOW_PRICE = 1e-5
 
 
 def within_caps(formulation: Formulation, point: Point) -> Point:
-    """Returns an optimum without the rounding by which a bus's price may pass its cap.
+    """Returns an optimum with no bus's price past its cap, as rounding may leave it.
 
     A cap bounds the price for as long as the bus has any load left to shed, or output to spill.
     """
     problem, multiplier = formulation.problem, point.multiplier
     for kind, sign in ((LimitKind.ACTIVE_SHORTFALL, 1.0), (LimitKind.ACTIVE_SURPLUS, -1.0)):
         if kind in formulation.caps.steps:
-            key, (bus, _, _) = formulation.caps.steps[kind]
+            key, (bus, mw, _) = formulation.caps.steps[kind]
             span, multiplier = problem.span(key), multiplier.copy()
-            has_more = problem.variables.upper[span] - point.variables[span] > VIOLATION_PU
+            has_more = mw / formulation.network.base_mva - point.variables[span] > VIOLATION_PU
             cap = np.where(has_more, problem.variables.cost[span, 1], np.inf)
             multiplier[bus, 0] = sign * np.minimum(sign * multiplier[bus, 0], cap)
     return dataclasses.replace(point, multiplier=multiplier)

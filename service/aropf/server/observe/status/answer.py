@@ -5,7 +5,7 @@ from contextlib import suppress
 from aropf.network.faults import InputError
 from aropf.network.model import Network
 from aropf.network.snapshots.apply import apply_snapshot
-from aropf.reports import controls, security, state
+from aropf.reports import controls, market, security, state
 from aropf.reports.context import ReportContext, has_dispatch, has_prices
 from aropf.reports.listing import Listing, RowLimit
 from aropf.reports.wording import OBJECTIVE_UNITS
@@ -56,14 +56,20 @@ class AnswerReport:
             report, solution.objective_per_hour, options.objective
         )
         moved = controls.sentences(solution, options) if has_dispatch(solution) else ()
-        return [*([("security costs", cost)] if cost else []), *moved]
+        return [*([("security costs", cost)] if cost else []), *market.costs(solution), *moved]
 
     def action_tables(self) -> list[Listing]:
-        """Returns the tables of failed contingencies, moves and redispatch."""
+        """Returns the tables of caps reached, failed contingencies, moves and redispatch."""
         if not (context := self.context):
             return []
         moves = [controls.moves(context)] if has_dispatch(self._solution) else []
-        return [*security.failures(context), *moves, *security.remedies(context)]
+        reached = [market.caps_reached(self._state)] if self._state else []
+        return [*reached, *security.failures(context), *moves, *security.remedies(context)]
+
+    def market_tables(self) -> list[Listing]:
+        if not (context := self._state):
+            return []
+        return [market.reserves(context), *[market.hubs(context)] * has_prices(self._solution)]
 
     def generator_tables(self) -> list[Listing]:
         """Returns the tables of what is out of service, and of the dispatch."""

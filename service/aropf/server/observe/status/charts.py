@@ -30,8 +30,9 @@ class Chart(NamedTuple):
 
 
 def objective_chart(history: Sequence[v1.SolutionSummary]) -> Chart | None:
-    """Charts the objective of the optimal answers. That of any other would mislead."""
-    optimal = [a for a in history if a.termination.reason == v1.TERMINATION_REASON_OPTIMAL]
+    """Charts the objective of the optimal and relaxed answers. That of any other would mislead."""
+    optima = v1.TERMINATION_REASON_OPTIMAL, v1.TERMINATION_REASON_RELAXED
+    optimal = [answer for answer in history if answer.termination.reason in optima]
     return _chart([(answer.objective_per_hour, answer) for answer in optimal], from_zero=False)
 
 

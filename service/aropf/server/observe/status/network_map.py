@@ -48,6 +48,7 @@ _LISTED_VIOLATIONS = 12
 # Of each element, because a price for each pu of voltage would crowd out those for each MW.
 _LISTED_BINDING_LIMITS = {
     "interface": 4,
+    "reserve": 4,
     "branch": 8,
     "dc_line": 2,
     "bus": 4,

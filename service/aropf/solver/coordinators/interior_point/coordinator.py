@@ -48,6 +48,8 @@ class InteriorPoint:
         self._work: Work
         self._violation = self._least_violation = math.inf
         self._least_violated: tuple[Placement, Floats, Floats] | None = None
+        # Once a warm start has begun: how far the problem is from the one that it solved.
+        self.change = 0.0
         # By `Task`, then the border's factorization and solves.
         self.seconds: Floats = np.zeros(iteration.BORDER_SOLVE + 1)
 
@@ -121,7 +123,7 @@ class InteriorPoint:
         workspace.evaluate_at(placement, work, start)
         if self._warm:
             start, change = workspace.assess_warm_start(self._problem, start, work)
-            change = max(change, self._least_change)
+            self.change = change = max(change, self._least_change)
             if screen:
                 placement, work = workspace.screen_limits(placement, work, change)
             workspace.initialise_warm(placement, work.pairs, placement.multipliers(start), change)

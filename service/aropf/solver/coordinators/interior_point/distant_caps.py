@@ -1,6 +1,7 @@
 """A warm start that is far from every price cap leaves the caps out, as it does distant limits.
 
-They come back in the same solve, once its steps jam or its answer fails the driver's check.
+They come back in the same solve: at once if the new load takes all the room that the units have,
+and else when its steps jam or its answer fails the driver's check.
 """
 
 import dataclasses
@@ -12,6 +13,7 @@ import numpy as np
 
 from aropf.regions.strategy import Strategy
 from aropf.solver.coordinators.interior_point.coordinator import InteriorPoint
+from aropf.solver.coordinators.interior_point.workspace import CHANGE_OF_ALL_ROOM
 from aropf.solver.coordinators.protocol import Breakdown, Coordinator, Memory, Observer, Progress
 from aropf.solver.model import residuals, soft_limits
 from aropf.solver.model.problem import Point, Problem, Role, spans, take
@@ -102,7 +104,8 @@ class _WithoutCaps:
             left = math.prod(1 - each.step_length for each in seen[-JAM_STEPS:])
             if len(seen) > MOST_ITERATIONS or (len(seen) > JAM_STEPS and left > JAMMED):
                 return False
-            if progress.largest_multiplier > MOST_GROWTH * (1 + seen[0].largest_multiplier):
+            growth = progress.largest_multiplier / (1 + seen[0].largest_multiplier)
+            if growth > MOST_GROWTH or self._runs[0].change >= CHANGE_OF_ALL_ROOM:
                 return False
             is_stopped[0] = not observe(progress)
             return not is_stopped[0]

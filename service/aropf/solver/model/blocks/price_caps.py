@@ -68,6 +68,8 @@ class Pricing(NamedTuple):
     # of the typical price.
     least_penalty: float = np.inf
     least_penalty_over_price: float = np.inf
+    # A hard limit after an outage is held at any price that something capped may ask.
+    outbids_caps: bool = False
     # For every limit, if those without a cap are to be soft too.
     soft: Prices | None = None
 

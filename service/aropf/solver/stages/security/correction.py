@@ -33,12 +33,43 @@ class GradientCorrection:
         # Outputs and voltages can move only where this leaves each island balanced.
         by_p, by_v = linear.sensitivities(linear.injections[linear.slack].sum(axis=0)[None])
         by_p[0, linear.slack] = -1.0
-        self._balance = by_p[0, topology.generator_bus] * topology.generator_live, by_v[0]
+        self._balance = by_p[0] * topology.energised, by_v[0]
 
     def of(
         self, cut: Ints, coefficients: Coefficients, by_p: Floats, by_q: Floats, by_setpoint: Floats
     ) -> tuple[Coefficients, Coefficients]:
         """Returns further coefficients, given the cuts' true slopes as in `OutageReadings`."""
+        topology, held = self._topology, self._linear.held
+        own_p, own_v = self._own_slopes(cut, coefficients, by_p, by_q, by_setpoint)
+        miss_p, units = (
+            (by_p - own_p[:, topology.generator_bus]) * topology.generator_live,
+            by_p.shape[1],
+        )
+        return (
+            _largest(cut, Source.GENERATOR, np.arange(units), miss_p, LEAST_BY_OUTPUT),
+            _largest(cut, Source.BUS, held, -own_v, LEAST_BY_VOLTAGE),
+        )
+
+    def at_buses(
+        self,
+        cut: Ints,
+        coefficients: Coefficients,
+        by_p: Floats,
+        by_q: Floats,
+        by_setpoint: Floats,
+        by_bus: Floats,
+    ) -> Floats:
+        """Returns what the corrected cuts miss of the true slopes by a P that is no unit's."""
+        own_p, _ = self._own_slopes(cut, coefficients, by_p, by_q, by_setpoint)
+        return (by_bus - own_p) * self._topology.energised
+
+    def _own_slopes(
+        self, cut: Ints, coefficients: Coefficients, by_p: Floats, by_q: Floats, by_setpoint: Floats
+    ) -> tuple[Floats, Floats]:
+        """Returns the cuts' slopes by each bus's P, and how far those by held voltages are off.
+
+        A multiple of each island's balance is added, which brings them nearest to the true ones.
+        """
         linear, topology, bus = self._linear, self._topology, self._topology.generator_bus
         live, unit = np.flatnonzero(topology.generator_live), self._unit
         # A plant at its limit gives that, whatever it gave before. One that shares starts from it.
@@ -46,18 +77,14 @@ class GradientCorrection:
         gradient -= by_q[:, unit] @ linear.injections[linear.count + linear.held]
         np.subtract.at(gradient.T, linear.count + self._regulated, by_setpoint[:, unit].T)
         own_p, own_v = linear.sensitivities(gradient)
-        miss_p = (by_p - own_p[:, bus]) * topology.generator_live
-        miss_v = -own_v
-        balance_p, balance_v = self._balance
+        miss_p, (balance_p, balance_v) = (by_p - own_p[:, bus])[:, live], self._balance
         for island in np.unique(topology.island[bus[live]]):
-            normal = balance_p * (topology.island[bus] == island)
-            share = (miss_p @ normal / (normal @ normal))[:, None]
-            miss_p -= share * normal
-            miss_v -= share * balance_v * (topology.island[linear.held] == island)
-        return (
-            _largest(cut, Source.GENERATOR, np.arange(len(bus)), miss_p, LEAST_BY_OUTPUT),
-            _largest(cut, Source.BUS, linear.held, miss_v, LEAST_BY_VOLTAGE),
-        )
+            normal = balance_p * (topology.island == island)
+            of_units = normal[bus[live]]
+            share = (miss_p @ of_units / (of_units @ of_units))[:, None]
+            own_p = own_p + share * normal
+            own_v += share * balance_v * (topology.island[linear.held] == island)
+        return own_p, own_v
 
     def _gradient(self, cut: Ints, coefficients: Coefficients) -> Floats:
         """Returns that of each cut's radial part by the state, through its flows and buses."""

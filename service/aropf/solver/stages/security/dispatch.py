@@ -17,8 +17,6 @@ from aropf.solver.stages.stage import Stage, Start
 
 # A cut that is passed by less is not said to be unsecurable.
 LEAST_EXCESS_PU = 5e-5
-# For prices: the most that the proximal term may weigh.
-PRICING_WEIGHT = 0.1
 # Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
 REACTIVE_PROXIMAL_WEIGHT = 3.0
 
@@ -50,6 +48,11 @@ class Dispatch:
         """For each cut, whether it would rather pay its penalty or its price cap."""
         return self.excess > LEAST_EXCESS_PU
 
+    @property
+    def is_unmet(self) -> Flags:
+        """The same, of the limits that have no cap."""
+        return self.is_unsecurable & ~penalties(self.cuts.pairs, self.formulation).is_capped
+
 
 def dispatched(
     inner: Stage, plain: Formulation, cuts: Cuts, limit: Floats, anchor: Point, weight: float
@@ -77,28 +80,3 @@ def dispatched(
         weight,
         float(weights @ (point.variables - at) ** 2) / 2,
     )
-
-
-def repriced(inner: Stage, dispatch: Dispatch, limit: Floats) -> Dispatch:
-    """Returns the same dispatch, priced as if the limits that are unsecurable were not there.
-
-    Else the penalty on one such outage would be in the price of every bus. Moving such a limit to
-    where it ended is not enough: the last relief that it bought cost about the penalty too.
-    """
-    plain, weight = dispatch.formulation, min(dispatch.proximal_weight, PRICING_WEIGHT)
-    pairs = dispatch.cuts.pairs
-    is_unmet = dispatch.is_unsecurable & ~penalties(pairs, plain).is_capped
-    if not is_unmet.any() and weight == dispatch.proximal_weight:
-        return dispatch
-    kept = ~np.isin(pairs.keys(), pairs.keys()[is_unmet])
-    cuts = dispatch.cuts.where(kept)
-    if not (other := dispatched(inner, plain, cuts, limit[kept], dispatch.point, weight)):
-        return dispatch
-    own, problem = dispatch.attempt.point, dispatch.attempt.formulation.problem
-    duals = carry(other.point, plain.problem.labels, problem)
-    primal = {"angle": own.angle, "voltage": own.voltage, "variables": own.variables}
-    attempt = dataclasses.replace(dispatch.attempt, point=dataclasses.replace(duals, **primal))
-    multiplier = np.zeros(len(kept))
-    multiplier[kept] = other.cuts.multiplier
-    cuts = dispatch.cuts._replace(multiplier=multiplier)
-    return dataclasses.replace(dispatch, attempt=attempt, cuts=cuts)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.analysis import Element, Sensitivities
 from aropf.solver.model.blocks import generators
@@ -34,21 +34,13 @@ def fitted(
 
     `limit` is each pair's, negated if it is a lower one.
     """
-    contingency, kind, row, end, _, excess = found.pairs
-    rotation, each = rotations(found, limit), np.arange(len(kind))
-    on_bus = kind <= LimitKind.VOLTAGE_MAX
-    own = Coefficients(each, np.where(on_bus, Source.BUS, end), row, rotation.copy())
-    own.weight[on_bus] = rotation[on_bus, :, ::-1]
-    parts = [own, _lost(found, rotation)]
+    contingency, kind, row, _, _, excess = found.pairs
+    rotation = rotations(found, limit)
+    parts = [_linear(found, rotation)]
     if correction and len(
         chosen := np.flatnonzero((matters | (excess > 0)) & (found.continuation == 1))
     ):
-        # A converter at its limit gets no coefficient below, so the correction must speak for it.
-        is_converter = np.arange(found.by_q.shape[2]) >= found.by_p.shape[2]
-        by_q = found.by_q * ~(found.at_q_limit & is_converter)[:, None]
-        slopes = found.by_p, by_q, found.by_setpoint
-        radial = ((rotation[chosen] @ by_unit[chosen])[:, 0] for by_unit in slopes)
-        parts += correction.of(chosen, joined(parts), *radial)
+        parts += correction.of(chosen, parts[0], *_true_slopes(found, rotation, chosen))
     parts.append(_current(found, limit, formulation, point))
     for column, units in enumerate(_saturations(found, rotation, formulation, point)):
         parts.append(_corrections(units, column, excess))
@@ -59,6 +51,13 @@ def fitted(
     return Cuts.through(
         Pairs(contingency, kind, row), curvature, coefficients, present, limit + excess
     )
+
+
+def missed_by_loads(found: Sensitivities, limit: Floats, correction: GradientCorrection) -> Floats:
+    """Returns each pair's true slope by a load's injection at each bus, less its cut's."""
+    rotation, each = rotations(found, limit), np.arange(len(limit))
+    cuts = each, _linear(found, rotation), *_true_slopes(found, rotation, each)
+    return correction.at_buses(*cuts, (rotation @ found.by_bus)[:, 0])
 
 
 def rotations(found: Sensitivities, limit: Floats) -> Floats:
@@ -72,6 +71,29 @@ def rotations(found: Sensitivities, limit: Floats) -> Floats:
     per_power = (limit + found.pairs.excess)[current] / np.maximum(np.hypot(p, q)[current], 1e-9)
     rotation[current] *= per_power[:, None, None]
     return rotation
+
+
+def _linear(found: Sensitivities, rotation: Floats) -> Coefficients:
+    """Returns coefficients on the monitored value itself, and on what the lost elements carried."""
+    _, kind, row, end, _, _ = found.pairs
+    on_bus = kind <= LimitKind.VOLTAGE_MAX
+    own = Coefficients(
+        np.arange(len(kind)), np.where(on_bus, Source.BUS, end), row, rotation.copy()
+    )
+    own.weight[on_bus] = rotation[on_bus, :, ::-1]
+    return joined([own, _lost(found, rotation)])
+
+
+def _true_slopes(
+    found: Sensitivities, rotation: Floats, chosen: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """Returns the radial parts' slopes by each unit's P, Q and set point."""
+    # A converter at its limit gets no coefficient of its own, so the correction must speak for it.
+    is_converter = np.arange(found.by_q.shape[2]) >= found.by_p.shape[2]
+    by_q = found.by_q * ~(found.at_q_limit & is_converter)[:, None]
+    slopes = found.by_p, by_q, found.by_setpoint
+    by_p, by_q, by_setpoint = ((rotation[chosen] @ by_unit[chosen])[:, 0] for by_unit in slopes)
+    return by_p, by_q, by_setpoint
 
 
 def _lost(found: Sensitivities, rotation: Floats) -> Coefficients:

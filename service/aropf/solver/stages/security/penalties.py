@@ -1,4 +1,4 @@
-"""What passing a limit after an outage costs: its price cap, or else a penalty above every cap."""
+"""What passing a limit after an outage costs: its price cap, or else a penalty."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,13 @@ from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.powerflow.report import OutageViolations, SecurityReport, SecurityVerdict
 from aropf.solver.model.blocks.outage_cuts import Pairs
-from aropf.solver.model.blocks.price_caps import branch_caps
+from aropf.solver.model.blocks.price_caps import branch_caps, dearest
 from aropf.solver.model.formulation import Formulation
 
 # The penalty over the typical price; and that of a voltage, over that.
 PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
-# A hard limit outweighs the dearest cap by this factor, up to this many typical prices.
-OVER_CAPS, HIGHEST_PENALTY = 10.0, 1e4
+# When it outbids the caps, it is this many times the dearest, up to this many typical prices.
+OVER_CAPS, HIGHEST_PENALTY = 100.0, 1e4
 
 
 class Penalties(NamedTuple):
@@ -47,13 +47,13 @@ def penalties(pairs: Pairs, formulation: Formulation) -> Penalties:
 
 def hard_penalty(formulation: Formulation) -> float:
     """Returns the penalty on a per unit of flow."""
-    caps, typical = formulation.pricing.caps, formulation.problem.price_scale
-    given = caps.shortage_per_mwh, caps.surplus_per_mwh, caps.flow_per_mvah
-    prices = [price for price in (*given, caps.outage_flow_per_mvah) if price]
-    if LimitKind.RESERVE in formulation.caps.steps:
-        prices += formulation.caps.steps[LimitKind.RESERVE][1].price.tolist()
-    over_caps = OVER_CAPS * max(prices, default=0.0) * formulation.network.base_mva
-    return max(PENALTY * typical, min(over_caps, HIGHEST_PENALTY * typical))
+    pricing, base_mva = formulation.pricing, formulation.network.base_mva
+    caps, typical = pricing.caps, formulation.problem.price_scale
+    if not pricing.outbids_caps:
+        return PENALTY * typical
+    after_outage = (caps.outage_flow_per_mvah or 0.0) * base_mva / typical
+    over_caps = OVER_CAPS * max(dearest(formulation.problem), after_outage)
+    return float(np.clip(over_caps, PENALTY, HIGHEST_PENALTY)) * typical
 
 
 def is_on_voltage(pairs: Pairs) -> Flags:

@@ -54,18 +54,6 @@ def with_costs(
     )
 
 
-def roughness(secure: Dispatch, report: SecurityReport) -> str:
-    """Returns why the prices are not the marginal costs of this dispatch; nothing if they are."""
-    pairs = secure.cuts.pairs
-    if (secure.is_unsecurable & ~penalties(pairs, secure.formulation).is_capped).any():
-        return "they leave out the limits that an outage still passes, which the dispatch pays for"
-    binding = report.binding
-    if len(on_outage := np.flatnonzero(binding.kinds <= LimitKind.ACTIVE_SURPLUS)):
-        name = binding.contingencies[on_outage[0]]
-        return f"what it costs for {name!r} to have a steady state is only estimated"
-    return ""
-
-
 def _binding(dispatch: Dispatch) -> tuple[Pairs, Floats]:
     """Returns the pairs whose multiplier exceeds their distance, with it, the dearest first."""
     cuts, scale = dispatch.cuts, dispatch.formulation.problem.price_scale

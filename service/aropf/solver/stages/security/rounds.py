@@ -173,7 +173,7 @@ class Rounds:
             if self.has_settled or self.outages.context.log.is_out_of_time():
                 return
             control.learn(trial)
-            if not (solved := self._solved(trial, control.weight)):
+            if not (solved := self.solved(trial, control.weight)):
                 break
             dispatch = solved
         if not trial.is_complete:
@@ -193,7 +193,8 @@ class Rounds:
         self.count += 1
         return tried(dispatch, self.outages, restoring)
 
-    def _solved(self, trial: Trial, weight: float) -> Dispatch | None:
+    def solved(self, trial: Trial, weight: float = FIRST_WEIGHT) -> Dispatch | None:
+        """Returns the optimum with a trial's cuts, if one is found."""
         if not self.can_go_on():
             return None
         self.solves += 1

@@ -9,19 +9,22 @@ import numpy as np
 from aropf.compute.arrays import Floats
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.solver.answer.check import VIOLATION_PU, has_true_balances
+from aropf.solver.answer.diagnosis import past_caps
 from aropf.solver.answer.prices import split_prices, within_caps
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.blocks import generators
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import SavedPoint
 from aropf.solver.solution import Solution
-from aropf.solver.stages.security.dispatch import Dispatch, dispatched, repriced
+from aropf.solver.stages.security.dispatch import Dispatch, dispatched
 from aropf.solver.stages.security.monitoring import is_on_outage
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import charged, is_within_caps
-from aropf.solver.stages.security.report import roughness, state_text, with_costs
+from aropf.solver.stages.security.prices import priced
+from aropf.solver.stages.security.report import state_text, with_costs
 from aropf.solver.stages.security.restoration import restored
 from aropf.solver.stages.security.rounds import FIRST_WEIGHT, Rounds, Trial
+from aropf.solver.stages.security.shedding import at_any_price, without_shedding
 from aropf.solver.stages.stage import VERDICTS, Context, Result, Section, Stage, Start, Status
 from aropf.solver.stages.state import ByContingency, FreshSearch, SecurityState, WarmStart
 
@@ -97,7 +100,7 @@ class Secure:
         if state and is_insecure and searches[0].rounds.can_go_on() and _is_due(fresh, outputs):
             searches, fresh = [*searches, self._search(plain, None)], FreshSearch(outputs)
         best, given_up, rounds, is_unfinished = min(searches, key=lambda search: search.best.rank())
-        dispatch = repriced(self.inner, best.dispatch, outages.limits(best.dispatch.cuts.pairs))
+        dispatch, roughness = priced(self.inner, best.dispatch, best.found, outages)
         report = with_costs(best.found, plain, dispatch, outages)
         count, seconds = sum(each.rounds.count for each in searches), time.perf_counter() - started
         report = replace(report, rounds=count, seconds=seconds)
@@ -111,15 +114,18 @@ class Secure:
             ByContingency(keys[is_scored], rounds.scores[is_scored]),
             FreshSearch() if best.is_within_caps else fresh,
         )
-        return dispatch, _Security(report, state, is_unfinished, roughness(best.dispatch, report))
+        return dispatch, _Security(report, state, is_unfinished, roughness)
 
     def _search(self, plain: Dispatch, state: SecurityState | None) -> _Search:
         scores = self._listed(state and state.screening_scores, 0.0)
         rounds = Rounds(self.inner, self._outages, scores)
-        first = (state and self._resumed(plain.formulation, state)) or plain
+        first = without_shedding(plain)
+        first = (state and self._resumed(first.formulation, state)) or first
         best = min(rounds.trials(first), key=Trial.rank)
         is_unfinished = not rounds.has_settled
         best, given_up = restored(rounds, best, self._listed(state and state.unsecurable, np.nan))
+        if dearer := at_any_price(rounds, best, plain.formulation):
+            best, is_unfinished = dearer, not rounds.has_settled
         if best.found.report.unsolved.contingencies and self.context.log.is_out_of_time():
             is_unfinished = True
         return _Search(best, given_up, rounds, is_unfinished)
@@ -175,8 +181,8 @@ class _Security(Section):
             warnings += (_UNSETTLED,)
         if why := self.roughness or _UNSETTLED_PRICES * self.is_unfinished:
             warnings = f"the prices are rough: {why}", *warnings
-        caps = result.formulation.caps
-        gives_way = bool(solution.violations and (caps.prices or caps.steps))
+        found = list(solution.violations)
+        gives_way = len(past_caps(result.final.formulation, found)) < len(found)
         if gives_way and report.verdict == SecurityVerdict.SECURE:
             report = replace(report, verdict=SecurityVerdict.INSECURE)
         penalty = charged(report.violations, result.formulation)[0] if report.rounds else 0.0
