@@ -99,6 +99,7 @@ def test_a_step_that_is_filled_down_beside_the_generators_counts_once():
         ("name,mw,shortage_mw,shortage_price\na,5,1,90\na,,1,80", "'a', shortage.*out of order"),
         ("name,mw,ramp\na,5,1", "is not name, direction, mw"),
         ("name,mw,generator\na,,1", "'a', mw: is required"),
+        ("name,mw\na,5\nb,6.5\nTotal,11.5", "line 4.*a row of totals"),
     ],
 )
 def test_a_bad_table_of_reserves_is_named(text, message):
@@ -164,6 +165,10 @@ def test_a_rate_beside_a_present_output_sets_a_ramp_over_the_time_between_rows(
 def test_a_rate_in_another_unit_is_refused(heading, tmp_path):
     with pytest.raises(InputError, match="ramp_mw_per_minute"):
         read_snapshots(written(tmp_path / "s.csv", f"time,{heading}\n2026-01-01,5\n"), CASE30)
+
+
+def test_a_requirement_named_total_that_is_not_the_columns_sum_is_one():
+    assert reserves("name,mw\na,5\nb,6\nTotal,20").reserves[-1].mw == 20
 
 
 def test_a_written_case_keeps_them_all(tmp_path):

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable
+from math import isclose
 
-from aropf.formats.tables.names import words
+from aropf.formats.tables.names import plain, words
+from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Cell, Row, Sheet, read_sheet
 from aropf.formats.wording import listed
 
@@ -49,7 +51,7 @@ class ColumnRoles:
             for row in sheet.rows
         ]
 
-    def read_strictly(self, content: bytes, required: tuple[str, ...]) -> tuple[Sheet, Rows]:
+    def read_strictly(self, content: bytes, required: tuple[str, str]) -> tuple[Sheet, Rows]:
         """As `read`, where a column that was passed over would answer another question."""
         sheet, rows = self.read(content, required)
         *others, last = (role for role in self._roles if role != "note")
@@ -58,7 +60,20 @@ class ColumnRoles:
                 sheet.fault(sheet.header_line, column, f"is not {', '.join(others)} or {last}")
         if rows and rows[0][1][required[0]] == "" and units_in(sheet.rows[0]):
             sheet.fault(rows.pop(0)[0], None, "this looks like a row of units: remove it")
+        if _ends_in_totals(rows, *required, sheet.delimiter):
+            sheet.fault(rows.pop()[0], None, "this looks like a row of totals: remove or rename it")
         return sheet, rows
+
+
+def _ends_in_totals(rows: Rows, name: str, summed: str, delimiter: str) -> bool:
+    if len(rows) < 3 or plain(label(rows[-1][1][name])) not in ("total", "totals", "sum"):
+        return False
+    cells = [row[summed] or 0 for _, row in rows]
+    try:
+        *above, last = map(Numbers(cells, delimiter).number, cells)
+    except ValueError:
+        return False
+    return isclose(sum(above), last)
 
 
 def label(cell: Cell) -> str:
