@@ -151,8 +151,10 @@ def with_reserves(network: Network) -> Network:
 def speed() -> None:
     def row(case: str) -> list[object]:
         plain, capped = pglib(case), Options(price_caps=CAPS, threads=1)
-        networks = [aropf.PreparedNetwork(each) for each in (plain, with_reserves(plain))]
-        kinds = [(n, options) for n in networks for options in (Options(threads=1), capped)]
+        three = with_reserves(plain)
+        one = dataclasses.replace(three, reserves=three.reserves[:1])
+        networks = [aropf.PreparedNetwork(each) for each in (plain, one, three)]
+        kinds = [(networks[0], Options(threads=1)), *((each, capped) for each in networks)]
         runs: list[list[Solution]] = [[] for _ in kinds]
         for _ in range(3):
             for (network, options), own in zip(kinds, runs, strict=True):
@@ -167,8 +169,8 @@ def speed() -> None:
         return [case, first, *cells[1:], float(slowest[-1].max() / slowest[0].max())]
 
     print("## A warm solve over the plain one: median (iterations)")
-    header = ["case", "plain, ms", "caps", "reserves", "both", "both, slowest over slowest"]
-    print_table(header, map(row, SPEED_CASES))
+    header = ["case", "plain, ms", "caps", "caps and one requirement", "caps and three"]
+    print_table([*header, "the same, slowest over slowest"], map(row, SPEED_CASES))
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
