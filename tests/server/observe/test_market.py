@@ -54,7 +54,7 @@ def test_the_metrics_and_the_page_follow_the_latest_answer(server, client, netwo
     page = " ".join(text_of(html).split())
     assert "<img" not in html and HTML in page
     assert "Price caps reached" in page and "reserve 3 'extra' reserve 15.00 MW 300.00" in page
-    assert "extra up 40.00 25.00 15.00 300.00" in page
+    assert "extra up 40.00 25.00 15.00 300.00" in page and "Violations" not in page
 
     client.solve(network_id)
     assert metric("reserve_short_mw", reserve="extra") is metric("relaxed_amount") is None

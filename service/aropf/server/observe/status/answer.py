@@ -12,7 +12,7 @@ from aropf.reports.wording import OBJECTIVE_UNITS
 from aropf.server.observe.latest import Latest
 from aropf.server.observe.saved_requests import matches_network, saved_options
 from aropf.server.rpc import messages
-from aropf.solver.solution import Solution
+from aropf.solver.solution import Reason, Solution
 from aropf_client import v1
 
 _ROW_LIMIT = RowLimit(max_rows=12, shown=8)
@@ -43,6 +43,11 @@ class AnswerReport:
     @property
     def load_mw(self) -> float | None:
         return state.total_load_mw(self._state.network) if self._state else None
+
+    @property
+    def is_relaxed(self) -> bool:
+        """Whether every violation is among the price caps that were reached."""
+        return self._solution.termination.reason == Reason.RELAXED
 
     @property
     def verdict(self) -> str:
