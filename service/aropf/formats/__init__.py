@@ -2,7 +2,6 @@
 
 import dataclasses
 from pathlib import Path, PurePath
-from typing import Any
 
 from aropf.formats.archives import is_zip, members, pack_folder
 from aropf.formats.contingencies.sources import read_contingencies
@@ -53,8 +52,13 @@ def read(
     its field `reserves`.
     """
     cost_file = None if costs is None else _file_or_folder(costs)
-    asked: dict[str, Any] = {"case_interfaces": case_interfaces, "case_reserves": case_reserves}
-    return parse(*load(case), flow_limit=flow_limit, costs=cost_file, **asked)
+    return parse(
+        *load(case),
+        flow_limit=flow_limit,
+        costs=cost_file,
+        case_interfaces=case_interfaces,
+        case_reserves=case_reserves,
+    )
 
 
 def read_series(

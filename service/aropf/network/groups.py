@@ -122,6 +122,11 @@ class Reserve:
         object.__setattr__(self, "direction", self.direction and ReserveDirection(self.direction))
 
     @property
+    def way(self) -> ReserveDirection:
+        """Its direction, which is up if none is given."""
+        return self.direction or ReserveDirection.UP
+
+    @property
     def is_down(self) -> bool:
         return self.direction == ReserveDirection.DOWN
 

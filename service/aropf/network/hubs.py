@@ -24,7 +24,8 @@ class Hubs:
         numbers, starts = np.unique(areas[by_area], return_index=True)
         for number, own in zip(numbers, np.split(by_area, starts[1:]), strict=True):
             if (name := f"area {number}") not in taken:
-                hubs, rows = [*hubs, Hub(name)], [*rows, own]
+                hubs.append(Hub(name))
+                rows.append(own)
         self._names, self._bus = tuple(hub.name for hub in hubs), np.concatenate(rows)
         self._hub: Ints = np.repeat(np.arange(len(hubs)), list(map(len, rows)))
         # NaN stands for the bus's load.

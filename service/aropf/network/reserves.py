@@ -56,7 +56,7 @@ def reserve_faults(network: Network, reserves: Sequence[Reserve]) -> Iterator[Fa
 def unoffered(network: Network) -> Iterator[str]:
     """Yields a warning for each requirement that no registered offer counts towards."""
     for number, each in enumerate(network.reserves, 1):
-        column = f"reserve_{'down' if each.is_down else 'up'}_max_mw"
+        column = f"reserve_{each.way}_max_mw"
         if each.mw and not vars(network.generators)[column][reserve_rows(network, each)].any():
             subject = element_text(network, "reserve", number)
             yield f"{subject} cannot be held until one of its generators is given a {column}"

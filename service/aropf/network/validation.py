@@ -14,7 +14,7 @@ from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range,
 from aropf.network.faults import Fault, faults_at
 from aropf.network.groups import Contingency, Interface
 from aropf.network.hubs import hub_faults
-from aropf.network.members import repeated_group_names
+from aropf.network.members import repeated_names
 from aropf.network.model import (
     COUPLER_REACTANCE_PU,
     Branches,
@@ -64,12 +64,12 @@ def network_faults(network: Network) -> list[Fault]:
     faults += _id_faults(network)
     for table in (*network.all_tables().values(), network.bus_devices):
         faults += value_faults(table)
-    faults += repeated_names(network.interfaces)
+    faults += repeated_names("interface", network.interfaces, key=str)
     faults += interface_faults(network, network.interfaces)
     faults += contingency_faults(network, network.contingencies)
-    faults += repeated_group_names("reserve", [each.name for each in network.reserves])
+    faults += repeated_names("reserve", network.reserves)
     faults += reserve_faults(network, network.reserves)
-    faults += repeated_group_names("hub", [each.name for each in network.hubs])
+    faults += repeated_names("hub", network.hubs)
     faults += hub_faults(network, network.hubs)
     return faults
 
@@ -241,12 +241,6 @@ def out_of_range(values: Floats) -> Flags:
 
 def number_text(value: float) -> str:
     return "NaN" if np.isnan(value) else f"{value:.12g}"
-
-
-def repeated_names(interfaces: Sequence[Interface]) -> Iterator[Fault]:
-    for name, count in Counter(each.name for each in interfaces).items():
-        if count > 1:
-            yield Fault("interface", "name", f"duplicate: it appears {count} times", name=name)
 
 
 def interface_faults(network: Network, interfaces: Sequence[Interface]) -> Iterator[Fault]:

@@ -10,7 +10,7 @@ from aropf.network.model import Network
 from aropf.network.naming import element_text, noun
 from aropf.reports.listing import RowLimit
 from aropf.solver.options import Options
-from aropf.solver.solution import Reason, Solution
+from aropf.solver.solution import OPTIMA, VERDICTS, Reason, Solution
 
 if TYPE_CHECKING:
     from aropf.powerflow.flow import PowerFlow
@@ -69,13 +69,12 @@ def has_dispatch(solution: Solution) -> bool:
 
 def has_prices(solution: Solution) -> bool:
     """Whether the multipliers are locational marginal prices (LMPs), and not penalties."""
-    is_verdict = solution.termination.reason in (Reason.OPTIMAL, Reason.RELAXED, Reason.INFEASIBLE)
-    return is_verdict and _is_optimum(solution)
+    return solution.termination.reason in VERDICTS and _is_optimum(solution)
 
 
 def _is_optimum(solution: Solution) -> bool:
     """Whether it is one, with its caps, though it may fail on security or on a hard reserve."""
-    if solution.termination.reason in (Reason.OPTIMAL, Reason.RELAXED):
+    if solution.termination.reason in OPTIMA:
         return True
     if solution.security and solution.security.rounds:
         return True

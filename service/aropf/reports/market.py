@@ -27,7 +27,7 @@ def reserves(context: Context) -> Listing:
     rows = np.argsort(-results.short_mw, kind="stable")[: context.row_limit.of(len(results.names))]
     columns = {
         "name": [results.names[row] for row in rows],
-        "way": [listed[row].direction or "up" for row in rows],
+        "way": [listed[row].way for row in rows],
         ">needed, MW": numbers(listed[row].mw or 0.0 for row in rows),
         ">held, MW": numbers(results.held_mw[rows]),
         ">short, MW": [number(mw) if mw else "" for mw in results.short_mw[rows]],

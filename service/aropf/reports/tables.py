@@ -43,7 +43,7 @@ def market_tables(context: ReportContext[Solution]) -> Iterator[tuple[str, Colum
         results = {
             name: values for name, values in vars(solution.reserves).items() if name != "names"
         }
-        ways, required = [each.direction or "up" for each in listed], [each.mw for each in listed]
+        ways, required = [each.way for each in listed], [each.mw for each in listed]
         yield (
             "reserves",
             {"name": solution.reserves.names, "direction": ways, "mw": required} | results,

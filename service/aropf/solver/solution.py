@@ -29,6 +29,11 @@ class Reason(StrEnum):
     RELAXED = "relaxed"
 
 
+OPTIMA = Reason.OPTIMAL, Reason.RELAXED
+# The endings of a solve that was neither cut short nor failed.
+VERDICTS = (*OPTIMA, Reason.INFEASIBLE)
+
+
 @dataclass(frozen=True)
 class Termination:
     reason: Reason

@@ -98,8 +98,7 @@ class ExtendedCaseFlags(CaseFlags):
     def _read(self, **asked: bool) -> Network:
         from aropf import formats
         from aropf.network.faults import refuse
-        from aropf.network.members import repeated_group_names
-        from aropf.network.validation import repeated_names
+        from aropf.network.members import repeated_names
 
         tap_range = None if self.tap_range is None else _tap_range(self.tap_range)
         network = super()._read(
@@ -109,7 +108,7 @@ class ExtendedCaseFlags(CaseFlags):
             raise refusal("the case has no `if` fields with limits", "--case-interfaces")
         if self.interfaces:
             listed = network.interfaces + formats.read_interfaces(self.interfaces, network)
-            refuse(repeated_names(listed))
+            refuse(repeated_names("interface", listed, key=str))
             network = dataclasses.replace(network, interfaces=listed)
         if self.case_reserves and not network.reserves:
             raise refusal("the case has no `reserves` field", "--case-reserves")
@@ -117,7 +116,7 @@ class ExtendedCaseFlags(CaseFlags):
             network = formats.with_reserves(network, self.reserves)
         if self.hubs:
             hubs = network.hubs + formats.read_hubs(self.hubs, network)
-            refuse(repeated_group_names("hub", [each.name for each in hubs]))
+            refuse(repeated_names("hub", hubs))
             network = dataclasses.replace(network, hubs=hubs)
         if self.tap_ranges:
             network = formats.with_tap_ranges(network, self.tap_ranges)

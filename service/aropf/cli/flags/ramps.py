@@ -21,8 +21,7 @@ def has_present_outputs(snapshot: Snapshot) -> bool:
 
 def check_unchained(network: Network, snapshots: Iterable[Snapshot], options: Options) -> None:
     """Refuses a rate with no output to ramp from, and warns of outputs that nothing uses."""
-    are_used = options.objective == Objective.MOVEMENT or options.movement_price_per_mw
-    is_idle = False
+    are_used, is_idle = _weighs_movement(options), False
     for snapshot in snapshots:
         is_idle |= has_present_outputs(snapshot) and not (are_used or snapshot.ramps)
         if snapshot.ramps and (lacks := np.isnan(np.asarray(snapshot.ramps.present_p_mw))).any():
@@ -37,5 +36,9 @@ def check_rates(network: Network, snapshots: Iterable[Snapshot], options: Option
     rates = [network.generators.ramp_mw_per_minute]
     for ramps in (each.ramps for each in snapshots if each.ramps):
         rates += map(np.asarray, (ramps.up_mw_per_minute, ramps.down_mw_per_minute))
-    are_used = options.objective == Objective.MOVEMENT or options.movement_price_per_mw
-    print_warnings([_NO_RATES] * (not (are_used or np.isfinite(np.concatenate(rates)).any())))
+    if not (_weighs_movement(options) or np.isfinite(np.concatenate(rates)).any()):
+        print_warnings([_NO_RATES])
+
+
+def _weighs_movement(options: Options) -> bool:
+    return options.objective == Objective.MOVEMENT or bool(options.movement_price_per_mw)

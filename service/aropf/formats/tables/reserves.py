@@ -146,7 +146,7 @@ class _Offers:
         self._is_given: dict[str, np.ndarray] = {}
 
     def add(self, reserve: Reserve, rows: Ints, given: dict[str, float]) -> None:
-        units, way = self._network.generators, reserve.direction or ReserveDirection.UP
+        units, way = self._network.generators, reserve.way
         if negative := [role for role, value in given.items() if value < 0]:
             raise ValueError(f"{negative[0]} must not be negative")
         if "price_per_mwh" in given:

@@ -13,7 +13,7 @@ from aropf.network.columns.table import Table
 from aropf.network.controls import positions_out_of_range
 from aropf.network.faults import Fault, faults_at, refuse
 from aropf.network.groups import Interface
-from aropf.network.members import repeated_group_names
+from aropf.network.members import repeated_names
 from aropf.network.model import Buses, Generators, Network, OwnLimits, SwitchedShunts
 from aropf.network.naming import element_text
 from aropf.network.reserves import changed_reserves, reserve_faults
@@ -24,7 +24,6 @@ from aropf.network.validation import (
     interface_faults,
     number_text,
     out_of_range,
-    repeated_names,
     value_faults,
 )
 from aropf.network.watch.islands import with_stranded_units_tripped
@@ -49,9 +48,9 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     interfaces = _changed_interfaces(network, snapshot.interfaces)
     reserves = changed_reserves(network, snapshot.reserves)
     of_groups = (
-        repeated_names(snapshot.interfaces),
+        repeated_names("interface", snapshot.interfaces, key=str),
         interface_faults(network, interfaces if snapshot.interfaces else ()),
-        repeated_group_names("reserve", [each.name for each in snapshot.reserves]),
+        repeated_names("reserve", snapshot.reserves),
         reserve_faults(network, reserves if snapshot.reserves else ()),
     )
     refuse(chain(application.faults, *of_groups))

@@ -35,6 +35,10 @@ class Chain:
 
     def __init__(self, network: Network, snapshots: Sequence[Snapshot]) -> None:
         self._network, self.snapshots = network, with_intervals(snapshots)
+        self._listings = [
+            {part: listing(network, each, part) for part in ("generators", "ramps")}
+            for each in self.snapshots
+        ]
         self._highest = self._walked_down()
 
     def snapshot(self, step: int, last: tuple[int, Floats] | None) -> Snapshot:
@@ -42,7 +46,7 @@ class Chain:
         snapshot, ids = self.snapshots[step], self._network.generators.element_ids()
         measured = self._column(step, "present_p_mw", np.full(len(ids), np.nan), "ramps")
         present = np.where(np.isnan(measured), last[1] if last else np.nan, measured)
-        listed = listing(self._network, snapshot, "generators")
+        listed = self._listings[step]["generators"]
         if listed.faults:
             # The solve will name them.
             return snapshot
@@ -79,6 +83,6 @@ class Chain:
         self, step: int, name: str, otherwise: Floats | None = None, part: str = "generators"
     ) -> Any:
         """Returns a value for each generator: the snapshot's, or else the registered one."""
-        rows, columns, _ = listing(self._network, self.snapshots[step], part)
+        rows, columns, _ = self._listings[step][part]
         whole = vars(self._network.generators)[name] if otherwise is None else otherwise
         return with_rows(whole, rows, columns[name]) if name in columns else whole

@@ -13,7 +13,7 @@ from aropf.network.notices import NoticeKind
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.server.observe.market_metrics import MarketMetrics
 from aropf.server.store.feeds import FeedKey
-from aropf.solver.solution import Reason, Solution
+from aropf.solver.solution import OPTIMA, Reason, Solution
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _ITERATIONS = (2, 4, 6, 8, 12, 16, 24, 32, 64, 128, 512)
@@ -122,7 +122,7 @@ class Metrics:
             self._market.note(key, solution)
             if solution.security:
                 self._security.note(key, solution.security, finish_time)
-        if reason in (Reason.OPTIMAL, Reason.RELAXED):
+        if reason in OPTIMA:
             self.note_success(key, finish_time, solution.objective_per_hour)
 
     def note_success(self, key: FeedKey, finish_time: float, objective: float) -> None:

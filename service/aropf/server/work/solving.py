@@ -21,7 +21,7 @@ from aropf.server.work.queue_entries import Job
 from aropf.solver.coordinators.workers.host import region_pause
 from aropf.solver.feed import solve_from
 from aropf.solver.options import Options
-from aropf.solver.solution import Reason, Solution
+from aropf.solver.solution import OPTIMA, Solution
 from aropf.solver.stages.state import FeedState
 from aropf_client import v1
 
@@ -111,7 +111,7 @@ class Solver:
         tables = messages.fill_except_tables(message, solution)
         now, changes = time.time(), self.feeds.changes(network, cached)
         message.finish_time.FromNanoseconds(int(now * 1e9))
-        if solution.termination.reason in (Reason.OPTIMAL, Reason.RELAXED):
+        if solution.termination.reason in OPTIMA:
             changes |= {"success_time": now, "objective_per_hour": solution.objective_per_hour}
         summary, content = _summary(message).SerializeToString(), message.SerializeToString()
         return Answer(network.revision, now, summary, content + tables, call.content, changes)

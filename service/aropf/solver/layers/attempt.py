@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from aropf.regions.strategy import Strategy
@@ -90,8 +90,8 @@ class Runner:
         strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
         schedule = Schedule(strategies, self.options.switching, name)
         limit = attempt.iteration_limit or coordinator.iteration_limit
-        ending = _ending(attempt)
-        driver = Driver(coordinator, schedule, self.log, ending.warm, limit, *ending[1:])
+        warm, ceiling, stall = _ending(attempt)
+        driver = Driver(coordinator, schedule, self.log, warm, limit, ceiling, stall)
 
         # Kept for as long as no iteration is taken.
         @lru_cache(maxsize=1)
@@ -126,22 +126,25 @@ class Runner:
         return AttemptResult(asked, outcome, is_optimum, name, from_feed, *found, elastic)
 
     def _coordinator(self, name: CoordinatorName, attempt: Attempt) -> Coordinator:
-        given = attempt.problem, attempt.start or self.cold_starts.of(attempt.problem), attempt.warm
+        problem, warm = attempt.problem, attempt.warm
+        start = attempt.start or self.cold_starts.of(problem)
         if name == CoordinatorName.INTERIOR_POINT:
-            manner = attempt.warm, self.plans, self.options.threads, attempt.least_change
-
-            def begin(problem: Problem, start: Point) -> InteriorPoint:
-                return InteriorPoint(problem, start, *manner)
-
-            return screened(begin, *given[:2]) if attempt.warm else begin(*given[:2])
+            begin = partial(
+                InteriorPoint,
+                warm=warm,
+                plans=self.plans,
+                threads=self.options.threads,
+                least_change=attempt.least_change,
+            )
+            return screened(begin, problem, start) if warm else begin(problem, start)
         # Loading Ipopt takes time that most solves need not spend.
         from aropf.solver.coordinators.admm.coordinator import Admm
         from aropf.solver.coordinators.central import Central
 
         if name == CoordinatorName.CENTRAL:
-            return Central(*given, self.log.seconds_left)
+            return Central(problem, start, warm, self.log.seconds_left)
         memory = attempt.memory or Memory()
-        return Admm(*given, memory, self.options, self.hosts, self.log.is_out_of_time)
+        return Admm(problem, start, warm, memory, self.options, self.hosts, self.log.is_out_of_time)
 
 
 class _Ending(NamedTuple):
@@ -158,6 +161,6 @@ def _ending(attempt: Attempt) -> _Ending:
     if not (dearest := price_caps.dearest(attempt.problem)):
         return _Ending(attempt.warm, attempt.multiplier_ceiling, attempt.stall)
     # Steps jam while prices rise to a cap, which is no sign that there is no answer.
-    beyond = BEYOND_CAPS * max(dearest, COLD_STALL.multiplier / BEYOND_CAPS)
+    beyond = max(BEYOND_CAPS * dearest, COLD_STALL.multiplier)
     stall = attempt.stall and CAPPED_STALL._replace(multiplier=beyond)
     return _Ending(False, max(attempt.multiplier_ceiling, BEYOND_CAPS * beyond), stall)

@@ -18,8 +18,8 @@ from aropf.solver.layers.log import SolveLog
 from aropf.solver.model.formulation import Formulation, device_results
 from aropf.solver.model.supply import totals
 from aropf.solver.options import Objective
-from aropf.solver.solution import Reason, Solution, Termination
-from aropf.solver.stages.stage import VERDICTS, Context, Result, Status
+from aropf.solver.solution import VERDICTS, Reason, Solution, Termination
+from aropf.solver.stages.stage import Context, Result, Status
 
 # A point that was cut short misses nearly everywhere, and only the worst of that tells anything.
 VIOLATIONS_OF_UNFINISHED = 100

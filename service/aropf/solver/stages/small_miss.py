@@ -87,7 +87,7 @@ class SmallMiss:
         return cheaper if cheaper.is_optimum and _is_small(cheaper) else held
 
 
-def _softened(hard: Formulation, prices: Prices | None) -> Formulation:
+def _softened(hard: Formulation, prices: Prices) -> Formulation:
     return formulate(hard.network, hard.objective, hard, hard.pricing._replace(soft=prices))
 
 

@@ -20,13 +20,11 @@ from aropf.solver.model.points import SavedPoint
 from aropf.solver.model.problem import Point
 from aropf.solver.options import Options, Penalties
 from aropf.solver.prepared import PreparedNetwork
-from aropf.solver.solution import Move, Reason, Solution
+from aropf.solver.solution import Move, Solution
 from aropf.solver.stages.state import BaseState, WarmStart
 
 # Is told how many contingencies are done, and of how many.
 Progress = Callable[[int, int], None]
-# The endings of a solve that was neither cut short nor failed.
-VERDICTS = Reason.OPTIMAL, Reason.RELAXED, Reason.INFEASIBLE
 
 
 class Context(NamedTuple):

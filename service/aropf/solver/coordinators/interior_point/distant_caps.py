@@ -97,9 +97,10 @@ class _WithoutCaps:
 
     def _has_jammed(self, strategy: Strategy, observe: Observer) -> bool:
         """Runs without the caps, until the driver stops it or it jams."""
-        seen, is_stopped = self._seen, [False]
+        seen, is_stopped = self._seen, False
 
         def watch(progress: Progress) -> bool:
+            nonlocal is_stopped
             seen.append(progress)
             left = math.prod(1 - each.step_length for each in seen[-JAM_STEPS:])
             if len(seen) > MOST_ITERATIONS or (len(seen) > JAM_STEPS and left > JAMMED):
@@ -107,12 +108,12 @@ class _WithoutCaps:
             growth = progress.largest_multiplier / (1 + seen[0].largest_multiplier)
             if growth > MOST_GROWTH or self._runs[0].change >= CHANGE_OF_ALL_ROOM:
                 return False
-            is_stopped[0] = not observe(progress)
-            return not is_stopped[0]
+            is_stopped = not observe(progress)
+            return not is_stopped
 
         with suppress(Breakdown):
             self._runs[0].run(strategy, watch)
-        return not is_stopped[0]
+        return not is_stopped
 
 
 def _is_near(problem: Problem, start: Point, kept: int) -> bool:

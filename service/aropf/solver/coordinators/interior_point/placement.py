@@ -111,8 +111,7 @@ class Placement:
             lower, upper, _, node, weight, _ = of.variables
             return [*parts, node, weight, lower < upper, np.isfinite(lower), np.isfinite(upper)]
 
-        pairs = zip(structure(own), structure(problem), strict=True)
-        return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in pairs)
+        return _are_equal(structure(own), structure(problem))
 
     def filled(self, problem: Problem) -> "Placement":
         """Returns it with the loads, shunts, costs and variables' bounds of a problem that fits."""
@@ -125,12 +124,9 @@ class Placement:
         ):
             cost = variables.cost.take(self.variable_order, axis=0) / problem.price_scale
             first, level = np.searchsorted(self.bound_variable, len(nodes.host)), rows.level.copy()
-            bounded, is_upper = (
-                self.bound_variable[first:] - len(nodes.host),
-                self.bound_sign[first:] > 0,
-            )
+            bounded = self.bound_variable[first:] - len(nodes.host)
             ends = variables.upper[bounded], variables.lower[bounded]
-            level[self.bound_rows[first:]] = np.where(is_upper, *ends)
+            level[self.bound_rows[first:]] = np.where(self.bound_sign[first:] > 0, *ends)
             level[self.excess_rows] = self.penalty / problem.price_scale
             network, rows = network._replace(cost=cost), rows._replace(level=level)
         return replace(self, problem=problem, network=network, inequalities=rows)
@@ -398,7 +394,11 @@ def _have_same_graph(one: Problem, other: Problem) -> bool:
         node = problem.variables.node
         return np.unique(node[node[:, 1] >= 0] @ [len(problem.nodes.host), 1])
 
-    both = zip(joins(one), joins(other), strict=True)
-    return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in both) and (
+    return _are_equal(joins(one), joins(other)) and (
         one.variables.node is other.variables.node or np.array_equal(pairs(one), pairs(other))
     )
+
+
+def _are_equal(some: list[Any], others: list[Any]) -> bool:
+    both = zip(some, others, strict=True)
+    return all(one is other or np.array_equal(one, other) for one, other in both)

@@ -215,10 +215,8 @@ def _with_soft_limits(problem: Problem, network: Network, prices: Prices) -> Pro
         problem = builder.build()
     if not prices.keys() - _INTERFACES:
         return problem
-    (kind, branch, bound), on_flow = (
-        problem.limits,
-        _least(prices, RATING_COLUMNS, len(network.branches)),
-    )
+    kind, branch, bound = problem.limits
+    on_flow = _least(prices, RATING_COLUMNS, len(network.branches))
     price, other_end = np.full(len(kind), np.inf), np.full(len(kind), -1)
     # For each kind of rating, the to ends follow the from ends in the same order.
     starts = np.searchsorted(kind, np.arange(BranchLimit.ANGLE_MIN + 1))

@@ -41,12 +41,9 @@ class GradientCorrection:
         """Returns further coefficients, given the cuts' true slopes as in `OutageReadings`."""
         topology, held = self._topology, self._linear.held
         own_p, own_v = self._own_slopes(cut, coefficients, by_p, by_q, by_setpoint)
-        miss_p, units = (
-            (by_p - own_p[:, topology.generator_bus]) * topology.generator_live,
-            by_p.shape[1],
-        )
+        miss_p = (by_p - own_p[:, topology.generator_bus]) * topology.generator_live
         return (
-            _largest(cut, Source.GENERATOR, np.arange(units), miss_p, LEAST_BY_OUTPUT),
+            _largest(cut, Source.GENERATOR, np.arange(by_p.shape[1]), miss_p, LEAST_BY_OUTPUT),
             _largest(cut, Source.BUS, held, -own_v, LEAST_BY_VOLTAGE),
         )
 

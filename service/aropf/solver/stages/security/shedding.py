@@ -35,13 +35,9 @@ def would_shed(dispatch: Dispatch) -> bool:
     problem, final = dispatch.formulation.problem, dispatch.attempt
     if LimitKind.ACTIVE_SHORTFALL not in dispatch.formulation.caps.steps:
         return False
-    point, span = (
-        carry(final.point, final.formulation.problem.labels, problem),
-        problem.span(UNSERVED),
-    )
-    return bool(
-        ((residuals.worth(problem, point) > 0) & (problem.variables.upper == 0))[span].any()
-    )
+    point = carry(final.point, final.formulation.problem.labels, problem)
+    is_held_back = (residuals.worth(problem, point) > 0) & (problem.variables.upper == 0)
+    return bool(is_held_back[problem.span(UNSERVED)].any())
 
 
 def at_any_price(rounds: Rounds, best: Trial, plain: Formulation) -> Trial | None:

@@ -15,7 +15,7 @@ from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.blocks import generators
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import SavedPoint
-from aropf.solver.solution import Solution
+from aropf.solver.solution import VERDICTS, Solution
 from aropf.solver.stages.security.dispatch import Dispatch, dispatched
 from aropf.solver.stages.security.monitoring import is_on_outage
 from aropf.solver.stages.security.outages import Outages
@@ -25,7 +25,7 @@ from aropf.solver.stages.security.report import state_text, with_costs
 from aropf.solver.stages.security.restoration import restored
 from aropf.solver.stages.security.rounds import FIRST_WEIGHT, Rounds, Trial
 from aropf.solver.stages.security.shedding import at_any_price, without_shedding
-from aropf.solver.stages.stage import VERDICTS, Context, Result, Section, Stage, Start, Status
+from aropf.solver.stages.stage import Context, Result, Section, Stage, Start, Status
 from aropf.solver.stages.state import ByContingency, FreshSearch, SecurityState, WarmStart
 
 # What is left of a screening score after each snapshot, and the least that is kept.
