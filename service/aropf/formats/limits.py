@@ -23,6 +23,8 @@ MAX_TABLE_CELLS = 20_000_000
 # A contingency list's rules, such as SINGLE BRANCH; the contingencies or changes that they make.
 MAX_RULES = 1000
 MAX_GENERATED = 200_000
+# In one list. Every branch and unit of an 80,000-bus network makes about 120,000.
+MAX_CONTINGENCIES = 200_000
 # For the process that reads CGMES or UCTE.
 MAX_READING_SECONDS = 600
 MAX_READING_BYTES = 8192 * MEBIBYTE
@@ -57,6 +59,11 @@ def check_count(count: int, items: str) -> None:
 def check_generated(count: int, items: str) -> None:
     if count > MAX_GENERATED:
         raise refusal(f"the list stands for more than the limit of {MAX_GENERATED:,} {items}")
+
+
+def check_contingency_count(count: int) -> None:
+    if count > MAX_CONTINGENCIES:
+        raise refusal(f"the list has more than the limit of {MAX_CONTINGENCIES:,} contingencies")
 
 
 def check_table_size(rows: int, cells: int) -> None:
