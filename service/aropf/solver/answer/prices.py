@@ -79,11 +79,11 @@ def binding_limits(formulation: Formulation, point: Point, findings: Findings) -
         excess = excess | {LimitKind.RAMP_DOWN: units.p_min_mw - p}
         excess[LimitKind.RAMP_UP] = p - units.p_max_mw
     for kind, price in _shadow_prices(formulation, point).items():
-        unit, rows = per_unit(kind, network), np.flatnonzero(price > LEAST_SHADOW_PRICE * scale)
-        if len(rows):
+        if len(rows := (price > LEAST_SHADOW_PRICE * scale).nonzero()[0]):
+            unit = per_unit(kind, network)
             # Of a limit's multiplier and its distance, the one that is not going to zero is larger.
             rows = rows[price[rows] / scale > -excess[kind][rows] / unit]
-            kinds.append(np.full(len(rows), kind, dtype=np.int32))
+            kinds.append(np.full(len(rows), kind.value, dtype=np.int32))
             ids.append(network.buses.ids[rows] if kind.element == "bus" else rows + 1)
             cap = formulation.caps.prices[kind][rows] if kind in formulation.caps.prices else np.inf
             prices.append(np.minimum(price[rows] / unit, cap))
@@ -118,8 +118,11 @@ def _shadow_prices(formulation: Formulation, point: Point) -> dict[LimitKind, Fl
     kind, branch, bound, limit_multiplier = (
         c[priced] for c in (*problem.limits, point.limit_multiplier)
     )
+    kinds = set(kind.tolist())
     for limit_kind, (first, last) in _BRANCH_LIMITS.items():
-        span = (kind == first) | (kind == last)
+        if first not in kinds and last not in kinds:
+            continue
+        span = (kind == first.value) | (kind == last.value)
         slope = 2 * bound[span] / rating_scale(bound[span]) if first != last else 1.0
         shadows[limit_kind] = sums(branch[span], limit_multiplier[span] * slope)
     worth = residuals.worth(problem, point)

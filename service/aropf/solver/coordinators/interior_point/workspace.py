@@ -75,6 +75,8 @@ def _aligned(sizes: dict[str, int]) -> dict[str, Floats]:
 
 def _preferences(pattern: arrays.Pattern, threads: int) -> Ints:
     """Returns each thread's order of parts: its even share, then the others, smallest first."""
+    if threads == 1:
+        return np.arange(len(pattern.shared_start))[None]
     work = np.diff(pattern.column_start[pattern.part_start]) + 4 * np.diff(pattern.part_start)
     # Most of the border's work is the leader's, between tasks.
     work[-1] = 0
