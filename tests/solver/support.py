@@ -1,6 +1,7 @@
 """Networks and shorthands that the solver's tests share."""
 
 import dataclasses
+from datetime import datetime, timedelta
 from functools import cache
 
 import numpy as np
@@ -46,6 +47,12 @@ def optimal(solution):
 
 def scaled_load(network, factor):
     return Snapshot(loads=Loads(network.buses.ids, p_mw=network.buses.load_p_mw * factor))
+
+
+def intervals(count, snapshot=None):
+    """The same state at one time after another, so that none is a repeat."""
+    times = (datetime(2026, 1, 1) + timedelta(minutes=5 * step) for step in range(count))
+    return [dataclasses.replace(snapshot or Snapshot(), time=time) for time in times]
 
 
 def changed(network, table, **columns):

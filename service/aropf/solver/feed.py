@@ -16,15 +16,17 @@ from aropf.network.watch.changes import changed_rows, warn_of_changed_rows
 from aropf.solver.conflicts import conflicts
 from aropf.solver.layers.attempt import Runner
 from aropf.solver.layers.log import SolveLog
+from aropf.solver.model.formulation import Formulation
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Solution
 from aropf.solver.stages import study
 from aropf.solver.stages.carry_over import CarryOver
 from aropf.solver.stages.controls.stage import placed
+from aropf.solver.stages.repeat import checked_again, digest_of, is_final, kept
 from aropf.solver.stages.report import solution_of, with_notices
 from aropf.solver.stages.stage import Context, Progress
-from aropf.solver.stages.state import FeedState, WarmStart
+from aropf.solver.stages.state import FeedState, LastRequest, WarmStart
 
 if TYPE_CHECKING:
     from aropf.solver.coordinators.admm.hosts import RegionHosts
@@ -90,20 +92,47 @@ def solve_from(
         log, before = SolveLog(options, cancelled), state.warm_start or WarmStart()
         network = given = apply_snapshot(prepared.network, snapshot)
         refuse(conflicts(options, prepared.network, network))
-        if options.controls.follow and before.controls:
-            network = placed(network, before.controls, snapshot)
+        request = _request(before, digest_of(prepared.fingerprint, snapshot, options), options)
+        if request.followed:
+            network = placed(network, request.followed, snapshot)
         strategies = prepared.strategies_for(options)
         runner = Runner(prepared.plans, prepared.cold_starts, strategies, options, log, hosts)
         context = Context(prepared, snapshot, network, options, log, runner, progress)
-        result, after = study.run(context, before)
-        solution = solution_of(result, context)
+        solution, formulation, after = _answered(context, before, request)
 
-        recent, unusual = state.recent.after(prepared.network, given, snapshot.time)
+        recent = state.recent.rewound() if request is before.last_request else state.recent
+        recent, unusual = recent.after(prepared.network, given, snapshot.time)
         listed = options.security.contingencies
         rows, changed = warn_of_changed_rows(state.changed_rows, snapshot, listed)
-        solution = with_notices(solution, prepared.network, result.formulation, changed + unusual)
-    has_changed = after.base and any(map(operator.is_not, before, after))
-    return solution, FeedState(after if has_changed else state.warm_start, recent, rows)
+        solution = with_notices(solution, prepared.network, formulation, changed + unusual)
+    return solution, FeedState(after if after and after.base else state.warm_start, recent, rows)
+
+
+def _request(before: WarmStart, digest: str, options: Options) -> LastRequest:
+    """Returns the feed's last request if this one repeats it, and else a new one."""
+    if before.last_request and before.last_request.digest == digest:
+        return before.last_request
+    follows = options.controls.follow and before.controls
+    return LastRequest(digest, follows._replace(optimum=None) if follows else None)
+
+
+def _answered(
+    context: Context, before: WarmStart, request: LastRequest
+) -> tuple[Solution, Formulation, WarmStart | None]:
+    """Returns the solution, its problem, and the next warm start if that is another."""
+    if request.answer and (same := checked_again(request.answer, context)):
+        return *same, None
+    is_repeat = request is before.last_request
+    result, after = study.run(context, before, is_repeat)
+    solution = solution_of(result, context)
+    if is_final(solution, context):
+        answer = kept(solution, result, context, after)
+        is_news = not is_repeat or answer or solution.iterations
+    else:
+        # A repeat that had no time to check the answer must not lose it.
+        answer, is_news = None, not request.answer and any(map(operator.is_not, before, after))
+    after = after._replace(last_request=request._replace(answer=answer))
+    return solution, result.formulation, after if is_news else None
 
 
 def solve(

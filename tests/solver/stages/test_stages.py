@@ -27,7 +27,7 @@ from aropf.solver.stages.state import FeedState, WarmStart
 from tests.solver.stages.controls.grids import feeder, with_taps
 from tests.solver.stages.security.support import branches, secure
 from tests.solver.stages.security.test_secure_dispatch import two_towns
-from tests.solver.support import changed, prepared, scaled_load
+from tests.solver.support import changed, intervals, prepared, scaled_load
 
 FIRST = Start(is_first=True)
 
@@ -245,8 +245,8 @@ def test_a_snapshot_counts_once_towards_a_fresh_search(more):
     case = with_taps("case14_ieee")
     feed, counts = Feed(case), []
     options = Options(security=secure(branches(case.network)[:3], 0.45, 0.03), **more)
-    for _ in range(4):
-        assert feed.solve(options=options).security.verdict == "insecure"
+    for snapshot in intervals(4):
+        assert feed.solve(snapshot, options).security.verdict == "insecure"
         counts.append(feed.warm_start.security.fresh.snapshots_since)
     assert counts == [0, 1, 2, 3]
 

@@ -61,6 +61,11 @@ class Recent:
         loads = self._loads(registered, state, notices)
         return Recent(last, *total, state.buses.ids, *loads), notices
 
+    def rewound(self) -> "Recent":
+        """Returns them for a repeat of the last snapshot, whose warnings are to count once."""
+        total, each = max(self.total_times_warned - 1, 0), self.times_warned
+        return replace(self, total_times_warned=total, times_warned=each - (each > 0))
+
     def to_bytes(self) -> bytes:
         records = np.empty(len(self.bus_ids), _RECORD)
         records["id"], records["mw"], records["times_warned"] = (

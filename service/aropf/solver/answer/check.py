@@ -4,6 +4,7 @@ Flows, balances and limits are worked out here from the network's own data, not 
 that was solved, so that an error in formulating it shows too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +14,11 @@ from aropf.network import violations
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.results import BranchResults
+from aropf.network.topology import Topology
 from aropf.powerflow.limits import TOLERANCE_PU as TRUE_BALANCE_PU
 from aropf.solver.answer.flows import branch_flows, load_at
 from aropf.solver.model import residuals
-from aropf.solver.model.blocks.device import TOLERANCE_PU, Operation
+from aropf.solver.model.blocks.device import TOLERANCE_PU, Operation, Outputs
 from aropf.solver.model.formulation import Formulation, devices_in
 from aropf.solver.model.problem import Point
 from aropf.solver.model.soft_limits import is_near_a_penalty
@@ -60,9 +62,24 @@ def is_optimal(formulation: Formulation, point: Point, findings: Findings) -> bo
 
 def examine(formulation: Formulation, point: Point) -> Findings:
     """Returns the flows, costs and excesses over limits at a point."""
-    network, topology = formulation.network_at(point.variables), formulation.topology
+    network, caps = formulation.network_at(point.variables), formulation.caps
+    at, buses = (formulation.problem, point.variables, network), slice(len(network.buses))
+    state = point.angle[buses], point.voltage[buses], formulation.outputs(point.variables)
+    priced = caps.unserved_mw(*at), lambda: caps.allowed(*at)
+    return findings_of(network, formulation.topology, *state, *priced)
+
+
+def findings_of(
+    network: Network,
+    topology: Topology,
+    angle: Floats,
+    voltage: Floats,
+    outputs: Outputs,
+    unserved: Floats | None,
+    at_a_price: Callable[[], violations.Excess] = dict,
+) -> Findings:
+    """Returns the same of a state in the network's terms. `at_a_price` gives what may give way."""
     buses, alive = network.buses, topology.energised
-    voltage, angle = point.voltage[: len(buses)], point.angle[: len(buses)]
     branches, (from_bus, to_bus, _) = network.branches, topology.branches
     circuit = branches.resistance_pu, branches.reactance_pu, branches.charging_pu
     ratio = branches.tap_ratio, branches.phase_shift_deg
@@ -71,8 +88,6 @@ def examine(formulation: Formulation, point: Point) -> Findings:
     from_power, to_power, lacking = branch_flows(
         *topology.branches, *circuit, *ratio, *at_from, *at_to, angle, voltage, base_mva
     )
-    caps, at = formulation.caps, (formulation.problem, point.variables, network)
-    outputs, unserved = formulation.outputs(point.variables), caps.unserved_mw(*at)
     operation = Operation(network, topology, outputs, from_power.real, unserved)
     audits = [device.audit(operation) for device in devices_in(network)]
 
@@ -94,7 +109,7 @@ def examine(formulation: Formulation, point: Point) -> Findings:
         for kind, amount in audit.excess.items():
             limits[kind] = np.maximum(limits[kind], amount) if kind in limits else amount
     largest = unpriced = _largest(network, alive, lacking, limits)
-    if largest[0] > VIOLATION_PU and ((allowed := caps.allowed(*at)) or unserved is not None):
+    if largest[0] > VIOLATION_PU and ((allowed := at_a_price()) or unserved is not None):
         beyond = {k: e - allowed[k] if k in allowed else e for k, e in limits.items()}
         unpriced = _largest(network, alive, lacking - (0 if unserved is None else unserved), beyond)
     flows = from_power.real, from_power.imag, to_power.real, to_power.imag

@@ -27,6 +27,8 @@ class SolveLog:
         self.iterations = 0
         self.phases: list[Phase] = []
         self.last_breakdown = ""
+        # Whether any work was told to stop, be it only a search for a better answer.
+        self.was_out_of_time = False
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
@@ -38,7 +40,9 @@ class SolveLog:
         return self._cancelled is not None and self._cancelled()
 
     def is_out_of_time(self) -> bool:
-        return self.elapsed() >= self._options.time_limit_seconds or self.is_cancelled()
+        is_out = self.elapsed() >= self._options.time_limit_seconds or self.is_cancelled()
+        self.was_out_of_time |= bool(is_out)
+        return is_out
 
     def is_out_of_iterations(self) -> bool:
         return self.iterations >= (self._options.max_iterations or math.inf)
@@ -73,10 +77,10 @@ class SolveLog:
         started, (coordinator, warm) = self.elapsed(), self._attempt
         yield progress
         if progress:
-            name = "" if coordinator == CoordinatorName.CENTRAL else strategy.name
             effort = len(progress) - 1, self.elapsed() - started
             violation, with_slack = self._measured(progress[-1])[1], bool(self._without_slack)
-            self.phases.append(Phase(name, coordinator, *effort, violation, warm, with_slack))
+            names = _names(strategy, coordinator)
+            self.phases.append(Phase(*names, *effort, violation, warm, with_slack))
         # The next strategy goes on from this one's point.
         self._attempt = coordinator, True
 
@@ -87,6 +91,12 @@ class SolveLog:
                 self._trace.append((*self._measured(progress), self.elapsed()))
         phase.append(progress)
 
+    def note_standing(self, strategy: Strategy, name: CoordinatorName, violation: float) -> None:
+        """Notes a phase of no iterations: an earlier answer has passed the check as it is."""
+        self.phases.append(
+            Phase(*_names(strategy, name), 0, self.elapsed(), violation, True, False)
+        )
+
     def _measured(self, progress: Progress) -> tuple[float, float]:
         return self._without_slack() if self._without_slack else progress[:2]
 
@@ -96,3 +106,7 @@ class SolveLog:
     def layer_seconds(self, total: float) -> LayerSeconds:
         driver = max(total - self._region_seconds - self._border_seconds, 0.0)
         return LayerSeconds(self._region_seconds, self._border_seconds, driver)
+
+
+def _names(strategy: Strategy, coordinator: CoordinatorName) -> tuple[str, CoordinatorName]:
+    return "" if coordinator == CoordinatorName.CENTRAL else strategy.name, coordinator

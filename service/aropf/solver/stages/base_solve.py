@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.compute.arrays import Ints
-from aropf.solver.answer.check import VIOLATION_PU, imbalance_pu
+from aropf.solver.answer.check import VIOLATION_PU, examine, imbalance_pu, is_optimal
 from aropf.solver.layers.attempt import Attempt, AttemptResult
 from aropf.solver.layers.driver import Outcome
 from aropf.solver.model import residuals, supply
@@ -29,15 +29,28 @@ class BaseSolve:
         context, state = self.context, start.state.base
         if state and start.only_near is not None:
             found = context.runner.near(formulation, state.last, start.only_near)
+        elif state and start.is_repeat and (same := self._standing(formulation, state)):
+            found = same
         else:
             found = self._best(formulation, state)
         if not start.is_first:
             return Result.of(found, context.options)
-        context.prepared.history.record(context.log.phases, found.is_optimum)
+        if not start.is_repeat:
+            context.prepared.history.record(context.log.phases, found.is_optimum)
         objectives: list[float] = []
         if found.is_optimum and context.options.extra_starts:
             found, objectives = self._from_further_starts(found)
         return Result.of(found, context.options).with_section("base", _Base(found, objectives))
+
+    def _standing(self, formulation: Formulation, state: BaseState) -> AttemptResult | None:
+        """Returns the last optimum as it is, if it passes the check."""
+        context, point = self.context, state.last.fitted(formulation)
+        if not point or not is_optimal(formulation, point, found := examine(formulation, point)):
+            return None
+        name = context.options.coordinator
+        context.log.note_standing(context.runner.strategies[0], name, found.violation_pu)
+        how = Outcome.CONVERGED, True, name, True
+        return AttemptResult(formulation, *how, point, found, state.memory)
 
     def _best(self, formulation: Formulation, state: BaseState | None) -> AttemptResult:
         """Returns the best answer that does not try to serve implausible loads."""

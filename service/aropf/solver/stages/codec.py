@@ -10,6 +10,7 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import is_dataclass
+from enum import EnumMeta
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -21,14 +22,14 @@ from aropf.solver.stages import version_1
 from aropf.solver.stages.state import WarmStart
 
 VERSION = 2
-_DTYPES = {"f": "<f8", "i": "<i8"}
+_DTYPES = {"f": "<f8", "i": "<i8", "i4": "<i4"}
 _fields = cache(get_type_hints)
 
 
 def encode(start: WarmStart) -> bytes:
     arrays: list[np.ndarray] = []
-    tree = json.dumps(_tree(start, arrays))
-    body = b"".join(np.asarray(each, _DTYPES[each.dtype.kind]).tobytes() for each in arrays)
+    tree = json.dumps(_tree(start, arrays), default=np.generic.item)
+    body = b"".join(np.asarray(each, _DTYPES[_type(each)]).tobytes() for each in arrays)
     checksum = zlib.crc32(body, zlib.crc32(tree.encode()))
     return f'{{"version": {VERSION}, "crc32": {checksum}, "value": {tree}}}\n'.encode() + body
 
@@ -55,11 +56,15 @@ def nbytes(start: WarmStart) -> int:
     return sum(array.nbytes for array in arrays)
 
 
+def _type(array: np.ndarray) -> str:
+    return "i4" if array.dtype == np.int32 else array.dtype.kind
+
+
 def _tree(value: Any, arrays: list[np.ndarray]) -> Any:
     """Returns a value as JSON, and appends its arrays."""
     if isinstance(value, np.ndarray):
         arrays.append(value)
-        return value.dtype.kind, value.shape
+        return _type(value), value.shape
     if isinstance(value, dict):
         return [[_tree(key, arrays), _tree(each, arrays)] for key, each in value.items()]
     if hasattr(value, "_asdict") or is_dataclass(value):
@@ -71,8 +76,10 @@ def _tree(value: Any, arrays: list[np.ndarray]) -> Any:
 def _value(kind: Any, tree: Any, next_array: Callable[..., np.ndarray]) -> Any:
     """Returns the value of a type from its tree."""
     origin, parts = get_origin(kind), get_args(kind)
-    if tree is None or kind in (int, float, str):
+    if tree is None or kind in (int, float, str, bool):
         return tree
+    if isinstance(kind, EnumMeta):
+        return kind(tree)
     if origin in (Union, UnionType):
         return _value(next(part for part in parts if part is not NoneType), tree, next_array)
     if origin is tuple:

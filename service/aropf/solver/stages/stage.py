@@ -46,6 +46,8 @@ class Start(NamedTuple):
     state: WarmStart = WarmStart()
     # The snapshot's first solve. What is done once for each snapshot is done in this one.
     is_first: bool = False
+    # The feed's last request was the same, so an optimum in its state may stand as it is.
+    is_repeat: bool = False
     # Nothing is violated at present, so only what it takes to serve the load may be moved.
     is_sound: bool = False
     # If given: make one warm attempt, backed off by this much, since the caller has others to try.

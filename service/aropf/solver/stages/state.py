@@ -14,6 +14,8 @@ from aropf.network.watch.recent import Recent
 from aropf.solver.coordinators.protocol import Memory
 from aropf.solver.model.blocks.outage_cuts import Cuts
 from aropf.solver.model.points import SavedPoint
+from aropf.solver.model.problem import Key
+from aropf.solver.solution import Solution
 
 
 class BaseState(NamedTuple):
@@ -63,10 +65,31 @@ class ControlsState(NamedTuple):
     optimum: SavedPoint | None = None
 
 
+class Answer(NamedTuple):
+    """An answer that the stages' own fields do not give back."""
+
+    # Without what the check finds.
+    solution: Solution
+    outputs: dict[Key, Floats]
+    unserved_mw: Floats | None
+    # From the present positions.
+    moved: tuple[Moved, ...]
+
+
+class LastRequest(NamedTuple):
+    """What a repeat of the feed's last request needs."""
+
+    digest: str
+    # With `follow`: the positions that it took for the present ones.
+    followed: ControlsState | None = None
+    answer: Answer | None = None
+
+
 class WarmStart(NamedTuple):
     base: BaseState | None = None
     security: SecurityState | None = None
     controls: ControlsState | None = None
+    last_request: LastRequest | None = None
 
 
 class FeedState(NamedTuple):

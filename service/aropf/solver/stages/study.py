@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from aropf.network.model import Network
 from aropf.powerflow.settings import SecurityMode
 from aropf.powerflow.steady.search import present_outputs
 from aropf.solver.model.blocks.price_caps import Pricing
-from aropf.solver.model.formulation import formulate
+from aropf.solver.model.formulation import Formulation, formulate
 from aropf.solver.model.quantity import Kink
 from aropf.solver.options import Objective
 from aropf.solver.stages.base_solve import BaseSolve
@@ -35,16 +36,11 @@ def stack(context: Context) -> Stage:
     return stage
 
 
-def run(context: Context, before: WarmStart) -> tuple[Result, WarmStart]:
+def run(context: Context, before: WarmStart, is_repeat: bool = False) -> tuple[Result, WarmStart]:
     """Returns the snapshot's result, and the state for the next one."""
     options = context.options
-    # Movement is measured from a present state, which its own stage must first find.
-    objective = Objective.COST if options.objective == Objective.MOVEMENT else options.objective
-    formulation = formulate(
-        context.network, objective, context.prepared.formulation, _pricing(context)
-    )
-    start = Start(WarmStart() if options.cold_start else before, is_first=True)
-    result = stack(context).solve(formulation, start)
+    start = Start(WarmStart() if options.cold_start else before, is_first=True, is_repeat=is_repeat)
+    result = stack(context).solve(formulated(context, context.network), start)
 
     state = before
     # Cuts that no solve keeps up go stale.
@@ -53,6 +49,14 @@ def run(context: Context, before: WarmStart) -> tuple[Result, WarmStart]:
     for section in result.sections.values():
         state = section.remembered(state, result)
     return result, state
+
+
+def formulated(context: Context, network: Network) -> Formulation:
+    """Returns the plain problem of a state, as the options ask for it."""
+    # Movement is measured from a present state, which its own stage must first find.
+    asked = context.options.objective
+    objective = Objective.COST if asked == Objective.MOVEMENT else asked
+    return formulate(network, objective, context.prepared.formulation, _pricing(context))
 
 
 def _pricing(context: Context) -> Pricing:

@@ -20,10 +20,8 @@ LISTED = (
 
 
 def analysed_optimum(network, monkeypatch):
-    seen = []
-    monkeypatch.setattr(
-        stage, "_analysed", lambda *both: seen.extend(both) or both[1].check(both[0])
-    )
+    seen, analysed = [], stage._analysed
+    monkeypatch.setattr(stage, "_analysed", lambda *both: seen.extend(both) or analysed(*both))
     solve(network, options=Options(security=Security("check", LISTED)))
     found, outages = seen
     return found, outages, outages.analyse(found, 1, None)

@@ -4,7 +4,7 @@ import pytest
 
 from aropf import BranchChanges, Contingency, Feed, GeneratorChanges, Options, Snapshot
 from tests.solver.stages.security.support import branches, confirmed, generators, secure
-from tests.solver.support import changed, prepared, restored, scaled_load
+from tests.solver.support import changed, intervals, prepared, restored, scaled_load
 
 CASE = "case30_as"
 
@@ -80,13 +80,13 @@ def test_a_feed_leaves_a_local_least_violation_within_twelve_snapshots():
     case, security = prepared("case39_epri"), losing([36, 13, 35, 16, 26, 23], [1, 5], 1.47)
     feed, snapshot = Feed(case), scaled_load(case.network, 0.88)
     feed.solve(scaled_load(case.network, 0.84), Options(security=security))
-    for _ in range(12):
-        feed.solve(snapshot, Options(security=security))
+    for each in intervals(12, snapshot):
+        feed.solve(each, Options(security=security))
         feed.warm_start = restored(feed)
     confirmed(case, security, snapshot, feed)
 
 
 def test_a_feed_that_stays_insecure_does_not_search_afresh_each_time():
     feed, options = Feed(prepared(CASE)), Options(security=losing(range(1, 11), [], 0.5))
-    cold, *warm = (feed.solve(options=options).security for _ in range(3))
+    cold, *warm = (feed.solve(each, options).security for each in intervals(3))
     assert all(each.verdict == "insecure" and each.rounds < cold.rounds for each in warm)

@@ -31,7 +31,7 @@ from aropf.solver.stages.security import restoration
 from tests.powerflow.reference import findings
 from tests.solver.stages.security.support import branches, confirmed, generators, secure
 from tests.solver.stages.security.whole_problem import least_secure_cost
-from tests.solver.support import changed, prepared, with_every_device
+from tests.solver.support import changed, intervals, prepared, with_every_device
 
 
 def five():
@@ -198,8 +198,8 @@ def test_too_many_to_restore_at_once_take_turns_on_a_feed(monkeypatch):
     monkeypatch.setattr(restoration, "_attempt", lambda *a: tried.append([*a[-1]]) or attempt(*a))
     network = changed(two_towns(100, 0.7), "buses", voltage_min_pu=np.full(3, 0.8))
     feed, options = Feed(network), Options(security=secure(branches(network)))
-    for so_far in ([[2]], [[2], [3]], [[2], [3]]):
-        unsolved = feed.solve(options=options).security.unsolved
+    for snapshot, so_far in zip(intervals(3), ([[2]], [[2], [3]], [[2], [3]]), strict=True):
+        unsolved = feed.solve(snapshot, options).security.unsolved
         assert (unsolved.contingencies, tried) == (("branch 3", "branch 4"), so_far)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from aropf.compute.arrays import Floats
 from aropf.network.controls import CONTROLS, positions_out_of_range, stepless
 from aropf.network.limits import LimitKind
+from aropf.network.model import Network
 from aropf.network.naming import element_text, first_few
 from aropf.network.notices import NoticeKind
 from aropf.network.results import SwitchedShuntResults
@@ -18,6 +19,7 @@ from aropf.solver.layers.driver import Outcome
 from aropf.solver.model.blocks.movable import Movable
 from aropf.solver.model.blocks.objectives import STEP_WEIGHT
 from aropf.solver.model.points import SavedPoint
+from aropf.solver.options import Controls
 from aropf.solver.solution import BindingLimits, ControlCosts, Move, Solution
 from aropf.solver.stages.stage import Context, Result, Section, Status
 from aropf.solver.stages.state import ControlsState, Moved, WarmStart
@@ -70,14 +72,7 @@ class Choice(Section):
 
     def reported(self, solution: Solution, result: Result) -> Solution:
         network, controls = result.formulation.network, self.context.options.controls
-        if controls.taps or controls.phase_shifters or controls.follow:
-            columns = {c.position: vars(network.branches)[c.position].copy() for c in CONTROLS[:2]}
-            branches = dataclasses.replace(solution.branches, **columns)
-            solution = dataclasses.replace(solution, branches=branches)
-        if controls.shunts or controls.follow:
-            shunts = network.switched_shunts
-            results = SwitchedShuntResults(shunts.element_ids(), shunts.q_mvar.copy())
-            solution = dataclasses.replace(solution, switched_shunts=results)
+        solution = with_reported_positions(solution, network, controls)
         if not controls.any_may_move:
             return solution
         return dataclasses.replace(
@@ -88,14 +83,11 @@ class Choice(Section):
         )
 
     def remembered(self, state: WarmStart, result: Result) -> WarmStart:
-        networks = self.context.prepared.network, result.formulation.network
-        moved, optimum = [], None
-        for control in CONTROLS:
-            old, new = (vars(each.table_of(control.element))[control.position] for each in networks)
-            moved.append(Moved(np.flatnonzero(old != new), new[old != new]))
+        moved = moved_between(self.context.prepared.network, result.formulation.network)
+        optimum = None
         if result.plain.is_optimum and not np.array_equal(self.positions, self.movable.present):
             optimum = SavedPoint.of(result.formulation.problem, result.plain.point)
-        return state._replace(controls=ControlsState(tuple(moved), optimum))
+        return state._replace(controls=ControlsState(moved, optimum))
 
     def _costs(self) -> ControlCosts:
         held, chosen, rounding = self.held, self.chosen, 0.0
@@ -152,3 +144,25 @@ class Choice(Section):
         is_lost = self.continuous and not any(self.continuous.flaws) and any(self.chosen.flaws)
         if is_lost and movable.is_stepped.any():
             yield _NO_STEPS_SERVE
+
+
+def with_reported_positions(solution: Solution, network: Network, controls: Controls) -> Solution:
+    """Returns the solution with every position of the kinds that may move or are followed."""
+    if controls.taps or controls.phase_shifters or controls.follow:
+        columns = {c.position: vars(network.branches)[c.position].copy() for c in CONTROLS[:2]}
+        branches = dataclasses.replace(solution.branches, **columns)
+        solution = dataclasses.replace(solution, branches=branches)
+    if controls.shunts or controls.follow:
+        shunts = network.switched_shunts
+        results = SwitchedShuntResults(shunts.element_ids(), shunts.q_mvar.copy())
+        solution = dataclasses.replace(solution, switched_shunts=results)
+    return solution
+
+
+def moved_between(*networks: Network) -> tuple[Moved, ...]:
+    """Returns the devices that the second network has elsewhere than the first."""
+    moved = []
+    for control in CONTROLS:
+        old, new = (vars(each.table_of(control.element))[control.position] for each in networks)
+        moved.append(Moved(np.flatnonzero(old != new), new[old != new]))
+    return tuple(moved)

@@ -19,6 +19,7 @@ from aropf.powerflow.screening.analysis import Analysis
 from aropf.powerflow.settings import Security
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.blocks import dc_lines, generators
+from aropf.solver.model.blocks.device import Operation
 from aropf.solver.model.blocks.outage_cuts import Pairs
 from aropf.solver.model.formulation import for_power_flow, formulate
 from aropf.solver.stages.security.correction import GradientCorrection
@@ -56,12 +57,12 @@ class Outages:
     def _place_of(self) -> dict[int, int]:
         return {key: place for place, key in enumerate(self.keys.tolist())}
 
-    def check(self, found: AttemptResult) -> SecurityReport:
-        return self.context.prepared.checker.check(*self._at(found), **self._manner())
+    def check(self, at: Operation, angle: Floats, voltage: Floats) -> SecurityReport:
+        return self.context.prepared.checker.check(*self._at(at, angle, voltage), **self._manner())
 
     def analyse(self, found: AttemptResult, worst: int, only: Ints | None) -> Analysis:
-        checker = self.context.prepared.checker
-        return checker.analyse(*self._at(found), **self._manner(), worst=worst, only=only)
+        at = self._at(found.findings.operation, found.point.angle, found.point.voltage)
+        return self.context.prepared.checker.analyse(*at, **self._manner(), worst=worst, only=only)
 
     def correction(self, found: AttemptResult, analysis: Analysis) -> GradientCorrection | None:
         """Returns that at an answer, with taps and shunts held there. None if it is singular."""
@@ -88,12 +89,12 @@ class Outages:
         limits = {kind: mva / network.base_mva for kind, mva in ratings.items()}
         return limits | {LimitKind.VOLTAGE_MIN: -low, LimitKind.VOLTAGE_MAX: high}
 
-    def _at(self, found: AttemptResult) -> tuple[Network, Point, Security]:
-        network, at = self.network, found.findings.operation
+    def _at(self, at: Operation, angle: Floats, voltage: Floats) -> tuple[Network, Point, Security]:
+        network = self.network
         dc, buses = dc_lines.flows(at), slice(len(network.buses))
         point = Point(
-            found.point.voltage[buses],
-            np.degrees(found.point.angle[buses]),
+            voltage[buses],
+            np.degrees(angle[buses]),
             at.outputs[generators.P],
             at.outputs[generators.Q],
             dc.from_p_mw + 1j * dc.from_q_mvar,

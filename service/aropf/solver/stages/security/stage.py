@@ -215,7 +215,7 @@ class _Security(Section):
 def _analysed(found: AttemptResult, outages: Outages) -> SecurityReport:
     """Returns the analysis, unless a balance has slack: no outage can start from that."""
     if has_true_balances(found.formulation, found.findings):
-        return outages.check(found)
+        return outages.check(found.findings.operation, found.point.angle, found.point.voltage)
     return SecurityReport(SecurityVerdict.INCOMPLETE, len(outages.contingencies))
 
 
