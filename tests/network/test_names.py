@@ -1,6 +1,8 @@
 """Elements by name in a snapshot, names beside ids in input errors, and the limit on those."""
 
+from dataclasses import replace
 from math import nan
+from unicodedata import normalize
 
 import numpy as np
 import pytest
@@ -10,15 +12,19 @@ from aropf import (
     BusChanges,
     FixedOutputs,
     GeneratorChanges,
+    Hub,
     InputError,
+    Interface,
     Loads,
     PreparedNetwork,
     Ramps,
+    Reserve,
     Snapshot,
     read,
 )
 from aropf.network.faults import MAX_FAULTS
 from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.validation import network_warnings
 from tests.network.versions import named
 from tests.solver.support import changed
 
@@ -87,3 +93,60 @@ def test_input_errors_stop_at_a_stated_number(key):
     error = refusal(loads=Loads(**{key: unknown}, p_mw=np.ones(count)))
     assert (error.count, len(error.faults)) == (count, MAX_FAULTS + 1)
     assert str(error.faults[-1]) == "99000 more input errors are not listed: the list stops at 1000"
+
+
+TIE = Interface("Süd-Kuppelstelle", (5,), max_mw=20)
+TIED = replace(NETWORK, interfaces=(TIE,), reserves=(Reserve(TIE.name, mw=5),))
+
+
+def with_both(name, network=TIED):
+    interface, reserve = Interface(name, (5,), max_mw=90), Reserve(name, mw=90)
+    return apply_snapshot(network, Snapshot(interfaces=[interface], reserves=[reserve]))
+
+
+@pytest.mark.parametrize("name", [f"{TIE.name} ", f"\xa0{TIE.name}", normalize("NFD", TIE.name)])
+def test_a_group_is_found_by_the_rule_for_elements(name):
+    state = with_both(name)
+    assert state.interfaces == (replace(TIE, max_mw=90),)
+    assert (state.reserves, state.notices) == ((Reserve(TIE.name, mw=90),), ())
+    twice = Snapshot(interfaces=[Interface(name, max_mw=1), Interface(TIE.name, max_mw=2)])
+    with pytest.raises(InputError, match="duplicate"):
+        apply_snapshot(TIED, twice)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("SÜD-KUPPELSTELLE", "Sud Kuppelstelle", "SüdKuppelstelle", "Süd\u200b-Kuppelstelle"),
+        *("Süd-Kupelstelle", "Süd-Kuppelstellen", "Süd-Kuppelstalle", "Süd-Kuppelstlele"),
+    ],
+)
+def test_a_near_miss_is_a_further_group_and_is_warned_of(name):
+    state = with_both(name)
+    assert (state.interfaces[0], len(state.interfaces)) == (TIE, 2)
+    found = [(each.kind, each.element, each.ids) for each in state.notices]
+    assert found == [("doubtful_name", "interface", (2,)), ("doubtful_name", "reserve", (2,))]
+    assert f"nearly like interface 1 '{TIE.name}'" in state.warnings[0]
+
+
+def test_names_that_are_meant_to_differ_get_no_warning():
+    names = ["east", "west", "northeast", "northwest", "eastern", "western", "Path 15", "Path 16"]
+    names += ["tie A", "tie B", "import", "export", "line 1-23", "line 12-3", "Total transfer"]
+    listed = tuple(Interface(name, (5,), max_mw=90) for name in names)
+    assert network_warnings(replace(NETWORK, interfaces=listed)) == []
+
+
+@pytest.mark.parametrize("name", ["Total", "TOTAL:", "Sum", "Grand Total"])
+def test_a_row_of_totals_is_warned_of(name):
+    assert "row of totals" in with_both(name).warnings[0]
+    assert "row of totals" in network_warnings(replace(NETWORK, hubs=(Hub(name, (1,)),)))[0]
+
+
+def test_registered_names_that_differ_by_a_space_go_by_their_exact_spelling():
+    """Released versions took both, so a stored network may hold them."""
+    network = replace(NETWORK, interfaces=(TIE, replace(TIE, name=f"{TIE.name} ")))
+    assert "nearly like interface 1" in network_warnings(PreparedNetwork(network).network)[0]
+    changed = with_both(f"{TIE.name} ", network).interfaces
+    assert [each.max_mw for each in changed] == [20, 90]
+    with pytest.raises(InputError, match="fits more than one"):
+        with_both(f" {TIE.name}", network)

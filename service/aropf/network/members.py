@@ -1,15 +1,13 @@
 """The elements that a group lists, by id or by name. Where it gives both, they must agree."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from aropf.compute.arrays import Ints
 from aropf.network.columns.table import MAX_ID
-from aropf.network.faults import Fault, shown_name
-from aropf.network.groups import Hub, Interface, Reserve
-from aropf.network.model import AMBIGUOUS, UNKNOWN, Network, bare_name
+from aropf.network.faults import shown_name
+from aropf.network.model import AMBIGUOUS, UNKNOWN, Network
 from aropf.network.naming import first_few
 
 
@@ -43,12 +41,3 @@ def member_problems(
         yield field, f"duplicate: it lists {element} {listed(repeated)} more than once"
     if ids and names and not np.array_equal(rows, member_rows(network, element, (), names)):
         yield f"{element}_names", f"must name the same as {field}, in the same order"
-
-
-def repeated_names(
-    element: str, groups: Sequence[Interface | Reserve | Hub], key: Callable[[str], str] = bare_name
-) -> Iterator[Fault]:
-    """Yields an input error for each name that groups share. `key` gives what counts of a name."""
-    for name, count in Counter(key(each.name) for each in groups).items():
-        if count > 1:
-            yield Fault(element, "name", f"duplicate: it appears {count} times", name=name)

@@ -24,6 +24,8 @@ class NoticeKind(StrEnum):
     SPLIT = "split"
     # An id that names another element since the network was replaced.
     CHANGED_ROW = "changed_row"
+    # A further interface or reserve that is named nearly like another, or like a total.
+    DOUBTFUL_NAME = "doubtful_name"
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from aropf.compute.arrays import Ints
 from aropf.network.faults import Fault
 from aropf.network.groups import Reserve
 from aropf.network.members import member_problems, member_rows
-from aropf.network.model import Network, bare_name
+from aropf.network.model import Network
 from aropf.network.naming import element_text
 
 # No market comes near these, and the solver loses its digits beside a higher price.
@@ -26,22 +26,15 @@ def reserve_rows(network: Network, reserve: Reserve) -> Ints:
     return member_rows(network, "generator", reserve.generator_ids, reserve.generator_names)
 
 
-def changed_reserves(network: Network, changes: Sequence[Reserve]) -> tuple[Reserve, ...]:
-    """Returns the requirements, changed by name. What is left out stays; a new one goes last."""
-    if not changes:
-        return network.reserves
-    by_name = {bare_name(each.name): each for each in network.reserves}
-    for change in changes:
-        old = by_name.get(bare_name(change.name), change)
-        listing = change if change.generator_ids or change.generator_names else old
-        by_name[bare_name(change.name)] = dataclasses.replace(
-            listing,
-            name=old.name,
-            direction=change.direction or old.direction,
-            mw=old.mw if change.mw is None else change.mw,
-            shortage=change.shortage or old.shortage,
-        )
-    return tuple(by_name.values())
+def changed_reserve(old: Reserve, change: Reserve) -> Reserve:
+    """Returns the requirement with a snapshot's change. What that leaves out stays."""
+    return dataclasses.replace(
+        change if change.generator_ids or change.generator_names else old,
+        name=old.name,
+        direction=change.direction or old.direction,
+        mw=old.mw if change.mw is None else change.mw,
+        shortage=change.shortage or old.shortage,
+    )
 
 
 def reserve_faults(network: Network, reserves: Sequence[Reserve]) -> Iterator[Fault]:

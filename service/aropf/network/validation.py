@@ -12,9 +12,9 @@ from aropf.network.columns.costs import MAX_COST_DEGREE, Costs
 from aropf.network.columns.table import Table
 from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range, stepless
 from aropf.network.faults import Fault, faults_at
+from aropf.network.group_names import doubtful_names, repeated_names
 from aropf.network.groups import Contingency, Interface
 from aropf.network.hubs import hub_faults
-from aropf.network.members import repeated_names
 from aropf.network.model import (
     COUPLER_REACTANCE_PU,
     Branches,
@@ -79,6 +79,8 @@ def network_warnings(network: Network) -> list[str]:
     warnings = [notice.text for notice in positions_out_of_range(network)]
     warnings += stepless(network)
     warnings += unoffered(network)
+    for element in ("interface", "reserve", "hub"):
+        warnings += (each.text for each in doubtful_names(element, vars(network)[f"{element}s"]))
     if couplers := (np.flatnonzero(network.branches.is_coupler()) + 1).tolist():
         warnings.append(
             f"branches with no impedance are taken as couplers of {COUPLER_REACTANCE_PU:g} pu "

@@ -98,7 +98,7 @@ class ExtendedCaseFlags(CaseFlags):
     def _read(self, **asked: bool) -> Network:
         from aropf import formats
         from aropf.network.faults import refuse
-        from aropf.network.members import repeated_names
+        from aropf.network.group_names import repeated_names
 
         tap_range = None if self.tap_range is None else _tap_range(self.tap_range)
         network = super()._read(

@@ -1,8 +1,7 @@
 """Applying a snapshot to the registered network."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterator, Sequence
 from math import isfinite
 from typing import TypeVar
 
@@ -12,11 +11,12 @@ from aropf.compute.arrays import Floats, Ints, sums
 from aropf.network.columns.table import Table
 from aropf.network.controls import positions_out_of_range
 from aropf.network.faults import Fault, faults_at, refuse
+from aropf.network.group_names import Group, changed_by_name, doubtful_names
 from aropf.network.groups import Interface
-from aropf.network.members import repeated_names
 from aropf.network.model import Buses, Generators, Network, OwnLimits, SwitchedShunts
 from aropf.network.naming import element_text
-from aropf.network.reserves import changed_reserves, reserve_faults
+from aropf.network.notices import Notice
+from aropf.network.reserves import changed_reserve, reserve_faults
 from aropf.network.snapshots.listing import Columns, Listing, fault_of, listing, with_rows
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.validation import (
@@ -45,15 +45,9 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     shunts = application.changed(network.switched_shunts, "switched_shunts")
     buses = application.loaded(application.switched(buses, shunts))
     generators = application.fixed(application.ramped(own))
-    interfaces = _changed_interfaces(network, snapshot.interfaces)
-    reserves = changed_reserves(network, snapshot.reserves)
-    of_groups = (
-        repeated_names("interface", snapshot.interfaces, key=str),
-        interface_faults(network, interfaces if snapshot.interfaces else ()),
-        repeated_names("reserve", snapshot.reserves),
-        reserve_faults(network, reserves if snapshot.reserves else ()),
-    )
-    refuse(chain(application.faults, *of_groups))
+    interfaces = application.named("interface", _changed_interface, interface_faults)
+    reserves = application.named("reserve", changed_reserve, reserve_faults)
+    refuse(application.faults)
     state = dataclasses.replace(
         network,
         buses=buses,
@@ -69,6 +63,7 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     on_values = (
         *telemetry_notices(network, state, snapshot, application.listings),
         *positions_out_of_range(state, network),
+        *application.notices,
     )
     state = with_stranded_units_tripped(network, state)
     notices = *on_values, *state.notices
@@ -83,6 +78,7 @@ class _Application:
         self.network, self.snapshot = network, snapshot
         self.faults: list[Fault] = []
         self.warnings: list[str] = []
+        self.notices: list[Notice] = []
         self.listings: dict[str, Listing] = {}
 
     def changed(self, table: AnyTable, part: str) -> AnyTable:
@@ -91,6 +87,21 @@ class _Application:
         if columns:
             self.faults += value_faults(table, only=set(columns))
         return table
+
+    def named(
+        self,
+        element: str,
+        merged: Callable[[Group, Group], Group],
+        faults_of: Callable[[Network, Sequence[Group]], Iterator[Fault]],
+    ) -> tuple[Group, ...]:
+        """Returns the network's interfaces or reserves, changed by name."""
+        registered: tuple[Group, ...] = getattr(self.network, f"{element}s")
+        if not (changes := getattr(self.snapshot, f"{element}s")):
+            return registered
+        groups, faults = changed_by_name(element, registered, tuple(changes), merged)
+        self.faults += (*faults, *faults_of(self.network, groups))
+        self.notices += doubtful_names(element, groups, len(registered))
+        return groups
 
     def switched(self, buses: Buses, shunts: SwitchedShunts) -> Buses:
         """Returns the buses with their shunts changed by as much as their switched shunts moved."""
@@ -183,21 +194,15 @@ class _Application:
         return found.rows, dict(found.columns)
 
 
-def _changed_interfaces(network: Network, changes: Sequence[Interface]) -> tuple[Interface, ...]:
-    """Returns the interfaces, changed by name. What is left out stays; a new one goes last."""
-    if not changes:
-        return network.interfaces
-    by_name = {each.name: each for each in network.interfaces}
-    for change in changes:
-        old = by_name.get(change.name, change)
-        by_name[change.name] = Interface(
-            change.name,
-            change.branch_ids or old.branch_ids,
-            old.min_mw if change.min_mw is None else change.min_mw,
-            old.max_mw if change.max_mw is None else change.max_mw,
-            old.price_cap_per_mvah if (cap := change.price_cap_per_mvah) is None else cap,
-        )
-    return tuple(by_name.values())
+def _changed_interface(old: Interface, change: Interface) -> Interface:
+    """Returns the interface with a snapshot's change. What that leaves out stays."""
+    return Interface(
+        old.name,
+        change.branch_ids or old.branch_ids,
+        old.min_mw if change.min_mw is None else change.min_mw,
+        old.max_mw if change.max_mw is None else change.max_mw,
+        old.price_cap_per_mvah if (cap := change.price_cap_per_mvah) is None else cap,
+    )
 
 
 def _with_values(table: AnyTable, rows: Ints, columns: Columns) -> AnyTable:
