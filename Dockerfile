@@ -9,6 +9,7 @@ RUN apt-get update \
         ca-certificates coinor-libipopt3 libopenblas0-pthread python3 tzdata \
     && rm -rf /var/lib/apt/lists/*
 COPY deploy/launcher.sh /usr/local/bin/aropf
+COPY deploy/launcher.sh /usr/local/bin/dask
 ENV PATH=/usr/local/bin:/opt/aropf/bin:/usr/sbin:/usr/bin
 # Debian's Ipopt starts Open MPI for a single process, which has no need to look for a network.
 ENV OMPI_MCA_pml=ob1 OMPI_MCA_btl=self

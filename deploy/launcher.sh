@@ -1,5 +1,5 @@
 #!/bin/sh
-# The image's `aropf`: points numba at the kernels that were compiled ahead, then runs the real one.
+# The image's `aropf` and `dask`: points numba at the kernels that were compiled ahead, then runs the real one.
 set -eu
 
 # The image holds kernels for x86-64-v3 (AVX2 and FMA), and generic ones for any other CPU.
@@ -17,4 +17,4 @@ if [ -z "${NUMBA_CACHE_DIR:-}" ]; then
 fi
 
 # The build compiles the kernels through this script, with LAUNCHED=python.
-exec "${LAUNCHED:-/opt/aropf/bin/aropf}" "$@"
+exec "${LAUNCHED:-/opt/aropf/bin/${0##*/}}" "$@"

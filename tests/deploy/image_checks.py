@@ -120,6 +120,18 @@ def test_a_start_compiles_nothing_and_turns_healthy(image, tmp_path, hidden_feat
         assert server.stop() == 0
 
 
+def test_a_dask_worker_finds_the_compiled_kernels(image):
+    check = (
+        "from numba.core.event import install_recorder\n"
+        "from aropf.powerflow.checker import warm_up\n"
+        "with install_recorder('numba:compile') as events: warm_up()\n"
+        "import os; print('compiled', len(events.buffer), flush=True); os._exit(0)"
+    )
+    flags = ("--no-nanny", "--no-dashboard", "--host=127.0.0.1", "--preload=/tmp/check.py")
+    script = f'echo "$0" > /tmp/check.py; dask worker 127.0.0.1:{free_port()} {" ".join(flags)}'
+    assert image.output("sh", "-c", script, check).splitlines()[-1] == "compiled 0"
+
+
 @pytest.mark.parametrize(("cpu", "level"), [("Nehalem", "generic"), ("Haswell", "x86-64-v3")])
 def test_the_kernels_run_on_an_older_cpu(image, cpu, level):
     """An emulator traps every instruction that the CPU lacks."""
