@@ -41,23 +41,13 @@ def share(counter: str, part: str, by: str = "", labels: str = FEEDS) -> str:
     return f"{rate(counter, by, f'{labels}, {part}')} / {rate(counter, by, labels)}"
 
 
-def by_feed(gauge: str) -> str:
-    return f"max by ({BY_FEED}) (aropf_{gauge}{{{FEEDS}}})"
+def by_feed(gauge: str, label: str = "") -> str:
+    """Replicas take these from the store, so any of them will do."""
+    return f"max by ({BY_FEED}{label and f', {label}'}) (aropf_{gauge}{{{FEEDS}}})"
 
 
-def latest_check(gauge: str, by: str = BY_FEED) -> str:
-    """From the replica that checked the feed last."""
-    last = f"topk by ({BY_FEED}) (1, aropf_security_timestamp_seconds{{{FEEDS}}})"
-    return f"sum by ({by}) (aropf_security_{gauge}{{{FEEDS}}} and on (instance, {BY_FEED}) {last})"
-
-
-def latest_answer(gauge: str, by: str = "") -> str:
-    """From the replicas that still answer the feed. One that it has left keeps its last values."""
-    answering = rate("solves_total", f"instance, {BY_FEED}")
-    return (
-        f"max by ({BY_FEED}{by and f', {by}'}) (aropf_{gauge}{{{FEEDS}}} "
-        f"and on (instance, {BY_FEED}) {answering} > 0)"
-    )
+def over_feeds(gauge: str, label: str) -> str:
+    return f"sum by ({label}) ({by_feed(gauge, label)})"
 
 
 def by_replica(gauge: str) -> dict[str, str]:
@@ -69,14 +59,14 @@ def a_minute(counter: str, by: str = "", labels: str = FEEDS) -> str:
 
 
 AGE = f"time() - {by_feed('last_success_timestamp_seconds')}"
-VIOLATION = latest_answer("max_violation_pu")
+VIOLATION = by_feed("max_violation_pu")
 LAYER_TIME = f"{rate('layer_seconds_total', 'layer')} / scalar({rate('solves_total')})"
 WARM, OPTIMAL, RELAXED = 'start="warm"', 'termination="optimal"', 'termination="relaxed"'
 RESERVE = FEED + " {{reserve}}"
 
 HEADLINES = [
     Panel("Replicas", "none", {"": f"count(aropf_workers{{{SERVERS}}})"}),
-    Panel("Feeds", "none", {"": f"count({AGE})"}),
+    Panel("Feeds", "none", {"": f"count({by_feed('feed_real_time')})"}),
     Panel("Solves a minute", "short", {"": a_minute("solves_total")}),
     Panel("Optimal", "percentunit", {"": share("solves_total", OPTIMAL)}),
     Panel("Warm starts", "percentunit", {"": share("solves_total", WARM)}),
@@ -90,27 +80,32 @@ ROWS = {
     ],
     "Prices and reserves": [
         Panel(
+            "Lowest and highest price per MWh",
+            "short",
+            {f"{FEED} {end}": by_feed(f"price_{end}_per_mwh") for end in ("min", "max")},
+        ),
+        Panel(
             "Hub prices per MWh",
             "short",
-            {f"{FEED} {{{{hub}}}}": latest_answer("hub_price_per_mwh", "hub")},
+            {f"{FEED} {{{{hub}}}}": by_feed("hub_price_per_mwh", "hub")},
         ),
         Panel(
             "Price caps reached: what gives way",
             "short",
-            {f"{FEED} {{{{kind}}}}": latest_answer("relaxed_amount", "kind")},
+            {f"{FEED} {{{{kind}}}}": by_feed("relaxed_amount", "kind")},
         ),
         Panel("Relaxed answers", "percentunit", {FEED: share("solves_total", RELAXED, BY_FEED)}),
-        Panel("Reserve held, MW", "short", {RESERVE: latest_answer("reserve_held_mw", "reserve")}),
-        Panel(
-            "Reserve short, MW", "short", {RESERVE: latest_answer("reserve_short_mw", "reserve")}
-        ),
+        Panel("Reserve held, MW", "short", {RESERVE: by_feed("reserve_held_mw", "reserve")}),
+        Panel("Reserve short, MW", "short", {RESERVE: by_feed("reserve_short_mw", "reserve")}),
         Panel(
             "Reserve prices per MWh",
             "short",
-            {RESERVE: latest_answer("reserve_price_per_mwh", "reserve")},
+            {RESERVE: by_feed("reserve_price_per_mwh", "reserve")},
         ),
     ],
     "Trouble on feeds": [
+        Panel("Unserved load, MW", "short", {FEED: by_feed("unserved_mw")}),
+        Panel("Age of the snapshot when answered", "s", {FEED: by_feed("snapshot_age_seconds")}),
         Panel(
             "Missed deadlines and refused snapshots",
             "opm",
@@ -127,16 +122,18 @@ ROWS = {
         Panel("Latest answer not stored", "bool", {FEED: by_feed("answer_not_stored")}),
     ],
     "Security": [
-        Panel("Feeds by verdict", "none", {"{{verdict}}": latest_check("verdict", "verdict")}),
-        Panel("Outages", "short", {"{{state}}": latest_check("contingencies", "state")}),
+        Panel(
+            "Feeds by verdict", "none", {"{{verdict}}": over_feeds("security_verdict", "verdict")}
+        ),
+        Panel("Outages", "short", {"{{state}}": over_feeds("security_contingencies", "state")}),
         Panel(
             "Worst loading after an outage",
             "percentunit",
-            {FEED: latest_check("worst_loading_ratio")},
+            {FEED: by_feed("security_worst_loading_ratio")},
         ),
-        Panel("Time for security", "s", {FEED: latest_check("duration_seconds")}),
-        Panel("Cost of security per hour", "short", {FEED: latest_check("cost_per_hour")}),
-        Panel("Rounds", "none", {FEED: latest_check("rounds")}),
+        Panel("Time for security", "s", {FEED: by_feed("security_duration_seconds")}),
+        Panel("Cost of security per hour", "short", {FEED: by_feed("security_cost_per_hour")}),
+        Panel("Rounds", "none", {FEED: by_feed("security_rounds")}),
     ],
     "Time": [
         Panel("Mean solve time", "s", {FEED: mean("solve_duration_seconds")}),

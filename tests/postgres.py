@@ -22,6 +22,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def _program(name):
     """Debian keeps the server's programs off the PATH."""
     found = shutil.which(name) or max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default="")
@@ -107,6 +112,25 @@ class Postgres:
         with self._connect() as db:
             db.execute(f"CREATE DATABASE {name}")
         return {"store": self._url(name), "store_password_file": self.password_file}
+
+    @contextmanager
+    def pooled(self, store):
+        """The same settings through PgBouncer, which gives each transaction any of two sessions."""
+        port, users = free_port(), self._directory / "users"
+        users.write_text(f'"{USER}" "{self.password}"\n')
+        (settings := self._directory / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = scram-sha-256\nauth_file = {users}\n"
+            "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+        )
+        command = [shutil.which("pgbouncer") or "/usr/sbin/pgbouncer", settings]
+        with subprocess.Popen(command, user=self._owner, stderr=subprocess.DEVNULL) as pooler:
+            try:
+                eventually(lambda: is_listening(port))
+                yield store | {"store": store["store"].replace(f":{self.port}/", f":{port}/")}
+            finally:
+                pooler.kill()
 
     def _follow(self, primary):
         source = f"--dbname={primary._url('postgres')}?password={self.password}"

@@ -7,12 +7,14 @@ import subprocess
 import sys
 import time
 import urllib.request
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
 from aropf.formats import load
-from aropf.server.settings import flag
+from aropf.server.settings import Settings, flag
+from aropf.server.store.queries import Store
 from aropf_client import Client, v1
 
 # The first start compiles the kernels.
@@ -111,6 +113,40 @@ class Server:
         for client in self._clients:
             client.close()
         self.kill()
+
+
+_FAULTY = """
+import os, pkgutil, runpy, sys
+target, error = sys.argv.pop(1), pkgutil.resolve_name(sys.argv.pop(1))
+owner, name = target.replace(":", ".").rsplit(".", 1)
+usual = pkgutil.resolve_name(target)
+def faulty(*arguments, **options):
+    if os.path.exists("fault once"):
+        os.remove("fault once")
+    elif not os.path.exists("fault"):
+        return usual(*arguments, **options)
+    raise error("on purpose")
+setattr(pkgutil.resolve_name(owner), name, faulty)
+runpy.run_module("aropf", run_name="__main__")
+"""
+
+
+class FaultyServer(Server):
+    """A server in which the function `target` raises `error` on demand. Both are module:name."""
+
+    def __init__(self, directory, target, error, **settings):
+        python, _, _, *arguments = serve_command(directory, **settings)
+        super().__init__(directory, command=[python, "-c", _FAULTY, target, error, *arguments])
+
+    @contextmanager
+    def fault(self, once=False):
+        (flag := self.directory / ("fault once" if once else "fault")).touch()
+        yield
+        flag.unlink(missing_ok=once)
+
+
+def open_store(path):
+    return closing(Store(Settings(store=str(path)), on_error=lambda operation: None))
 
 
 def case_file(case, **fields):

@@ -59,7 +59,13 @@ def test_feeds_are_listed_with_refusals_marked_and_deleted(operator):
     listed = operator.read("feeds")
     assert re.search(r"study optimal .* 8,081.53 .* real-time", listed)
     assert re.search(r"study INVALID_ARGUMENT .*777", listed)
+    operator.change("feeds", "feeds", "--strict", "study")
+    assert "real-time, strict" in operator.read("feeds")
+    with pytest.raises(OpfError, match="strict"):
+        operator.client.solve("feeds", feed="study")
     operator.change("feeds", "feeds", "--no-real-time", "study")
+    assert re.search(r"study optimal .* ago strict", operator.read("feeds"))
+    operator.change("feeds", "feeds", "--no-strict", "study")
     operator.change("feeds", "feeds", "--delete", "")
     [left] = json_lines("feeds", "feeds", *operator.reader)
     assert [(each["feed"], each["real_time"]) for each in left["feeds"]] == [("study", False)]

@@ -17,12 +17,12 @@ tests:
               summary: 'north, feed "": no optimal answer for 20m 0s'
               action: If no other alert fires, snapshots have stopped or are refused, so check the sender and the log. Delete a feed that is finished.
 
-  - name: infeasible, as a later answer and as the first
+  - name: unserved, as a later answer and as the first; an answer that is only insecure does not count
     interval: 1m
     input_series:
-      - {series: 'aropf_solves_total{job="aropf", network="north", termination="optimal"}', values: 1+1x90}
-      - {series: 'aropf_solves_total{job="aropf", network="north", termination="infeasible"}', values: 0+0x19 1x70}
-      - {series: 'aropf_solves_total{job="aropf", network="south", termination="infeasible"}', values: _x50 1x40}
+      - {series: 'aropf_solves_total{job="aropf", network="north", termination="infeasible"}', values: 1+1x90}
+      - {series: 'aropf_unserved_snapshots_total{job="aropf", network="north"}', values: 0+0x19 1x70}
+      - {series: 'aropf_unserved_snapshots_total{job="aropf", network="south"}', values: _x50 1x40}
     alert_rule_test:
       - {alertname: AropfSolveInfeasible, eval_time: 10m}
       - {alertname: AropfSolveFailed, eval_time: 21m}
@@ -177,7 +177,7 @@ tests:
           - exp_labels: {severity: warning, job: aropf, network: north, code: FAILED_PRECONDITION}
             exp_annotations:
               summary: 'north, feed "": a snapshot was refused with FAILED_PRECONDITION'
-              action: The status page lists recent refusals with their input errors. FAILED_PRECONDITION means that the sender has another version of the network.
+              action: The status page lists recent refusals with their input errors. FAILED_PRECONDITION means that the sender has another version of the network, or that a strict feed found the snapshot out of order.
       - {alertname: AropfDeadlineMissed, eval_time: 40m}
       - {alertname: AropfSnapshotRefused, eval_time: 40m}
 

@@ -2,13 +2,12 @@
 
 import json
 import shutil
-import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.postgres import free_port
+from tests.postgres import free_port, is_listening
 from tests.servers import eventually
 
 ROOT = Path(__file__).parents[2]
@@ -28,11 +27,6 @@ def run(name, *arguments, **options):
     done = subprocess.run([program(name), *arguments], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-4000:]
     return done.stdout
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @contextmanager

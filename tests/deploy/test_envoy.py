@@ -118,4 +118,6 @@ def test_a_replay_goes_on_through_a_restart_of_postgres(deployment, day):
     assert all(a.termination.reason == OPTIMAL and a.warm_started for a in answers[1:] + unstored)
     assert all("not stored" in answer.warnings[0] for answer in unstored)
     stored = [summary.finish_time for summary in client.list_solutions("restart")]
-    assert stored[::-1] == [answer.finish_time for answer in answers]
+    # Maintenance stores the newest of the others, unless the next answer comes first.
+    late = unstored[-1].finish_time
+    assert [time for time in stored[::-1] if time != late] == [a.finish_time for a in answers]

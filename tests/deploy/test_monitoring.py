@@ -65,7 +65,7 @@ def prometheus(tmp_path_factory):
 
             def has_seen_solves_go_on():
                 short = v1.Reserve(name="spin", mw=5, shortage=[{"mw": 9, "price_per_mwh": 90}])
-                client.solve("case14", v1.Snapshot(reserves=[short]), feed="market")
+                client.solve("case14", v1.Snapshot(reserves=[short], time={}), feed="market")
                 client.solve("case14", v1.Snapshot())
                 return any(prometheus.values('rate(aropf_solves_total{feed="market"}[1m])'))
 

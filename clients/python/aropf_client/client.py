@@ -11,10 +11,10 @@ from zipfile import ZipFile, ZipInfo
 
 import grpc
 
-from aropf_client import v1
+from aropf_client import old_servers, v1
 from aropf_client.connection import ERROR_SIZE_HEADER as ERROR_SIZE_HEADER
+from aropf_client.connection import FIELDS_HEADER, Caller, Deadline, open_channel
 from aropf_client.connection import ROUTING_HEADER as ROUTING_HEADER
-from aropf_client.connection import Caller, Deadline, open_channel
 from aropf_client.errors import OpfError
 from aropf_client.stream import Stream
 from aropf_client.tokens import Token
@@ -33,6 +33,8 @@ class Client:
     `key_file` identify this client for mutual TLS. `token_file`, or a function as `token`, is read
     again for each call, and when a token that has worked is refused. That and UNAVAILABLE are
     retried for `retry_seconds`, which is harmless: no request depends on the last.
+
+    An answer from a server that is too old for what was asked is raised as FAILED_PRECONDITION.
 
     `timeout` is in seconds, for each call and each snapshot that has none of its own; `math.inf` is
     no limit. By default a call has 90 s and `retry_seconds`, and one that computes has 900 s more,
@@ -108,7 +110,13 @@ class Client:
             request.interface_file.CopyFrom(interfaces)
         else:
             request.interfaces.extend(interfaces)
-        return self._call(self._stub.RegisterNetwork, request, timeout, _WORK_SECONDS)
+        response, is_checked = self._exchange(
+            self._stub.RegisterNetwork, request, timeout, _WORK_SECONDS
+        )
+        if not is_checked and (lists := old_servers.lists_in(request)):
+            held = self.get_network(network_id, include_network=True, timeout=timeout).network
+            old_servers.refuse([name for name in lists if not getattr(held, name)])
+        return response
 
     def get_network(
         self, network_id: str, *, include_network: bool = False, timeout: float | None = None
@@ -129,9 +137,21 @@ class Client:
         return self._call(self._stub.ListFeeds, v1.ListFeedsRequest(network_id=network_id), timeout)
 
     def update_feed(
-        self, network_id: str, feed: str, *, real_time: bool, timeout: float | None = None
+        self,
+        network_id: str,
+        feed: str,
+        *,
+        real_time: bool | None = None,
+        timeout: float | None = None,
+        strict: bool | None = None,
     ) -> None:
-        request = v1.UpdateFeedRequest(network_id=network_id, feed=feed, real_time=real_time)
+        """A mark that is not given stays as it is."""
+        if real_time is None:
+            feeds = self.list_feeds(network_id, timeout=timeout).feeds
+            real_time = any(each.real_time for each in feeds if each.feed == feed)
+        request = v1.UpdateFeedRequest(
+            network_id=network_id, feed=feed, real_time=real_time, strict=strict
+        )
         self._call(self._stub.UpdateFeed, request, timeout)
 
     def delete_feed(self, network_id: str, feed: str, *, timeout: float | None = None) -> None:
@@ -156,8 +176,7 @@ class Client:
             feed=feed,
             network_fingerprint=network_fingerprint,
         )
-        response = self._call(self._stub.Solve, request, timeout, _solve_seconds(options))
-        return _checked(response.solution, network_fingerprint)
+        return self._call(self._stub.Solve, request, timeout, _solve_seconds(options)).solution
 
     def solve_stream(
         self,
@@ -193,7 +212,8 @@ class Client:
                 if result.HasField("error"):
                     yield OpfError.from_message(result.error)
                 else:
-                    yield _checked(result.solution, network_fingerprint)
+                    old_servers.require_understood(request, result, stream.checks_fields())
+                    yield result.solution
         finally:
             stream.close()
 
@@ -270,14 +290,22 @@ class Client:
     def _call(
         self, rpc: Callable[..., Any], request: Any, timeout: float | None, work_seconds: float = 0
     ) -> Any:
+        response, is_checked = self._exchange(rpc, request, timeout, work_seconds)
+        old_servers.require_understood(request, response, is_checked)
+        return response
+
+    def _exchange(
+        self, rpc: Any, request: Any, timeout: float | None, work_seconds: float
+    ) -> tuple[Any, bool]:
+        """Returns the response, and whether the server refuses fields that it does not know."""
         network_id = getattr(request, "network_id", "")
         deadline = self._deadline(timeout, work_seconds)
-        response = self._caller.retried(
-            lambda: self._caller.start(rpc, request, network_id, deadline)
+        response, call = self._caller.retried(
+            lambda: self._caller.start(rpc.with_call, request, network_id, deadline)
         )
         if hasattr(response, "refusal") and response.HasField("refusal"):
             raise OpfError.from_message(response.refusal)
-        return response
+        return response, FIELDS_HEADER in dict(call.trailing_metadata() or ())
 
     def _deadline(self, timeout: float | None, work_seconds: float) -> Deadline:
         usual = self._timeout or work_seconds + _CALL_SECONDS + self._retry_seconds
@@ -307,11 +335,3 @@ def _with_subsystems(path: Path) -> dict[str, Any]:
 
 def _solve_seconds(options: v1.Options | None) -> float:
     return max(_WORK_SECONDS, options.time_limit_seconds if options else 0)
-
-
-def _checked(solution: v1.Solution, fingerprint: str) -> v1.Solution:
-    """An older server ignores the request's fingerprint, and would answer for any network."""
-    if fingerprint and not solution.network_fingerprint:
-        problem = "the server is too old to check network_fingerprint"
-        raise OpfError(grpc.StatusCode.FAILED_PRECONDITION, problem)
-    return solution

@@ -22,6 +22,8 @@ LONG_REFUSAL_HEADER = "x-aropf-long-refusal"
 # For a server that lacks the above: how large a status may be. Envoy passes 60 kB.
 ERROR_SIZE_HEADER = "x-aropf-max-error-bytes"
 _MAX_ERROR_BYTES = 56_000
+# A server sends it to say that it refuses a field that it does not know. Early releases do not.
+FIELDS_HEADER = "x-aropf-fields"
 
 # Pings keep a firewall from dropping an idle connection, and find a peer that vanished or froze.
 # The server sends the same, and allows them six times as often.

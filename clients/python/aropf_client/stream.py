@@ -8,7 +8,7 @@ from typing import Any
 import grpc
 
 from aropf_client import v1
-from aropf_client.connection import Deadline
+from aropf_client.connection import FIELDS_HEADER, Deadline
 
 # The server tells of a missed deadline itself. Waiting a moment for that keeps the stream open.
 _LAST_WORD_SECONDS = 0.25
@@ -39,6 +39,10 @@ class Stream:
             self.close()
             raise response
         return response
+
+    def checks_fields(self) -> bool:
+        """Whether the server that last answered refuses fields that it does not know."""
+        return FIELDS_HEADER in dict(self._call.initial_metadata() or ())
 
     def close(self) -> None:
         if self._call is not None:

@@ -5,8 +5,9 @@ groups:
     rules:
       - alert: AropfFeedStale
         expr: |
-          time() - max by (namespace, job, network, feed) (
-            aropf_last_success_timestamp_seconds{job="aropf", feed=~".*"}
+          time() - (
+            max by (namespace, job, network, feed) (aropf_last_success_timestamp_seconds{job="aropf", feed=~".*"})
+            or min by (namespace, job, network, feed) (aropf_feed_start_timestamp_seconds{job="aropf", feed=~".*"})
           ) > 900 # staleSeconds
         labels: {severity: critical}
         annotations:
@@ -16,9 +17,9 @@ groups:
       - alert: AropfSolveInfeasible
         expr: |
           count by (namespace, job, network, feed) (
-            increase(aropf_solves_total{job="aropf", feed=~".*", termination="infeasible"}[15m]) > 0
-            or aropf_solves_total{job="aropf", feed=~".*", termination="infeasible"} > 0
-              unless last_over_time(aropf_solves_total{job="aropf"}[1h] offset 15m)
+            increase(aropf_unserved_snapshots_total{job="aropf", feed=~".*"}[15m]) > 0
+            or aropf_unserved_snapshots_total{job="aropf", feed=~".*"} > 0
+              unless last_over_time(aropf_unserved_snapshots_total{job="aropf"}[1h] offset 15m)
           )
         labels: {severity: critical}
         annotations:
@@ -94,7 +95,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a snapshot was refused with {{ $labels.code }}'
-          action: The status page lists recent refusals with their input errors. FAILED_PRECONDITION means that the sender has another version of the network.
+          action: The status page lists recent refusals with their input errors. FAILED_PRECONDITION means that the sender has another version of the network, or that a strict feed found the snapshot out of order.
 
       - alert: AropfSnapshotDoubtful
         expr: |
@@ -128,7 +129,7 @@ groups:
           summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": the latest answer is only in one server''s memory'
           action: Mend the store. A restart would lose this answer, and other replicas show an older one.
 
-      # A replica that a network has left still shows its last verdict there.
+      # Replicas take the verdict from the store, so they differ only for seconds, or while it is away.
       - alert: AropfNotSecure
         expr: |
           max by (namespace, job, network, feed, verdict) (

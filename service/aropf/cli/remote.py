@@ -18,7 +18,7 @@ from aropf_client import Client, OpfError
 _MAX_DEFAULT_ID_LENGTH = 100
 _MAY_DIFFER = (
     "the server's copy of {} may differ from the file in voltage control, varying loads or the "
-    "shunts of branches: register the file again, on a server of this version"
+    "shunts of branches: register it with --replace, on a server of this version"
 )
 _ADVICE = {
     StatusCode.UNAVAILABLE: "Check that it is running, and whether it needs --tls or --ca-file.",

@@ -37,6 +37,13 @@ def are_equivalent(one: Network, other: Network) -> bool:
     )
 
 
+def have_same_optimum(one: Network, other: Network) -> bool:
+    """Whether they are equivalent at any voltage, and under any snapshot of shunts."""
+    if any(np.any(each.buses.load_terms()[1:]) for each in (one, other)):
+        return False
+    return are_equivalent(one, other) and have_same_bus_shunts(one, other)
+
+
 def is_earlier_reading(one: Network, other: Network) -> bool:
     """Whether `one` may be the file of `other`, as a reader gave it that had fewer columns."""
     if uses_prices(one) or uses_prices(other):

@@ -25,7 +25,7 @@ from aropf.server.observe.web import Route, Site, WebServer, metrics_page
 from aropf.server.rpc.calls import Method, Middleware
 from aropf.server.rpc.servicer import NAME, Service
 from aropf.server.settings import MEBIBYTE, Address, Settings, unusable
-from aropf.server.store.database import StoreError
+from aropf.server.store.database import NewerFormat, StoreError
 from aropf.server.store.queries import Store
 from aropf.solver.coordinators.admm.hosts import open_hosts
 from aropf.solver.warm_up import ensure_compiled
@@ -58,17 +58,20 @@ def serve(settings: Settings) -> None:
     with ExitStack() as running:
         started = _start(settings, running)
         if _load_kernels(started.opf, stop):
+            started.store.migrate()
             _maintain(started.opf, started.metrics)
             started.opf.queue.open()
-            _set_health(started.health_checks, health_pb2.HealthCheckResponse.SERVING)
+            _set_health(started.health_checks, started.opf.is_ready())
             logs.announce("serving", **started.addresses)
             while not stop.wait(_MAINTENANCE_SECONDS):
                 _maintain(started.opf, started.metrics)
+                _set_health(started.health_checks, started.opf.is_ready())
     log.info("stopped")
 
 
 class _Started(NamedTuple):
     opf: Service
+    store: Store
     metrics: Metrics
     health_checks: health.HealthServicer
     addresses: dict[str, str]
@@ -94,7 +97,7 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     _add_reflection(server, middleware)
     health_checks = _add_health(server)
     listen = _bind_grpc(server, _local(settings.listen), tls)
-    probes = {"/healthz": lambda: True, "/readyz": lambda: opf.queue.is_open}
+    probes = {"/healthz": lambda: True, "/readyz": opf.is_ready}
     site = Site(ROUTES, probes, tokens, tls, store, metrics, opf.queries)
     http_listen = _start_web(_local(settings.http_listen), site, running)
 
@@ -103,7 +106,7 @@ def _start(settings: Settings, running: ExitStack) -> _Started:
     running.callback(health_checks.enter_graceful_shutdown)
     running.callback(log.info, "stopping")
     addresses = {"listen": str(listen), "http_listen": str(http_listen)}
-    return _Started(opf, metrics, health_checks, addresses)
+    return _Started(opf, store, metrics, health_checks, addresses)
 
 
 def _drain(server: grpc.Server, opf: Service, grace_seconds: float) -> None:
@@ -167,7 +170,7 @@ def _maintain(opf: Service, metrics: Metrics) -> None:
     """Runs maintenance and logs any failure. Solving needs none of it, so the server goes on."""
     try:
         opf.run_maintenance()
-    except StoreError as error:
+    except (StoreError, NewerFormat) as error:
         metrics.maintenance_errors.inc()
         log.warning("upkeep must wait", error=error.message)
     except Exception:
@@ -191,14 +194,15 @@ def _add_health(server: grpc.Server) -> health.HealthServicer:
     # Threads of its own, so that it answers whatever the calls are doing.
     checks.Check = partial(checks.Check)
     checks.Check.experimental_thread_pool = ThreadPoolExecutor(2, "health")
-    _set_health(checks, health_pb2.HealthCheckResponse.NOT_SERVING)
+    _set_health(checks, is_ready=False)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     return checks
 
 
-def _set_health(checks: health.HealthServicer, status: int) -> None:
+def _set_health(checks: health.HealthServicer, is_ready: bool) -> None:
+    statuses = health_pb2.HealthCheckResponse
     for name in (health.OVERALL_HEALTH, NAME):
-        checks.set(name, status)
+        checks.set(name, statuses.SERVING if is_ready else statuses.NOT_SERVING)
 
 
 def _add_reflection(server: grpc.Server, middleware: Middleware) -> None:

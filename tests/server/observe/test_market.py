@@ -1,5 +1,6 @@
 """Reserves, hubs and price caps on a real server: its answers, its metrics and its page."""
 
+import time
 from urllib.parse import urlencode
 
 import pytest
@@ -7,6 +8,7 @@ from grpc import StatusCode
 
 from aropf_client import OpfError, v1
 from tests.formats.test_market_tables import EXAMPLE
+from tests.server.calls import load
 from tests.server.observe.test_status import HTML, text_of
 from tests.servers import Server, case_file
 
@@ -76,3 +78,30 @@ def test_bad_ones_are_refused_by_name(client, case14):
         with pytest.raises(OpfError, match=words) as caught:
             client.solve(case14, **request)
         assert caught.value.code == StatusCode.INVALID_ARGUMENT
+
+
+def test_unserved_load_the_range_of_prices_and_the_snapshots_age_outlive_a_restart(tmp_path):
+    def gauges():
+        names = "unserved_mw", "price_min_per_mwh", "price_max_per_mwh", "snapshot_age_seconds"
+        return [server.metric(f"aropf_{name}", network="grid") for name in names]
+
+    with Server(tmp_path) as server:
+        server.client().register_network("grid", case_file("case14"))
+        # Bus 8 is dead, and its price of 0 is none.
+        snapshot = load(14, 900, time={"seconds": int(time.time()) - 600})
+        snapshot.buses.MergeFrom(v1.BusChanges(ids=[8], in_service=[False]))
+        snapshot.loads.q_mvar.append(5)
+        capped = v1.Options(price_caps={"shortage_per_mwh": 5000})
+        solution = server.client().solve("grid", snapshot, capped)
+        served = sum(solution.generators.p_mw) - solution.losses_mw
+        prices = sorted(solution.buses.price_per_mwh)
+        age = solution.finish_time.ToNanoseconds() / 1e9 - snapshot.time.seconds
+        expected = [259 - 14.9 + 900 - served, prices[1], prices[-1], age]
+        assert prices[0] == 0 and gauges() == pytest.approx(expected, rel=1e-5)
+        server.kill()
+        server.start()
+        assert gauges() == pytest.approx(expected, rel=1e-5)
+        server.client().solve("grid", options=v1.Options(max_iterations=1))
+        assert gauges() == [None] * 4
+        server.client().solve("grid")
+        assert gauges()[0] == 0

@@ -17,19 +17,14 @@ from aropf.server.rpc.servicer import Service
 from aropf.server.settings import Settings
 from aropf.server.store import schema
 from aropf.server.store.database import StoreError
-from aropf.server.store.queries import Store
 from aropf.server.store.sqlite import Sqlite
 from aropf_client import v1
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
-from tests.servers import Server, case_file, eventually
+from tests.servers import Server, case_file, eventually, open_store
 
 # IEEE 14 as "grid", solved twice in the feed "live". Never rewrite it: add one for each version.
 SAMPLE = Path(__file__).parent / "store-version-1.sqlite"
-
-
-def open_store(path):
-    return closing(Store(Settings(store=str(path)), on_error=lambda operation: None))
 
 
 @pytest.fixture
@@ -143,19 +138,6 @@ def test_a_deleted_file_is_written_back(server, client, case14):
     assert server.log("the store's file was deleted, and has been written back")
     with open_store(server.directory / "store.sqlite") as store:
         assert len(store.summaries(case14, "", limit=9)) == 2
-
-
-def test_an_unreadable_warm_start_means_a_cold_one(server, client, case14):
-    client.solve(case14)
-    with closing(sqlite3.connect(server.directory / "store.sqlite")) as database, database:
-        damage = (
-            "UPDATE aropf_feeds SET warm_start = x'00', warm_revision = '' WHERE network_id = ?"
-        )
-        database.execute(damage, [case14])
-    solution = client.solve(case14)
-    assert solution.objective_per_hour == CASE14_OBJECTIVE
-    assert "warm start" in solution.warnings[0]
-    assert client.solve(case14).warnings == []
 
 
 def test_a_file_that_is_swapped_for_another_is_noticed(sample, tmp_path):

@@ -11,7 +11,7 @@ import aropf
 from aropf.server.rpc.messages import network_message
 from aropf_client import v1
 from tests.server.calls import refused
-from tests.servers import Server, case_file
+from tests.servers import Server, case_file, open_store
 
 HERE = Path(__file__).parent
 DATA = HERE.parents[1] / "data"
@@ -29,16 +29,20 @@ OPERATORS, LOSSES = DATA / "operators", v1.Options(objective=v1.OBJECTIVE_LOSSES
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     directory = tmp_path_factory.mktemp("upgrade")
-    shutil.copy(SAMPLE, directory / "store.sqlite")
+    first, second = (
+        shutil.copy(SAMPLE, directory / "store.sqlite"),
+        shutil.copy(SECOND_SAMPLE, directory),
+    )
+    for sample in (first, second):
+        with open_store(sample) as store:
+            store.migrate()
+    # One server takes both samples.
+    with closing(sqlite3.connect(first)) as store:
+        store.execute("ATTACH ? AS second", [str(second)])
+        for table in ("aropf_networks", "aropf_lineages", "aropf_feeds"):
+            store.execute(f"INSERT INTO {table} SELECT * FROM second.{table}")
+        store.commit()
     with Server(directory, retention_days=0) as server:
-        # One server takes both samples, once it has migrated the first.
-        with closing(sqlite3.connect(directory / "store.sqlite")) as store:
-            store.execute("ATTACH ? AS second", [str(shutil.copy(SECOND_SAMPLE, directory))])
-            for table in ("aropf_networks", "aropf_lineages", "aropf_feeds"):
-                found = store.execute(f"SELECT * FROM second.{table}").description
-                names = ", ".join(column[0] for column in found)
-                store.execute(f"INSERT INTO {table} ({names}) SELECT * FROM second.{table}")
-            store.commit()
         yield server
 
 
@@ -84,17 +88,12 @@ def test_a_file_that_was_read_right_needs_no_replace(client, path):
     assert (again.summary, again.strategies) == (before.summary, before.strategies)
 
 
-def test_a_file_that_was_misread_needs_replace_and_the_error_says_so(client):
-    before = client.get_network(MISREAD.name, include_network=True)
-    with refused("ALREADY_EXISTS", match="misread it; set replace"):
-        client.register_network(MISREAD.name, case_file(MISREAD))
-    assert client.get_network(MISREAD.name, include_network=True) == before
-    again = client.register_network(MISREAD.name, case_file(MISREAD), replace=True)
-    assert again.fingerprint == aropf.read(MISREAD).fingerprint() != before.fingerprint
-
-
 def stored(client, id):
     return client.get_network(id, include_network=True).network
+
+
+def advice(answer):
+    return [each for each in answer.warnings if "as an earlier version read" in each]
 
 
 def assert_holds_and_is_warm(client, id, path, before):
@@ -103,38 +102,84 @@ def assert_holds_and_is_warm(client, id, path, before):
         assert getattr(stored(client, id), table) == getattr(today, table)
     solution = client.solve(id, options=LOSSES, network_fingerprint=before.fingerprint)
     expected = aropf.solve(aropf.read(path), options=aropf.Options(objective="losses"))
-    assert solution.warm_started
+    assert (solution.warm_started, advice(solution)) == (True, [])
     assert solution.losses_mw == pytest.approx(expected.losses_mw, rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["line_reactor.raw", "impedance_load.json", "remote_plant.raw"])
-def test_a_stored_file_is_read_once_more_and_its_feeds_stay_warm(client, name):
-    before = client.get_network(name)
-    again = client.register_network(name, case_file(OPERATORS / name))
-    assert (again.summary, again.strategies) == (before.summary, before.strategies)
-    assert again.fingerprint == aropf.read(OPERATORS / name).fingerprint()
-    assert ("must leave them out" in str(again.warnings)) == (name == "line_reactor.raw")
-    assert_holds_and_is_warm(client, name, OPERATORS / name, before)
-    assert client.register_network(name, case_file(OPERATORS / name)) == again
+@pytest.mark.parametrize(
+    "path",
+    [
+        MISREAD,
+        *(OPERATORS / name for name in ("line_reactor.raw", "impedance_load.json")),
+        OPERATORS / "xward_shares.json",
+    ],
+    ids=lambda path: path.name,
+)
+def test_a_file_that_reads_otherwise_today_is_kept_and_warned_of_until_replaced(client, path):
+    id = path.name
+    before, network = client.get_network(id), stored(client, id)
+    assert advice(client.solve(id, options=LOSSES, feed="before")) == []
+    for _ in range(2):
+        again = client.register_network(id, case_file(path))
+        [warning] = advice(again)
+    assert "with replace would correct" in warning
+    assert (again.fingerprint, stored(client, id)) == (before.fingerprint, network)
+    answers = (
+        client.solve(id, options=LOSSES, feed="after"),
+        client.power_flow(id),
+        client.get_network(id),
+    )
+    assert [advice(each) for each in answers] == [[warning]] * 3
+
+    replaced = client.register_network(id, case_file(path), replace=True)
+    assert replaced.fingerprint == aropf.read(path).fingerprint() != before.fingerprint
+    assert ("must leave them out" in str(replaced.warnings)) == (id == "line_reactor.raw")
+    assert advice(replaced) == advice(client.solve(id, options=LOSSES, feed="after")) == []
+    assert client.register_network(id, case_file(path)) == replaced
+    if id in ("line_reactor.raw", "impedance_load.json"):
+        assert_holds_and_is_warm(client, id, path, before)
+
+
+def test_values_outside_the_fingerprint_are_taken_and_feeds_stay_warm(client):
+    path = OPERATORS / "remote_plant.raw"
+    before = client.get_network(path.name)
+    again = client.register_network(path.name, case_file(path))
+    assert (again.summary, again.fingerprint) == (before.summary, before.fingerprint)
+    assert_holds_and_is_warm(client, path.name, path, before)
 
 
 def test_a_client_of_either_version_may_send_what_it_reads(client):
     path, before = OPERATORS / "line_reactor.raw", client.get_network("sent", include_network=True)
-    other = network_message(aropf.read(path))
+    today, other = (network_message(aropf.read(path)) for _ in range(2))
     other.branches.from_shunt_q_mvar[1] += 1
     with refused("ALREADY_EXISTS"):
         client.register_network("sent", other)
-    for network in (before.network, network_message(aropf.read(path)), before.network):
-        client.register_network("sent", network)
+    assert not advice(client.register_network("sent", before.network))
+    assert advice(client.register_network("sent", today))
+    assert stored(client, "sent") == before.network
+    client.register_network("sent", today, replace=True)
+    client.register_network("sent", before.network)
     assert_holds_and_is_warm(client, "sent", path, before)
 
 
-@pytest.mark.parametrize(
-    ("path", "cause"),
-    [(OPERATORS / "xward_shares.json", "other elements"), (HERE / "negative_size.zip", "s_nom")],
-)
-def test_a_reading_that_cannot_take_the_stored_ones_place_is_warned_of(client, path, cause):
+def test_a_file_that_is_refused_today_is_kept_and_the_answers_say_why(client):
+    path = HERE / "negative_size.zip"
     before = stored(client, path.name)
-    warning = client.register_network(path.name, case_file(path)).warnings[-1]
-    assert "stays as an earlier version read" in warning and cause in warning
+    [warning] = advice(client.register_network(path.name, case_file(path)))
+    assert "s_nom" in warning and "replace" in warning
+    assert advice(client.solve(path.name)) == [warning]
     assert stored(client, path.name) == before
+
+
+def test_a_request_that_was_not_the_first_is_known_again_after_the_readers_change(server, client):
+    file = case_file("case14")
+    client.register_network("two senders", network_message(aropf.read("case14")))
+    client.register_network("two senders", file)
+    client.register_network("two senders", network_message(aropf.read("case14")))
+    # As if earlier readers had taken both for other values.
+    with closing(sqlite3.connect(server.directory / "store.sqlite")) as store, store:
+        store.execute(
+            "UPDATE aropf_networks SET content_key = 'x' || content_key WHERE id = ?",
+            ["two senders"],
+        )
+    assert advice(client.register_network("two senders", file))

@@ -3,6 +3,7 @@
 import pytest
 
 from aropf.server.rpc import messages
+from aropf.server.work.requests import detail_of
 from aropf_client import v1
 from tests.server.calls import OPTIMAL, refused
 from tests.solver.stages.controls.grids import feeder, solved
@@ -29,3 +30,19 @@ def test_a_feed_moves_a_tap_as_the_library_does_and_follows_it(client, network_i
     assert least.moves[0].after == pytest.approx(0.975)
     with refused("INVALID_ARGUMENT", "admm cannot move taps"):
         solve(coordinator="admm", taps=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "detail"),
+    [
+        ({"controls": {"taps": True}}, "controls"),
+        ({"controls": {"phase_shifters": True}}, "controls"),
+        (
+            {"controls": {"shunts": True}, "objective": "OBJECTIVE_MOVEMENT"},
+            "controls, least movement",
+        ),
+        ({"controls": {"max_steps": 1}, "objective": "OBJECTIVE_LOSSES"}, ""),
+    ],
+)
+def test_the_queue_counts_them_as_a_study(options, detail):
+    assert detail_of(v1.Options(**options)) == detail

@@ -288,20 +288,22 @@ class ListFeedsResponse(_message.Message):
     def __init__(self, feeds: _Optional[_Iterable[_Union[FeedStatus, _Mapping]]] = ..., refusals: _Optional[_Iterable[_Union[Refusal, _Mapping]]] = ...) -> None: ...
 
 class FeedStatus(_message.Message):
-    __slots__ = ("feed", "real_time", "warm", "latest", "success_time", "not_stored")
+    __slots__ = ("feed", "real_time", "warm", "latest", "success_time", "not_stored", "strict")
     FEED_FIELD_NUMBER: _ClassVar[int]
     REAL_TIME_FIELD_NUMBER: _ClassVar[int]
     WARM_FIELD_NUMBER: _ClassVar[int]
     LATEST_FIELD_NUMBER: _ClassVar[int]
     SUCCESS_TIME_FIELD_NUMBER: _ClassVar[int]
     NOT_STORED_FIELD_NUMBER: _ClassVar[int]
+    STRICT_FIELD_NUMBER: _ClassVar[int]
     feed: str
     real_time: bool
     warm: bool
     latest: _solution_pb2.SolutionSummary
     success_time: _timestamp_pb2.Timestamp
     not_stored: bool
-    def __init__(self, feed: _Optional[str] = ..., real_time: _Optional[bool] = ..., warm: _Optional[bool] = ..., latest: _Optional[_Union[_solution_pb2.SolutionSummary, _Mapping]] = ..., success_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., not_stored: _Optional[bool] = ...) -> None: ...
+    strict: bool
+    def __init__(self, feed: _Optional[str] = ..., real_time: _Optional[bool] = ..., warm: _Optional[bool] = ..., latest: _Optional[_Union[_solution_pb2.SolutionSummary, _Mapping]] = ..., success_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., not_stored: _Optional[bool] = ..., strict: _Optional[bool] = ...) -> None: ...
 
 class Refusal(_message.Message):
     __slots__ = ("time", "feed", "code", "message")
@@ -316,14 +318,16 @@ class Refusal(_message.Message):
     def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., feed: _Optional[str] = ..., code: _Optional[str] = ..., message: _Optional[str] = ...) -> None: ...
 
 class UpdateFeedRequest(_message.Message):
-    __slots__ = ("network_id", "feed", "real_time")
+    __slots__ = ("network_id", "feed", "real_time", "strict")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     FEED_FIELD_NUMBER: _ClassVar[int]
     REAL_TIME_FIELD_NUMBER: _ClassVar[int]
+    STRICT_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     feed: str
     real_time: bool
-    def __init__(self, network_id: _Optional[str] = ..., feed: _Optional[str] = ..., real_time: _Optional[bool] = ...) -> None: ...
+    strict: bool
+    def __init__(self, network_id: _Optional[str] = ..., feed: _Optional[str] = ..., real_time: _Optional[bool] = ..., strict: _Optional[bool] = ...) -> None: ...
 
 class UpdateFeedResponse(_message.Message):
     __slots__ = ()

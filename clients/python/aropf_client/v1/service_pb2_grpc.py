@@ -30,6 +30,8 @@ class OpfServiceStub:
 
     How a solve ended is data in an OK response. An error means that the request was wrong or could
     not be taken. INVALID_ARGUMENT carries a google.rpc.BadRequest that lists the input errors.
+    A field that the server does not know is one. The header `x-aropf-fields: checked`, which trails
+    a response and leads a stream, says so: early releases pass such a field over.
     """
 
     def __init__(self, channel):
@@ -115,6 +117,8 @@ class OpfServiceServicer:
 
     How a solve ended is data in an OK response. An error means that the request was wrong or could
     not be taken. INVALID_ARGUMENT carries a google.rpc.BadRequest that lists the input errors.
+    A field that the server does not know is one. The header `x-aropf-fields: checked`, which trails
+    a response and leads a stream, says so: early releases pass such a field over.
     """
 
     def RegisterNetwork(self, request, context):
@@ -199,7 +203,7 @@ class OpfServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def UpdateFeed(self, request, context):
-        """Marks a feed as real-time, or takes the mark away. The feed need not exist yet.
+        """Marks a feed as real-time or strict, or takes a mark away. The feed need not exist yet.
         Needs the role admin.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -308,6 +312,8 @@ class OpfService:
 
     How a solve ended is data in an OK response. An error means that the request was wrong or could
     not be taken. INVALID_ARGUMENT carries a google.rpc.BadRequest that lists the input errors.
+    A field that the server does not know is one. The header `x-aropf-fields: checked`, which trails
+    a response and leads a stream, says so: early releases pass such a field over.
     """
 
     @staticmethod

@@ -25,6 +25,11 @@ def feeds(
         str | None, Option(metavar="FEED", help="Let a feed go before other work.")
     ] = None,
     no_real_time: Annotated[str | None, Option(metavar="FEED", help="Take that mark away.")] = None,
+    strict: Annotated[
+        str | None,
+        Option(metavar="FEED", help="Let a feed take only snapshots with times, in order."),
+    ] = None,
+    no_strict: Annotated[str | None, Option(metavar="FEED", help="Let it take any again.")] = None,
     as_json: Json = False,
     *,
     server: OperatorFlags,
@@ -37,6 +42,7 @@ def feeds(
     from aropf.server.observe.listings import feed_name
 
     changes = {"--delete": delete, "--real-time": real_time, "--no-real-time": no_real_time}
+    changes |= {"--strict": strict, "--no-strict": no_strict}
     asked = {flag: feed for flag, feed in changes.items() if feed is not None}
     for name, text in {"NETWORK": network, **asked}.items():
         require_printable(name, text)
@@ -48,13 +54,14 @@ def feeds(
         if network is None or not asked:
             _print_feeds(client, network, as_json)
             return
-        [feed] = asked.values()
-        if delete is None:
-            client.update_feed(network, feed, real_time=real_time is not None)
-            state = "real-time" if real_time is not None else "not real-time"
-        else:
+        [(flag, feed)] = asked.items()
+        if delete is not None:
             client.delete_feed(network, feed)
-            state = "deleted"
+        elif feed in (strict, no_strict):
+            client.update_feed(network, feed, strict=strict is not None)
+        else:
+            client.update_feed(network, feed, real_time=real_time is not None)
+        state = "deleted" if delete is not None else flag.lstrip("-").replace("no-", "not ")
         print_done(f"the feed {feed_name(feed)} of {network} is {state}", as_json)
 
 

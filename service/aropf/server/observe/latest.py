@@ -3,8 +3,12 @@
 import threading
 from typing import NamedTuple
 
+from google.protobuf.message import DecodeError
+from grpc import StatusCode
+
+from aropf.server.rpc.errors import CallError
 from aropf.server.store.database import StoreError
-from aropf.server.store.feeds import Answer, FeedKey, StoredAnswer
+from aropf.server.store.feeds import Answer, FeedKey, StoredAnswer, read_summary
 from aropf.server.store.queries import Store
 from aropf_client import v1
 
@@ -49,7 +53,11 @@ class LatestAnswers:
             return _from_memory(held, with_request)
         if held and held.answer.time > (stored.time or 0):
             return _from_memory(held, with_request)
-        return _from_store(stored)
+        try:
+            return _from_store(stored)
+        except DecodeError:
+            problem = f"the latest answer of the feed {feed!r} is damaged; the next one replaces it"
+            raise CallError(StatusCode.DATA_LOSS, problem) from None
 
     def unstored(self) -> dict[FeedKey, Answer]:
         with self._lock:
@@ -82,7 +90,8 @@ def _from_memory(held: _Unstored, with_request: bool) -> Latest:
 def _from_store(stored: StoredAnswer) -> Latest | None:
     if stored.solution is None:
         return None
-    fingerprint = v1.SolutionSummary.FromString(stored.summary or b"").network_fingerprint
+    v1.Solution.FromString(stored.solution)  # Or the client would find the damage.
+    fingerprint = read_summary(stored.summary).network_fingerprint
     replaced = fingerprint not in ("", *stored.fingerprints)
     solution = with_warning(stored.solution, _REPLACED) if replaced else stored.solution
     return Latest(solution, _request(stored.request), not_stored=False, replaced=replaced)

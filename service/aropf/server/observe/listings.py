@@ -28,7 +28,12 @@ def feed_name(feed: str) -> str:
 def feeds(title: str, statuses: Sequence[v1.FeedStatus]) -> Listing:
     answers = [each.latest if each.HasField("latest") else None for each in statuses]
     marks = [
-        ("real-time" * each.real_time, "warm" * each.warm, "NOT STORED" * each.not_stored)
+        (
+            "real-time" * each.real_time,
+            "strict" * each.strict,
+            "warm" * each.warm,
+            "NOT STORED" * each.not_stored,
+        )
         for each in statuses
     ]
     columns = {

@@ -1,7 +1,8 @@
 """The Prometheus metrics. The limits on networks and feeds bound the labels."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
 
@@ -10,9 +11,9 @@ from grpc import StatusCode
 from prometheus_client import Counter, Gauge, Histogram
 
 from aropf.network.notices import NoticeKind
-from aropf.powerflow.report import SecurityReport, SecurityVerdict
-from aropf.server.observe.market_metrics import MarketMetrics
-from aropf.server.store.feeds import FeedKey
+from aropf.powerflow.report import SecurityVerdict
+from aropf.server.observe.gauges import FeedGauges
+from aropf.server.store.feeds import Answer, FeedKey
 from aropf.solver.solution import OPTIMA, Reason, Solution
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
@@ -25,7 +26,16 @@ _REFUSAL_CODES = (
     StatusCode.ABORTED,
     StatusCode.UNAVAILABLE,
     StatusCode.INTERNAL,
+    StatusCode.DATA_LOSS,
 )
+
+
+@dataclass
+class _Times:
+    """When the answers finished that a feed's gauges describe: the latest, and the last optimal."""
+
+    answer: float = 0.0
+    success: float = 0.0
 
 
 class Metrics:
@@ -35,14 +45,13 @@ class Metrics:
         prometheus.ProcessCollector(registry=self._registry)
         self._lock = threading.Lock()
         self._by_feed: list[Any] = []
-        # The time of each labelled feed's last optimal answer, or 0.
-        self._feeds: dict[FeedKey, float] = {}
+        self._feeds: dict[FeedKey, _Times] = {}
 
         feed = self._for_feeds
         self._objective = feed(
             Gauge, "objective_per_hour", "Cost of the last optimal or relaxed answer."
         )
-        self._violation = feed(Gauge, "max_violation_pu", "Violation of the latest answer.")
+        self._start = feed(Gauge, "feed_start_timestamp_seconds", "When the feed was first seen.")
         self._last_success = feed(
             Gauge, "last_success_timestamp_seconds", "Time of the last optimal or relaxed answer."
         )
@@ -57,7 +66,11 @@ class Metrics:
         self._notices = feed(Counter, "snapshot_warnings_total", "Doubtful snapshots.", "kind")
         self._not_stored = feed(Gauge, "answer_not_stored", "1 if the latest is only in memory.")
         self._real_time = feed(Gauge, "feed_real_time", "1 if the feed is marked as real-time.")
-        self._security, self._market = _SecurityMetrics(feed), MarketMetrics(feed)
+        self._checks = feed(Counter, "security_checks_total", "Checks of outages.", "verdict")
+        self._unserved = feed(
+            Counter, "unserved_snapshots_total", "Infeasible answers, less those only insecure."
+        )
+        self._gauges = FeedGauges(feed)
 
         self._rpcs = self._new(Counter, "rpcs_total", "Requests answered.", "method", "code")
         self._rpc_duration = self._new(
@@ -102,16 +115,18 @@ class Metrics:
                 self._refused.labels(*key, code.name).inc()
 
     def count_solve(
-        self, key: FeedKey, solution: Solution, finish_time: float, is_stored: bool
+        self, key: FeedKey, solution: Solution, answer: Answer, is_stored: bool
     ) -> None:
-        reason = solution.termination.reason
+        reason, report = solution.termination.reason, solution.security
         strategies = [phase.strategy for phase in solution.phases if phase.strategy]
+        is_only_insecure = bool(report and report.rounds and not solution.violations)
         with self._lock:
             self._add_feed(key)
-            self._violation.labels(*key).set(solution.max_violation_pu)
             self._duration.labels(*key).observe(solution.solve_seconds)
             self._iterations.labels(*key).observe(solution.iterations)
             self._solves.labels(*key, reason, _STARTS[solution.warm_started]).inc()
+            if reason == Reason.INFEASIBLE and not is_only_insecure:
+                self._unserved.labels(*key).inc()
             self._switches.labels(*key).inc(sum(a != b for a, b in pairwise(strategies)))
             self._fallbacks.labels(*key).inc(int(solution.fell_back))
             for layer, seconds in vars(solution.layer_seconds).items():
@@ -119,25 +134,37 @@ class Metrics:
             for kind in {notice.kind for notice in solution.notices}:
                 self._notices.labels(*key, kind).inc()
             self._not_stored.labels(*key).set(not is_stored)
-            self._market.note(key, solution)
-            if solution.security:
-                self._security.note(key, solution.security, finish_time)
+            if report:
+                self._checks.labels(*key, report.verdict).inc()
+        self.note_gauges(key, answer.time, answer.changes)
         if reason in OPTIMA:
-            self.note_success(key, finish_time, solution.objective_per_hour)
+            self.note_success(key, answer.time, solution.objective_per_hour)
+
+    def lacks_gauges(self, key: FeedKey, answer_time: float | None) -> bool:
+        """Whether the answer of this time is newer than the one that the gauges describe."""
+        return (answer_time or 0) > self._feeds.get(key, _Times()).answer
+
+    def note_gauges(self, key: FeedKey, answer_time: float, columns: Mapping[Any, Any]) -> None:
+        """Sets the gauges of an answer, perhaps from before a restart or from another replica."""
+        with self._lock:
+            if answer_time > (times := self._add_feed(key)).answer:
+                times.answer = answer_time
+                self._gauges.note(key, columns)
 
     def note_success(self, key: FeedKey, finish_time: float, objective: float) -> None:
-        """Records an optimal answer, perhaps from before a restart or from another replica."""
+        """Likewise for an optimal answer."""
         with self._lock:
-            self._add_feed(key)
-            if finish_time > self._feeds[key]:
-                self._feeds[key] = finish_time
+            if finish_time > (times := self._add_feed(key)).success:
+                times.success = finish_time
                 self._last_success.labels(*key).set(finish_time)
                 self._objective.labels(*key).set(objective)
 
-    def note_feed(self, key: FeedKey, real_time: bool) -> None:
+    def note_feed(self, key: FeedKey, real_time: bool, start_time: float | None = None) -> None:
         with self._lock:
             self._add_feed(key)
             self._real_time.labels(*key).set(real_time)
+            if start_time:
+                self._start.labels(*key).set(start_time)
 
     def note_stored(self, key: FeedKey) -> None:
         with self._lock:
@@ -148,32 +175,41 @@ class Metrics:
         with self._lock:
             return set(self._feeds)
 
-    def forget(self, network_id: str, feed: str) -> None:
-        """Removes a feed's series."""
+    def forget(self, network_id: str, feed: str) -> bool:
+        """Removes a feed's series. Returns whether it had any."""
         with self._lock:
-            if self._feeds.pop((network_id, feed), None) is not None:
+            if had_series := self._feeds.pop((network_id, feed), None) is not None:
                 for metric in self._by_feed:
                     metric.remove_by_labels({"network": network_id, "feed": feed})
-                self._market.forget((network_id, feed))
+                self._gauges.forget((network_id, feed))
+        return had_series
 
     def render(self, may_see: Callable[[str], bool]) -> bytes:
         """Returns the metrics as text, less the networks that the caller may not see."""
         return prometheus.generate_latest(_Visible(self._registry, may_see))
 
-    def _add_feed(self, key: FeedKey) -> None:
+    def _add_feed(self, key: FeedKey) -> _Times:
         if key not in self._feeds:
-            self._feeds[key] = 0.0
+            self._feeds[key] = _Times()
+            self._start.labels(*key).set_to_current_time()
             # An alert sees a counter's first step only if it has been scraped at zero.
-            for metric in (self._fallbacks, self._missed, self._not_stored, self._real_time):
+            for metric in (
+                self._fallbacks,
+                self._missed,
+                self._unserved,
+                self._not_stored,
+                self._real_time,
+            ):
                 metric.labels(*key)
             for metric, *values in (
                 (self._solves, Reason, _STARTS),
                 (self._refused, [code.name for code in _REFUSAL_CODES]),
                 (self._notices, NoticeKind),
-                (self._security.checks, SecurityVerdict),
+                (self._checks, SecurityVerdict),
             ):
                 for labels in product(*values):
                     metric.labels(*key, *labels)
+        return self._feeds[key]
 
     def _new(self, kind: type, name: str, help: str, *labels: str, **options: Any) -> Any:
         return kind(f"aropf_{name}", help, labels, registry=self._registry, **options)
@@ -187,44 +223,6 @@ class Metrics:
         for values in product(*labels.values()):
             counter.labels(*values)
         return counter
-
-
-class _SecurityMetrics:
-    """Metrics of each feed's latest contingency analysis. A feed without one has no gauges."""
-
-    def __init__(self, feed: Callable[..., Any]) -> None:
-        def gauge(name: str, help: str, *labels: str) -> Gauge:
-            return feed(Gauge, f"security_{name}", help, *labels)
-
-        self.checks = feed(Counter, "security_checks_total", "Checks of outages.", "verdict")
-        self._verdict = gauge("verdict", "1 for the latest check's verdict.", "verdict")
-        self._time = gauge("timestamp_seconds", "Time of the latest check.")
-        self._contingencies = gauge("contingencies", "What became of them.", "state")
-        self._violations = gauge("violations", "Limits that are passed after an outage.")
-        self._loading = gauge("worst_loading_ratio", "Highest share of an emergency rating.")
-        self._seconds = gauge("duration_seconds", "The time that security took.")
-        self._cost = gauge("cost_per_hour", "What security adds to the plain optimum.")
-        self._rounds = gauge("rounds", "How often it solved and then checked.")
-
-    def note(self, key: FeedKey, report: SecurityReport, finish_time: float) -> None:
-        self.checks.labels(*key, report.verdict).inc()
-        for verdict in SecurityVerdict:
-            self._verdict.labels(*key, verdict).set(verdict == report.verdict)
-        counts = {
-            "listed": report.contingency_count,
-            "checked": report.checked_count,
-            "violating": len(set(report.violations.contingencies)),
-            "unsolved": len(report.unsolved.contingencies),
-            "separating": len(report.separations.contingencies),
-        }
-        for state, count in counts.items():
-            self._contingencies.labels(*key, state).set(count)
-        self._time.labels(*key).set(finish_time)
-        self._violations.labels(*key).set(report.violations.count)
-        self._loading.labels(*key).set(report.worst_loadings.max(initial=0.0))
-        self._seconds.labels(*key).set(report.seconds)
-        self._cost.labels(*key).set(report.cost_per_hour)
-        self._rounds.labels(*key).set(report.rounds)
 
 
 class _Visible:

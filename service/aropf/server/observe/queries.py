@@ -10,7 +10,7 @@ from aropf.compat import UTC
 from aropf.server.access.tokens import Caller
 from aropf.server.observe.latest import LatestAnswers
 from aropf.server.rpc.errors import CallError
-from aropf.server.store.feeds import FeedKey
+from aropf.server.store.feeds import FeedKey, read_summary
 from aropf.server.store.queries import Store
 from aropf_client import v1
 
@@ -63,8 +63,9 @@ class StatusQueries:
             status = v1.FeedStatus(
                 feed=row.name,
                 real_time=row.real_time,
+                strict=row.strict,
                 warm=row.warm_revision is not None,
-                latest=v1.SolutionSummary.FromString(row.summary) if row.summary else None,
+                latest=read_summary(row.summary) if row.summary else None,
             )
             _set_success_time(status, row.success_time)
             statuses[row.name], times[row.name] = status, row.answer_time or 0

@@ -18,9 +18,12 @@ from aropf.network.faults import Fault, InputError, refuse
 from aropf.server.access.tokens import Caller, Role, Tokens, bearer_token
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc.errors import CallError, Overloaded
+from aropf.server.rpc.unknown_fields import refuse_unknown_fields
+from aropf_client.connection import FIELDS_HEADER
 
 MAX_NAME_LENGTH = 200
 _DEADLINE_LAG_SECONDS = 0.05
+_FIELDS_CHECKED = ((FIELDS_HEADER, "checked"),)
 # These concern the stream itself; the client should reconnect, or give up.
 _ENDS_STREAM = {
     StatusCode.UNAUTHENTICATED,
@@ -64,6 +67,8 @@ class Method(NamedTuple):
     request: type[Message]
     # Gives the response, which may be serialized already.
     answer: Callable[[Any, Call], Message | bytes]
+    # Is told of each request of an admitted caller that gets no answer.
+    on_refusal: Callable[[Any, CallError], None] = lambda request, error: None
 
 
 class Middleware:
@@ -77,7 +82,9 @@ class Middleware:
         def handle(requests: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
             try:
                 with self._call(method, context) as call:
-                    return _answer(method, next(requests), call)
+                    response = _answer(method, next(requests), call)
+                context.set_trailing_metadata(_FIELDS_CHECKED)
+                return response
             except CallError as error:
                 return error.end_call(context, method.name)
 
@@ -91,6 +98,7 @@ class Middleware:
             with _aborting(context, method):
                 with self._call(method, context, record_success=False):
                     self._open_stream(context)
+                context.send_initial_metadata(_FIELDS_CHECKED)
                 for request in requests:
                     # Each request is a call of its own, so a token that is withdrawn stops working.
                     try:
@@ -151,7 +159,12 @@ def _answer(method: Method, content: bytes, call: Call) -> bytes:
     call.log.update(names)
     if "network_id" in names:
         call.caller.require_network(names["network_id"])
-    response = method.answer(request, call)
+    try:
+        refuse_unknown_fields(request, content)
+        response = method.answer(request, call)
+    except Exception as error:
+        method.on_refusal(request, refusal := call_error(error, call))
+        raise refusal from None
     return response if isinstance(response, bytes) else response.SerializeToString()
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 
 from aropf.compat import UTC
+from aropf.compute.pause import checkpoint
 from aropf.network.columns.costs import Cost, Costs
 from aropf.network.columns.table import Table
 from aropf.network.faults import Fault, InputError, refuse
@@ -243,6 +244,7 @@ def _read_field(hint: Any, field: Any, value: Any, element: str) -> Any:
 def _read_each(kind: type, messages: Iterable[Any]) -> tuple[Any, ...]:
     values, faults = [], Faults()
     for row, message in enumerate(messages, start=1):
+        checkpoint()
         with faults:
             values.append(_read(kind, message, f"{kind.__name__.lower()} in row {row}"))
     refuse(faults)

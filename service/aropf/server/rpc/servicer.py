@@ -13,7 +13,7 @@ from aropf.server.kernels import PowerFlowKernels
 from aropf.server.observe.latest import LatestAnswers
 from aropf.server.observe.metrics import Metrics
 from aropf.server.observe.queries import Refusals, StatusQueries
-from aropf.server.rpc.calls import Call, Method, Middleware, call_error
+from aropf.server.rpc.calls import Call, Method, Middleware
 from aropf.server.rpc.columns import as_field
 from aropf.server.rpc.errors import CallError
 from aropf.server.settings import MEBIBYTE, Settings
@@ -27,6 +27,7 @@ from aropf.server.work.registry import Registrar
 from aropf.server.work.requests import SolveRequest
 from aropf.server.work.running import Running
 from aropf.server.work.solving import Solver
+from aropf.server.work.strict_feeds import StrictFeeds
 from aropf.solver.coordinators.admm.hosts import RegionHosts
 from aropf_client import v1
 
@@ -59,12 +60,15 @@ class Service:
         self.queries = queries = StatusQueries(
             store, LatestAnswers(store), Refusals(), running.visible_to
         )
-        self._maintenance = Maintenance(settings, store, cache, queue, running, queries, metrics)
+        strict = StrictFeeds(queries.answers)
+        self._maintenance = Maintenance(
+            settings, store, cache, queue, running, strict, queries, metrics
+        )
         self._registrar = Registrar(store, cache, queue, metrics, settings.max_networks)
         feeds, most_seconds = Feeds(store, hosts, settings.max_feeds), settings.max_solve_seconds
         self.kernels = kernels = PowerFlowKernels()
         self._solver = Solver(
-            cache, feeds, queries.answers, queue, kernels, metrics, most_seconds, cores
+            cache, feeds, queries.answers, strict, queue, kernels, metrics, most_seconds, cores
         )
         self._power_flows = PowerFlows(cache, queue, kernels, most_seconds, cores)
         metrics.watch("queue_depth", "Calls that wait for a worker.", lambda: queue.depth)
@@ -83,7 +87,6 @@ class Service:
             ("ListFeeds", Role.READ, self._list_feeds),
             ("UpdateFeed", Role.ADMIN, self._update_feed),
             ("DeleteFeed", Role.ADMIN, self._delete_feed),
-            ("Solve", Role.SOLVE, self._solve),
             ("PowerFlow", Role.SOLVE, self._power_flows.find),
             ("GetSolution", Role.READ, self._get_solution),
             ("ListSolutions", Role.READ, self._list_solutions),
@@ -94,11 +97,16 @@ class Service:
             name: middleware.unary(Method(name, role, getattr(v1, f"{name}Request"), answer))
             for name, role, answer in calls
         }
+        solve = Method("Solve", Role.SOLVE, v1.SolveRequest, self._solve, self._note_refusal)
+        handlers["Solve"] = middleware.unary(solve)
         handlers["SolveStream"] = middleware.stream(
-            Method("SolveStream", Role.SOLVE, v1.SolveStreamRequest, self._solve),
+            solve._replace(name="SolveStream", request=v1.SolveStreamRequest),
             lambda error: v1.SolveStreamResponse(error=error.as_message()),
         )
         return handlers
+
+    def is_ready(self) -> bool:
+        return self.queue.is_open and not self._store.has_newer_format
 
     def run_maintenance(self) -> None:
         """Follows what other replicas did, and drops what is old. Raises `StoreError`."""
@@ -124,7 +132,8 @@ class Service:
         return self.queries.feeds(request.network_id)
 
     def _update_feed(self, request: v1.UpdateFeedRequest, call: Call) -> bytes:
-        self._maintenance.mark_feed((request.network_id, request.feed), request.real_time)
+        strict = request.strict if request.HasField("strict") else None
+        self._maintenance.mark_feed((request.network_id, request.feed), request.real_time, strict)
         return b""
 
     def _delete_feed(self, request: v1.DeleteFeedRequest, call: Call) -> bytes:
@@ -135,21 +144,20 @@ class Service:
         return b""
 
     def _solve(self, request: SolveRequest, call: Call) -> bytes:
-        key = request.network_id, request.feed
-        try:
-            if isinstance(request, v1.SolveStreamRequest) and request.HasField("timeout_seconds"):
-                call.deadline = _deadline(request.timeout_seconds)
-            solution = self._solver.solve(request, call)
-        except Exception as error:
-            refusal = call_error(error, call)
-            if refusal.code not in _NO_REFUSALS and self._maintenance.is_registered(key[0]):
-                self.queries.refusals.add(key, refusal)
-                self._metrics.count_refusal(key, refusal.code)
-            raise refusal from None
+        if isinstance(request, v1.SolveStreamRequest) and request.HasField("timeout_seconds"):
+            call.deadline = _deadline(request.timeout_seconds)
+        solution = self._solver.solve(request, call)
         if call.cancelled() and call.is_overdue():
             # It was solved in time, but the store was slow.
+            key = request.network_id, request.feed
             self._metrics.count_refusal(key, StatusCode.DEADLINE_EXCEEDED)
         return as_field(_SOLUTION, solution)
+
+    def _note_refusal(self, request: SolveRequest, refusal: CallError) -> None:
+        key = request.network_id, request.feed
+        if refusal.code not in _NO_REFUSALS and self._maintenance.is_registered(key[0]):
+            self.queries.refusals.add(key, refusal)
+            self._metrics.count_refusal(key, refusal.code)
 
     def _get_solution(self, request: v1.GetSolutionRequest, call: Call) -> bytes:
         latest = self.queries.answers.get(request.network_id, request.feed, request.include_request)

@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
+import structlog
 from grpc import StatusCode
 
 from aropf.server.rpc.errors import CallError, not_registered
-from aropf.server.store import schema
+from aropf.server.store import fence, schema
 from aropf.server.store.schema import feeds, networks
 
 _DISK_FULL = {"SQLITE_FULL", "53100"}
 # A database that was slow to fail is skipped until `retry` reaches it, so that no solve waits.
 _SLOW_FAILURE_SECONDS = 2.0
+_EARLIER_VERSIONS = [str(version) for version in range(1, int(schema.VERSION))]
+
+log = structlog.get_logger()
 
 
 class StoreError(CallError):
@@ -28,29 +32,50 @@ class StoreError(CallError):
         self.problem = problem
 
 
+class NewerFormat(CallError):
+    """A newer server has migrated the store. Unlike after a `StoreError`, no solve may go on."""
+
+    def __init__(self, version: str) -> None:
+        self.problem = (
+            f"its format is version {version}, from a newer aropf; "
+            f"this one reads up to version {schema.VERSION}"
+        )
+        super().__init__(StatusCode.UNAVAILABLE, f"this server has left the store: {self.problem}")
+
+
 class Database(ABC):
-    """The base of both backends. It migrates on first use, and raises `StoreError` on failure."""
+    """The base of both backends. It migrates on first use, and raises `StoreError` on failure.
+
+    Each transaction begins by reading the format, and raises `NewerFormat` for one that it does
+    not know.
+    """
 
     # The dialect's INSERT, which has ON CONFLICT.
     insert: Callable[..., Any]
+    # Whether other servers may be using it.
+    _is_shared: bool
 
     def __init__(self, engine: sa.Engine, on_error: Callable[[str], None]) -> None:
         self._engine, self._on_error = engine, on_error
-        self._format_is_known = False
+        self._is_migrated = False
         self._is_unresponsive = False
+        # The format as it was last seen, if that was a newer one.
+        self.newer_version: str | None = None
+
+    def is_older(self) -> bool:
+        """Whether it has an earlier format, which the first transaction will migrate."""
+        with self._failing_as("read"), self._connect() as connection, connection.begin():
+            return _version(connection) in _EARLIER_VERSIONS
 
     def reading(self) -> AbstractContextManager[sa.Connection]:
         return self._transaction("read")
 
-    @contextmanager
-    def writing(self, *, exclusive: bool = False) -> Iterator[sa.Connection]:
+    def writing(self, *, exclusive: bool = False) -> AbstractContextManager[sa.Connection]:
         """Opens a write transaction.
 
         An `exclusive` one survives a power cut, and no other exclusive one runs on any replica.
         """
-        with self._transaction("write") as connection:
-            self._begin_writing(connection, exclusive)
-            yield connection
+        return self._transaction("write", exclusive)
 
     def retry(self) -> None:
         """Checks whether an unresponsive database is back. Raises `StoreError`."""
@@ -68,34 +93,77 @@ class Database(ABC):
     @abstractmethod
     def _begin_writing(self, connection: sa.Connection, exclusive: bool) -> None: ...
 
+    @abstractmethod
+    def _read_format(self, connection: sa.Connection) -> str:
+        """Returns the format's version, and prepares the transaction."""
+
+    def _begin_migrating(self, connection: sa.Connection) -> None:
+        self._begin_writing(connection, exclusive=True)
+
     def _connect(self) -> AbstractContextManager[sa.Connection]:
         return self._engine.connect()
 
     @contextmanager
-    def _transaction(self, operation: str, is_retry: bool = False) -> Iterator[sa.Connection]:
-        started = time.monotonic()
-        try:
+    def _transaction(
+        self, operation: str, exclusive: bool = False, is_retry: bool = False
+    ) -> Iterator[sa.Connection]:
+        with self._failing_as(operation):
             if self._is_unresponsive and not is_retry:
                 raise StoreError("it does not answer")
             with self._connect() as connection:
-                if not self._format_is_known:
+                if not self._is_migrated:
                     self._migrate(connection)
                 with connection.begin():
+                    if not self._is_ours(self._read_format(connection)):
+                        raise StoreError("it has gone back to an earlier format")
+                    if operation == "write":
+                        self._begin_writing(connection, exclusive)
                     yield connection
+
+    @contextmanager
+    def _failing_as(self, operation: str) -> Iterator[None]:
+        started = time.monotonic()
+        try:
+            yield
         except (sa.exc.SQLAlchemyError, sqlite3.Error, OSError, StoreError) as error:
             # The database that comes back may be a new or a restored one.
-            self._format_is_known = False
+            self._is_migrated = False
             if time.monotonic() - started > _SLOW_FAILURE_SECONDS:
                 self._is_unresponsive = True
             self._on_error(operation)
+            if self.newer_version:
+                raise NewerFormat(self.newer_version) from None
             raise store_error(error) from None
+
+    def _is_ours(self, version: str | None) -> bool:
+        """Whether the format needs no migration. Raises `NewerFormat`."""
+        is_known = version in (None, *_EARLIER_VERSIONS, schema.VERSION)
+        self.newer_version = None if is_known else version
+        if not is_known:
+            raise NewerFormat(str(version))
+        return version == schema.VERSION
 
     def _migrate(self, connection: sa.Connection) -> None:
         with connection.begin():
-            if _version(connection) != schema.VERSION:
-                self._begin_writing(connection, exclusive=True)
-                _upgrade(connection)
-        self._format_is_known = True
+            is_ours = self._is_ours(_version(connection))
+        if not is_ours:
+            self._fence(connection)
+            with connection.begin():
+                self._begin_migrating(connection)
+                if not self._is_ours(version := _version(connection)):
+                    if version in fence.FORMATS:
+                        fence.remove(connection)
+                    _upgrade(connection)
+        self._is_migrated = True
+
+    def _fence(self, connection: sa.Connection) -> None:
+        with connection.begin():
+            self._begin_migrating(connection)
+            if not (self._is_shared and _version(connection) in fence.FORMATS):
+                return
+            fence.erect(connection)
+        log.warning("taking earlier servers out of service, before migrating the store")
+        time.sleep(fence.WAIT_SECONDS)
 
 
 def _version(connection: sa.Connection) -> str | None:
@@ -106,18 +174,11 @@ def _version(connection: sa.Connection) -> str | None:
 
 def _upgrade(connection: sa.Connection) -> None:
     # Alembic is slow to import, and most starts do not need it.
-    from alembic import command, config, script
+    from alembic import command, config
 
     settings = config.Config(attributes={"connection": connection})
     migrations = str(Path(__file__).parent / "migrations")
     settings.set_main_option("script_location", migrations.replace("%", "%%"))
-    known = [step.revision for step in script.ScriptDirectory(migrations).walk_revisions()]
-    version = _version(connection)
-    if version is not None and version not in known:
-        raise StoreError(
-            f"its format is version {version}, from a newer aropf; "
-            f"this one reads up to version {schema.VERSION}"
-        )
     command.upgrade(settings, "head")
 
 

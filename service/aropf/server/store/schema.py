@@ -3,6 +3,7 @@
 Large columns come last, because SQLite reaches a column by walking through those before it.
 """
 
+import time
 from typing import Any
 
 from sqlalchemy import (
@@ -20,7 +21,7 @@ from sqlalchemy import (
     false,
 )
 
-VERSION = "2"
+VERSION = "3"
 VERSION_TABLE = "aropf_version"
 
 metadata = MetaData()
@@ -39,7 +40,7 @@ networks = Table(
     metadata,
     _required("id", Text, primary_key=True),
     # New with each change of content, so that a replica can tell that its cache is stale.
-    _required("revision", Text),
+    _required("content_revision", Text, key="revision"),
     # Digests: of the request, of the values and settings in it, and of what the strategies need.
     _required("request_key", Text),
     _required("content_key", Text),
@@ -59,6 +60,12 @@ lineages = Table(
     Column("former_fingerprint", Text),
     # JSON: [element, id, was, now] for each id to which a replacement gave another meaning.
     Column("changed_rows", Text),
+    # A CRC-32 of the network's last three columns, and of `changed_rows`.
+    Column("checksum", BigInteger),
+    # Of further requests that were read as this network, with spaces between.
+    Column("other_request_keys", Text),
+    # For each answer: that today's readers give the network's file other values.
+    Column("warning", Text),
 )
 
 feeds = Table(
@@ -74,10 +81,19 @@ feeds = Table(
     _required("real_time", Boolean, server_default=false()),
     # Of the latest answer, which also tells a replica whether it holds the latest `recent`.
     Column("answer_time", Double),
+    _required("strict", Boolean, server_default=false()),
+    # When it was first answered or marked.
+    Column("start_time", Double, default=lambda: time.time()),
+    # Of the latest answer's snapshot, if it had a time; and a digest of it with its options.
+    Column("snapshot_time", Double),
+    Column("snapshot_key", Text),
+    # JSON: [metric, label, value] for each, of the latest answer and the latest check of outages.
+    Column("gauges", Text),
+    Column("security_gauges", Text),
     Column("summary", LargeBinary),
     # JSON: [element, id] for each of the network's changed rows that an answer has warned of.
     Column("warned_rows", Text),
-    # In the versioned formats of Recent.to_bytes and WarmStart.to_bytes.
+    # In the versioned formats of Recent.to_bytes and of the solver's codec.
     Column("recent", LargeBinary),
     Column("warm_start", LargeBinary),
     # The latest, and the SolveRequest or SolveStreamRequest that it answers.

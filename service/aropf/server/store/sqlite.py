@@ -12,6 +12,7 @@ import structlog
 from sqlalchemy.dialects import sqlite
 
 from aropf.server.store.database import Database, StoreError, store_error
+from aropf.server.store.schema import VERSION_TABLE
 
 log = structlog.get_logger()
 
@@ -25,6 +26,10 @@ _PRAGMAS = (
     "secure_delete = FAST",
 )
 _CHECKPOINT, _FLUSH_PASSES = "PRAGMA wal_checkpoint(PASSIVE)", 4
+_SHARED = (
+    "another process has the store's file open. If it is a server, both now write the same feeds: "
+    "stop one, or give it another --store. Replicas need PostgreSQL"
+)
 
 
 class Sqlite(Database):
@@ -74,6 +79,10 @@ class Sqlite(Database):
         driver.execute(f"PRAGMA synchronous = {'FULL' if exclusive else 'NORMAL'}")
         driver.execute("BEGIN IMMEDIATE")
 
+    def _read_format(self, connection: sa.Connection) -> str:
+        rows = _driver(connection).execute(f"SELECT version_num FROM {VERSION_TABLE}").fetchall()
+        return "".join(version for (version,) in rows)
+
     @contextmanager
     def _connect(self) -> Iterator[sa.Connection]:
         with self._lock:
@@ -88,6 +97,9 @@ class Sqlite(Database):
 
     def _open(self) -> Any:
         self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._is_shared = _is_open_elsewhere(self._path)
+        if self._is_shared:
+            log.warning(_SHARED, path=str(self._path))
         connection = sqlite3.connect(self._path, check_same_thread=False)
         for pragma in _PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
@@ -135,6 +147,16 @@ class Sqlite(Database):
         self._disconnect()
         for ending in ("-wal", "-shm"):
             self._path.with_name(self._path.name + ending).unlink(missing_ok=True)
+
+
+def _is_open_elsewhere(path: Path) -> bool:
+    """With a write-ahead log, even an idle connection keeps others from locking the whole file."""
+    with closing(sqlite3.connect(path, timeout=0)) as probe:
+        try:
+            probe.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
+        except sqlite3.OperationalError as error:
+            return "locked" in str(error)
+    return False
 
 
 def _driver(connection: sa.Connection) -> Any:

@@ -10,7 +10,12 @@ from dataclasses import dataclass
 from google.protobuf.message import Message
 from grpc import StatusCode
 
-from aropf.formats.equivalence import have_same_elements, is_earlier_reading, uses_prices
+from aropf.formats.equivalence import (
+    have_same_elements,
+    have_same_optimum,
+    is_earlier_reading,
+    uses_prices,
+)
 from aropf.network.model import Network
 from aropf.regions.regionalize import strategies_fingerprint
 from aropf.regions.settings import Regionalization
@@ -50,34 +55,45 @@ class Candidate:
         return present.content_key.partition(":")[2] == _digest(self.regionalization)
 
     def updates(self, present: Registration, stored: Network) -> bool:
-        """Whether its values are to take the place of the stored ones, with no `replace`.
+        """Whether its values are to take the place of the stored ones, under the same ids.
 
-        They do if they differ outside the fingerprint alone, or are a newer reading of one file.
+        They do if they differ outside the fingerprint alone, or add only what format 1 had no
+        place for. With `replace`, so does a newer reading of the same elements.
         """
-        network, before, is_format_1 = self.network, _fingerprint(present), _is_format_1(present)
-        if self._is_request_of(present):
-            # Format 1 has no switched shunts to compare.
-            ours = dataclasses.replace(network, switched_shunts=stored.switched_shunts)
-            return have_same_elements(stored, ours if is_format_1 else network)
-        if self.fingerprint == before:
+        network = self.network
+        if self.fingerprint == _fingerprint(present):
             named = dataclasses.replace(network, name=stored.name)
             return messages.network_message(named) != messages.network_message(stored)
-        if not is_format_1:
-            lists = [(each.contingencies, each.interfaces) for each in (stored, network)]
-            is_same = lists[0] == lists[1] and have_same_elements(stored, network)
-            return is_same and is_earlier_reading(stored, network)
-        if adds_lists(self.request) or network.interfaces or uses_prices(network):
-            return False
-        return network.core_fingerprint() == before or is_earlier_reading(stored, network)
+        if _is_format_1(present):
+            # It has no switched shunts to compare.
+            network = dataclasses.replace(network, switched_shunts=stored.switched_shunts)
+            has_core = self._adds_nothing and network.core_fingerprint() == _fingerprint(present)
+            if (has_core or self.rereads(present, stored)) and have_same_optimum(stored, network):
+                return True
+        is_asked = self.request.replace and self.rereads(present, stored)
+        return is_asked and have_same_elements(stored, network)
+
+    def rereads(self, present: Registration, stored: Network) -> bool:
+        """Whether it is the stored network's file, as read today by this server or by a client."""
+        if was_read_from(present, self.request, self.request_key):
+            return True
+        if _is_format_1(present):
+            is_alike = self._adds_nothing
+        else:
+            lists = [(each.contingencies, each.interfaces) for each in (stored, self.network)]
+            is_alike = lists[0] == lists[1] and have_same_elements(stored, self.network)
+        is_alike &= self.has_regions_of(present)
+        return is_alike and is_earlier_reading(stored, self.network)
+
+    def may_mend(self, present: Registration) -> bool:
+        """Whether it may take the place of a stored network that is damaged."""
+        is_same = was_read_from(present, self.request, self.request_key) or self.is_held_by(present)
+        return is_same or self.request.replace
 
     def is_held_by(self, present: Registration) -> bool:
         """Whether it is the stored network, or that as an earlier client reads it."""
         is_former = self.fingerprint in _formers(present) and not self.request.replace
         return is_former or self.fingerprint == _fingerprint(present)
-
-    def leaves(self, present: Registration) -> bool:
-        """Whether the stored network stays, as the request has always been answered with it."""
-        return _has_digest(present, self.request_key)
 
     def former_fingerprints(self, present: Registration) -> tuple[str, ...]:
         """Returns those that requests may still give, once it has updated `present`."""
@@ -86,16 +102,17 @@ class Candidate:
 
     def conflict(self, present: Registration) -> CallError:
         problem = "has other content or regions"
-        is_earlier = not present.request_key.startswith(_READERS) and self.has_regions_of(present)
-        if self._is_request_of(present):
-            problem = "holds this file as an earlier version misread it"
-        elif is_earlier and not adds_lists(self.request):
+        is_earlier = not all(key.startswith(_READERS) for key in present.request_keys)
+        if is_earlier and self.has_regions_of(present) and not adds_lists(self.request):
             problem = "has other content, or this file as an earlier version misread it"
         message = f"{self.request.network_id!r} {problem}; set replace to change it"
         return CallError(StatusCode.ALREADY_EXISTS, message)
 
-    def _is_request_of(self, present: Registration) -> bool:
-        return was_read_from(present, self.request, self.request_key)
+    @property
+    def _adds_nothing(self) -> bool:
+        """Whether it asks for nothing that a caller of format 1 could not."""
+        network = self.network
+        return not (adds_lists(self.request) or network.interfaces or uses_prices(network))
 
 
 def request_key(request: v1.RegisterNetworkRequest) -> str:
@@ -110,15 +127,12 @@ def request_key(request: v1.RegisterNetworkRequest) -> str:
 
 
 def was_read_from(present: Registration, request: v1.RegisterNetworkRequest, key: str) -> bool:
-    """Whether an earlier version read the stored network from this very request."""
-    in_format_1 = _digest(request.case_file, request.network, request.regionalization)
-    is_format_1 = present.request_key == in_format_1 and not adds_lists(request)
-    return is_format_1 or _has_digest(present, key)
-
-
-def _has_digest(present: Registration, key: str) -> bool:
-    """Whether its key is this one as earlier readers had it. Format 1 made keys another way."""
-    return present.request_key != key and present.request_key.endswith(key.removeprefix(_READERS))
+    """Whether this very request has been read as the stored network, by any version's readers."""
+    digests = [key.removeprefix(_READERS)]
+    if not adds_lists(request):
+        # Format 1 made keys another way.
+        digests.append(_digest(request.case_file, request.network, request.regionalization))
+    return any(each.rpartition(":")[2] in digests for each in present.request_keys)
 
 
 def _is_format_1(present: Registration) -> bool:

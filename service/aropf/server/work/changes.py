@@ -43,6 +43,11 @@ class Replacement:
         }
 
 
+def cold_feed(warm_start: bytes | None, warned_rows: str | None) -> dict[str, Any]:
+    """Returns a stored feed's new columns, where the network that it was on cannot be read."""
+    return dict.fromkeys(("warm_start", "warm_revision", "warned_rows"))
+
+
 def rows_text(rows: Iterable[ChangedRow | Row]) -> str | None:
     return json.dumps(listed) if (listed := list(rows)) else None
 
@@ -63,7 +68,10 @@ def warned_text(rows: Sequence[ChangedRow], left: Sequence[ChangedRow]) -> str |
 
 
 def _read_row_keys(text: str | None) -> set[Row]:
-    return {(element, id) for element, id in json.loads(text or "[]")}
+    """A damaged column counts as empty, so the feed is warned again."""
+    with suppress(ValueError, TypeError):
+        return {(element, id) for element, id in json.loads(text or "[]")}
+    return set()
 
 
 def _row_key(row: ChangedRow) -> Row:

@@ -56,6 +56,10 @@ class Feeds:
                 cached.warm_revision = stored.warm_start
             except (StoreError, ValueError) as error:
                 warnings.append(f"the feed's stored warm start could not be read: {error}")
+                if not isinstance(error, StoreError):
+                    # A cold solve then writes a new one.
+                    _load(cached, warm_start=None)
+                    cached.warm_revision = stored.warm_start
         if stored.answer_time != cached.answer_time:
             try:
                 row = self.store.feed_state(key, network.revision, "recent", "warned_rows")
@@ -80,12 +84,12 @@ class Feeds:
             changes["warned_rows"] = warned_text(network.changed_rows, now.changed_rows)
         return changes
 
-    def save(self, cached: CachedFeed, key: FeedKey, answer: Answer) -> bool:
+    def save(self, cached: CachedFeed, key: FeedKey, answer: Answer, is_strict: bool) -> bool:
         """Stores the answer. Returns False if the network was replaced or deleted meanwhile.
 
-        Raises `StoreError`.
+        Raises `StoreError`, and `OutOfOrder` if another replica overtook it on a strict feed.
         """
-        if not self.store.put_answer(key, answer):
+        if not self.store.put_answer(key, answer, is_strict=is_strict):
             return False
         cached.stored, cached.is_stored = cached.state, True
         cached.answer_time = answer.time

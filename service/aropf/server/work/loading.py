@@ -1,6 +1,6 @@
 """Reads a registration's network and finds its regions, in this process or in a subprocess.
 
-Neither step can pause: reading a file holds the GIL for tenths of a second at a time, and
+Neither step pauses well: reading a file holds the GIL for tenths of a second at a time, and
 clustering takes every core. Beside a live feed, a large registration therefore runs in a subprocess
 of lower priority.
 """
@@ -13,7 +13,9 @@ from typing import Any, TypeVar
 from grpc import StatusCode
 
 from aropf import formats
+from aropf.compute.pause import pausing
 from aropf.formats.contingencies.sources import read_with_warnings
+from aropf.formats.limits import check_contingency_count
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import Network
 from aropf.network.validation import network_faults
@@ -37,6 +39,7 @@ _POLL_SECONDS = 0.05
 
 def read_registration(request: v1.RegisterNetworkRequest) -> tuple[Network, Regionalization]:
     """Returns the request's network and region settings, or raises all input errors at once."""
+    check_contingency_count(len(request.contingencies) + len(request.network.contingencies))
     faults = messages.Faults()
     with faults:
         network = _with_lists(_read_source(request), request)
@@ -66,6 +69,8 @@ def _with_lists(network: Network, request: v1.RegisterNetworkRequest) -> Network
     if request.HasField("interface_file"):
         with faults:
             interfaces += formats.read_interfaces((table.name, table.content), network)
+    with faults:
+        check_contingency_count(len(contingencies))
     reserves = (*network.reserves, *messages.read_reserves(request.reserves))
     hubs = (*network.hubs, *messages.read_hubs(request.hubs))
     network = dataclasses.replace(
@@ -122,7 +127,8 @@ class Loader:
         return self._turn.run(lambda: PreparedNetwork(network, strategies=strategies))
 
     def read(self, request: v1.RegisterNetworkRequest) -> tuple[Network, Regionalization]:
-        return read_registration(request)
+        with pausing(self._turn.pause_in_reading):
+            return read_registration(request)
 
     def regionalize(self, network: Network, settings: Regionalization) -> tuple[Strategy, ...]:
         return self._turn.run(lambda: regionalize(network, settings, pause=self.pause))

@@ -2,18 +2,23 @@
 
 import threading
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import structlog
+from sqlalchemy import Row
 
 from aropf.server.observe.metrics import Metrics
 from aropf.server.observe.queries import StatusQueries
 from aropf.server.settings import Settings
 from aropf.server.store.feeds import FeedKey
 from aropf.server.store.queries import Store
+from aropf.server.store.strict import OutOfOrder
 from aropf.server.work.cache import NetworkCache
 from aropf.server.work.queue import WorkQueue
 from aropf.server.work.running import Running
+from aropf.server.work.strict_feeds import StrictFeeds
 
 _SECONDS_PER_HOUR, _SECONDS_PER_DAY = 3600, 86_400
 
@@ -29,6 +34,7 @@ class Maintenance:
     cache: NetworkCache
     queue: WorkQueue
     running: Running
+    strict_feeds: StrictFeeds
     queries: StatusQueries
     metrics: Metrics
     _registered: frozenset[str] = frozenset()
@@ -57,9 +63,11 @@ class Maintenance:
         """Whether the network is registered, as far as is known without asking the store."""
         return network_id in self._registered or self.cache.peek(network_id) is not None
 
-    def mark_feed(self, key: FeedKey, real_time: bool) -> None:
+    def mark_feed(self, key: FeedKey, real_time: bool, strict: bool | None) -> None:
+        marks = {"real_time": real_time} | ({} if strict is None else {"strict": strict})
         with self._marking:
-            self.store.mark_feed(*key, real_time, self.settings.max_feeds)
+            self.store.mark_feed(key, marks, self.settings.max_feeds)
+            self.strict_feeds.set(key, self.store.revisions(*key).follows)
             self._set_mark(key, real_time)
             self.metrics.note_feed(key, real_time)
 
@@ -71,14 +79,14 @@ class Maintenance:
                 self.forget_feed(key)
 
     def forget_feed(self, key: FeedKey) -> bool:
-        """Drops the feed from memory and from the metrics. Returns whether it was cached."""
+        """Drops the feed from memory and from the metrics. Returns whether it was in either."""
         network = self.cache.peek(key[0])
         was_cached = network is not None and network.feeds.pop(key[1], None) is not None
         self._set_mark(key, False)
+        self.strict_feeds.set(key, None)
         self.queries.answers.release(key)
         self.queries.refusals.forget(key)
-        self.metrics.forget(*key)
-        return was_cached
+        return self.metrics.forget(*key) or was_cached
 
     def _set_mark(self, key: FeedKey, real_time: bool) -> None:
         marks = self.queue.real_time
@@ -86,7 +94,8 @@ class Maintenance:
 
     def _store_late_answers(self) -> None:
         for key, answer in self.queries.answers.unstored().items():
-            self.store.put_answer(key, answer, is_late=True)
+            with suppress(OutOfOrder):
+                self.store.put_answer(key, answer, is_late=True)
             if self.queries.answers.release(key, only=answer):
                 self.metrics.note_stored(key)
 
@@ -107,6 +116,7 @@ class Maintenance:
         with self._marking:
             revisions, feeds = self.store.network_revisions(), self.store.feeds()
             self.queue.real_time = frozenset((f.network_id, f.name) for f in feeds if f.real_time)
+            self.strict_feeds.follow(feeds)
         self._registered = frozenset(revisions)
         stored = {(feed.network_id, feed.name) for feed in feeds}
         for network_id, network in networks.items():
@@ -121,6 +131,13 @@ class Maintenance:
                 self.forget_feed(key)
         for feed in feeds:
             key = feed.network_id, feed.name
-            self.metrics.note_feed(key, key in self.queue.real_time)
+            self.metrics.note_feed(key, key in self.queue.real_time, feed.start_time)
             if feed.success_time is not None:
                 self.metrics.note_success(key, feed.success_time, feed.objective_per_hour)
+        self._follow_gauges(feeds)
+
+    def _follow_gauges(self, feeds: Sequence[Row]) -> None:
+        lacks = self.metrics.lacks_gauges
+        if times := [f.answer_time for f in feeds if lacks((f.network_id, f.name), f.answer_time)]:
+            for row in self.store.gauges(min(times)):
+                self.metrics.note_gauges((row.network_id, row.name), row.answer_time, row._mapping)

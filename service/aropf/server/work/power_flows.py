@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
+from aropf.compute.pause import pausing
+from aropf.formats.limits import check_contingency_count
 from aropf.network.faults import Fault
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.watch.changes import warn_of_changed_rows
@@ -34,9 +36,10 @@ class PowerFlows:
         detail = requests.detail_of(v1.Options(security={"mode": request.security.mode}))
         job = Job("PowerFlow", request.network_id, detail=detail)
         with self.queue.slot(job, object(), call) as slot:
-            network, _ = self.cache.current((request.network_id, ""))
+            network, revisions = self.cache.current((request.network_id, ""))
             requests.require_fingerprint(network, request.network_fingerprint)
-            snapshot, security = _read(request, network)
+            with pausing(slot.pause_in_reading):
+                snapshot, security = _read(request, network)
             self.kernels.wait(slot.pause)
             most = min(request.time_limit_seconds or self.max_seconds, self.max_seconds)
             slot.limit_to(seconds := requests.seconds_to_work(call, network, most))
@@ -51,13 +54,15 @@ class PowerFlows:
                 cancelled=slot.should_stop,
                 checker=network.prepared.checker,
             )
-            flow = slot.run(find)
-            self.cache.touch(request.network_id, has_grown=True)
+            try:
+                flow = slot.run(find)
+            finally:
+                self.cache.touch(request.network_id, has_grown=True)
             slot.entry.raise_if_ended("during the power flow")
             call.log.update(converged=flow.converged, iterations=flow.iterations)
             if flow.security:
                 call.log["security"] = flow.security.verdict.value
-            result = v1.PowerFlowResult()
+            result = v1.PowerFlowResult(warnings=requests.reading_warnings(revisions))
             tables = messages.fill_except_tables(result, flow)
             if not request.network_fingerprint:
                 _, notices = warn_of_changed_rows(
@@ -70,6 +75,7 @@ class PowerFlows:
 
 
 def _read(request: v1.PowerFlowRequest, network: CachedNetwork) -> tuple[Snapshot, Security]:
+    check_contingency_count(len(request.security.contingencies))
     faults, security = messages.Faults(), Security()
     for name in ("time_limit_seconds", "threads"):
         if request.HasField(name) and not getattr(request, name) > 0:

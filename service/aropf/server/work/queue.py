@@ -236,6 +236,9 @@ class WorkerSlot:
         if self.should_stop():
             self.entry.raise_if_ended(when)
 
+    def pause_in_reading(self) -> None:
+        self.pause("while the request was read")
+
     def _yield_worker(self) -> None:
         entry, now = self.entry, time.monotonic()
         worked, is_long = entry.worked_seconds, entry.seconds >= _LONG_SECONDS

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from aropf.compat import UTC
-from aropf.formats.equivalence import are_equivalent, have_same_bus_shunts
+from aropf.formats.equivalence import have_same_bus_shunts
 from aropf.network.faults import InputError
 from aropf.network.model import Network
 from aropf.network.validation import network_warnings
@@ -17,11 +17,12 @@ from aropf.regions.strategy import Strategy
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call
-from aropf.server.store.networks import NetworkRecord, Registration
+from aropf.server.store.database import StoreError
+from aropf.server.store.networks import CarryFeed, NetworkRecord, Registration
 from aropf.server.store.queries import Store
 from aropf.server.work.cache import CachedNetwork, NetworkCache
 from aropf.server.work.candidates import Candidate, request_key, was_read_from
-from aropf.server.work.changes import Replacement, read_rows, rows_text
+from aropf.server.work.changes import Replacement, cold_feed, read_rows, rows_text
 from aropf.server.work.loading import Loader, SubprocessLoader
 from aropf.server.work.queue import WorkerSlot, WorkQueue
 from aropf.server.work.queue_entries import Job
@@ -29,13 +30,13 @@ from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
 
 _SMALL_BYTES, _FEW_REGIONS = 250_000, 32
-_CORRECTED = "an earlier version read other values from this file, and today's replace them"
 _UNFOLDED = (
     "the buses' shunts no longer include those at the ends of branches, nor any load: "
     "a snapshot's `shunt_p_mw` and `shunt_q_mvar` must leave them out"
 )
-_KEPT = "the network stays as an earlier version read this file: today {}"
-_OTHER_ELEMENTS = "it has other elements; set replace to take them"
+_KEPT = "the network stays as an earlier version read its file, which today {}"
+_READS_OTHERWISE = "gives other values: registering it with replace would correct that"
+_REFUSED = "is refused ({}): mend the file, and register it with replace"
 
 
 class _Stored(NamedTuple):
@@ -57,8 +58,8 @@ class Registrar:
         """Registers the network, and returns the serialized response."""
         key = request_key(request)
         present = self.store.registration(request.network_id)
-        if present and present.request_key == key:
-            return present.description
+        if present and present.request_key == key and not present.is_damaged:
+            return _response(present)
         job = Job("RegisterNetwork", request.network_id, detail=_detail(request, call))
         with (
             self.queue.slot(job, request.network_id, call) as slot,
@@ -67,10 +68,10 @@ class Registrar:
             try:
                 candidate = Candidate.read(request, key, loader)
             except InputError as error:
-                if not (present and was_read_from(present, request, key)):
+                if not present or present.is_damaged or not was_read_from(present, request, key):
                     raise
-                reason = f"it is refused, as {error.faults[0]}"
-                return _with_warning(present.description, _KEPT.format(reason))
+                warning = _KEPT.format(_REFUSED.format(error.faults[0]))
+                return self._keep(request, present, present._replace(warning=warning))
             loader.pause()
             # Again, for as long as another replica is quicker.
             while (description := self._put(candidate, loader)) is None:
@@ -90,30 +91,55 @@ class Registrar:
 
     def _put(self, candidate: Candidate, loader: Loader) -> bytes | None:
         """Stores the candidate and returns its description, or None if another replica won."""
-        present = self.store.registration(candidate.request.network_id)
-        if present and candidate.has_regions_of(present):
-            stored = self._stored(candidate, present)
+        request = candidate.request
+        if (present := self.store.registration(request.network_id)) is None:
+            return self._put_anew(candidate, None, None, loader)
+        if present.is_damaged:
+            if not candidate.may_mend(present):
+                raise candidate.conflict(present)
+            return self._put_anew(candidate, present, None, loader)
+        stored = self._stored(candidate, present)
+        if candidate.has_regions_of(present):
             if candidate.updates(present, stored.network):
                 return self._update(candidate, present, stored, loader)
             if candidate.is_held_by(present):
-                return present.description
-        if present and not candidate.request.replace:
-            if candidate.leaves(present):
-                return _with_warning(present.description, _KEPT.format(_OTHER_ELEMENTS))
-            raise candidate.conflict(present)
-        strategies = self._strategies(candidate, loader)
-        prepared = loader.prepare(candidate.network, strategies)
+                return self._keep(request, present, present.after_request(candidate.request_key))
+        if request.replace:
+            return self._put_anew(candidate, present, stored, loader)
+        if candidate.rereads(present, stored.network):
+            warning = _KEPT.format(_READS_OTHERWISE)
+            return self._keep(request, present, present._replace(warning=warning))
+        raise candidate.conflict(present)
+
+    def _keep(
+        self, request: v1.RegisterNetworkRequest, present: Registration, noted: Registration
+    ) -> bytes:
+        """Leaves the stored network as it is, and stores only what the request has shown."""
+        if noted != present:
+            with suppress(StoreError):
+                self.store.note_request(request.network_id, noted)
+        return _response(noted)
+
+    def _put_anew(
+        self,
+        candidate: Candidate,
+        present: Registration | None,
+        stored: _Stored | None,
+        loader: Loader,
+    ) -> bytes | None:
+        """Stores a new network or a replacement. `stored` is None if the present one is damaged."""
+        prepared = loader.prepare(candidate.network, self._strategies(candidate, loader))
         loader.pause()
         cached = CachedNetwork(uuid.uuid4().hex, prepared)
         description = _describe(candidate.request.network_id, prepared)
-        replacement = None
-        if present:
-            old, changed_before = self._stored(candidate, present)
-            replacement = Replacement(old, candidate.network, changed_before)
-            cached.changed_rows = replacement.changed_rows
+        carry: CarryFeed | None = None
+        if stored:
+            replacement = Replacement(stored.network, candidate.network, stored.changed_rows)
+            cached.changed_rows, carry = replacement.changed_rows, replacement.carry_feed
             description.warnings.extend(replacement.warnings())
-            loader.pause()
-        return self._commit(candidate, cached, description, present, replacement, loader)
+        elif present and present.content_key != candidate.content_key:
+            carry = cold_feed
+        return self._commit(candidate, cached, description, present, carry, loader)
 
     def _update(
         self, candidate: Candidate, present: Registration, stored: _Stored, loader: Loader
@@ -126,11 +152,10 @@ class Registrar:
         cached = CachedNetwork(uuid.uuid4().hex, prepared, formers, stored.changed_rows)
         description = _describe(candidate.request.network_id, prepared)
         description.summary.CopyFrom(before.summary)
-        if not are_equivalent(stored.network, network):
-            description.warnings.append(_CORRECTED)
-        elif not have_same_bus_shunts(stored.network, network):
+        if not have_same_bus_shunts(stored.network, network):
             description.warnings.append(_UNFOLDED)
-        return self._commit(candidate, cached, description, present, None, loader)
+        others = present.after_request(candidate.request_key).other_request_keys
+        return self._commit(candidate, cached, description, present, None, loader, others)
 
     def _strategies(self, candidate: Candidate, loader: Loader) -> tuple[Strategy, ...]:
         network, stored = candidate.network, self.store.strategies(candidate.strategies_key)
@@ -152,8 +177,9 @@ class Registrar:
         cached: CachedNetwork,
         description: v1.RegisterNetworkResponse,
         present: Registration | None,
-        replacement: Replacement | None,
+        carry: CarryFeed | None,
         loader: Loader,
+        other_request_keys: str | None = None,
     ) -> bytes | None:
         record = NetworkRecord(
             candidate.request.network_id,
@@ -167,9 +193,9 @@ class Registrar:
             messages.network_message(cached.prepared.network).SerializeToString(),
             " ".join(cached.former_fingerprints) or None,
             rows_text(cached.changed_rows),
+            other_request_keys,
         )
         follows = present.revision if present else None
-        carry = replacement.carry_feed if replacement else None
         loader.pause()
         with self.cache.loading(record.id):
             if not self.store.put_network(record, follows, carry, self.max_networks):
@@ -202,5 +228,6 @@ def _describe(network_id: str, prepared: PreparedNetwork) -> v1.RegisterNetworkR
     )
 
 
-def _with_warning(description: bytes, warning: str) -> bytes:
-    return description + v1.RegisterNetworkResponse(warnings=[warning]).SerializeToString()
+def _response(registration: Registration) -> bytes:
+    warned = v1.RegisterNetworkResponse(warnings=filter(None, [registration.warning]))
+    return registration.description + warned.SerializeToString()

@@ -6,6 +6,7 @@ import hashlib
 from grpc import StatusCode
 
 from aropf import formats
+from aropf.formats.limits import check_contingency_count
 from aropf.network.faults import InputError
 from aropf.network.groups import Contingency
 from aropf.network.snapshots.apply import apply_snapshot
@@ -14,6 +15,7 @@ from aropf.powerflow.settings import Security
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError
+from aropf.server.store.feeds import Revisions
 from aropf.server.work.cache import CachedNetwork
 from aropf.solver.options import CoordinatorName, Options
 from aropf_client import v1
@@ -34,10 +36,13 @@ _SECURITY_DETAILS = {
 def detail_of(options: v1.Options) -> str:
     """Names the options that may make a solve long. Empty for a plain solve."""
     is_slow = options.coordinator in (CoordinatorName.ADMM, CoordinatorName.CENTRAL)
+    controls = options.controls
     details = (
         options.coordinator * is_slow,
         f"{options.extra_starts} extra starts" * (options.extra_starts > 0),
         _SECURITY_DETAILS.get(options.security.mode),
+        "controls" * (controls.taps or controls.phase_shifters or controls.shunts),
+        "least movement" * (options.objective == v1.OBJECTIVE_MOVEMENT),
     )
     return ", ".join(filter(None, details))
 
@@ -49,7 +54,13 @@ def require_fingerprint(network: CachedNetwork, given: str) -> None:
         raise CallError(StatusCode.FAILED_PRECONDITION, f"network_fingerprint: {problem}")
 
 
+def reading_warnings(stored: Revisions | None) -> list[str]:
+    """Returns the warning that today's readers give the network's file other values, if they do."""
+    return [stored.warning] if stored and stored.warning else []
+
+
 def read_solve(request: SolveRequest, network: CachedNetwork) -> tuple[Snapshot, Options]:
+    check_contingency_count(len(request.options.security.contingencies))
     faults, options = messages.Faults(), Options()
     with faults:
         options = messages.read_options(request.options)
@@ -81,6 +92,7 @@ def read_snapshot(
 def with_listed(security: Security, message: v1.Security, network: CachedNetwork) -> Security:
     """Returns `security` with the contingencies of the message's file after its own."""
     listed = _read_list(message.contingency_file, network)
+    check_contingency_count(len(security.contingencies) + len(listed))
     return dataclasses.replace(security, contingencies=(*security.contingencies, *listed))
 
 

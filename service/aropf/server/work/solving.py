@@ -5,19 +5,25 @@ import time
 from contextvars import copy_context
 from dataclasses import dataclass
 
+from aropf.compute.pause import pausing
+from aropf.network.faults import InputError
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.server.kernels import PowerFlowKernels
+from aropf.server.observe.gauges import gauge_columns
 from aropf.server.observe.latest import LatestAnswers, with_warning
 from aropf.server.observe.metrics import Metrics
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call
+from aropf.server.rpc.errors import CallError
 from aropf.server.store.database import StoreError
 from aropf.server.store.feeds import Answer, FeedKey
+from aropf.server.store.strict import Stamp
 from aropf.server.work import requests
 from aropf.server.work.cache import CachedFeed, CachedNetwork, NetworkCache
 from aropf.server.work.feeds import Feeds
 from aropf.server.work.queue import WorkerSlot, WorkQueue
 from aropf.server.work.queue_entries import Job
+from aropf.server.work.strict_feeds import StrictFeeds
 from aropf.solver.coordinators.workers.host import region_pause
 from aropf.solver.feed import solve_from
 from aropf.solver.options import Options
@@ -26,6 +32,9 @@ from aropf.solver.stages.state import FeedState
 from aropf_client import v1
 
 _LOGGED = ("objective_per_hour", "iterations", "solve_seconds", "warm_started", "coordinator")
+_UNUSABLE = (
+    "the solve failed from the feed's warm start, which may be damaged, and began again cold"
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,7 @@ class Solver:
     cache: NetworkCache
     feeds: Feeds
     answers: LatestAnswers
+    strict_feeds: StrictFeeds
     queue: WorkQueue
     kernels: PowerFlowKernels
     metrics: Metrics
@@ -46,31 +56,59 @@ class Solver:
         key = (request.network_id, request.feed)
         job = Job("Solve", *key, requests.detail_of(request.options))
         with self.queue.slot(job, key, call) as slot:
-            # Reading the request and writing the answer cannot pause, so each yields first.
+            # Reading a snapshot and writing the answer cannot pause, so each yields first.
             slot.pause()
             network, revisions = self.cache.current(key)
             requests.require_fingerprint(network, request.network_fingerprint)
-            snapshot, options = requests.read_solve(request, network)
-            if options.security.mode:
-                self.kernels.wait(slot.pause)
-            with self.feeds.using(network, key, revisions) as cached:
-                warnings = self.feeds.refresh(network, cached, key, revisions)
-                options = self._limited(options, call, network)
-                knows_ids = bool(request.network_fingerprint)
-                # A caller who names the network's fingerprint needs no warning of changed ids.
-                state = cached.state._replace(changed_rows=()) if knows_ids else cached.state
-                solution, state = self._solved(state, network, snapshot, options, slot)
-                rows = cached.state.changed_rows if knows_ids else state.changed_rows
-                cached.state = state._replace(changed_rows=rows)
-                cached.has_answered = True
-                _log(solution, call)
-                message = v1.Solution(warnings=warnings)
-                if request.snapshot.HasField("time"):
-                    message.snapshot_time.CopyFrom(request.snapshot.time)
-                answer = self._answer(network, cached, solution, message, call)
-                has_grown = bool(job.detail or options.strategies or not solution.warm_started)
+            has_grown = True
+            try:
+                with pausing(slot.pause_in_reading):
+                    snapshot, options = requests.read_solve(request, network)
+                self.strict_feeds.admit(key, stamp := Stamp.of(request), revisions)
+                if options.security.mode:
+                    self.kernels.wait(slot.pause)
+                with self.feeds.using(network, key, revisions) as cached:
+                    warnings = self.feeds.refresh(network, cached, key, revisions)
+                    given = network, snapshot, options, slot
+                    solution = self._advance(cached, bool(request.network_fingerprint), *given)
+                    has_grown = bool(job.detail or options.strategies or not solution.warm_started)
+                    _log(solution, call)
+                    message = v1.Solution(
+                        warnings=[*requests.reading_warnings(revisions), *warnings]
+                    )
+                    if request.snapshot.HasField("time"):
+                        message.snapshot_time.CopyFrom(request.snapshot.time)
+                    answer = self._answer(network, cached, solution, message, stamp, call)
+                    return self._record(key, cached, solution, answer, call)
+            finally:
                 self.cache.touch(request.network_id, has_grown)
-                return self._record(key, cached, solution, answer, call)
+
+    def _advance(
+        self,
+        cached: CachedFeed,
+        knows_ids: bool,
+        network: CachedNetwork,
+        snapshot: Snapshot,
+        options: Options,
+        slot: WorkerSlot,
+    ) -> Solution:
+        """Solves from the feed's state, and moves that on. If it fails the solve, solves cold."""
+        # A caller who names the network's fingerprint needs no warning of changed ids.
+        state = cached.state._replace(changed_rows=()) if knows_ids else cached.state
+        try:
+            solution, state = self._solved(state, network, snapshot, options, slot)
+        except (InputError, CallError, MemoryError):
+            raise
+        except Exception as error:
+            if state.warm_start is None:
+                raise
+            slot.entry.call.log.update(warning=_UNUSABLE, exc_info=error)
+            fresh = FeedState(changed_rows=state.changed_rows)
+            solution, state = self._solved(fresh, network, snapshot, options, slot)
+            solution = dataclasses.replace(solution, warnings=(_UNUSABLE, *solution.warnings))
+        rows = cached.state.changed_rows if knows_ids else state.changed_rows
+        cached.state, cached.has_answered = state._replace(changed_rows=rows), True
+        return solution
 
     def _solved(
         self,
@@ -81,6 +119,7 @@ class Solver:
         slot: WorkerSlot,
     ) -> tuple[Solution, FeedState]:
         """Returns the solution and the feed's next state. Raises if the caller has left."""
+        options = self._limited(options, slot.entry.call, network)
 
         def solve() -> tuple[Solution, FeedState]:
             region_pause.set(slot.should_stop)
@@ -106,29 +145,36 @@ class Solver:
         cached: CachedFeed,
         solution: Solution,
         message: v1.Solution,
+        stamp: Stamp,
         call: Call,
     ) -> Answer:
         tables = messages.fill_except_tables(message, solution)
         now, changes = time.time(), self.feeds.changes(network, cached)
         message.finish_time.FromNanoseconds(int(now * 1e9))
+        changes |= gauge_columns(solution, now, stamp.snapshot_time)
         if solution.termination.reason in OPTIMA:
             changes |= {"success_time": now, "objective_per_hour": solution.objective_per_hour}
         summary, content = _summary(message).SerializeToString(), message.SerializeToString()
-        return Answer(network.revision, now, summary, content + tables, call.content, changes)
+        return Answer(
+            network.revision, now, summary, content + tables, call.content, stamp, changes
+        )
 
     def _record(
         self, key: FeedKey, cached: CachedFeed, solution: Solution, answer: Answer, call: Call
     ) -> bytes:
+        is_strict = key in self.strict_feeds
         try:
-            if not self.feeds.save(cached, key, answer):
+            if not self.feeds.save(cached, key, answer, is_strict):
                 warning = _not_stored("the network was replaced or deleted meanwhile", call)
                 return with_warning(answer.solution, warning)
         except StoreError as error:
             self.answers.hold(key, answer, warning := _not_stored(error.message, call))
-            self.metrics.count_solve(key, solution, answer.time, is_stored=False)
+            self.metrics.count_solve(key, solution, answer, is_stored=False)
             return with_warning(answer.solution, warning)
+        if is_strict:
+            self.strict_feeds.set(key, answer.stamp)
         self.answers.release(key)
-        self.metrics.count_solve(key, solution, answer.time, is_stored=True)
+        self.metrics.count_solve(key, solution, answer, is_stored=True)
         return answer.solution
 
 
