@@ -253,7 +253,7 @@ def test_without_a_subsystem_file_a_subsystem_is_the_whole_network():
     ],
 )
 def test_what_cannot_be_read_is_kept_and_named(lines, reason, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_GENERATED", 10)
+    monkeypatch.setattr(limits, "MAX_CONTINGENCIES", 10)
     text = f"{lines};CONTINGENCY B;OPEN BUS 7;END;END".replace(";", "\n")
     (unread, after), [warning] = read(text, SUB)
     assert reason in unread.unreadable and f"{unread.name}' (a.con, line" in warning

@@ -6,8 +6,9 @@ import zlib
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 
+from aropf.compute.pause import checkpoint
 from aropf.formats.files import read_file
-from aropf.formats.limits import check_unpacked_size, refusal
+from aropf.formats.limits import MAX_ARCHIVE_FILES, MEBIBYTE, check_unpacked_size, refusal
 from aropf.formats.wording import quoted
 
 _PARTS_OF_A_CASE = (".raw", ".rawx", ".rop", ".inl", ".con", ".sub", ".xml", ".zip", ".csv")
@@ -20,6 +21,9 @@ def is_zip(content: bytes) -> bool:
 
 def unpack(content: bytes, already_unpacked: int = 0) -> dict[str, bytes]:
     """Returns each file's content by its path in the archive."""
+    # By the mark of each file's entry, since opening the archive reads all of them.
+    if content.count(b"PK\1\2") > MAX_ARCHIVE_FILES:
+        raise refusal(f"the archive has more than the limit of {MAX_ARCHIVE_FILES:,} files")
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
     except _DAMAGE:
@@ -32,9 +36,17 @@ def unpack(content: bytes, already_unpacked: int = 0) -> dict[str, bytes]:
     ):
         raise refusal("the zip archive must be compressed with Deflate, the usual method")
     try:
-        return {each.filename: archive.open(each).read(each.file_size) for each in entries}
+        return {each.filename: _unpacked(archive, each) for each in entries}
     except _DAMAGE:
         raise refusal("the zip archive is damaged, cut short or locked by a password") from None
+
+
+def _unpacked(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    file, whole = archive.open(member), io.BytesIO()
+    while piece := file.read(MEBIBYTE):
+        checkpoint()
+        whole.write(piece)
+    return whole.getvalue()
 
 
 def members(content: bytes) -> dict[str, bytes]:
@@ -70,5 +82,6 @@ def pack(files: Mapping[str, bytes], method: int = zipfile.ZIP_STORED) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name in sorted(files):
+            checkpoint()
             archive.writestr(zipfile.ZipInfo(name), files[name], method)
     return packed.getvalue()

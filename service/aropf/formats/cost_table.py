@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aropf.compute.arrays import Floats
+from aropf.compute.pause import checkpoint
 from aropf.formats.tables.headings import take_units
 from aropf.formats.tables.names import ElementFinder, words
 from aropf.formats.tables.numbers import Numbers
@@ -85,6 +86,7 @@ def _falls(slopes: Floats) -> bool:
 
 
 def _role(heading: str) -> str | None:
+    checkpoint()
     said = "".join(words(_UNIT.sub("", heading)))
     return _ROLES.get(said) or _ROLES.get(_TRIMMINGS.sub("", said))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from charset_normalizer import CharsetMatch, from_bytes
 
+from aropf.compute.pause import checkpoint
 from aropf.formats.limits import MAX_FILE_BYTES, check_file_size, refusal
 
 FilePath = str | PathLike[str]
@@ -67,6 +68,7 @@ def decode(content: bytes) -> str:
     )
     if not matches:
         raise refusal(_NOT_TEXT)
+    checkpoint()
     encoding = min(matches, key=_rank).encoding
     text = content.decode("cp1252" if encoding in _CODE_PAGES else encoding, errors="replace")
     text = text.removeprefix(_UTF8_MARK_IN_CP1252).replace("\ufeff", "").rstrip(_PADDING)
@@ -79,5 +81,6 @@ def decode(content: bytes) -> str:
 
 def _rank(match: CharsetMatch) -> tuple[bool, int, bool]:
     """Returns its place. UTF-16 has NULs if read byte by byte, and no lines if byte-swapped."""
+    checkpoint()
     text = str(match).rstrip(_PADDING)
     return "\0" in text, _PREFERENCE[match.encoding], "\n" not in text

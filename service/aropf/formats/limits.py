@@ -6,10 +6,15 @@ MEBIBYTE = 2**20
 
 MAX_FILE_BYTES = 256 * MEBIBYTE
 MAX_UNPACKED_BYTES = 512 * MEBIBYTE
+MAX_ARCHIVE_FILES = 50_000
 MAX_NESTING = 32
 MAX_ARRAY_VALUES = 20_000_000
-# An .m file's lines and rows; its symbols outside rows of plain numbers; a .mat file's items.
+# A text's lines; an .m file's symbols outside rows of plain numbers; a .mat file's items; JSON's
+# lists and objects.
 MAX_ITEMS = 2_000_000
+# Where a line is one short record, as in PSS/E's files; and where a format sets no bound.
+MAX_RECORD_CHARACTERS = 10_000
+MAX_LINE_CHARACTERS = 4_000_000
 # What a file's code may compute in all: a free amount, more for each byte, up to the maximum.
 FREE_VALUES = 2_000_000
 VALUES_PER_BYTE = 10
@@ -17,15 +22,21 @@ MAX_COMPUTED_VALUES = 200_000_000
 # The same for the symbols that its loops work through: a free amount, and one for each byte.
 FREE_STEPS = 200_000
 MAX_STEPS = 4_000_000
-MAX_CODE_FAULTS = 1000
 MAX_TABLE_ROWS = 5_000_000
 MAX_TABLE_CELLS = 20_000_000
-# A contingency list's rules, such as SINGLE BRANCH; the contingencies or changes that they make.
+# The P and Q of each of 80,000 buses, and as many values again, make 320,000.
+MAX_ROW_CELLS = 500_000
+# In one table of a case. The largest public case has 126,000 branches.
+MAX_ELEMENTS = 1_000_000
+# A workbook's XML tags in one row, or outside its rows. Excel's 65,000 styles make 600,000.
+MAX_TAGS = 1_000_000
+# A contingency list's rules, such as SINGLE BRANCH.
 MAX_RULES = 1000
-MAX_GENERATED = 200_000
 # In one list. Every branch and unit of an 80,000-bus network makes about 120,000.
 MAX_CONTINGENCIES = 200_000
-# For the process that reads CGMES or UCTE.
+# The outages and actions of all of them together.
+MAX_CHANGES = 1_000_000
+# For a process that reads a file; and the heap of the one for CGMES or UCTE.
 MAX_READING_SECONDS = 600
 MAX_READING_BYTES = 8192 * MEBIBYTE
 
@@ -56,14 +67,46 @@ def check_count(count: int, items: str) -> None:
         raise refusal(f"the file has more than the limit of {MAX_ITEMS:,} {items}")
 
 
-def check_generated(count: int, items: str) -> None:
-    if count > MAX_GENERATED:
-        raise refusal(f"the list stands for more than the limit of {MAX_GENERATED:,} {items}")
+def check_line(length: int, line: int, is_record: bool = False) -> None:
+    if length > (most := MAX_RECORD_CHARACTERS if is_record else MAX_LINE_CHARACTERS):
+        raise refusal(f"the line is longer than the limit of {most:,} characters", line)
+
+
+def check_lines(text: str, are_records: bool = False) -> None:
+    """Checks their number and their lengths, without splitting the text."""
+    check_count(text.count("\n"), "lines")
+    most, start = MAX_RECORD_CHARACTERS if are_records else MAX_LINE_CHARACTERS, 0
+    while start + most < len(text):
+        if (end := text.rfind("\n", start, start + most + 1)) < 0:
+            check_line(most + 1, text.count("\n", 0, start) + 1, are_records)
+        start = end + 1
+
+
+def check_row_width(cells: int, line: int | None = None) -> None:
+    if cells > MAX_ROW_CELLS:
+        raise refusal(f"the row has more than the limit of {MAX_ROW_CELLS:,} cells", line)
+
+
+def check_tag_count(count: int) -> None:
+    if count > MAX_TAGS:
+        most = f"{MAX_TAGS:,} XML tags in a row, or in its styles and settings"
+        raise refusal(f"the workbook has more than the limit of {most}: save the table as CSV")
+
+
+def check_element_count(rows: int, width: int, table: str) -> None:
+    if rows > MAX_ELEMENTS or rows * width > MAX_TABLE_CELLS:
+        most = f"{MAX_ELEMENTS:,} rows or {MAX_TABLE_CELLS:,} values"
+        raise refusal(f"the table {table} is larger than the limit of {most}")
 
 
 def check_contingency_count(count: int) -> None:
     if count > MAX_CONTINGENCIES:
         raise refusal(f"the list has more than the limit of {MAX_CONTINGENCIES:,} contingencies")
+
+
+def check_change_count(count: int) -> None:
+    if count > MAX_CHANGES:
+        raise refusal(f"the list has more than the limit of {MAX_CHANGES:,} outages and actions")
 
 
 def check_table_size(rows: int, cells: int) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.files import FilePath, read_file
+from aropf.formats.pacing import paced
 from aropf.formats.tables.names import LOCKS, PARTS, RATES
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Row, Sheet, read_sheet
@@ -56,7 +57,7 @@ def read_snapshots(
         columns.read_header(sheet)
         steps = _Steps(sheet, columns, timezone, date_order)
         refuse(in_line_order(sheet.faults))
-    listed = [snapshot_of(network, *each, steps.loads, ramps) for each in steps.in_order()]
+    listed = [snapshot_of(network, *each, steps.loads, ramps) for each in paced(steps.in_order())]
     return with_intervals(listed) if any(each.ramps for each in listed) else listed
 
 
@@ -79,7 +80,8 @@ class _Steps:
         # For each field of the loads, the buses' rows that the table has a place for.
         self.loads: dict[str, set[int]] = defaultdict(set)
         self._has_zone = stated is not None
-        for moment, row in self._timed_rows():
+        for moment, position in paced(self._timed_rows()):
+            row = sheet.rows[position]
             try:
                 self._add(moment, row)
             except (ValueError, OverflowError) as error:
@@ -96,16 +98,16 @@ class _Steps:
 
         return [(self._instants[s], self._values[s]) for s in sorted(self._values, key=position)]
 
-    def _timed_rows(self) -> list[tuple[Moment, Row]]:
-        """Returns the rows oldest first, which decides which of two equal times is the repeat."""
+    def _timed_rows(self) -> list[tuple[Moment, int]]:
+        """Returns the rows' positions oldest first: of two equal times, the later is the repeat."""
         known: dict[tuple[Any, ...], Moment | None] = {}
-        timed: list[tuple[Moment, Row]] = []
-        for row in self._sheet.rows:
+        timed: list[tuple[Moment, int]] = []
+        for position, row in enumerate(self._sheet.rows):
             cells = tuple(row.cells[column] for column in self._clock)
             if cells not in known:
                 known[cells] = self._moment(cells, row.line, timed[0][0] if timed else None)
             if (moment := known[cells]) is not None:
-                timed.append((moment, row))
+                timed.append((moment, position))
         ends = [moment for moment, _ in timed[:1] + timed[-1:] if isinstance(moment, datetime)]
         is_newest_first = ends and ends[0].replace(tzinfo=None) > ends[1].replace(tzinfo=None)
         return timed[::-1] if is_newest_first else timed
@@ -130,7 +132,7 @@ class _Steps:
 
     def _add(self, moment: Moment, row: Row) -> None:
         changes = []
-        for column, quantity, element in self._columns.settings(self._sheet, row):
+        for column, quantity, element in paced(self._columns.settings(self._sheet, row)):
             if quantity.part == "loads":
                 self.loads[quantity.fields[0]].add(element)
                 if row.cells[column] == "":

@@ -3,8 +3,10 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 
-from aropf.network.faults import Fault, InputError
+from aropf.formats.pacing import paced
+from aropf.network.faults import MAX_FAULTS, Fault, InputError
 
 _SHOWN_ITEMS = 8
 _SHOWN_CHARACTERS = 60
@@ -12,9 +14,9 @@ _SHOWN_CHARACTERS = 60
 
 def listed(items: Iterable[object], most: int = _SHOWN_ITEMS) -> str:
     """Joins the first few items, and says how many more there are."""
-    every = list(items)
-    shown = ", ".join(str(item) for item in every[:most])
-    return shown if len(every) <= most else f"{shown} and {len(every) - most} more"
+    rest = iter(items)
+    shown, more = ", ".join(map(str, islice(rest, most))), sum(1 for _ in paced(rest))
+    return f"{shown} and {more} more" if more else shown
 
 
 def omission(what: str, p_mw: float, q_mvar: float) -> str:
@@ -24,6 +26,15 @@ def omission(what: str, p_mw: float, q_mvar: float) -> str:
 
 def in_line_order(faults: Iterable[Fault]) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.line or 0)
+
+
+def add_fault(faults: list[Fault], fault: Fault) -> None:
+    """Adds an input error, and ends the reading at the last that can be listed."""
+    faults.append(fault)
+    if len(faults) >= MAX_FAULTS:
+        *first, last = faults[:MAX_FAULTS]
+        faults[:] = *in_line_order(first), Fault("", "", "reading stopped here", line=last.line)
+        raise InputError(faults)
 
 
 @contextmanager

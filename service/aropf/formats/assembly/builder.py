@@ -10,8 +10,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from aropf.compute.pause import checkpoint
 from aropf.formats.assembly.branches import Pi, even_steps
 from aropf.formats.assembly.loads import CANCELLED, VaryingLoad
+from aropf.formats.pacing import paced, pacer
 from aropf.formats.solved_state import with_state_check
 from aropf.formats.wording import listed, omission
 from aropf.network.columns.costs import Cost, Costs
@@ -55,9 +57,11 @@ class NetworkBuilder:
         self._dangling: list[tuple[int, complex]] = []
         self._varying: dict[int, VaryingLoad] = defaultdict(VaryingLoad)
         self._highest_id = 0
+        self._pace = pacer()
 
     def add_bus(self, id: int | None = None, /, **columns: Any) -> int:
         """Adds a bus and returns its id, by default the next after the highest."""
+        self._pace()
         id = self._highest_id + 1 if id is None else id
         self._highest_id = max(self._highest_id, id)
         empty = dict.fromkeys(("load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar"), 0.0)
@@ -68,6 +72,7 @@ class NetworkBuilder:
         self, bus: int, power: complex, current: complex = 0j, impedance: complex = 0j
     ) -> None:
         """Adds `power` at 1 pu, of which `current` goes with V and `impedance` with V²."""
+        self._pace()
         self.buses[bus]["load_p_mw"] += power.real
         self.buses[bus]["load_q_mvar"] += power.imag
         if current or impedance:
@@ -87,6 +92,7 @@ class NetworkBuilder:
         **columns: Any,
     ) -> Element:
         """Adds a branch. With no impedance it is a switch; from a bus to itself, a shunt."""
+        self._pace()
         start, end = ends
         half = min(pi.y_from.imag, pi.y_to.imag, key=abs)
         at_from = (pi.y_from - 1j * half) / pi.tap**2 * self.base_mva
@@ -198,11 +204,12 @@ class NetworkBuilder:
 
     def _tables(self, base_mva: float, solved: bool) -> Network:
         def table(kind: Any, elements: Iterable[Element]) -> Any:
-            rows = [each | each.get("solved", {}) if solved else each for each in elements]
-            given = {name for row in rows for name in row} - {"solved"}
+            rows = [each | each.get("solved", {}) if solved else each for each in paced(elements)]
+            given = {name for row in paced(rows) for name in row} - {"solved"}
             about = {field.name: field.metadata for field in dataclasses.fields(kind)}
             columns = {}
             for name in given:
+                checkpoint()
                 default = Cost() if about[name]["kind"] is Costs else about[name]["default"]
                 columns[name] = [row.get(name, default) for row in rows]
             return kind.from_columns(**columns)
@@ -221,8 +228,10 @@ class NetworkBuilder:
 def island_labels(builder: NetworkBuilder, links: Iterable[Element]) -> dict[int, int]:
     """Returns a label for each bus, shared by those that the links in service join."""
     rows = {bus: row for row, bus in enumerate(builder.buses)}
-    pairs = [(link["from_bus_ids"], link["to_bus_ids"]) for link in links if link["in_service"]]
-    live = [pair for pair in pairs if all(builder.buses[bus]["in_service"] for bus in pair)]
+    pairs = [
+        (link["from_bus_ids"], link["to_bus_ids"]) for link in paced(links) if link["in_service"]
+    ]
+    live = [pair for pair in paced(pairs) if all(builder.buses[bus]["in_service"] for bus in pair)]
     ends = np.array([[rows[bus] for bus in pair] for pair in live], dtype=int).reshape(-1, 2).T
     graph = coo_array((np.ones(len(live)), tuple(ends)), shape=(len(rows), len(rows)))
     return dict(zip(rows, connected_components(graph, directed=False)[1].tolist(), strict=True))

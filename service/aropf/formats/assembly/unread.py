@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterable
 
 from aropf.formats.assembly.rows import Row
+from aropf.formats.pacing import paced
 from aropf.formats.wording import listed, quoted
 
 _NOTHING = frozenset(("", "false", "nan", "none", "inf", "-inf"))
@@ -27,7 +28,7 @@ def unread_columns(
     unset = _NOTHING if zero_counts else _NOTHING | _ZEROS
     columns = {
         column: f"{first.table}.{column}"[:_LONGEST_NAME]
-        for row in rows
+        for row in paced(rows)
         for column in row.cells.keys() - first.asked
         if str(row.cells[column]).lower() not in unset
     }

@@ -1,15 +1,19 @@
 """MATPOWER's change tables, as its `contab` files return them: rows of one label act together."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from aropf.compute.arrays import Ints
+from aropf.compute.pause import checkpoint
 from aropf.formats.contingencies.collector import ContingencyCollector, Draft
 from aropf.formats.files import decode
-from aropf.formats.limits import check_generated, refusal
+from aropf.formats.limits import check_change_count, check_contingency_count, refusal
 from aropf.formats.matlab.mat_file import is_mat_file, read_variables
 from aropf.formats.matlab.values import is_cell
 from aropf.formats.matpower.columns import BRANCH, BUS, CHANGE_CODES, GEN, NONE, TableSpec
 from aropf.formats.matpower.sources import interpreted
+from aropf.formats.pacing import paced
 from aropf.formats.wording import in_line_order
 from aropf.network.actions import SETTABLE
 from aropf.network.faults import refuse
@@ -44,8 +48,10 @@ _LOADS: dict[float, tuple[bool, bool]] = {
 def read_change_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
     """A change that no action can make leaves its label unreadable. A wrong row is refused."""
     matrix, lines = _matrix(content)
-    outages, count, changes = ContingencyCollector(network), 0, []
-    for position, (label, _, code, row, column, kind, value) in enumerate(matrix.tolist()):
+    _check_size(matrix, network)
+    outages = ContingencyCollector(network)
+    for position, values in enumerate(paced(matrix)):
+        label, _, code, row, column, kind, value = values.tolist()
         line = (lines[position] or None) if position < len(lines) else None
         draft = outages.named(name := number_text(label))
         place = f"line {line}" if line else f"row {position + 1}"
@@ -56,10 +62,7 @@ def read_change_table(content: bytes, network: Network) -> tuple[Contingency, ..
         (table, spec, by_area), rows = _TABLES[code], np.zeros(0, dtype=int)
         with outages.line(line):
             rows = _rows(network, spec.table.ELEMENT, row, by_area, f"label {name}")
-        count += len(rows) * (len(rows) > 1)
-        check_generated(count, "changes")
-        changes.append((draft, place, table, spec, rows, (column, _CHANGES[kind], value)))
-    for draft, place, table, spec, rows, change in changes:
+        change = column, _CHANGES[kind], value
         with draft.reading(place):
             if table == "LOAD":
                 _change_load(draft, network, rows, *change)
@@ -69,10 +72,23 @@ def read_change_table(content: bytes, network: Network) -> tuple[Contingency, ..
     return outages.contingencies()
 
 
+def _check_size(matrix: np.ndarray, network: Network) -> None:
+    """Refuses a list before any change is made. A row for an area or a whole table makes many."""
+    check_change_count(count := len(matrix))
+    check_contingency_count(len(np.unique(matrix[:, 0])))
+    for code, (_, spec, by_area) in _TABLES.items():
+        numbers = matrix[(matrix[:, 2] == code) & (by_area | (matrix[:, 3] == 0)), 3]
+        for number, times in paced(zip(*np.unique(numbers, return_counts=True), strict=True)):
+            with suppress(ValueError):
+                count += times * (len(_rows(network, spec.table.ELEMENT, number, by_area, "")) - 1)
+    check_change_count(count)
+
+
 def _rows(network: Network, element: str, number: float, by_area: bool, label: str) -> Ints:
     """Returns one row, every row for 0, or an area's. A branch is in the areas of both its ends."""
     table = network.table_of(element)
     if by_area:
+        checkpoint()
         if not (inside := network.buses.ids[network.buses.areas == number]).size:
             raise ValueError(f"{label}: there is no area {number:g}")
         ends = [ids for name, ids in table.columns() if name == "ids" or name.endswith("bus_ids")]
@@ -133,4 +149,4 @@ def _matrix(content: bytes) -> tuple[np.ndarray, list[int]]:
     names = outputs[:1] or (["chgtab"] if "chgtab" in tables else list(tables))
     if len(names) != 1 or names[0] not in tables:
         raise refusal(f"the file must give one change table, a matrix of {_WIDTH} columns")
-    return tables[names[0]].astype(float), lines.get((names[0],), [])
+    return tables[names[0]].astype(float, copy=False), lines.get((names[0],), [])

@@ -4,8 +4,9 @@ What cannot be read becomes an unreadable contingency, so that the rest still se
 is SECURE without it.
 """
 
+import re
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from aropf.formats.contingencies.collector import ContingencyCollector, Draft
 from aropf.formats.contingencies.con.elements import Elements
@@ -13,8 +14,9 @@ from aropf.formats.contingencies.con.events import Events
 from aropf.formats.contingencies.con.injections import Equipment
 from aropf.formats.contingencies.con.rules import ORDERS, Rules
 from aropf.formats.contingencies.con.subsystems import Subsystems
-from aropf.formats.contingencies.con.syntax import Statement, keyword, statements
-from aropf.formats.limits import refusal
+from aropf.formats.contingencies.con.syntax import Statement, checked_text, keyword, statements
+from aropf.formats.limits import check_contingency_count, refusal
+from aropf.formats.pacing import lines_of, paced
 from aropf.formats.wording import faults_of, listed, quoted
 from aropf.network.groups import Contingency
 from aropf.network.model import Network
@@ -23,6 +25,7 @@ from aropf.network.model import Network
 _OPENERS = ("SKIP", "CATEGORY", "DEFAULT")
 _LAST_WORDS = ("DISPATCH", "THROWOVER", "EXCEPT")
 _DISPATCHED = ("BUS", "SUBSYSTEM", "PARTICIPATING")
+_OPENING = re.compile(r"\n[ \t]*CONTINGENCY\s", re.IGNORECASE)
 
 
 def read_con_file(
@@ -32,11 +35,43 @@ def read_con_file(
     reader = _Reader(network, subsystem_files)
     for name, content in lists.items():
         with faults_of(name):
-            reader.read(statements(name, content))
+            text = checked_text(content)
+            # Counted ahead, so that a refusal needs no reading.
+            check_contingency_count(sum(1 for _ in paced(_OPENING.finditer(text))))
+            reader.read(_File(statements(name, lines_of(text))))
     with faults_of(listed(lists)):
         if not reader.has_list:
             raise refusal("the file lists no contingency")
         return reader.outages.contingencies(), list(reader.warnings())
+
+
+class _File:
+    """A cursor over statements. `verb` is that of the next, and None at the end."""
+
+    def __init__(self, file: Iterator[Statement]) -> None:
+        self._file = file
+        self._advance()
+
+    def take(self) -> Statement:
+        taken = self._ahead
+        assert taken is not None
+        self._advance()
+        return taken
+
+    def block(self) -> Iterator[Statement]:
+        """Takes the statements up to the next END, and that. Raises `ValueError` without one."""
+        while self.verb not in (None, "CONTINGENCY", "END"):
+            yield self.take()
+        if self.verb != "END":
+            raise ValueError("it has no END" + ("" if self.verb else ": is the file cut short?"))
+        self.take()
+
+    def skip_block(self) -> None:
+        deque(self.block(), maxlen=0)
+
+    def _advance(self) -> None:
+        self._ahead = next(self._file, None)
+        self.verb = self._ahead.verb if self._ahead else None
 
 
 class _Reader:
@@ -48,16 +83,14 @@ class _Reader:
         self._uses: Counter[str] = Counter()
         self._notes: dict[str, dict[str, None]] = {}
 
-    def read(self, file: Iterator[Statement]) -> None:
-        rest = deque(file)
-        while rest and rest[0].verb != "END":
-            opening = rest.popleft()
-            if opening.verb == "CONTINGENCY":
-                self._contingency(opening, rest)
-            else:
-                self._outside(opening, rest)
-        if after := next((each for each in rest if each.verb != "END"), None):
-            self._note("what follows the closing END is not read, from here on", after.place)
+    def read(self, rest: _File) -> None:
+        while rest.verb not in (None, "END"):
+            read = self._contingency if rest.verb == "CONTINGENCY" else self._outside
+            read(rest.take(), rest)
+        while rest.verb == "END":
+            rest.take()
+        if rest.verb is not None:
+            self._note("what follows the closing END is not read, from here on", rest.take().place)
 
     def warnings(self) -> Iterator[str]:
         if names := self._subsystems.assumed:
@@ -65,27 +98,28 @@ class _Reader:
             yield f"there is no .sub file, so each subsystem is the whole network: {every}"
         yield from (f"{text}: {listed(places)}" for text, places in self._notes.items())
 
-    def _contingency(self, opening: Statement, rest: deque[Statement]) -> None:
+    def _contingency(self, opening: Statement, rest: _File) -> None:
         self.has_list, name = True, " ".join(opening.words[1:]).strip()
         if name in self._uses:
             self._note("contingencies of one name are told apart by a number", quoted(name))
         draft = self._new(name or opening.place)
         events = Events(self._elements, self._equipment, draft)
         with draft.reading(opening.place):
-            for each in _block(rest):
+            for each in rest.block():
                 with draft.reading(each.place):
                     events.read(each)
                 # A DISPATCH block has an END of its own, after its buses or subsystems.
-                if keyword(each.words[-1]) == "DISPATCH" and rest and rest[0].verb in _DISPATCHED:
-                    list(_block(rest))
+                if keyword(each.words[-1]) == "DISPATCH" and rest.verb in _DISPATCHED:
+                    rest.skip_block()
 
-    def _outside(self, statement: Statement, rest: deque[Statement]) -> None:
+    def _outside(self, statement: Statement, rest: _File) -> None:
         try:
-            is_block = statement.verb in _OPENERS or keyword(statement.words[-1]) in _LAST_WORDS
-            block = list(_block(rest)) if is_block else []
             if statement.match("SKIP") is not None:
-                self._skip(block)
-            elif statement.match("DEFAULT DISPATCH [ _ ]"):
+                self._skip(rest.block())
+                return
+            if statement.verb in _OPENERS or keyword(statement.words[-1]) in _LAST_WORDS:
+                rest.skip_block()
+            if statement.match("DEFAULT DISPATCH [ _ ]"):
                 text = "DEFAULT DISPATCH is not read, and the usual response covers an imbalance"
                 self._note(text, statement.place)
             elif statement.verb != "CATEGORY":
@@ -94,7 +128,7 @@ class _Reader:
             name = quoted(" ".join(statement.words))[1:-1] or statement.place
             self._new(name).unreadable = f"{statement.place}: {error}"
 
-    def _skip(self, block: list[Statement]) -> None:
+    def _skip(self, block: Iterable[Statement]) -> None:
         for each in block:
             try:
                 self._rules.skip(each)
@@ -121,12 +155,3 @@ class _Reader:
 
     def _note(self, text: str, place: str) -> None:
         self._notes.setdefault(text, {})[place] = None
-
-
-def _block(rest: deque[Statement]) -> Iterator[Statement]:
-    """Takes the statements up to the next END, and that. Raises `ValueError` if there is none."""
-    while rest and rest[0].verb != "CONTINGENCY":
-        if (statement := rest.popleft()).verb == "END":
-            return
-        yield statement
-    raise ValueError("it has no END" if rest else "it has no END: is the file cut short?")

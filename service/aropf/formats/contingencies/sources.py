@@ -23,6 +23,7 @@ _CON_START = re.compile(
     r"^[ \t]*(?:CONTINGENCY[ \t]+[^\s,;]|(?:SINGLE|DOUBLE) +\w+ +(?:IN|FROM) +SUBSYSTEM )",
     re.IGNORECASE | re.MULTILINE,
 )
+_END = re.compile(r"END(?<!\SEND)(?!\S)", re.IGNORECASE)
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 
 
@@ -82,8 +83,7 @@ def _plain_reader(
         return read_table
     if suffix in (".m", ".mat") or is_mat_file(content):
         return read_change_table
-    text = decode(content)
-    if suffix == ".con" or (_CON_START.search(text) and "END" in text.upper().split()):
+    if suffix == ".con" or (_CON_START.search(text := decode(content)) and _END.search(text)):
         return None
     return read_change_table if "chgtab" in text else read_table
 

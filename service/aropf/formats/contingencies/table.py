@@ -1,10 +1,14 @@
 """Contingencies in a CSV or Excel table, one element or one action to a row."""
 
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+from aropf.formats import limits
 from aropf.formats.contingencies.collector import ELEMENTS, ContingencyCollector
 from aropf.formats.tables.headings import ColumnRoles, label
 from aropf.formats.tables.names import ElementFinder, plain, words
 from aropf.formats.tables.numbers import Numbers
-from aropf.formats.tables.sheet import Cell
+from aropf.formats.tables.sheet import Cell, Line
 from aropf.formats.wording import listed, quoted
 from aropf.network.actions import SETTABLE
 from aropf.network.groups import Action, Contingency
@@ -33,18 +37,22 @@ _ELEMENT_OF_WORD = {
 
 
 def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
-    sheet, rows = _COLUMNS.read(content, required=("name", "element", "id"))
+    sheet, rows = _COLUMNS.read(content, required=("name", "element", "id"), screen=_within_limits)
     outages = ContingencyCollector(network, sheet.faults)
     finders = {element: ElementFinder(network.table_of(element)) for element in SETTABLE}
     ids = {element: network.table_of(element).element_ids().tolist() for element in SETTABLE}
-    numbers = Numbers((cells["value"] for _, cells in rows), sheet.delimiter)
+    roles = set(map(_COLUMNS.of, sheet.header))
+    valued = rows if "value" in roles else ()
+    numbers = Numbers((cells["value"] for _, cells in valued), sheet.delimiter)
     # One of these columns alone may be the user's own.
-    has_actions = len({"field", "value", "change"} & set(map(_COLUMNS.of, sheet.header))) > 1
+    has_actions = len({"field", "value", "change"} & roles) > 1
     # Two spellings of one name would make a double outage two single ones.
     first_spellings: dict[str, str] = {}
+    # The kinds of element and of field are few, and come again on every row.
+    words_in = lru_cache(maxsize=100)(words)
     for line, cells in rows:
         with outages.line(line):
-            element = _ELEMENT_OF_WORD.get("".join(words(str(cells["element"]))))
+            element = _ELEMENT_OF_WORD.get("".join(words_in(str(cells["element"]))))
             if element is None:
                 given = quoted(cells["element"])
                 raise ValueError(f"the element must be one of {listed(SETTABLE)}, not {given}")
@@ -52,7 +60,7 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
                 raise ValueError("the name is empty: repeat it on each row of a contingency")
             id = ids[element][finders[element].row(cells["id"])]
             name = first_spellings.setdefault(plain(label(cells["name"])), label(cells["name"]))
-            field = "_".join(words(str(cells["field"])))
+            field = "_".join(words_in(str(cells["field"])))
             is_known = field in SETTABLE[element]
             if is_known or (has_actions and cells["value"] != ""):
                 field = field if is_known else str(cells["field"])
@@ -65,6 +73,16 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
             else:
                 raise ValueError("a switched shunt needs a field and a value: q_mvar and 0 trip it")
     return outages.contingencies()
+
+
+def _within_limits(header: list[str], rows: Iterable[Line]) -> Iterator[Line]:
+    """Counts names and rows as they come, so that a refusal needs no element to be looked up."""
+    column, names = list(map(_COLUMNS.of, header)).index("name"), set()
+    for count, row in enumerate(rows, 1):
+        names.add(plain(label(row[1][column])))
+        limits.check_contingency_count(len(names))
+        limits.check_change_count(count)
+        yield row
 
 
 def _value(numbers: Numbers, field: str, cell: Cell) -> float:

@@ -15,7 +15,7 @@ from aropf.formats.matlab.tree import (
     Row,
 )
 from aropf.formats.matlab.values import CodeError, NotInSubset
-from aropf.formats.wording import quoted
+from aropf.formats.wording import add_fault, quoted
 from aropf.network.faults import Fault, InputError
 
 _LEVELS = ("||", "&&", "|", "&", "< <= > >= == ~=", ":", "+ -", "* / .* ./", "", "^ .^ ' .'")
@@ -78,11 +78,8 @@ class ExpressionParser:
     def report(self, problem: object, line: int) -> None:
         if self.is_optional:
             raise NotInSubset
-        self.faults.append(Fault("", self.target_name, str(problem), line=line))
+        add_fault(self.faults, Fault("", self.target_name, str(problem), line=line))
         self.refused_targets.add(self.target_name)
-        if len(self.faults) >= limits.MAX_CODE_FAULTS:
-            last = Fault("", "", "reading stopped here", line=line)
-            raise InputError([*self.faults[:-1], last])
 
     @contextmanager
     def optional(self) -> Iterator[None]:

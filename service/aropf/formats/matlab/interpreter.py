@@ -24,6 +24,7 @@ from aropf.formats.matlab.values import (
     numbers,
     scalar,
 )
+from aropf.formats.pacing import paced, pacer
 from aropf.formats.wording import quoted
 
 # Copying a struct's field or a cell takes about as long as copying this many numbers.
@@ -50,7 +51,7 @@ class Interpreter:
         self._constants = constants
         self._budget = Budget(len(text))
         self._parser = Parser(text, needed_fields)
-        self._open_loops = 0
+        self._open_loops, self._pace = 0, pacer()
         self._ends: list[int] = []
         self.outputs, self._statements = self._parser.program()
         self.variables: dict[str, Any] = {}
@@ -116,6 +117,7 @@ class Interpreter:
         return jump if jump == "return" else ""
 
     def _step(self) -> None:
+        self._pace()
         if self._open_loops:
             self._budget.step()
 
@@ -270,7 +272,7 @@ class Interpreter:
 
     def _check_widths(self, blocks: list[tuple[np.ndarray, list[int]]]) -> None:
         widths: Counter[int] = Counter()
-        for block, _ in blocks:
+        for block, _ in paced(blocks):
             widths[block.shape[1]] += len(block)
         usual = max(widths, key=widths.__getitem__, default=0)
         for block, lines in blocks:

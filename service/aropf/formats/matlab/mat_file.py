@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from aropf.compute.pause import checkpoint
 from aropf.formats import limits
 from aropf.formats.limits import refusal
 from aropf.formats.matlab.values import Opaque, Value, cell_array
+from aropf.formats.pacing import paced
 from aropf.network.faults import InputError
 
 _HEADER_BYTES = 128
@@ -55,7 +57,7 @@ class _Reader:
         self._items = 0
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Value]]:
-        for kind, body in self._elements(data):
+        for kind, body in paced(self._elements(data)):
             for _, matrix in (
                 self._elements(self._inflated(body)) if kind == _COMPRESSED else [(kind, body)]
             ):
@@ -72,6 +74,7 @@ class _Reader:
         return memoryview(inflater.decompress(body, size + 8))
 
     def _count_unpacked(self, size: int) -> None:
+        checkpoint()
         self._unpacked += size
         limits.check_unpacked_size(self._unpacked)
 
@@ -109,7 +112,7 @@ class _Reader:
         if kind == _CELL:
             # By the declared size, so that a refusal needs no reading.
             limits.check_count(self._items + _ITEMS_IN_A_CELL * prod(shape), "items")
-        return name, self._value(kind, shape, list(elements), depth + 1)
+        return name, self._value(kind, shape, list(paced(elements)), depth + 1)
 
     def _shape(self, element: Element) -> tuple[int, int] | None:
         """Returns an array's shape, or None if it has more than two dimensions."""
@@ -130,7 +133,7 @@ class _Reader:
         if kind == _CHARACTERS:
             return self._characters(self._text(parts[0]), rows=shape[0])
         if kind == _CELL:
-            return cell_array([self._matrix(body, depth)[1] for _, body in parts], shape)
+            return cell_array([self._matrix(body, depth)[1] for _, body in paced(parts)], shape)
         if kind == _STRUCT and shape == (1, 1):
             return self._struct(parts, depth)
         return Opaque()
@@ -147,7 +150,7 @@ class _Reader:
         if len(names) != width * len(fields):
             raise ValueError("the fields do not match their names")
         values = {}
-        for position, (_, body) in enumerate(fields):
+        for position, (_, body) in enumerate(paced(fields)):
             name = bytes(names[position * width : (position + 1) * width]).partition(b"\0")[0]
             values[name.decode("latin-1")] = self._matrix(body, depth)[1]
         return values

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from aropf.compat import possessive_re as re
+from aropf.compute.pause import checkpoint
 from aropf.formats import limits
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import CHARACTERS_IN_A_STEP, ITEMS_IN_A_STEP, paced
 
 _GAP = r"(?:[ \t\f\xa0]++|\n(?=\n)|\.\.\..*+\n?(?:[ \t]*+[%#].*+\n)*+|[%#].*+)*+"
 _KINDS = {
@@ -19,10 +21,13 @@ _TOKEN = re.compile(rf"(?P<gap>{_GAP})(?:{_NAMED_KINDS}|(?P<end>\Z))", re.ASCII)
 _ROW_END = r"(?:;[ \t]*+(?:[%#].*+)?\n?|(?:[%#].*+)?\n|(?=]))"
 _PLAIN_ROW = re.compile(rf"([-+.\deEInfNa \t,]{{0,100000}}+){_ROW_END}", re.ASCII)
 _PLAIN_NUMBER = r"[ \t,]*+[-+]?+(?:[\d.]++(?:[eE][-+]?\d++)?+|[Ii]nf|NaN|nan)(?![-+])"
-_PLAIN_ROWS = rf"(?:(?<=[\[;\n])(?:{_PLAIN_NUMBER}){{1,1000}}+[ \t,]*+{_ROW_END})*+"
+_PLAIN_ROWS = rf"(?:(?<=[\[;\n])(?:{_PLAIN_NUMBER}){{1,1000}}+[ \t,]*+{_ROW_END}){{0,1000}}+"
 _ROWS_AND_TOKEN = rf"{_PLAIN_ROWS}{_GAP}(?:{'|'.join(_KINDS.values())})"
-# Scanning is slow, so after this many tokens the rest are counted ahead in one match.
+_SOME_TOKENS = re.compile(rf"(?:{_ROWS_AND_TOKEN}){{{ITEMS_IN_A_STEP}}}+", re.ASCII)
+# Scanning is slow, so after this many tokens the rest are only counted, ahead.
 _TOKENS_BEFORE_COUNTING = 10_000
+# A row of another width than the last is a block of its own, with as much memory as this many.
+_SYMBOLS_IN_AN_UNEVEN_ROW = 20
 _EMPTY_COLUMN = re.compile(r",\s*+,")
 _BLOCK_COMMENT_MARK = re.compile(r"[%#]([{}])[ \t]*+$", re.MULTILINE)
 _OCTAVE_SPELLINGS = {"!": "~", "!=": "~=", "endif": "end", "endfor": "end", "endfunction": "end"}
@@ -44,7 +49,7 @@ class Scanner:
         self._text = _without_block_comments(text)
         self._position = 0
         self._line = 1
-        self._count = 0
+        self._count = self._next_checkpoint = 0
         self.token = self._scan()
 
     def take(self) -> Token:
@@ -60,7 +65,7 @@ class Scanner:
 
     def rewind(self, token: Token) -> None:
         """Goes back to a token that was already taken."""
-        self._position, self._line = token.start, token.line
+        self._position, self._line, self._next_checkpoint = token.start, token.line, 0
         self.token = self._scan()
 
     def space_follows(self) -> bool:
@@ -71,12 +76,16 @@ class Scanner:
     ) -> None:
         """Takes, from the start of a row, all the rows that hold nothing but numbers."""
         self._position, self._line = self.token.start, self.token.line
+        width = 0
         while (row := _PLAIN_ROW.match(self._text, self._position)) and row[0]:
             values = _plain_numbers(row[1])
             if values is None:
                 break
             if values:
                 add_row(values, self._line)
+                if width not in (0, len(values)) and not as_symbols:
+                    self._count_symbols(_SYMBOLS_IN_AN_UNEVEN_ROW)
+                width = len(values)
             if as_symbols:
                 self._count_symbols(len(values))
             self._advance(row)
@@ -100,12 +109,22 @@ class Scanner:
         limits.check_count(self._count, "symbols")
 
     def _has_ahead(self, count: int) -> bool:
-        tokens = re.compile(rf"(?:{_ROWS_AND_TOKEN}){{{count}}}+", re.ASCII)
-        return len(self._text) > count and bool(tokens.match(self._text, self._position))
+        if len(self._text) <= count:
+            return False
+        position = self._position
+        for _ in range(count // ITEMS_IN_A_STEP):
+            checkpoint()
+            if not (found := _SOME_TOKENS.match(self._text, position)):
+                return False
+            position = found.end()
+        return True
 
     def _advance(self, found: "re.Match[str]") -> None:
         self._position = found.end()
         self._line += found[0].count("\n")
+        if self._position >= self._next_checkpoint:
+            self._next_checkpoint = self._position + CHARACTERS_IN_A_STEP
+            checkpoint()
 
 
 def _plain_numbers(row: str) -> list[float] | None:
@@ -122,7 +141,7 @@ def _without_block_comments(text: str) -> str:
     """Turns block comments, which may nest, into line comments, so that line numbers stay."""
     parts: list[str] = []
     kept_from = opened_at = depth = 0
-    for mark in _BLOCK_COMMENT_MARK.finditer(text):
+    for mark in paced(_BLOCK_COMMENT_MARK.finditer(text)):
         if text[text.rfind("\n", 0, mark.start()) + 1 : mark.start()].strip():
             continue
         if mark[1] == "{":

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from aropf.compute.pause import checkpoint
 from aropf.formats import limits
 from aropf.formats.limits import refusal
+
+_LARGE_ARRAY = 10_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Budget:
         # An empty array costs its long side, which a sum or an index would bring to life.
         size = prod(max(length, 1) for length in shape)
         self._spent += size
+        if size > _LARGE_ARRAY:
+            checkpoint()
         limits.check_array_size(size, self.line)
         if self._spent > self._limit:
             problem = f"the code computes more values than this file's limit of {self._limit:,}"

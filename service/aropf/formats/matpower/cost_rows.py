@@ -4,6 +4,8 @@ import numpy as np
 
 from aropf.formats.matpower.case import Case
 from aropf.formats.matpower.columns import POLYNOMIAL, PW_LINEAR
+from aropf.formats.pacing import paced
+from aropf.formats.wording import add_fault
 from aropf.network.columns.costs import Cost, Costs
 from aropf.network.faults import Fault
 
@@ -12,18 +14,18 @@ _HEAD = 4
 
 def read_costs(case: Case, field: str, element: str, count: int, blocks: int) -> list[Costs]:
     """Returns a column of costs for each block of `count` rows. A missing block is free."""
-    rows = case.matrix(field, _HEAD).tolist()
+    rows = case.matrix(field, _HEAD)
     if len(rows) not in [count * block for block in range(blocks + 1)]:
         doubled = ", or two with reactive costs" if blocks > 1 else ""
         case.fault(field, f"has {len(rows)} rows for {count} {element}s: give one each{doubled}")
-        rows = []
+        rows = rows[:0]
     costs = [Cost()] * (count * blocks)
-    for position, row in enumerate(rows):
+    for position, row in enumerate(paced(rows)):
         try:
-            costs[position] = cost_of_row(row)
+            costs[position] = cost_of_row(row.tolist())
         except ValueError as error:
             line = case.line(field, position)
-            case.faults.append(Fault(element, field, str(error), position % count + 1, line))
+            add_fault(case.faults, Fault(element, field, str(error), position % count + 1, line))
     return [Costs.of(costs[count * block : count * (block + 1)]) for block in range(blocks)]
 
 

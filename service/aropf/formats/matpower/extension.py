@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from aropf.formats.limits import check_change_count, check_contingency_count
 from aropf.formats.matlab.values import is_cell
 from aropf.formats.matpower.case import Case
+from aropf.formats.pacing import paced
 from aropf.network.columns.costs import Costs
 from aropf.network.columns.table import Table, read_columns
 from aropf.network.faults import InputError
@@ -168,19 +170,22 @@ def _rows(element: str, kinds: dict[str, type], given: dict[str, Any]) -> list[d
     if faults:
         raise InputError(faults)
     cells = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in cells]
+    return [dict(zip(columns, row, strict=True)) for row in paced(cells)]
 
 
 def _contingencies(names: list[str], fields: dict[str, Any]) -> tuple[Contingency, ...]:
+    check_contingency_count(len(names))
     kinds = {"name": str, "is_empty": bool, "unreadable": str}
     rows = _rows("contingency", kinds, _columns(fields, "contingencies") | {"name": names})
-    for number, kind, id in Case(fields).matrix("contingency_members", 3)[:, :3].tolist():
+    members = Case(fields).matrix("contingency_members", 3)[:, :3]
+    check_change_count(len(members))
+    for number, kind, id in map(np.ndarray.tolist, paced(members)):
         is_whole = all(each.is_integer() for each in (number, kind, id))
         if not (is_whole and 1 <= number <= len(names) and 1 <= kind <= len(_MEMBERS)):
             raise ValueError("contingency_members has a row that is no number, kind and id")
         rows[int(number) - 1].setdefault(_MEMBERS[int(kind) - 1], []).append(int(id))
-    for action in _rows("action", _ACTION_COLUMNS, _columns(fields, "actions")):
+    for action in paced(_rows("action", _ACTION_COLUMNS, _columns(fields, "actions"))):
         if len(action) < len(_ACTION_COLUMNS) or not 1 <= action["contingency"] <= len(names):
             raise ValueError(f"actions needs {', '.join(_ACTION_COLUMNS)}, of a listed contingency")
         rows[action.pop("contingency") - 1].setdefault("actions", []).append(Action(**action))
-    return tuple(Contingency(**row) for row in rows)
+    return tuple(Contingency(**row) for row in paced(rows))

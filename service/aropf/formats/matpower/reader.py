@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats
-from aropf.formats.limits import refusal
+from aropf.compute.pause import checkpoint
+from aropf.formats.limits import check_element_count, refusal
 from aropf.formats.matlab.values import is_cell, is_empty
 from aropf.formats.matpower import extension, optional_fields
 from aropf.formats.matpower.case import Case
@@ -29,7 +30,7 @@ from aropf.formats.matpower.columns import (
 from aropf.formats.matpower.cost_rows import read_costs
 from aropf.formats.wording import in_line_order, listed, quoted
 from aropf.network.columns.table import MAX_ID
-from aropf.network.faults import Fault, refuse
+from aropf.network.faults import Fault, faults_at, refuse
 from aropf.network.model import FlowLimit, Network
 from aropf.network.validation import LARGEST_VALUE, network_faults, number_text
 
@@ -91,6 +92,8 @@ def _base_and_matrices(case: Case) -> tuple[float, dict[str, Floats]]:
     if "baseMVA" not in missing and base_mva.size != 1:
         case.fault("baseMVA", "must be one number")
     matrices = {each.field: case.matrix(each.field, each.required) for each in TABLE_SPECS}
+    for name, matrix in matrices.items():
+        check_element_count(len(matrix), matrix.shape[1], name)
     if _version(case, matrices["gen"]) == "1":
         # In version 1 the results begin where version 2 has curves, ramps and angle limits.
         for spec in (GEN, BRANCH):
@@ -120,6 +123,7 @@ def _version(case: Case, gen: Floats) -> str:
 
 
 def _table(case: Case, spec: TableSpec, columns: Columns, derived: dict[str, Any]) -> Any:
+    checkpoint()
     given = {name: columns[source] for source, name in spec.plain.items()} | derived
     for field in dataclasses.fields(spec.table):
         if field.metadata["kind"] is int and field.name in given:
@@ -269,13 +273,14 @@ def _status(case: Case, spec: TableSpec, status: Floats) -> Floats:
 def _require(
     case: Case, spec: TableSpec, field: str, values: Floats, good: Flags, expected: str
 ) -> None:
-    for row in np.flatnonzero(~good).tolist():
+    def fault(row: int) -> Fault:
         problem = f"must be {expected}, not {number_text(values[row])}"
         line = case.line(spec.field, row)
         if spec is BUS:
-            case.faults.append(Fault("bus", field, f"{problem} (row {row + 1})", line=line))
-        else:
-            case.faults.append(Fault(spec.table.ELEMENT, field, problem, row + 1, line))
+            return Fault("bus", field, f"{problem} (row {row + 1})", line=line)
+        return Fault(spec.table.ELEMENT, field, problem, row + 1, line)
+
+    case.faults += faults_at(~good, fault)
 
 
 def _located_faults(case: Case, network: Network) -> list[Fault]:

@@ -6,19 +6,16 @@ from collections.abc import Iterator
 from math import isnan, nan
 from typing import Any
 
-import numpy as np
-
 from aropf.formats.assembly.builder import Element, NetworkBuilder
 from aropf.formats.assembly.rows import Row
-from aropf.formats.limits import check_nesting, check_table_size, refusal
+from aropf.formats.json_text import checked_value_count
+from aropf.formats.limits import check_element_count, check_table_size, refusal
+from aropf.formats.pacing import paced
 from aropf.formats.wording import quoted
 from aropf.network.columns.table import MAX_ID
-from aropf.network.faults import Fault, refuse
+from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.model import FlowLimit
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{},"'))
-_DEPTH_STEP = np.zeros(256, dtype=np.int8)
-_DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
 _OTHER_JSON = "the only JSON that aropf reads is a network from pandapower.to_json"
 
 # In the text of a table that is written row by row, or column by column.
@@ -82,19 +79,12 @@ class Document:
         """Parses a value that is a text, since pandapower nests JSON inside JSON's strings."""
         if not isinstance(value, str):
             return value
-        self._check_limits(value)
+        self._values += checked_value_count(value)
+        check_table_size(0, self._values)
         try:
             return json.loads(value)
         except ValueError as error:
             raise refusal(f"{what} is not valid JSON, or is cut short: {error}") from None
-
-    def _check_limits(self, text: str) -> None:
-        plain = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
-        marks = np.frombuffer(plain.translate(None, _NOT_STRUCTURE), dtype=np.uint8)
-        marks = marks[~np.logical_xor.accumulate(marks == ord('"'))]
-        self._values += int(np.count_nonzero(marks != ord('"')))
-        check_table_size(0, self._values)
-        check_nesting(int(np.cumsum(_DEPTH_STEP[marks], dtype=np.int32).max(initial=0)))
 
     def _rows(self, table: str) -> Rows:
         if (entry := self._entries.get(table)) is None:
@@ -102,30 +92,34 @@ class Document:
         what = f"the table {quoted(table)}"
         frame = self.parsed(entry.get("_object"), what) if isinstance(entry, dict) else None
         try:
-            records = _records(frame)
+            records = _records(frame, quoted(table))
+        except InputError:
+            raise
         except (TypeError, ValueError, KeyError, AttributeError, OverflowError):
             raise refusal(f"{what} is not as pandapower.to_json writes it") from None
         rows: Rows = {}
         asked = {"in_service"}
-        for index, cells in records:
+        for index, cells in paced(records):
             row = Row(table, index, cells, self.faults, asked, cells.get("in_service") == 0)
             if rows.setdefault(index, row) is not row and not table.startswith("res_"):
                 row.fault("index", "appears more than once")
         return rows
 
 
-def _records(frame: Any) -> list[tuple[int, dict[str, Any]]]:
+def _records(frame: Any, table: str) -> list[tuple[int, dict[str, Any]]]:
     if "data" not in frame:
         # Early versions wrote a table column by column.
         by_index: dict[int, dict[str, Any]] = {}
         for column, values in frame.items():
-            for index, value in values.items():
+            check_element_count(max(len(by_index), len(values)), 1, table)
+            for index, value in paced(values.items()):
                 by_index.setdefault(int(index), {})[column] = _scalar(value)
         return sorted(by_index.items())
     columns = frame["columns"]
+    check_element_count(len(frame["index"]), len(columns), table)
     return [
         (int(index), dict(zip(columns, map(_scalar, cells), strict=True)))
-        for index, cells in zip(frame["index"], frame["data"], strict=True)
+        for index, cells in zip(paced(frame["index"]), frame["data"], strict=True)
     ]
 
 

@@ -10,6 +10,7 @@ from aropf.formats.assembly.builder import (
     island_labels,
     put_out_of_service,
 )
+from aropf.formats.pacing import paced
 from aropf.formats.pandapower import branches, costs, injections, loads, transformers
 from aropf.formats.pandapower.generators import Units, add_dc_line
 from aropf.formats.pandapower.net import NO_LOWER_LIMIT_PU, Net
@@ -29,7 +30,7 @@ def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
     units, taps, opened = Units(net), Taps(net), branches.open_ends(net)
 
     def each(table: str, add: Callable[..., None], *context: Any) -> None:
-        for row in net[table].values():
+        for row in paced(net[table].values()):
             row.is_idle |= net.is_cut_off(row)
             with row.computing():
                 add(net, row, *context)

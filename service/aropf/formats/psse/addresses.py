@@ -3,6 +3,7 @@
 from collections import defaultdict
 from itertools import islice
 
+from aropf.formats.pacing import paced
 from aropf.formats.wording import listed, quoted
 from aropf.network.model import Network
 
@@ -42,7 +43,7 @@ class Addresses:
             self._units[bus].add(row + 1, units.unit_ids[row])
         self._circuits: dict[int, dict[int, _Group]] = defaultdict(dict)
         ends = zip(branches.from_bus_ids.tolist(), branches.to_bus_ids.tolist(), strict=True)
-        for row, (one, other) in enumerate(ends):
+        for row, (one, other) in enumerate(paced(ends)):
             parallel = self._circuits[other][one] = self._circuits[one].setdefault(other, _Group())
             parallel.add(row + 1, branches.circuit_ids[row])
 

@@ -11,6 +11,7 @@ import numpy as np
 from aropf.formats.files import decode
 from aropf.formats.limits import check_count, refusal
 from aropf.formats.matpower.cost_rows import curve_through
+from aropf.formats.pacing import paced
 from aropf.formats.psse.addresses import Addresses
 from aropf.formats.psse.records.fields import Record, Records, fields
 from aropf.formats.psse.records.lines import Line, Lines, split_lines
@@ -127,7 +128,7 @@ def _generators(
 ) -> Iterator[tuple[int, Record]]:
     """Yields each record with its generator's row."""
     addresses, seen = Addresses(network), set()
-    for record in records[kind]:
+    for record in paced(records[kind]):
         try:
             row = addresses.generator(record["bus"], record[id]) - 1
         except ValueError as error:

@@ -1,7 +1,5 @@
 """A folder's tables of components, and the time series that stand in for their columns."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
@@ -10,9 +8,12 @@ from math import nan
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.pause import checkpoint
 from aropf.formats.assembly.rows import Row
+from aropf.formats.csv_text import csv_rows
 from aropf.formats.files import decode
-from aropf.formats.limits import check_table_size, refusal
+from aropf.formats.limits import check_element_count, check_table_size, refusal
+from aropf.formats.pacing import paced
 from aropf.formats.wording import faults_of, quoted
 from aropf.network.columns.table import MAX_ID
 from aropf.network.faults import Fault, refuse
@@ -41,10 +42,10 @@ class Folder:
         header, *rows = self._lines("network") or [[]]
         about = dict(zip(header, rows[0], strict=True)) if rows else {}
         self.settings = Row("network", "", about, self.faults)
-        header, *rows = self._lines("snapshots") or [[]]
+        header, *rows = self._lines("snapshots", are_elements=True) or [[]]
         if "scenario" in header or "scenarios.csv" in files:
             raise refusal("the network has scenarios: export one of them, from get_scenario")
-        self.snapshots = [dict(zip(header, row, strict=True)) for row in rows] or [{}]
+        self.snapshots = [dict(zip(header, row, strict=True)) for row in paced(rows)] or [{}]
         self.lone_buses, self.sum_row = self._lone_buses()
         self.bus_ids = _bus_ids(list(self["buses"]))
         self._bus_rows = {name: row for row, name in enumerate(self.bus_ids)}
@@ -55,12 +56,12 @@ class Folder:
 
     def __getitem__(self, table: str) -> Rows:
         if table not in self.parsed_tables:
-            header, *lines = _from_header(self._lines(table)) or [[]]
+            header, *lines = _from_header(self._lines(table, are_elements=True)) or [[]]
             rows = self.parsed_tables[table] = {}
-            header = [re.sub(r"[\s-]+", "_", column.lower()) for column in header]
+            header = [re.sub(r"[\s-]+", "_", column.lower()) for column in paced(header)]
             key = header.index("name") if "name" in header else 0
             asked = set(header[key : key + 1])
-            for cells in lines:
+            for cells in paced(lines):
                 values = dict(zip(header, cells, strict=True))
                 row = Row(table, cells[key], values, self.faults, asked)
                 if rows.setdefault(row.key, row) is not row:
@@ -82,7 +83,9 @@ class Folder:
 
     def bus_rows(self, table: str, column: str = "bus") -> Ints:
         if (table, column) not in self._ends:
-            names = (row.reference(column, self.bus_ids, "bus") for row in self[table].values())
+            names = (
+                row.reference(column, self.bus_ids, "bus") for row in paced(self[table].values())
+            )
             rows = [self._bus_rows.get(name, 0) for name in names]
             self._ends[table, column] = np.array(rows, dtype=int)
         return self._ends[table, column]
@@ -95,7 +98,7 @@ class Folder:
 
     def static(self, table: str, attribute: str, default: float) -> Floats:
         if (key := (table, attribute, repr(default))) not in self._columns:
-            values = [row.number(attribute, default) for row in self[table].values()]
+            values = [row.number(attribute, default) for row in paced(self[table].values())]
             self._columns[key] = np.array(values, dtype=float)
         return self._columns[key]
 
@@ -104,6 +107,7 @@ class Folder:
 
         An array as `default` takes the column's place.
         """
+        checkpoint()
         is_number = isinstance(default, int | float)
         values = np.array(self.static(table, attribute, default) if is_number else default)  # type: ignore[arg-type]
         if self.has_series(table, attribute):
@@ -169,7 +173,7 @@ class Folder:
         is_labelled = len(by_label) == len(lines) and by_label.keys() == set(labels)
         return [by_label[label] for label in labels] if is_labelled else lines
 
-    def _lines(self, name: str) -> list[list[str]]:
+    def _lines(self, name: str, are_elements: bool = False) -> list[list[str]]:
         if (content := self._files.get(f"{name}.csv")) is None:
             return []
         self._opened.add(name)
@@ -177,35 +181,32 @@ class Folder:
             text = decode(content)
             self._cells += text.count(",") + text.count("\n")
             check_table_size(text.count("\n"), self._cells)
+            check_element_count(text.count("\n") * are_elements, 1, name)
             return list(_even_lines(text))
 
 
 def _from_header(lines: list[list[str]]) -> list[list[str]]:
     """Returns a table of components without any title above the line that has "name"."""
-    named = (row for row, cells in enumerate(lines) if "name" in map(str.lower, cells))
+    named = (row for row, cells in enumerate(paced(lines)) if "name" in map(str.lower, cells))
     first = next(named, 0)
     return lines[first:] if first and lines[first][0].lower() == "name" else lines
 
 
 def _even_lines(text: str) -> Iterator[list[str]]:
-    reader = csv.reader(io.StringIO(text), strict=True)
     width = 0
-    try:
-        for cells in (each for each in reader if "".join(each).strip()):
-            if not width:
-                if len(cells) == 1 and re.search("[;\t|]", cells[0]):
-                    raise refusal(
-                        "the columns must be separated by commas, as PyPSA writes them", 1
-                    )
-                cells, width = [cell.strip() for cell in cells], len(cells)
-            if len(cells) < width or any(cells[width:]):
-                raise refusal(f"has {len(cells)} values, and the header {width}", reader.line_num)
-            yield [cell.strip() for cell in cells[:width]]
-    except csv.Error as error:
-        raise refusal(f"is not valid CSV: {error}", reader.line_num) from None
+    for line, cells in csv_rows(text, ",", strict=True):
+        if not "".join(cells).strip():
+            continue
+        if not width and len(cells) == 1 and re.search("[;\t|]", cells[0]):
+            raise refusal("the columns must be separated by commas, as PyPSA writes them", 1)
+        width = width or len(cells)
+        if len(cells) < width or any(cells[width:]):
+            raise refusal(f"has {len(cells)} values, and the header {width}", line)
+        yield [cell.strip() for cell in cells[:width]]
 
 
-def _numbers(cells: list[str], header: list[str]) -> list[float]:
+def _numbers(cells: list[str], header: list[str]) -> Floats:
+    checkpoint()
     numbers = []
     for name, cell in zip(header[1:], cells[1:], strict=True):
         try:
@@ -213,12 +214,12 @@ def _numbers(cells: list[str], header: list[str]) -> list[float]:
         except ValueError:
             place = f"{quoted(name)} at {quoted(cells[0])}"
             raise refusal(f"{place} must be a number, not {quoted(cell)}") from None
-    return numbers
+    return np.array(numbers)
 
 
 def _bus_ids(names: list[str]) -> dict[str, int]:
     """Returns the bus ids: the names if all are distinct positive numbers, or else the rows."""
-    numbers = [int(name) if re.fullmatch(r"\+?[0-9]{1,10}", name) else 0 for name in names]
+    numbers = [int(name) if re.fullmatch(r"\+?[0-9]{1,10}", name) else 0 for name in paced(names)]
     if not all(0 < each <= MAX_ID for each in numbers) or len(set(numbers)) < len(names):
         numbers = list(range(1, len(names) + 1))
     return dict(zip(names, numbers, strict=True))

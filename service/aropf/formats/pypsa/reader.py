@@ -7,6 +7,7 @@ import numpy as np
 
 from aropf.formats.assembly.builder import Element, NetworkBuilder
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import paced
 from aropf.formats.pypsa.branches import BRANCH_TABLES, add_branch
 from aropf.formats.pypsa.folder import Folder
 from aropf.formats.pypsa.operating_data import STORAGE_TABLES, Columns, OperatingData
@@ -47,7 +48,7 @@ def _buses_of(folder: Folder, table: str, column: str = "bus") -> list[int]:
 
 def _elements(folder: Folder, table: str, columns: Columns) -> Iterator[Element]:
     columns = columns | {"in_service": folder.active(table)}
-    for values in zip(*columns.values(), strict=True):
+    for values in paced(zip(*columns.values(), strict=True)):
         yield dict(zip(columns, values, strict=True))
 
 
@@ -128,7 +129,7 @@ def _warn_of_omissions(folder: Folder, builder: NetworkBuilder, operating: Opera
         )
     if folder.sum_row:
         builder.warnings.append(f"the last row of buses.csv, {quoted(folder.sum_row)}, is no bus")
-    for name in folder.lone_buses:
+    for name in paced(folder.lone_buses):
         builder.note("nothing is connected to these rows of buses.csv", quoted(name))
     if folder["global_constraints"]:
         builder.warnings.append("the global constraints are not modelled")
@@ -137,7 +138,7 @@ def _warn_of_omissions(folder: Folder, builder: NetworkBuilder, operating: Opera
             "build_year and lifetime are not modelled: all that is active is built"
         )
     for table in ("generators", "links", *BRANCH_TABLES):
-        for row in folder[table].values():
+        for row in paced(folder[table].values()):
             for flag, reading in _NOT_MODELLED.items():
                 if row.flag(flag):
                     builder.note(f"{flag} is not modelled, and these {reading}", row)

@@ -4,12 +4,15 @@ import re
 from collections.abc import Callable
 from math import isclose
 
+from aropf.compute.pause import checkpoint
+from aropf.formats.pacing import paced
 from aropf.formats.tables.names import plain, words
 from aropf.formats.tables.numbers import Numbers
-from aropf.formats.tables.sheet import Cell, Row, Sheet, read_sheet
+from aropf.formats.tables.rows import PackedRows
+from aropf.formats.tables.sheet import Cell, Row, Screen, Sheet, read_sheet
 from aropf.formats.wording import listed
 
-Rows = list[tuple[int, dict[str, Cell]]]
+Rows = PackedRows[tuple[int, dict[str, Cell]]]
 
 _UNIT = re.compile(
     r"(?<![a-z])(?:(?:[kmg]|kilo|mega|giga)?(?:wh?|watts?|var?)|p\.?u|deg|k[va]|eur|usd|gbp)"
@@ -32,24 +35,27 @@ class ColumnRoles:
         }
 
     def of(self, heading: str) -> str | None:
+        checkpoint()
         return self._of_heading.get("".join(words(heading)))
 
-    def read(self, content: bytes, required: tuple[str, ...]) -> tuple[Sheet, Rows]:
+    def read(
+        self, content: bytes, required: tuple[str, ...], screen: Screen | None = None
+    ) -> tuple[Sheet, Rows]:
         """Returns the sheet, and each row's line and cells by role. A missing column is empty."""
         sheet = read_sheet(
             content,
             lambda header: set(required) <= set(map(self.of, header)),
             f"the columns {listed(required)}",
+            screen,
         )
         columns: dict[str, int] = {}
         for column, heading in enumerate(sheet.header):
             if (role := self.of(heading)) and columns.setdefault(role, column) != column:
                 sheet.fault(sheet.header_line, column, f"is a second column for {role}")
         empty = dict.fromkeys(self._roles, "")
-        return sheet, [
-            (row.line, empty | {role: row.cells[column] for role, column in columns.items()})
-            for row in sheet.rows
-        ]
+        return sheet, sheet.rows.map(
+            lambda row: (row.line, empty | {role: row.cells[at] for role, at in columns.items()})
+        )
 
     def read_strictly(self, content: bytes, required: tuple[str, str]) -> tuple[Sheet, Rows]:
         """As `read`, where a column that was passed over would answer another question."""
@@ -83,7 +89,7 @@ def label(cell: Cell) -> str:
 
 def units_in(row: Row) -> list[str] | None:
     """Returns the row's units, or None if it is a row of values."""
-    cells = map(str, row.cells)
+    cells = map(str, paced(row.cells))
     units = ["" if _SAYS_NOTHING.fullmatch(cell) else cell.strip("()[]") for cell in cells]
     has_units = any(map(_UNIT.search, units)) or not any(units)
     return units if has_units and not any(map(_VALUE.match, units)) else None
@@ -93,7 +99,7 @@ def take_units(sheet: Sheet, is_key: Callable[[str], object]) -> None:
     """Moves the units into the headings, to be read or refused with them. Keys have no unit."""
     if len(sheet.rows) < 2 or not (units := units_in(sheet.rows[0])):
         return
-    del sheet.rows[0]
+    sheet.rows.pop(0)
     for column, (heading, unit) in enumerate(zip(sheet.header, units, strict=True)):
         is_news = not set(words(unit)) <= set(words(heading))
         if heading and is_news and not is_key(heading):

@@ -1,5 +1,6 @@
 """Hubs from a CSV or Excel table, one bus to a row."""
 
+from aropf.formats.pacing import paced
 from aropf.formats.tables.headings import ColumnRoles, label
 from aropf.formats.tables.names import ElementFinder, plain
 from aropf.formats.tables.numbers import Numbers
@@ -36,6 +37,8 @@ def read_hubs(file: tuple[str, bytes], network: Network) -> tuple[Hub, ...]:
             except ValueError as error:
                 sheet.fault(line, None, error)
         refuse(in_line_order(sheet.faults))
-        hubs = tuple(Hub(name, tuple(ids), tuple(weights)) for name, ids, weights in found.values())
+        hubs = tuple(
+            Hub(name, tuple(ids), tuple(weights)) for name, ids, weights in paced(found.values())
+        )
         refuse(hub_faults(network, hubs))
     return hubs

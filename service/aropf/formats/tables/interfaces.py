@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from aropf.formats.pacing import paced
 from aropf.formats.tables.headings import ColumnRoles, label
 from aropf.formats.tables.names import ElementFinder, plain
 from aropf.formats.tables.numbers import Numbers
@@ -47,7 +48,8 @@ def read_interfaces(file: tuple[str, bytes], network: Network) -> tuple[Interfac
                 sheet.fault(line, None, error)
         refuse(in_line_order(sheet.faults))
         interfaces = tuple(
-            Interface(each.name, tuple(each.branch_ids), **each.limits) for each in found.values()
+            Interface(each.name, tuple(each.branch_ids), **each.limits)
+            for each in paced(found.values())
         )
         refuse(interface_faults(network, interfaces))
     return interfaces

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from math import isfinite
 
+from aropf.formats.pacing import paced
 from aropf.formats.tables.sheet import Cell
 from aropf.formats.wording import quoted
 
@@ -31,7 +32,7 @@ class Numbers:
     """Reads the cells of one table. Every method raises `ValueError` with the cause."""
 
     def __init__(self, cells: Iterable[Cell], delimiter: str) -> None:
-        readings = (_readings(cell) for cell in cells if isinstance(cell, str))
+        readings = (_readings(cell) for cell in paced(cells) if isinstance(cell, str) and cell)
         self._shown = {mark for each in readings if len(each) == 1 for mark in each}
         self._usual = _MARK_OF_DELIMITER.get(delimiter, "")
 

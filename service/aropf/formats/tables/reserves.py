@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from aropf.compute.arrays import Ints
+from aropf.formats.pacing import paced
 from aropf.formats.tables.headings import ColumnRoles, label
 from aropf.formats.tables.names import ElementFinder, plain
 from aropf.formats.tables.numbers import Numbers
@@ -82,13 +83,13 @@ def with_reserves(network: Network, file: tuple[str, bytes]) -> Network:
             except ValueError as error:
                 sheet.fault(line, None, error)
         reserves, offers = [], _Offers(network)
-        for each in found.values():
+        for each in paced(found.values()):
             ids = tuple(row + 1 for row in each.members)
             reserves.append(
                 Reserve(each.name, generator_ids=ids, shortage=tuple(each.shortage), **each.values)
             )
             everyone = np.array([*each.members] or range(len(network.generators)), dtype=int)
-            for line, members, given in each.offers:
+            for line, members, given in paced(each.offers):
                 try:
                     offers.add(reserves[-1], everyone if members is None else members, given)
                 except ValueError as error:

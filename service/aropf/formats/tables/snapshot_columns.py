@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
+from aropf.compute.pause import checkpoint
+from aropf.formats.pacing import paced
 from aropf.formats.tables.headings import label, take_units
 from aropf.formats.tables.names import (
     PARTS,
@@ -65,6 +67,7 @@ def time_columns(header: list[str]) -> list[int]:
 
 def _time_words(heading: str) -> set[str]:
     """Returns the heading's words, if they are all about time."""
+    checkpoint()
     said = set(words(_UNIT_AT_END.sub("", heading)))
     return said if said <= _ABOUT_TIME else set()
 
@@ -90,11 +93,13 @@ class SnapshotColumns:
     def read_header(self, sheet: Sheet) -> None:
         take_units(sheet, _role)
         times = time_columns(sheet.header)
+        blank = {column for column, heading in enumerate(sheet.header) if not heading}
+        for row in sheet.rows if blank else ():
+            blank = {column for column in blank if row.cells[column] == ""}
         for column, heading in enumerate(sheet.header):
-            is_blank = not heading and all(row.cells[column] == "" for row in sheet.rows)
             # Such as the end of each interval, or a count of the steps beside their times.
             is_spare = _time_words(heading) and not self._element_in(heading)
-            if column in times or is_blank or is_spare or (column == 0 and not heading):
+            if column in times or column in blank or is_spare or (column == 0 and not heading):
                 continue
             if _label(heading) == "name":
                 self._names = column
@@ -104,7 +109,7 @@ class SnapshotColumns:
                 self._roles[role] = column
             elif role != "note" and _label(heading) != "name":
                 self.value_columns.append(column)
-        has_units = "unit" in self._roles or any(map(scales_in, sheet.header))
+        has_units = "unit" in self._roles or any(map(scales_in, paced(sheet.header)))
         if scales_in(sheet.title) - {1.0} and not has_units:
             problem = "the unit is ambiguous: the title names one, and headings with none mean MW"
             sheet.fault(sheet.header_line, None, f"{problem}. Put it in them, as in 2 (kW)")
@@ -164,6 +169,7 @@ class SnapshotColumns:
 
     def _element_in(self, heading: str) -> tuple[str, str] | None:
         """Returns the id or the name in a heading, and the words around it."""
+        checkpoint()
         plainest = self._id_or_bus_in(heading)
         part = plainest and _part_of(plainest[1])
         if part in ("loads", "buses"):

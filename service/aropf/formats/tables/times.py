@@ -10,6 +10,7 @@ from dateutil import parser, tz
 
 from aropf.compat import UTC
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import paced
 from aropf.formats.tables.names import words
 from aropf.formats.tables.sheet import Cell
 from aropf.formats.wording import listed, quoted
@@ -86,11 +87,11 @@ class Times:
         if order not in (None, *DATE_ORDERS):
             raise refusal(f"the date order must be one of {listed(DATE_ORDERS)}")
         texts = set(map(str, cells))
-        dates = [found for text in texts if (found := _SHORT_DATE.search(text))]
+        dates = [found for text in paced(texts) if (found := _SHORT_DATE.search(text))]
         # A count that starts low is one of steps, even where it reaches Excel's numbers for days.
-        numbers = (_number(text) for text in texts if _NUMBER.fullmatch(text))
+        numbers = (_number(text) for text in paced(texts) if _NUMBER.fullmatch(text))
         self._counts_steps = any(number < _EXCEL_DAYS.start for number in numbers)
-        self._shows_clock = any(map(_AFTER_MIDNIGHT.search, texts))
+        self._shows_clock = any(map(_AFTER_MIDNIGHT.search, paced(texts)))
         self._orders = [order] if order else _possible_orders(dates)
         self._zone = zone
 
@@ -171,7 +172,9 @@ def _possible_orders(dates: list[re.Match[str]]) -> list[str]:
     """Returns the orders under which most dates exist. With dots, day-first wins a tie."""
     separators = {found[2] for found in dates}
     orders = DATE_ORDERS if separators == {"-"} else DATE_ORDERS[:2]
-    fits = {order: sum(bool(_date_in_order(each, order)) for each in dates) for order in orders}
+    fits = {
+        order: sum(bool(_date_in_order(each, order)) for each in paced(dates)) for order in orders
+    }
     best = [order for order in orders if fits[order] == max(fits.values())]
     return best[:1] if separators == {"."} else best
 

@@ -7,11 +7,13 @@ from itertools import combinations
 from math import comb
 from typing import NamedTuple
 
+from aropf.compute.pause import checkpoint
 from aropf.formats import limits
 from aropf.formats.contingencies.con.elements import Elements
 from aropf.formats.contingencies.con.events import ENDS
 from aropf.formats.contingencies.con.subsystems import Subsystems
 from aropf.formats.contingencies.con.syntax import Statement, keyword
+from aropf.formats.pacing import paced
 
 ORDERS = ("SINGLE", "DOUBLE", "BUSDOUBLE", "PARALLEL")
 _ELEMENTS = {"BRANCH": "branch", "TIE": "branch", "UNIT": "generator", "BUS": "bus"}
@@ -50,15 +52,16 @@ class Rules:
         self._rule_count += 1
         if self._rule_count > limits.MAX_RULES:
             raise ValueError(f"there are more than the limit of {limits.MAX_RULES:,} rules")
+        checkpoint()
         groups = _groups(rule.verb, self._outages(rule))
         if rule.verb.endswith("DOUBLE"):
             count = sum(comb(len(group), 2) for group in groups)
             sets: Iterable[Sequence[Outage]] = (x for g in groups for x in combinations(g, 2))
         else:
             count, sets = len(groups), groups
-        limits.check_generated(self._count + count, "contingencies")
+        limits.check_contingency_count(self._count + count)
         self._count += count
-        for outages in map(tuple, sets):
+        for outages in map(tuple, paced(sets)):
             if outages not in self._made:
                 self._made.add(outages)
                 yield " + ".join(each.label for each in outages), outages
@@ -110,7 +113,7 @@ class Rules:
                     tuple(ids),
                     tuple(buses),
                 )
-                for ids, buses in self._whole_branches()
+                for ids, buses in paced(self._whole_branches())
             ],
         }
 
@@ -119,7 +122,7 @@ class Rules:
         branches, stars = self._elements.network.branches, self._elements.star_points
         wholes: dict[tuple[str, int], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
         ends = zip(branches.from_bus_ids.tolist(), branches.to_bus_ids.tolist(), strict=True)
-        for id, (one, other) in enumerate(ends, 1):
+        for id, (one, other) in enumerate(paced(ends), 1):
             if branches.in_service[id - 1] and one in self._live_kv and other in self._live_kv:
                 ids, buses = wholes[("star", other) if other in stars else ("branch", id)]
                 ids.append(id)
@@ -132,7 +135,7 @@ def _groups(order: str, outages: list[Outage]) -> list[list[Outage]]:
     if order == "SINGLE":
         return [[each] for each in outages]
     groups: dict[object, list[Outage]] = defaultdict(list)
-    for each in outages:
+    for each in paced(outages):
         shared = frozenset(each.buses if order == "PARALLEL" else ())
         for key in each.buses if order == "BUSDOUBLE" else [shared]:
             groups[key].append(each)

@@ -1,7 +1,7 @@
 """The words of a `.con` or `.sub` file, and the forms that its statements take."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -55,10 +55,14 @@ class Statement(NamedTuple):
         return ValueError(f"{quoted(' '.join(self.words))} is not supported")
 
 
-def statements(file: str, content: bytes) -> Iterator[Statement]:
-    text = decode(content)
-    limits.check_count(text.count("\n"), "lines")
-    for line, written in enumerate(text.split("\n"), 1):
+def checked_text(content: bytes) -> str:
+    """Returns a file's text, if its lines are within the limits."""
+    limits.check_lines(text := decode(content), are_records=True)
+    return text
+
+
+def statements(file: str, lines: Iterable[str], first: int = 1) -> Iterator[Statement]:
+    for line, written in enumerate(lines, first):
         found = _WORD.findall(written)
         words = [(one or two or bare).strip() for one, two, comment, bare in found if not comment]
         if words and words[0].upper() not in _WITHOUT_EFFECT and not words[0].startswith("#"):

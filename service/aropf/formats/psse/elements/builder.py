@@ -4,7 +4,9 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from aropf.compute.pause import checkpoint
 from aropf.formats.assembly.builder import USUAL_BASE_MVA, rebase
+from aropf.formats.pacing import paced
 from aropf.formats.psse.records.fields import Record, Records, is_off
 from aropf.formats.wording import in_line_order, listed
 from aropf.network.columns.table import Table
@@ -103,7 +105,7 @@ class PsseBuilder:
     def attached(self, kind: str, *ends: str) -> Iterator[Record]:
         """Yields the records whose buses exist. A minus sign only marks the metered end."""
         noun, known = self.records.kinds[kind]
-        for record in self.records[kind]:
+        for record in paced(self.records[kind]):
             absent = []
             for end in ends:
                 record[end] = abs(record[end])
@@ -149,10 +151,11 @@ class PsseBuilder:
 
 
 def _table(kind: type[Table], rows: list[Row]) -> Any:
+    checkpoint()
     given = set().union(*rows)
     return kind.from_columns(
         **{
-            field.name: [row.get(field.name, field.metadata["default"]) for row in rows]
+            field.name: [row.get(field.name, field.metadata["default"]) for row in paced(rows)]
             for field in dataclasses.fields(kind)
             if field.name in given
         }

@@ -2,6 +2,7 @@
 
 import math
 
+from aropf.formats.pacing import paced
 from aropf.formats.psse.elements.builder import PsseBuilder, Row
 from aropf.formats.psse.records.fields import Record
 
@@ -14,7 +15,7 @@ _ROUNDING_MVAR = 0.01
 
 
 def add_buses(builder: PsseBuilder) -> None:
-    for bus in builder.records["bus"]:
+    for bus in paced(builder.records["bus"]):
         id, kind = abs(bus["ibus"]), abs(bus["ide"])
         if bus["nvlo"] == bus["nvhi"] == 0:
             builder.note("voltage limits of 0 are taken as 0.9 to 1.1 pu, at", id)

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from aropf.compute.arrays import Complexes, Floats
+from aropf.formats.pacing import paced
 from aropf.formats.psse.elements.branches import add_branch, branch_row, ratings
 from aropf.formats.psse.elements.builder import PsseBuilder, Row
 from aropf.formats.psse.records.fields import Record
@@ -34,12 +35,12 @@ def add_transformers(builder: PsseBuilder, first_star: int) -> list[int]:
     tables = _correction_tables(builder.records["impcor"])
     attached = builder.attached("transformer", "ibus", "jbus", "kbus")
     units = [_Transformer(builder, record, tables) for record in attached]
-    units = [unit for unit in units if unit.is_valid()]
-    for unit in units:
+    units = [unit for unit in paced(units) if unit.is_valid()]
+    for unit in paced(units):
         if not unit.has_three_windings:
             unit.add_branch()
     stars = dict(enumerate((unit for unit in units if unit.has_three_windings), first_star))
-    for star, unit in stars.items():
+    for star, unit in paced(stars.items()):
         unit.add_star(star)
     return list(stars)
 

@@ -5,8 +5,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from aropf.formats.limits import check_element_count
+from aropf.formats.pacing import pacer
 from aropf.formats.psse.records.lines import number, unquoted, whole
-from aropf.network.faults import MAX_FAULTS, Fault, InputError, refuse
+from aropf.formats.wording import add_fault
+from aropf.network.faults import Fault, refuse
 
 # A record's values by name, and its "line".
 Record = dict[str, Any]
@@ -162,6 +165,7 @@ class Records:
     warnings: list[str] = field(default_factory=list)
     notes: dict[str, dict[object, None]] = field(default_factory=lambda: defaultdict(dict))
     _defaults: dict[str, Record] = field(default_factory=dict)
+    _pace: Callable[[], object] = field(default_factory=pacer)
 
     def __getitem__(self, kind: str) -> list[Record]:
         return self.tables[kind]
@@ -194,7 +198,9 @@ class Records:
             ]
         for line, name, problem in errors:
             self.reject(kind, record | {"line": line}, name, problem)
-        self.tables[kind].append(record)
+        (table := self.tables[kind]).append(record)
+        self._pace()
+        check_element_count(len(table), len(record), kind)
         return record
 
     def reject(self, kind: str, record: Record, name: str, problem: str) -> None:
@@ -213,9 +219,7 @@ class Records:
     def fault(self, kind: str, record: Record, name: str, problem: str) -> None:
         noun = self.kinds[kind][0] if kind in self.kinds else kind
         shown = record.get("name") or ""
-        self.faults.append(Fault(noun, name.upper(), problem, line=record["line"], name=shown))
-        if len(self.faults) >= MAX_FAULTS:
-            raise InputError([*self.faults[:-1], Fault("", "", "reading stopped here")])
+        add_fault(self.faults, Fault(noun, name.upper(), problem, line=record["line"], name=shown))
 
 
 def is_off(record: Record) -> bool:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from aropf.formats import limits
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import lines_of, paced
 from aropf.formats.wording import quoted
 
-_LONGEST_LINE = 10_000
 _FIELD = re.compile(r"""\s*(?:/.*|('[^']*(?:''[^']*)*'|"[^"]*"|[^\s,/]*)\s*,?)""")
 # PSS/E writes a name as it is, so a quote inside one shows only by what follows it.
 _FIELD_WITH_QUOTES = re.compile(r"""\s*(?:/.*|('.{0,80}?'(?=\s*(?:[,/]|$))|[^\s,/]*)\s*,?)""")
@@ -71,7 +71,7 @@ class Lines:
 
 def split_lines(text: str) -> list[str]:
     limits.check_count(text.count("\n"), "lines")
-    return text.split("\n")
+    return list(lines_of(text))
 
 
 def split_fields(text: str) -> list[str]:
@@ -124,10 +124,9 @@ def is_zero(field: str) -> bool:
 
 
 def _data_lines(texts: list[str], first: int) -> Iterator[Line]:
-    for position in range(first, len(texts)):
+    for position in paced(range(first, len(texts))):
         if (text := texts[position].strip()).startswith("@!"):
             continue
-        if len(text) > _LONGEST_LINE:
-            raise refusal(f"the line is longer than {_LONGEST_LINE:,} characters", position + 1)
+        limits.check_line(len(text), position + 1, is_record=True)
         if (fields := split_fields(text)) or text.startswith(","):
             yield Line(position + 1, fields, text)

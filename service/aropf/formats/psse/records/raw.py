@@ -1,9 +1,11 @@
 """A `.raw` file: a header, two titles, and sections that go by their order."""
 
 import re
+from collections import deque
 from collections.abc import Callable
 
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import paced
 from aropf.formats.psse.records.adjustments import join_adjustments
 from aropf.formats.psse.records.fields import Record, Records, check_header
 from aropf.formats.psse.records.header import TITLES, revision_of
@@ -61,7 +63,7 @@ def read_raw(text: str) -> Records:
 def _announced(texts: list[str], revision: int) -> list[str]:
     """Returns the sections that the comments name, or the revision's if those are disordered."""
     names = sections(revision)
-    found = (_ANNOUNCEMENT.match(text) for text in texts if "/" in text)
+    found = (_ANNOUNCEMENT.match(text) for text in paced(texts) if "/" in text)
     announced = ["bus"]
     for said in (each[1].upper() for each in found if each):
         kind = next((kind for kind, name in names.items() if re.fullmatch(name, said)), None)
@@ -146,7 +148,7 @@ class _Reader:
     def _pass_system_wide_data(self) -> None:
         first = self._lines.ahead
         if first and (first.ends_section() or not is_number(first.field(0))):
-            list(self._lines.section())
+            deque(self._lines.section(), maxlen=0)
 
     def _add(self, kind: str, *lines: Line, revision: int = 0, **given: object) -> Record:
         names = (field_order(revision) if revision else self._field_order)[kind]

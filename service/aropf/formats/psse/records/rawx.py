@@ -2,16 +2,14 @@
 
 import dataclasses
 import json
-import re
+from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
 from aropf.formats import limits
+from aropf.formats.json_text import checked_value_count
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import pacer
 from aropf.formats.psse.records.fields import KINDS, Records, check_header
-
-_TEXT = re.compile(r'"(?:[^"\\]+|\\.)*"?', re.DOTALL)
 
 
 def read_rawx(text: str) -> Records:
@@ -25,12 +23,14 @@ def read_rawx(text: str) -> Records:
             isinstance(table.get(part), list) for part in ("fields", "data")
         ):
             raise refusal(f"the table {kind} must have the lists `fields` and `data`")
+        limits.check_row_width(len(table["fields"]))
         names, rows = [str(name).lower() for name in table["fields"]], table["data"]
-        limits.check_count(len(rows), f"rows of {kind}")
         # A table of one record has it as its data, with no list around it.
-        for row in rows if all(isinstance(row, list) for row in rows) else [rows]:
+        rows = rows if all(isinstance(row, list) for row in rows) else [rows]
+        limits.check_element_count(len(rows), len(KINDS[kind][1]), kind)
+        for row in rows:
             earlier = len(records.faults)
-            records.add(kind, (None, names, list(map(_field, row))))
+            records.add(kind, (None, names, list(map(_field, row[: len(names)]))))
             records.faults[earlier:] = [
                 dataclasses.replace(fault, id=len(records[kind]))
                 for fault in records.faults[earlier:]
@@ -42,13 +42,17 @@ def read_rawx(text: str) -> Records:
 
 
 def _network(text: str) -> dict[str, Any]:
-    bare = np.frombuffer(_TEXT.sub("", text).encode(), dtype=np.uint8)
-    brackets = bare[np.isin(bare, list(b"[]{}"))]
-    limits.check_nesting(np.where(np.isin(brackets, list(b"[{")), 1, -1).cumsum().max(initial=0))
-    limits.check_array_size(int(np.count_nonzero(bare == ord(","))))
+    limits.check_array_size(checked_value_count(text))
+
+    @lru_cache(maxsize=1024)
+    def kept(number: str) -> str:
+        """Numbers stay as texts, to be read as a `.raw` file's are. Most repeat, and share one."""
+        pace()
+        return number
+
+    pace = pacer()
     try:
-        # Numbers stay as texts, to be read as those of a `.raw` file are.
-        content = json.loads(text, strict=False, parse_float=str, parse_int=str)
+        content = json.loads(text, strict=False, parse_float=kept, parse_int=kept)
     except json.JSONDecodeError as error:
         raise refusal(f"the file is not whole JSON: {error.msg}", error.lineno) from None
     if not isinstance(content, dict) or not isinstance(content.get("network"), dict):
