@@ -85,7 +85,7 @@ def test_a_dc_line_of_an_aux_file_is_an_omission():
 @pytest.mark.parametrize(("state", "misread_mw"), [(False, 0), (True, 0), (True, 9)])
 def test_a_pwb_file_stands_or_falls_by_its_state(state, misread_mw, solved, monkeypatch):
     """Only PowerWorld writes the format, so powerio's reading of one is put in its place."""
-    tables, _ = powerworld._parsed(AUX.read_bytes(), "powerworld", ".aux")
+    tables, _ = powerworld._parsed(AUX.read_bytes(), ".aux")
     if state:
         case = parsed(solved)
         for records, table, keys in (

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from math import copysign, inf, isnan
 from typing import NamedTuple
 
+from aropf.compute.pause import checkpoint
 from aropf.formats.assembly.builder import USUAL_BASE_MVA, NetworkBuilder
 from aropf.formats.cgmes.powsybl import Record, Tables
 from aropf.formats.cgmes.topology import FileTopology, Node
+from aropf.formats.pacing import paced
 
 # The tables of equipment, and what their columns' names have for each terminal.
 SIDES = {
@@ -61,6 +63,7 @@ class Model:
         return {record["id"]: record for record in self.tables[table]}
 
     def ordered(self, table: str) -> list[Record]:
+        checkpoint()
         return sorted(self.tables[table], key=lambda record: self.topology.rank(record["id"]))
 
     def name(self, record: Record) -> str:
@@ -126,7 +129,7 @@ class Model:
         for unit in self.ordered("3_windings_transformers"):
             name = f"{self.name(unit)} star point"
             self.star_points[unit["id"]] = self.builder.add_bus(names=name, **_STAR_POINT)
-        for terminal, node_key, group, level in sorted(locations):
+        for terminal, node_key, group, level in paced(sorted(locations)):
             is_loose = not group or (sizes[group] == 1 and (node_key, group) not in parts)
             if is_loose and node_key in self.node_buses:
                 self.terminals[terminal] = Terminal(self.node_buses[node_key], False)
@@ -144,7 +147,7 @@ class Model:
     def _terminal_locations(self) -> Iterator[tuple[tuple[str, str], str, str, str]]:
         """Yields each terminal, its node, PowSyBl's bus if connected, and its voltage level."""
         for table, sides in SIDES.items():
-            for record in self.tables[table]:
+            for record in paced(self.tables[table]):
                 for side in sides:
                     alias = self._aliases.get((record["id"], f"CGMES.Terminal{side or 1}"))
                     node = self.topology.terminals.get(record.get("CGMES.Terminal") or alias or "")

@@ -1,21 +1,24 @@
 """PowSyBl's tables of a file, from a process that ends at the limits of time and memory."""
 
 import json
-import os
-import subprocess
+import re
 import sys
-import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from aropf.formats import limits
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import paced
+from aropf.formats.process import run_script
 
 Record = dict[str, Any]
 Tables = dict[str, list[Record]]
 
 _SHOWN_CHARACTERS = 300
+_OUT_OF_MEMORY = re.compile(rb"OutOfMemory|MemoryError|heap size exceeded|out of memory")
+# Of address space: what the process takes beside its heap, and the least for a file of some size.
+_OWN_MEBIBYTES, _LEAST_MEBIBYTES, _BYTES_PER_BYTE = 512, 768, 7
 
 
 def read_tables(name: str, content: bytes) -> Tables:
@@ -30,34 +33,44 @@ def read_tables(name: str, content: bytes) -> Tables:
         message = " ".join(answer["error"].split())[:_SHOWN_CHARACTERS]
         raise refusal(f"PowSyBl cannot read the file: {message}")
     return {
-        table: [dict(zip(frame["columns"], row, strict=True)) for row in frame["data"]]
+        table: [dict(zip(frame["columns"], row, strict=True)) for row in paced(frame["data"])]
         for table, frame in answer.items()
     }
 
 
+def check_address_space(size: int) -> None:
+    """Refuses a file of this size where PowSyBl would fail, or collect garbage for minutes."""
+    needed = _LEAST_MEBIBYTES + _BYTES_PER_BYTE * size // limits.MEBIBYTE
+    if (space := _address_space()) is not None and space < needed:
+        raise refusal(f"{_limited(space)}, and reading this file needs {needed:,} MiB")
+
+
 def _answer(name: str, content: bytes) -> dict[str, Any]:
-    seconds, mebibytes = limits.MAX_READING_SECONDS, limits.MAX_READING_BYTES // limits.MEBIBYTE
-    script = str(Path(__file__).with_name("worker.py"))
-    environment = os.environ | {
-        "GRAALVM_OPTIONS": f"-Xmx{mebibytes}m",
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(path) for path in sys.path if path),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            done = subprocess.run(
-                [sys.executable, script, name, str(2 * seconds)],
-                input=content,
-                capture_output=True,
-                timeout=seconds,
-                cwd=folder,
-                env=environment,
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
-            raise refusal(f"reading the file took longer than the limit of {seconds:g} s") from None
-    if b"OutOfMemory" in done.stderr or b"heap size exceeded" in done.stdout[:_SHOWN_CHARACTERS]:
-        raise refusal(f"reading the file took more than the limit of {mebibytes} MiB of memory")
+    check_address_space(len(content))
+    heap, cause = limits.MAX_READING_BYTES // limits.MEBIBYTE, ""
+    # PowSyBl reserves its whole heap as it starts. As much again is left for its tables.
+    if (space := _address_space()) is not None and space < _OWN_MEBIBYTES + 2 * heap:
+        heap, cause = (space - _OWN_MEBIBYTES) // 2, f", as {_limited(space)}"
+    script, seconds = str(Path(__file__).with_name("worker.py")), 2 * limits.MAX_READING_SECONDS
+    done = run_script([script, name, str(seconds)], content, GRAALVM_OPTIONS=f"-Xmx{heap}m")
+    if _OUT_OF_MEMORY.search(done.stderr + done.stdout[:_SHOWN_CHARACTERS]):
+        raise refusal(f"reading the file took more than the limit of {heap} MiB of memory{cause}")
     if done.returncode:
         last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        return {"error": f"its process ended with status {done.returncode}. {last}"}
+        hint = cause and f", perhaps{cause[1:]}"
+        return {"error": f"its process ended with status {done.returncode}{hint}. {last}"}
     return json.loads(done.stdout)
+
+
+def _limited(mebibytes: int) -> str:
+    return f"the address space is limited to {mebibytes:,} MiB (ulimit -v)"
+
+
+def _address_space() -> int | None:
+    """Returns the limit in MiB that the process will inherit, if there is one."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return None if limit == resource.RLIM_INFINITY else limit // limits.MEBIBYTE

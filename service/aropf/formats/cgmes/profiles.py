@@ -9,8 +9,10 @@ from math import isfinite, nan
 from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
+from aropf.compute.pause import checkpoint
 from aropf.formats.files import decode
-from aropf.formats.limits import check_nesting, refusal
+from aropf.formats.limits import MAX_LINE_CHARACTERS, check_nesting, refusal
+from aropf.formats.pacing import paced
 from aropf.formats.wording import faults_of, quoted
 
 _RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
@@ -29,7 +31,8 @@ _KEPT |= UNREAD
 _KEPT |= {"bch", "b", "initialP", "minOperatingP", "type", "gPerSection", "nomU", "normalSections"}
 _KEPT |= {"ltcFlag", "neutralU", "normalStep", "neutralStep", "lowStep", "highStep"}
 _KEPT |= {"stepVoltageIncrement"}
-_VALUE = re.compile(rb">([^<>]+)</")
+_PADDED_VALUE = re.compile(rb">(?=\s|[^<>]*\s</)([^<>]+)</")
+_BYTES_IN_A_STEP = 2**16
 
 
 @dataclass(slots=True)
@@ -62,7 +65,7 @@ class Profiles:
         for name in sorted(files):
             with faults_of(quoted(name)):
                 self._read(name, files[name])
-        for id, entry in self.objects.items():
+        for id, entry in paced(self.objects.items()):
             if entry.profile:
                 self._kinds[entry.kind][id] = entry
         if not self.of("Terminal"):
@@ -91,13 +94,13 @@ class Profiles:
         encoded = f'<?xml version="1.0" encoding="UTF-8"?>{text}'.encode()
         scan = _Scan(self, name)
         try:
-            scan.parser.Parse(encoded, True)
+            scan.parse(encoded)
         except expat.ExpatError as error:
             problem = f"is not valid XML, or is cut short: {expat.ErrorString(error.code)}"
             raise refusal(problem, error.lineno) from None
         if scan.is_padded:
             # To PowSyBl, " true " is false.
-            encoded = _VALUE.sub(lambda found: b">%b</" % (found[1].strip() or found[1]), encoded)
+            encoded = _PADDED_VALUE.sub(_stripped, encoded)
         if scan.is_rdf:
             self._texts[name] = encoded
 
@@ -131,6 +134,17 @@ class _Scan:
         self.parser.CharacterDataHandler = self._text.append
         self.parser.StartDoctypeDeclHandler = self._refuse_doctype
 
+    def parse(self, content: bytes) -> None:
+        parser = self.parser
+        for start in range(0, len(content), _BYTES_IN_A_STEP):
+            checkpoint()
+            # What the parser holds back is one tag, whose attributes it would make all at once.
+            if start - parser.CurrentByteIndex > MAX_LINE_CHARACTERS:
+                problem = f"a tag is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+                raise refusal(problem, parser.CurrentLineNumber)
+            parser.Parse(content[start : start + _BYTES_IN_A_STEP], False)
+        parser.Parse(b"", True)
+
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth += 1
         self._text.clear()
@@ -160,6 +174,11 @@ class _Scan:
     def _refuse_doctype(self, *_: object) -> None:
         # Its entities could name other files, or grow without bound.
         raise refusal("has a DOCTYPE, which CGMES does not allow", self.parser.CurrentLineNumber)
+
+
+def _stripped(found: re.Match[bytes]) -> bytes:
+    checkpoint()
+    return b">%b</" % (found[1].strip() or found[1])
 
 
 def _bare(id: str) -> str:

@@ -13,7 +13,7 @@ from aropf.formats.cgmes.branches import BranchAdder, repair_boundary_lines
 from aropf.formats.cgmes.dc_lines import add_dc_lines
 from aropf.formats.cgmes.loads import add_loads
 from aropf.formats.cgmes.model import Model
-from aropf.formats.cgmes.powsybl import Tables, read_tables
+from aropf.formats.cgmes.powsybl import Tables, check_address_space, read_tables
 from aropf.formats.cgmes.profiles import Profiles
 from aropf.formats.cgmes.topology import FileTopology, cgmes_topology
 from aropf.formats.cgmes.ucte import read_records
@@ -32,6 +32,7 @@ from aropf.network.model import Buses, FlowLimit, Network
 
 
 def read_cgmes(files: Mapping[str, bytes], flow_limit: FlowLimit | None = None) -> Network:
+    check_address_space(sum(map(len, files.values())))
     profiles = Profiles(files)
     topology = cgmes_topology(profiles)
     tables = read_tables("case.zip", archives.pack(profiles.texts()))

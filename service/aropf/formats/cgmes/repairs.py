@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from xml.sax.saxutils import escape, quoteattr
 
 from aropf.formats.cgmes.profiles import Entry, Profiles
+from aropf.formats.pacing import paced
 from aropf.formats.wording import listed, quoted
 
 # The property that names each kind of object's container, and the container's kind.
@@ -32,7 +33,7 @@ def repair(profiles: Profiles) -> list[str]:
     absent = list(_add_containers(profiles))
     _add_base_voltages(profiles)
     stepless = []
-    for id, entry in profiles.objects.items():
+    for id, entry in paced(profiles.objects.items()):
         if not entry.profile or entry.kind.endswith(_NO_EQUIPMENT):
             continue
         defaults = {
@@ -63,7 +64,7 @@ def _add_containers(profiles: Profiles) -> Iterator[str]:
     """Supplies regions and substations, and yields those that were referred to."""
     stubs: dict[str, dict[str, Entry]] = defaultdict(dict)
     for kind, (name, container_kind) in _CONTAINERS.items():
-        for id, entry in (profiles.of(kind) | stubs[kind]).items():
+        for id, entry in paced((profiles.of(kind) | stubs[kind]).items()):
             if entry[name] in profiles.of(container_kind) or entry[name] in stubs[container_kind]:
                 continue
             container = entry[name] or f"{id}-{name}"

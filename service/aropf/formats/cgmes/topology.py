@@ -11,6 +11,7 @@ from aropf.formats.cgmes.profiles import Entry, Profiles
 from aropf.formats.cgmes.repairs import repair
 from aropf.formats.cgmes.unread import unread_warnings
 from aropf.formats.limits import refusal
+from aropf.formats.pacing import paced, pacer
 from aropf.formats.wording import quoted
 from aropf.network.faults import Fault, refuse
 
@@ -103,7 +104,10 @@ def cgmes_topology(profiles: Profiles) -> FileTopology:
     }
     joined = _joined_nodes(profiles, [terminals[id] for id, closed in switches.items() if closed])
 
+    pace = pacer()
+
     def node_at(terminal: Entry) -> str:
+        pace()
         point = terminal["ConnectivityNode"]
         return terminal["TopologicalNode"] or joined.get(point, point)
 
@@ -138,7 +142,7 @@ def cgmes_topology(profiles: Profiles) -> FileTopology:
     topology.references = [island["AngleRefTopologicalNode"] for island in islands]
     _add_powers(profiles, topology, terminals, switches)
     topology.warnings += unread_warnings(profiles, switches)
-    for id, entry in profiles.objects.items():
+    for id, entry in paced(profiles.objects.items()):
         if entry["LoadResponse"] in profiles.objects:
             topology.responses[id] = profiles.objects[entry["LoadResponse"]]
     for id, entry in profiles.of("EquivalentInjection").items():
@@ -214,7 +218,7 @@ def _add_powers(
         profiles.objects.get(flow["Terminal"], _NOTHING)["ConductingEquipment"]: flow
         for flow in profiles.of("SvPowerFlow").values()
     }
-    for id, ends in terminals.items():
+    for id, ends in paced(terminals.items()):
         entry = profiles.objects.get(id, _NOTHING)
         source = flows.get(id, entry)
         power = complex(source.number("p", 0), source.number("q", 0))

@@ -5,7 +5,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from aropf.formats.cgmes.topology import FileTopology, Node, Switch
-from aropf.formats.limits import check_count, refusal
+from aropf.formats.limits import check_element_count, check_lines, refusal
+from aropf.formats.pacing import lines_of, paced
 from aropf.formats.wording import listed, quoted
 
 # The seventh character of a node's code.
@@ -44,15 +45,16 @@ class _Record(NamedTuple):
 
 def read_records(text: str) -> tuple[FileTopology, str]:
     """Returns the file's topology, and the text for PowSyBl that has its ids."""
-    check_count(text.count("\n"), "lines")
+    check_lines(text, are_records=True)
+    check_element_count(text.count("\n"), 1, "of records")
     records, block = [], ""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(lines_of(text), 1):
         if heading := _BLOCK.match(line):
             block = heading[1]
         if line.strip():
             records.append(_Record("" if heading else block, line, number))
     reader = _Reader(_inner_codes(records))
-    lines = [reader.add(record) for record in records]
+    lines = [reader.add(record) for record in paced(records)]
     return reader.finished(), "\n".join(lines) + "\n"
 
 
@@ -61,9 +63,9 @@ def _inner_codes(records: list[_Record]) -> dict[str, str]:
 
     To PowSyBl an X-node ends one line, or is the bare middle of a tie line.
     """
-    nodes = {each.text[:8]: each for each in records if each.block.startswith("Z")}
+    nodes = {each.text[:8]: each for each in paced(records) if each.block.startswith("Z")}
     attached: dict[str, list[tuple[_Record, str]]] = defaultdict(list)
-    for each in records:
+    for each in paced(records):
         if each.block in _IMPEDANCE:
             for near, far in each.ends, each.ends[::-1]:
                 attached[near].append((each, far[:1]))

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 
 from aropf.formats.cgmes.profiles import UNREAD, Entry, Profiles
+from aropf.formats.pacing import paced
 from aropf.formats.wording import listed, quoted
 
 _CLASSES = {f"{kind}Contingency" for kind in ("", "Ordinary", "Exceptional", "OutOfRange")}
@@ -12,7 +13,7 @@ _CLASSES |= {"VoltageAngleLimit", "RemedialActionScheme", "RegulationSchedule"}
 
 def unread_warnings(profiles: Profiles, switches: Container[str]) -> Iterator[str]:
     found: dict[str, list[str]] = defaultdict(list)
-    for id, entry in profiles.objects.items():
+    for id, entry in paced(profiles.objects.items()):
         label = quoted(entry["name"] or id)
         for name in UNREAD & entry.values.keys():
             if entry.number(name, 0):

@@ -3,7 +3,9 @@
 import dataclasses
 import json
 import re
+import sys
 from collections import defaultdict
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -11,10 +13,12 @@ import numpy as np
 from aropf.formats.assembly.branches import Pi
 from aropf.formats.assembly.builder import USUAL_BASE_MVA, Element, NetworkBuilder
 from aropf.formats.files import decode
-from aropf.formats.limits import refusal
+from aropf.formats.limits import check_lines, refusal
 from aropf.formats.matpower.cost_rows import cost_of_row
-from aropf.formats.powerworld import fields
+from aropf.formats.pacing import paced, pacer
+from aropf.formats.powerworld import fields, worker
 from aropf.formats.powerworld.sections import Row, read_sections
+from aropf.formats.process import run_script
 from aropf.formats.solved_state import Outcome, has_state, mismatch, outcome_of, with_state_check
 from aropf.formats.wording import listed, omission, quoted
 from aropf.network.columns.costs import Cost
@@ -23,6 +27,9 @@ from aropf.network.model import COUPLER_REACTANCE_PU, FlowLimit, Network
 
 SUFFIXES = (".aux", ".pwb")
 
+_SHOWN_CHARACTERS = 300
+# powerio reads this much in about the time that a process takes to start.
+_MOST_BYTES_IN_PROCESS = 500_000
 _ADVICE = "save the case from PowerWorld as .aux or .raw"
 _UNREAD_SECTION = re.compile(r"PowerWorld \.aux DATA (\S+) has \d+ row")
 _CARRIES_POWER = re.compile(r"DCTransmissionLine|VSCDCLine|MTDCRecord|LineShunt", re.IGNORECASE)
@@ -42,11 +49,11 @@ Record = dict[str, Any]
 def read_powerworld(suffix: str, content: bytes, flow_limit: FlowLimit | None) -> Network:
     limit = flow_limit or FlowLimit.APPARENT_POWER
     if suffix == ".pwb":
-        tables, messages = _parsed(content, "pwb", suffix)
+        tables, messages = _parsed(content, suffix)
         return _verified_pwb(with_state_check(_network(tables, defaultdict(list), messages, limit)))
-    text = decode(content)
-    tables, messages = _parsed(text.encode(), "powerworld", suffix)
+    check_lines(text := decode(content))
     rows = read_sections(text)
+    tables, messages = _parsed(text.encode(), suffix)
     for table, kind in _OBJECTS.items():
         if len(rows[kind]) != len(tables[table]):
             messages.append(f"only the basic fields of the {kind.title()} rows were read")
@@ -84,22 +91,35 @@ def _omission(network: Network, sections: list[str]) -> str:
     return omission(what, abs(lacking.real).max(), abs(lacking.imag).max())
 
 
-def _parsed(content: bytes, powerio_format: str, suffix: str) -> tuple[dict[str, Any], list[str]]:
-    """Returns powerio's tables of records, and its warnings. Given bytes, it opens no file."""
-    try:
-        import powerio
-    except ImportError:
+def _parsed(content: bytes, suffix: str) -> tuple[dict[str, Any], list[str]]:
+    """Returns powerio's tables of records, and its warnings."""
+    if sys.modules.get("powerio", ...) is None or find_spec("powerio") is None:
         raise refusal(
             "reading this format needs powerio: install aropf with its `formats` extra, "
             "or run `pip install powerio`"
-        ) from None
-    try:
-        module = powerio.parse(content, format=powerio_format, name=f"case{suffix}")
-        tables = json.loads(powerio.serialize(module).artifacts[0].text)["value"]["data"]
-    except powerio.PowerIOError as error:
-        advice = f"; {_ADVICE}" if suffix == ".pwb" else ""
-        raise refusal(re.sub(r"^[A-Z_.]+: ", "", str(error)) + advice) from None
-    return tables, [each.message for each in module.diagnostics]
+        )
+    pace = pacer()
+
+    def kept(record: Record) -> Record:
+        pace()
+        return record
+
+    answer = json.loads(_answer(content, suffix), object_hook=kept)
+    if "error" in answer:
+        problem = re.sub(r"^[A-Z_.]+: ", "", answer["error"])[:_SHOWN_CHARACTERS]
+        raise refusal(problem + (f"; {_ADVICE}" if suffix == ".pwb" else ""))
+    return answer["case"]["value"]["data"], answer["warnings"]
+
+
+def _answer(content: bytes, suffix: str) -> str:
+    """powerio holds the interpreter lock, and aborts its process if it runs out of memory."""
+    if len(content) <= _MOST_BYTES_IN_PROCESS:
+        return worker.answer(content, suffix)
+    done = run_script([worker.__file__, suffix], content)
+    if done.returncode:
+        first = quoted(done.stderr.decode(errors="replace").partition("\n")[0])
+        raise refusal(f"powerio's process ended with status {done.returncode}: {first}")
+    return done.stdout.decode()
 
 
 def _network(
@@ -133,7 +153,7 @@ def _network(
     _add_devices(builder, tables)
     builder.generators += [
         _columns(unit, _GENERATOR_KEYS) | {"names": name(unit), "costs": _cost(unit.get("cost"))}
-        for unit in tables["generators"]
+        for unit in paced(tables["generators"])
     ]
     fields.voltage_controls(builder, [unit["row"] for unit in tables["generators"]])
     shunts = fields.line_shunts(sections)

@@ -1,15 +1,21 @@
 """The rows of an `.aux` file's DATA sections, for the fields that powerio passes over."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from math import isfinite
 
+from aropf.compat import possessive_re as re
+from aropf.formats.limits import check_element_count
+from aropf.formats.pacing import lines_of
+
 _HEADER = re.compile(
-    r"\s*(?:DATA\s*\w*\s*\(\s*(\w+)\s*,\s*\[([^]]*)\]([^)]*)|(\w+)\s*\w*\s*\(([^)]*))\)", re.I
+    r"\s*+(?:DATA\s*+\w*+\s*+\(\s*+(\w++)\s*+,\s*+\[([^]]*+)\]([^)]*+)"
+    r"|(\w++)\s*+\w*+\s*+\(([^)]*+))\)",
+    re.I,
 )
-_CODE = re.compile(r'(?:"[^"]*"?|[^"/]+|/(?!/))*')
-_SPACED, _COMMAS = re.compile(r'(?:"[^"]*"?|[^\s"]+)+'), re.compile(r'(?:^|,)((?:"[^"]*"|[^,"])*)')
+_CODE = re.compile(r'(?:"[^"]*"?|[^"/]+|/(?!/))*+')
+_SPACED = re.compile(r'(?:"[^"]*"?|[^\s"]+)++')
+_COMMAS = re.compile(r'(?:^|,)((?:"[^"]*"|[^,"])*+)')
 # Simulator 19 renamed most fields, so each has its names from before and after.
 _BUS = "BusNum BusNumFrom Number BusName_NomVolt"
 _BRANCH = _BUS, "BusNum:1 BusNumTo BusName_NomVolt:1", "LineCircuit Circuit"
@@ -52,6 +58,7 @@ def read_sections(text: str) -> dict[str, list[Row]]:
         table = objects["branch" if kind == "transformer" else kind]
         if kind != "transformer" or key in table:
             table.setdefault(key if any(key) else place, Row()).update(row)
+            check_element_count(len(table), 1, kind)
     return defaultdict(list, {kind: list(rows.values()) for kind, rows in objects.items()})
 
 
@@ -59,7 +66,7 @@ def _rows(text: str) -> Iterator[tuple[str, int, Row]]:
     """Yields each row of the types that are read, with its type and its place in its section."""
     heading, values = list[str](), list[str]()
     kind, fields, has_commas, place, is_inside, is_subdata = "", list[str](), False, 0, False, False
-    for whole in text.split("\n"):
+    for whole in lines_of(text):
         line = _CODE.findall(whole)[0].strip() if "//" in whole else whole.strip()
         if is_subdata or line.upper().startswith("<SUBDATA"):
             is_subdata = not line.upper().startswith("</SUBDATA")
