@@ -121,7 +121,8 @@ class Metrics:
         strategies = [phase.strategy for phase in solution.phases if phase.strategy]
         is_only_insecure = bool(report and report.rounds and not solution.violations)
         with self._lock:
-            self._add_feed(key)
+            self._add_feed(key).answer = answer.time
+            self._gauges.note(key, answer.changes)
             self._duration.labels(*key).observe(solution.solve_seconds)
             self._iterations.labels(*key).observe(solution.iterations)
             self._solves.labels(*key, reason, _STARTS[solution.warm_started]).inc()
@@ -136,7 +137,6 @@ class Metrics:
             self._not_stored.labels(*key).set(not is_stored)
             if report:
                 self._checks.labels(*key, report.verdict).inc()
-        self.note_gauges(key, answer.time, answer.changes)
         if reason in OPTIMA:
             self.note_success(key, answer.time, solution.objective_per_hour)
 
@@ -145,14 +145,14 @@ class Metrics:
         return (answer_time or 0) > self._feeds.get(key, _Times()).answer
 
     def note_gauges(self, key: FeedKey, answer_time: float, columns: Mapping[Any, Any]) -> None:
-        """Sets the gauges of an answer, perhaps from before a restart or from another replica."""
+        """Sets the gauges of an answer from before a restart, or from another replica."""
         with self._lock:
             if answer_time > (times := self._add_feed(key)).answer:
                 times.answer = answer_time
                 self._gauges.note(key, columns)
 
     def note_success(self, key: FeedKey, finish_time: float, objective: float) -> None:
-        """Likewise for an optimal answer."""
+        """Records an optimal answer, which may be one of those."""
         with self._lock:
             if finish_time > (times := self._add_feed(key)).success:
                 times.success = finish_time

@@ -58,7 +58,12 @@ class Registrar:
         """Registers the network, and returns the serialized response."""
         key = request_key(request)
         present = self.store.registration(request.network_id)
-        if present and present.request_key == key and not present.is_damaged:
+        # The stored request may be an earlier client's reading, which `replace` would go back to.
+        if (
+            present
+            and present.request_key == key
+            and not (present.is_damaged or (request.replace and present.former_fingerprint))
+        ):
             return _response(present)
         job = Job("RegisterNetwork", request.network_id, detail=_detail(request, call))
         with (
