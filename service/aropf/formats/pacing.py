@@ -1,7 +1,7 @@
 """Goes through rows and lines with checkpoints, so that a caller's deadline can end a reading."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from typing import TypeVar
 
 from aropf.compute.pause import checkpoint
@@ -14,10 +14,14 @@ CHARACTERS_IN_A_STEP = 8192
 
 
 def paced(items: Iterable[Item]) -> Iterator[Item]:
-    for count, item in enumerate(items, 1):
-        if not count % ITEMS_IN_A_STEP:
+    return chain.from_iterable(_steps(iter(items)))
+
+
+def _steps(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
+    for count, first in enumerate(items):
+        if count:
             checkpoint()
-        yield item
+        yield chain([first], islice(items, ITEMS_IN_A_STEP - 1))
 
 
 def pacer() -> Callable[[], object]:

@@ -83,11 +83,11 @@ class Scanner:
                 break
             if values:
                 add_row(values, self._line)
-                if width not in (0, len(values)) and not as_symbols:
-                    self._count_symbols(_SYMBOLS_IN_AN_UNEVEN_ROW)
-                width = len(values)
             if as_symbols:
                 self._count_symbols(len(values))
+            elif len(values) != width and values:
+                self._count_symbols(_SYMBOLS_IN_AN_UNEVEN_ROW if width else 0)
+                width = len(values)
             self._advance(row)
         self.token = self._scan()
 
