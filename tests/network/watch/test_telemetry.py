@@ -145,3 +145,14 @@ def test_recent_values_outlive_a_restart_and_a_new_network():
     assert [notice.kind for notice in notices] == ["earlier_time"]
     with pytest.raises(ValueError, match="recent values"):
         Recent.from_bytes(b"\x09" * 40)
+
+
+def test_damaged_recent_values_are_refused_and_released_ones_open():
+    recent, _ = Recent().after(NETWORK, apply_snapshot(NETWORK, load_at(12, 45)), NOON)
+    data = recent.to_bytes()
+    assert Recent.from_bytes(b"\x01" + data[1:-4]).to_bytes() == data
+    whole = int.from_bytes(data, "little")
+    flips = ((whole ^ 1 << bit).to_bytes(len(data), "little") for bit in range(8 * len(data)))
+    for damaged in (*flips, *(data[:length] for length in range(len(data)))):
+        with pytest.raises(ValueError, match="recent values"):
+            Recent.from_bytes(damaged)

@@ -1,6 +1,7 @@
 """Plausibility checks of a snapshot against its feed's last time and recent loads."""
 
 import struct
+import zlib
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from math import isnan, nan
@@ -23,7 +24,8 @@ LOAD_RANGE = 0.125, 3.0
 WARNINGS_IN_A_ROW = 3
 
 _UNUSABLE = {NoticeKind.NO_BUS_IN_SERVICE, NoticeKind.ZERO_LOAD, NoticeKind.LOAD_UNITS}
-_HEADER, _VERSION = struct.Struct("<Bddi"), 1
+# Version 2 ends with a CRC-32 of the rest. Version 1, which releases stored, has none.
+_HEADER, _CHECKSUM, _VERSION = struct.Struct("<Bddi"), struct.Struct("<I"), 2
 _RECORD = np.dtype([("id", "<i4"), ("mw", "<f4"), ("times_warned", "u1")])
 
 
@@ -74,22 +76,27 @@ class Recent:
             self.times_warned,
         )
         header = _HEADER.pack(_VERSION, self.seconds, self.total_mw, self.total_times_warned)
-        return header + records.tobytes()
+        data = header + records.tobytes()
+        return data + _CHECKSUM.pack(zlib.crc32(data))
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Recent":
-        if len(data) < _HEADER.size or data[0] != _VERSION:
-            raise ValueError("not a feed's recent values that this version can read")
-        _, seconds, total_mw, times_warned = _HEADER.unpack_from(data)
+        """Returns what `to_bytes` wrote, in any version. Raises `ValueError` if it is damaged."""
+        unreadable = ValueError("not a feed's recent values that this version can read")
+        if data[:1] != b"\x01":
+            data, checksum = data[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
+            if checksum != _CHECKSUM.pack(zlib.crc32(data)) or data[:1] != bytes([_VERSION]):
+                raise unreadable
+        if len(data) < _HEADER.size or (len(data) - _HEADER.size) % _RECORD.itemsize:
+            raise unreadable
+        _, seconds, total_mw, total_warned = _HEADER.unpack_from(data)
         buses = np.frombuffer(data, _RECORD, offset=_HEADER.size)
-        return cls(
-            seconds,
-            total_mw,
-            times_warned,
-            buses["id"],
-            buses["mw"].astype(float),
-            buses["times_warned"],
-        )
+        times_warned = buses["times_warned"]
+        if not 0 <= total_warned <= WARNINGS_IN_A_ROW or (times_warned > WARNINGS_IN_A_ROW).any():
+            raise unreadable
+        with np.errstate(invalid="ignore"):
+            load_mw = buses["mw"].astype(float)
+        return cls(seconds, total_mw, total_warned, buses["id"], load_mw, times_warned)
 
     def _total(
         self, registered: Network, state: Network, is_stale: bool, notices: list[Notice]

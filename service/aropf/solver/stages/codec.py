@@ -45,7 +45,8 @@ def decode(data: bytes, network: Network) -> WarmStart:
         if zlib.crc32(body, zlib.crc32(json.dumps(header["value"]).encode())) != header["crc32"]:
             raise ValueError("its checksum is wrong")
         return _value(WarmStart, header["value"], next_array)
-    except (ValueError, LookupError, TypeError) as error:
+    # Damage can raise nearly anything: an overflow, too deep a nesting, a missing attribute.
+    except Exception as error:
         raise ValueError(f"not a warm start that this version can read: {error}") from error
 
 
@@ -105,5 +106,9 @@ def _opened(data: bytes) -> tuple[dict[str, Any], memoryview, Callable[..., np.n
 
 
 def _named_arrays(data: bytes) -> dict[str, np.ndarray]:
-    header, _, next_array = _opened(data)
-    return {name: next_array(kind, shape) for name, kind, shape in header["arrays"]}
+    header, body, next_array = _opened(data)
+    arrays = {name: next_array(kind, shape) for name, kind, shape in header["arrays"]}
+    # One that is packed in another is padded to a whole number.
+    if sum(each.size for each in arrays.values()) != len(body) // 8:
+        raise ValueError("its arrays do not fill it")
+    return arrays

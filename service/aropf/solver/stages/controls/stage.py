@@ -73,7 +73,7 @@ class DiscreteControls:
             return dataclasses.replace(stay, savings=relaxation.savings(start))
         if resumed := last and _resumed(relaxation, last):
             stay = dataclasses.replace(stay, chosen=dataclasses.replace(held, warm_started=True))
-        relaxation, continuous = self._continuous(relaxation, held, resumed or start)
+        relaxation, continuous = self._continuous(relaxation, held, resumed, start)
         merit = relaxation.merit(relaxation.formulation, continuous.point)
         stay, trial = dataclasses.replace(stay, continuous=continuous, merit=merit), None
         if continuous.plain.outcome is not Outcome.CONVERGED:
@@ -97,7 +97,7 @@ class DiscreteControls:
         return stay
 
     def _continuous(
-        self, relaxation: Relaxation, held: Result, point: Point | None
+        self, relaxation: Relaxation, held: Result, resumed: Point | None, point: Point | None
     ) -> tuple[Relaxation, Result]:
         """Returns the relaxation that was solved in the end, and its answer."""
 
@@ -107,12 +107,19 @@ class DiscreteControls:
                 start = start.resuming(held, relaxation.formulation, answer)
             return self.inner.solve(relaxation.formulation, start)
 
-        for factor in (1.0, *MORE_REGULARIZATION) if point else ():
+        # A failure from the last answer says nothing of the problem, and must not hold taps back.
+        tries = [
+            (1.0, resumed),
+            (1.0, point),
+            *((f, point or resumed) for f in MORE_REGULARIZATION),
+        ]
+        for factor, first in tries:
+            if first is None:
+                continue
             if factor > 1:
                 given = relaxation.held, relaxation.movable, relaxation.step_price
                 relaxation = Relaxation(*given, factor * held.cost)
-            assert point
-            near = Start.at(relaxation.formulation, point)._replace(only_near=FIRST_CHANGE_PU)
+            near = Start.at(relaxation.formulation, first)._replace(only_near=FIRST_CHANGE_PU)
             if (found := solved(near)).plain.is_optimum or self.context.log.is_spent():
                 return relaxation, found
         return relaxation, solved(Start())
