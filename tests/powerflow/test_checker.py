@@ -25,6 +25,7 @@ from aropf import (
     read,
     solve,
 )
+from aropf.compute.memory import Sizer
 from aropf.network.snapshots.apply import apply_snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.flow import power_flow
@@ -149,7 +150,7 @@ def test_warm_states_keep_within_their_cap():
         reports = [checker.check(network, Point.of(point), Security()) for _ in range(3)]
         first, last = (amounts_pu(network, reports[each]) for each in (0, -1))
         assert last == pytest.approx(first, abs=1e-5)
-        sizes.append(checker.nbytes)
+        sizes.append(Sizer().size_of(checker))
     assert 40_000 < sizes[1] - sizes[0] < 53_000 < sizes[2] - sizes[0]
 
 

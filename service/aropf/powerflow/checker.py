@@ -66,13 +66,6 @@ class OutageChecker:
         self._severity: dict[str, float] = {}
         self._warm: tuple[object, WarmStarts | None] | None = None
 
-    @property
-    def nbytes(self) -> int:
-        """About how much memory it holds now."""
-        warm = self._warm and self._warm[1]
-        held = sum(each.nbytes for each in warm or ())
-        return held + (4 * self._ordering.nbytes if self._model else 0)
-
     def check(
         self,
         network: Network,
@@ -169,7 +162,10 @@ class OutageChecker:
         callbacks.report_progress(summaries)
         self._note_severity(names, summaries)
         if self.cluster is None:
-            self._warm = key, warm if len(warm.filled) else None
+            # A run that was stopped early must not leave room that is mostly empty.
+            is_stopped = (summaries[queue, OUTCOME] == UNCHECKED).any()
+            is_used = warm.filled.sum() > is_stopped * len(warm.filled) / 2
+            self._warm = key, warm if is_used else None
 
         readings = merged(parts, study.kept, queue)
         report = report_of(case, listed, summaries, readings, perf_counter() - started)

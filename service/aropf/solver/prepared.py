@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 
-import numpy as np
-
+from aropf.compute.memory import Sizer
 from aropf.network.faults import Fault, refuse
 from aropf.network.hubs import Hubs
 from aropf.network.model import Network
@@ -50,14 +49,7 @@ class PreparedNetwork:
     @property
     def nbytes(self) -> int:
         """About how much memory it holds."""
-        problem = self.formulation.problem
-        columns = [c for table in self.network.tables().values() for _, c in table.columns()]
-        arrays = [*columns, *problem.nodes, *problem.lines, *problem.limits, *problem.variables]
-        return (
-            self.plans.nbytes
-            + self.checker.nbytes
-            + sum(a.nbytes for a in arrays if isinstance(a, np.ndarray))
-        )
+        return Sizer().size_of(self, without=[self.checker.cluster])
 
     def strategies_for(self, options: Options) -> list[Strategy]:
         by_name = {strategy.name: strategy for strategy in self.strategies}

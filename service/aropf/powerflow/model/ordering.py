@@ -65,11 +65,6 @@ class BusOrdering:
         """Whether the same buses are regulated, which a fingerprint does not tell."""
         return np.array_equal(self._regulated_ids, _regulated_ids(network))
 
-    @property
-    def nbytes(self) -> int:
-        arrays = *vars(self).values(), *self.pattern
-        return sum(each.nbytes for each in arrays if isinstance(each, np.ndarray))
-
 
 def _regulated_ids(network: Network) -> Ints:
     lines = network.dc_lines

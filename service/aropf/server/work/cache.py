@@ -4,8 +4,10 @@ import threading
 from collections import OrderedDict
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from math import isclose
 from typing import TYPE_CHECKING, Any
 
+from aropf.compute.memory import Sizer, Trimmer
 from aropf.network.groups import Contingency
 from aropf.network.watch.changes import ChangedRow
 from aropf.server.observe.metrics import Metrics
@@ -22,6 +24,10 @@ from aropf_client import v1
 if TYPE_CHECKING:
     from aropf.powerflow.cluster import OutageCluster
 
+# A warm start whose arrays differ by less than this share is taken to be of the same size.
+_SAME_SIZE = 0.1
+_USES_A_MEASURE = 256
+
 
 @dataclass(eq=False)
 class CachedFeed:
@@ -34,14 +40,20 @@ class CachedFeed:
     answer_time: float | None = None
     is_stored: bool = False
     has_answered: bool = False
-    _measured: tuple[WarmStart | None, int] = None, 0
+    nbytes: int = 0
+    # The warm start that was last looked at, and the bytes of its arrays at the last measure.
+    _seen: WarmStart | None = None
+    _array_bytes: int = -1
 
-    @property
-    def nbytes(self) -> int:
-        """The size of its warm start. Each is measured once, since every solve sums all feeds."""
-        if (start := self.state.warm_start) is not self._measured[0]:
-            self._measured = start, codec.nbytes(start) if start else 0
-        return self._measured[1]
+    def measure(self, has_grown: bool) -> bool:
+        """Brings `nbytes` up to date. Returns whether its warm start has taken another size."""
+        if (start := self.state.warm_start) is self._seen and self.nbytes:
+            return False
+        self._seen, array_bytes = start, codec.nbytes(start) if start else 0
+        is_resized = not isclose(array_bytes, self._array_bytes, rel_tol=_SAME_SIZE)
+        if has_grown or is_resized:
+            self._array_bytes, self.nbytes = array_bytes, Sizer().size_of(self)
+        return is_resized
 
 
 @dataclass(eq=False)
@@ -59,16 +71,27 @@ class CachedNetwork:
     # Held to add a feed.
     lock: threading.Lock = field(default_factory=threading.Lock)
     counted_bytes: int = 0
-    _prepared_bytes: int = 0
+    _sizer: Sizer = field(default_factory=Sizer)
+    # Without the feeds; and how many more uses that measure serves for.
+    _own_bytes: int = 0
+    _uses_left: int = 0
 
     def stored_feeds(self) -> list[str]:
         return [name for name, cached in list(self.feeds.items()) if cached.is_stored]
 
     def measure(self, has_grown: bool) -> int:
-        """Returns the bytes held. The prepared network is measured again only if it has grown."""
-        if has_grown or not self._prepared_bytes:
-            self._prepared_bytes = self.prepared.nbytes
-        return self._prepared_bytes + sum(cached.nbytes for cached in list(self.feeds.values()))
+        """Returns the bytes held.
+
+        Going over all takes as long as a small solve. So that is done only if it `has_grown`, if a
+        feed has solved another kind of problem, and now and then for whatever else may grow.
+        """
+        feeds = list(self.feeds.values())
+        resized = [cached for cached in feeds if cached.measure(has_grown)]
+        self._uses_left -= 1
+        if has_grown or resized or self._uses_left < 0:
+            others = self.feeds, self.prepared.checker.cluster
+            self._own_bytes, self._uses_left = self._sizer.size_of(self, others), _USES_A_MEASURE
+        return self._own_bytes + sum(cached.nbytes for cached in feeds)
 
 
 class NetworkCache:
@@ -83,6 +106,7 @@ class NetworkCache:
         self._lock = threading.RLock()
         # Feeds that miss the same network wait for one of them to prepare it.
         self._loading = [threading.Lock() for _ in range(64)]
+        self._trimmer = Trimmer()
         self.nbytes = 0
 
     def current(self, key: FeedKey) -> tuple[CachedNetwork, Revisions | None]:
@@ -121,18 +145,22 @@ class NetworkCache:
         with self._lock:
             self.drop(network_id)
             self._networks[network_id] = network
-            self.touch(network_id)
+        self.touch(network_id, has_grown=True)
 
     def touch(self, network_id: str, has_grown: bool = False) -> None:
         """Marks the network as used and measures it. `has_grown` covers more than its feeds."""
+        # A long list is slow to measure the first time, and must not hold up other networks.
+        network = self.peek(network_id)
+        size = network.measure(has_grown) if network else 0
         with self._lock:
-            if network := self._networks.get(network_id):
+            if network and network is self.peek(network_id):
                 self._networks.move_to_end(network_id)
-                self.nbytes -= network.counted_bytes
-                network.counted_bytes = network.measure(has_grown)
-                self.nbytes += network.counted_bytes
+                self.nbytes += size - network.counted_bytes
+                network.counted_bytes = size
             while self.nbytes > self._max_bytes and len(self._networks) > 1:
                 self.drop(next(iter(self._networks)))
+        if has_grown:
+            self._trimmer.trim(self.nbytes)
 
     def drop(self, network_id: str, only: CachedNetwork | None = None) -> None:
         with self._lock:

@@ -68,6 +68,8 @@ class SolveLog:
         finally:
             self._region_seconds += coordinator.region_seconds
             self._border_seconds += coordinator.border_seconds
+            # It leads back here, and a cycle would hold the network until a collection.
+            self._without_slack = None
             coordinator.close()
 
     @contextmanager

@@ -361,15 +361,6 @@ class Plans:
         self._displaced: Plan | None = None
         self.placement(problem, first)
 
-    @property
-    def nbytes(self) -> int:
-        whole = list(self._last.values())
-        screened = [vars(each)["screened"] for each in whole if "screened" in vars(each)]
-        arrays = [a for each in whole for a in each.network]
-        arrays += [a for each in whole + screened for a in (*each.inequalities, each.row)]
-        plans = [*(each.plan for each in whole), self._displaced]
-        return sum(plan.nbytes for plan in plans if plan) + sum(a.nbytes for a in arrays)
-
     def placement(self, problem: Problem, strategy: Strategy) -> Placement:
         """Returns a placement that fits the problem: a recent one, if only values have changed."""
         for is_usual in (True, False):

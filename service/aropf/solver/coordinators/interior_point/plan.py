@@ -50,11 +50,6 @@ class Plan:
     link_edge: Ints
     link_reversed: np.ndarray
 
-    @property
-    def nbytes(self) -> int:
-        arrays = [*self.pattern, *vars(self.slots).values(), *list(vars(self).values())[2:]]
-        return sum(array.nbytes for array in arrays)
-
 
 _plans: WeakValueDictionary[bytes, Plan] = WeakValueDictionary()
 

@@ -80,5 +80,8 @@ class ThreadHost:
         return self._call.result()
 
     def release(self) -> None:
-        self._resident[RELEASED] = True
+        resident = self._resident
+        resident[RELEASED] = True
+        # Its regions refer back to it, so it would stay until a collection.
+        self._call.add_done_callback(lambda _: resident.clear())
         self._thread.shutdown(wait=False, cancel_futures=True)

@@ -46,10 +46,14 @@ class Relaxation:
         costs = Costs(np.outer(square, [0.0, 0.0, 1.0]), {})
         bounds = self._change(movable.lowest), self._change(movable.highest)
         builder.variables(CHANGE, Quantity(*bounds, costs, role=Role.POSITION, kink=kink))
-        problem = builder.build()
+        self._problem = problem = builder.build()
         self._span, self._device = problem.span(CHANGE), problem.labels.variables[CHANGE]
         self._ends = problem.variables.lower[self._span], problem.variables.upper[self._span]
-        self.formulation = dataclasses.replace(held, problem=problem, moved=self._network_at)
+
+    @property
+    def formulation(self) -> Formulation:
+        # Not kept, since it refers back to this.
+        return dataclasses.replace(self.held, problem=self._problem, moved=self._network_at)
 
     def positions(self, variables: Floats) -> Floats:
         movable, change = self.movable, np.bincount(self._device, variables[self._span])
@@ -58,7 +62,7 @@ class Relaxation:
 
     def merit(self, formulation: Formulation, point: Point) -> float:
         """Returns the objective of this formulation or one built on it, less the regularization."""
-        square = self.formulation.problem.variables.cost[self._span, 2]
+        square = self._problem.variables.cost[self._span, 2]
         regularization = float(square @ point.variables[self._span] ** 2)
         return residuals.objective(formulation.problem, point) - regularization
 
@@ -71,7 +75,7 @@ class Relaxation:
 
     def start(self, plain: Point, positions: Floats) -> Point:
         """Returns the point that matches one of the plain problem with these positions."""
-        problem, span = self.formulation.problem, self._span
+        problem, span = self._problem, self._span
         of_transformers, of_shunts = np.split(
             self._change(positions), [len(self._transformers.scale)]
         )
@@ -88,7 +92,7 @@ class Relaxation:
 
     def savings(self, point: Point) -> Floats:
         """Returns what raising each position by one of its unit saves, the price of steps aside."""
-        variables = self.formulation.problem.variables
+        variables = self._problem.variables
         first = self._span.start + np.searchsorted(self._device, np.arange(self.movable.size))
         earned = variables.weight[first] * point.multiplier[variables.node[first]]
         return self._scale * earned.sum(axis=(1, 2))
