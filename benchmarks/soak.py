@@ -1,8 +1,9 @@
 """Several clients send a real server 20,000 snapshots, a tenth of them faulty.
 
 Every answer is judged: an objective against Ipopt's for the same snapshot, a refusal by the fault
-that it must name. Then a live feed is timed beside studies and a replacement of its network. The
-exit status is 1 for a wrong answer, a stuck call or growing memory.
+that it must name. Then a live feed is timed beside studies and a replacement of its network, and
+the cache's count is held to resident memory. The exit status is 1 for a wrong answer, a stuck call,
+or memory that grows or is not counted.
 """
 
 import argparse
@@ -23,7 +24,7 @@ import aropf
 from aropf.cli.day import seeded_day
 from aropf.server.rpc.messages import snapshot_message
 from aropf_client import Client, OpfError, v1
-from benchmarks import studies
+from benchmarks import soak_memory, studies
 from benchmarks.report import hardware, print_table
 from tests.servers import Server, case_file
 
@@ -174,10 +175,12 @@ def main() -> None:
     parser.add_argument("--live-case", default="case118")
     parser.add_argument("--live-steps", type=int, default=300, help="0 leaves that part out")
     parser.add_argument("--beside", default="", help="only the rows whose name holds this")
+    parser.add_argument("--networks", type=int, default=24, help="0 leaves that part out")
     chosen = parser.parse_args()
     failures = [
         chosen.snapshots and soak(chosen.snapshots, chosen.clients),
         chosen.live_steps and beside_studies(chosen.live_case, chosen.live_steps, chosen.beside),
+        chosen.networks and soak_memory.memory(chosen.networks),
     ]
     sys.exit(any(failures))
 
