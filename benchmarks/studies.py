@@ -30,7 +30,11 @@ Study = Callable[[Client, int], object]
 
 
 def solving(network_id: str, feed: str, **options) -> Study:
-    return lambda client, _: client.solve(network_id, options=v1.Options(**options), feed=feed)
+    """Each turn has its own time, or it would be answered as a retry."""
+    asked = v1.Options(**options)
+    return lambda client, turn: client.solve(
+        network_id, v1.Snapshot(time={"seconds": turn}), asked, feed=feed
+    )
 
 
 def registering(network_id: str, case: str, regions: int) -> Study:

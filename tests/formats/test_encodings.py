@@ -124,3 +124,9 @@ def test_binary_or_damaged_content_is_refused(content):
 def test_a_table_that_looks_like_noise_beside_prose_is_read(encoding):
     text = "name,branch\n" + "".join(f"Ö,{number}\n" for number in range(200))
     assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize("padding", ["", " "])
+def test_a_table_with_a_stray_nul_does_not_pass_for_utf_16(padding):
+    with pytest.raises(InputError, match="not text"):
+        decode(f"name,bus,p_set\nload,a\0,50{padding}\n".encode())

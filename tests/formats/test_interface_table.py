@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from aropf import Interface, read
 from aropf.formats.tables.interfaces import read_interfaces
+from aropf.network.validation import network_warnings
 from tests.formats.samples import message_of, workbook
 from tests.solver.support import changed
 
@@ -53,3 +56,9 @@ def test_rows_with_one_name_are_summed(content):
 )
 def test_an_error_is_named(old, new, named):
     assert named in message_of(interfaces, TABLE.replace(old, new))
+
+
+def test_a_row_of_totals_is_an_interface_as_in_releases_and_is_warned_of():
+    listed = interfaces("name,branch,max_mw\nWest,1,50\nEast,3,80\nTotal,4,130\n")
+    [warning] = network_warnings(replace(NETWORK, interfaces=listed))
+    assert warning.startswith("interface 3 'Total'") and "row of totals" in warning

@@ -72,7 +72,8 @@ def decode(content: bytes) -> str:
     encoding = min(matches, key=_rank).encoding
     text = content.decode("cp1252" if encoding in _CODE_PAGES else encoding, errors="replace")
     text = text.removeprefix(_UTF8_MARK_IN_CP1252).replace("\ufeff", "").rstrip(_PADDING)
-    if "\0" in text:
+    # One stray NUL makes a table pass for UTF-16, all on one line.
+    if "\0" in text or (b"\n" in content and "\n" not in text):
         raise refusal(_NOT_TEXT)
     if "\r" not in text:
         return text

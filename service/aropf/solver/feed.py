@@ -92,7 +92,7 @@ def solve_from(
         log, before = SolveLog(options, cancelled), state.warm_start or WarmStart()
         network = given = apply_snapshot(prepared.network, snapshot)
         refuse(conflicts(options, prepared.network, network))
-        request = _request(before, digest_of(prepared.fingerprint, snapshot, options), options)
+        request = _request(before, prepared, snapshot, options)
         if request.followed:
             network = placed(network, request.followed, snapshot)
         strategies = prepared.strategies_for(options)
@@ -100,7 +100,8 @@ def solve_from(
         context = Context(prepared, snapshot, network, options, log, runner, progress)
         solution, formulation, after = _answered(context, before, request)
 
-        recent = state.recent.rewound() if request is before.last_request else state.recent
+        is_retry = request is before.last_request and snapshot.time
+        recent = state.recent.rewound() if is_retry else state.recent
         recent, unusual = recent.after(prepared.network, given, snapshot.time)
         listed = options.security.contingencies
         rows, changed = warn_of_changed_rows(state.changed_rows, snapshot, listed)
@@ -108,9 +109,14 @@ def solve_from(
     return solution, FeedState(after if after and after.base else state.warm_start, recent, rows)
 
 
-def _request(before: WarmStart, digest: str, options: Options) -> LastRequest:
+def _request(
+    before: WarmStart, prepared: PreparedNetwork, snapshot: Snapshot, options: Options
+) -> LastRequest:
     """Returns the feed's last request if this one repeats it, and else a new one."""
-    if before.last_request and before.last_request.digest == digest:
+    digest = digest_of(prepared.fingerprint, snapshot, options)
+    # These ask to go on from the last answer, so only a time can tell a retry from the next step.
+    goes_on = (options.controls.follow or options.learn_order) and not snapshot.time
+    if before.last_request and before.last_request.digest == digest and not goes_on:
         return before.last_request
     follows = options.controls.follow and before.controls
     return LastRequest(digest, follows._replace(optimum=None) if follows else None)

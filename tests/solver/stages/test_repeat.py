@@ -61,7 +61,7 @@ def assert_same(one, other, name=""):
 
 
 def after_one(options, level):
-    feed, snapshot = Feed(case()), scaled_load(NETWORK, level)
+    feed, [snapshot] = Feed(case()), intervals(1, scaled_load(NETWORK, level))
     feed.solve(scaled_load(NETWORK, 0.97 * level), options)
     return feed, snapshot, feed.solve(snapshot, options)
 

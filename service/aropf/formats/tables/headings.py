@@ -57,7 +57,9 @@ class ColumnRoles:
             lambda row: (row.line, empty | {role: row.cells[at] for role, at in columns.items()})
         )
 
-    def read_strictly(self, content: bytes, required: tuple[str, str]) -> tuple[Sheet, Rows]:
+    def read_strictly(
+        self, content: bytes, required: tuple[str, str], refuses_totals: bool = True
+    ) -> tuple[Sheet, Rows]:
         """As `read`, where a column that was passed over would answer another question."""
         sheet, rows = self.read(content, required)
         *others, last = (role for role in self._roles if role != "note")
@@ -66,7 +68,7 @@ class ColumnRoles:
                 sheet.fault(sheet.header_line, column, f"is not {', '.join(others)} or {last}")
         if rows and rows[0][1][required[0]] == "" and units_in(sheet.rows[0]):
             sheet.fault(rows.pop(0)[0], None, "this looks like a row of units: remove it")
-        if _ends_in_totals(rows, *required, sheet.delimiter):
+        if refuses_totals and _ends_in_totals(rows, *required, sheet.delimiter):
             sheet.fault(rows.pop()[0], None, "this looks like a row of totals: remove or rename it")
         return sheet, rows
 

@@ -37,7 +37,8 @@ class _Rows:
 def read_interfaces(file: tuple[str, bytes], network: Network) -> tuple[Interface, ...]:
     """Reads interfaces from a file's name and content. Raises `InputError` with every error."""
     with faults_of(file[0]):
-        sheet, rows = _COLUMNS.read_strictly(file[1], required=("name", "branch"))
+        # Releases took a row of totals for an interface, so its name only gets a warning.
+        sheet, rows = _COLUMNS.read_strictly(file[1], ("name", "branch"), refuses_totals=False)
         numbers = Numbers((cells[role] for _, cells in rows for role in _LIMITS), sheet.delimiter)
         branches, found = ElementFinder(network.branches), dict[str, _Rows]()
         for line, cells in rows:

@@ -65,6 +65,8 @@ class CachedNetwork:
     former_fingerprints: tuple[str, ...] = ()
     # Ids to which a replacement gave another meaning.
     changed_rows: tuple[ChangedRow, ...] = ()
+    # For each answer, as the store last had them.
+    warnings: tuple[str, ...] = ()
     # A feed sends the same file with each snapshot, so the last few are kept as they were read.
     contingency_lists: dict[bytes, tuple[Contingency, ...]] = field(default_factory=dict)
     feeds: dict[str, CachedFeed] = field(default_factory=dict)
@@ -127,6 +129,7 @@ class NetworkCache:
             network = network if network and hit else self._load(key[0], revisions.network)
             # Otherwise it has just been replaced, and the feed's revisions with it.
             if network.revision == revisions.network:
+                network.warnings = (revisions.warning,) if revisions.warning else ()
                 return network, revisions
 
     def peek(self, network_id: str) -> CachedNetwork | None:

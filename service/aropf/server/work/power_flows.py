@@ -36,7 +36,7 @@ class PowerFlows:
         detail = requests.detail_of(v1.Options(security={"mode": request.security.mode}))
         job = Job("PowerFlow", request.network_id, detail=detail)
         with self.queue.slot(job, object(), call) as slot:
-            network, revisions = self.cache.current((request.network_id, ""))
+            network, _ = self.cache.current((request.network_id, ""))
             requests.require_fingerprint(network, request.network_fingerprint)
             with pausing(slot.pause_in_reading):
                 snapshot, security = _read(request, network)
@@ -62,7 +62,7 @@ class PowerFlows:
             call.log.update(converged=flow.converged, iterations=flow.iterations)
             if flow.security:
                 call.log["security"] = flow.security.verdict.value
-            result = v1.PowerFlowResult(warnings=requests.reading_warnings(revisions))
+            result = v1.PowerFlowResult(warnings=network.warnings)
             tables = messages.fill_except_tables(result, flow)
             if not request.network_fingerprint:
                 _, notices = warn_of_changed_rows(

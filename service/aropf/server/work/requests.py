@@ -15,7 +15,6 @@ from aropf.powerflow.settings import Security
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError
-from aropf.server.store.feeds import Revisions
 from aropf.server.work.cache import CachedNetwork
 from aropf.solver.options import CoordinatorName, Options
 from aropf_client import v1
@@ -54,11 +53,6 @@ def require_fingerprint(network: CachedNetwork, given: str) -> None:
         raise CallError(StatusCode.FAILED_PRECONDITION, f"network_fingerprint: {problem}")
 
 
-def reading_warnings(stored: Revisions | None) -> list[str]:
-    """Returns the warning that today's readers give the network's file other values, if they do."""
-    return [stored.warning] if stored and stored.warning else []
-
-
 def read_solve(request: SolveRequest, network: CachedNetwork) -> tuple[Snapshot, Options]:
     check_contingency_count(len(request.options.security.contingencies))
     faults, options = messages.Faults(), Options()
@@ -93,7 +87,7 @@ def with_listed(security: Security, message: v1.Security, network: CachedNetwork
     """Returns `security` with the contingencies of the message's file after its own."""
     listed = _read_list(message.contingency_file, network)
     check_contingency_count(len(security.contingencies) + len(listed))
-    return dataclasses.replace(security, contingencies=(*security.contingencies, *listed))
+    return dataclasses.replace(security, contingencies=security.contingencies + listed)
 
 
 def seconds_to_work(call: Call, network: CachedNetwork, most: float) -> float:

@@ -73,9 +73,7 @@ class Solver:
                     solution = self._advance(cached, bool(request.network_fingerprint), *given)
                     has_grown = bool(job.detail or options.strategies or not solution.warm_started)
                     _log(solution, call)
-                    message = v1.Solution(
-                        warnings=[*requests.reading_warnings(revisions), *warnings]
-                    )
+                    message = v1.Solution(warnings=[*network.warnings, *warnings])
                     if request.snapshot.HasField("time"):
                         message.snapshot_time.CopyFrom(request.snapshot.time)
                     answer = self._answer(network, cached, solution, message, stamp, call)

@@ -11,7 +11,6 @@ from aropf.solver.layers.switching import STALL_ROUNDS, Schedule, StrategyHistor
 from aropf.solver.options import CoordinatorName, Switching
 from aropf.solver.solution import Phase
 from tests.solver.coordinators.admm.solving import admm, solved
-from tests.solver.support import intervals
 
 ADMM = CoordinatorName.ADMM
 STRATEGIES = [Strategy(name, np.zeros(1, int)) for name in "abc"]
@@ -65,5 +64,5 @@ def test_the_order_is_untried_first_then_by_rounds_and_time():
 def test_each_strategy_leads_once_on_a_feed_that_learns():
     feed = Feed(read("case14"))
     options = admm(learn_order=True, switching="stall")
-    leaders = [feed.solve(each, options).phases[0].strategy for each in intervals(4)]
+    leaders = [feed.solve(options=options).phases[0].strategy for _ in range(4)]
     assert sorted(leaders[1:]) == ["mbs", "tbs", "wmbs"]

@@ -9,7 +9,7 @@ from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.point import Point
 from benchmarks.controls import replayed, wear
 from tests.solver.stages.controls.grids import feeder, moving, solved, with_one_of_each, with_taps
-from tests.solver.support import intervals, optimal, restored, scaled_load
+from tests.solver.support import optimal, restored, scaled_load
 
 SECURE = Security("secure", rating_scale=1.5, voltage_margin_pu=0.03)
 
@@ -63,7 +63,7 @@ def test_positions_are_the_registered_ones_unless_the_feed_follows_or_the_snapsh
 
 def test_a_tap_gets_there_a_step_at_a_time_through_states_that_are_not_served():
     feed, options = Feed(feeder(load_mvar=36)), moving(follow=True, max_steps=1)
-    answers = [feed.solve(each, options) for each in intervals(3)]
+    answers = [feed.solve(options=options) for _ in range(3)]
     assert [each.branches.tap_ratio[0] for each in answers] == pytest.approx(
         [0.9875, 0.975, 0.9625]
     )
