@@ -1,6 +1,6 @@
 """Whether the default coordinator finds the answer, with no fallback.
 
-python -m benchmarks.robustness [pglib] [variations] [outages] [starts]
+python -m benchmarks.robustness [pglib] [variations] [outages] [starts] [optima]
 """
 
 import dataclasses
@@ -28,10 +28,13 @@ from aropf.network.columns.costs import Costs
 from aropf.network.snapshots.apply import apply_snapshot
 from benchmarks.peers import interior_point_peer
 from benchmarks.report import print_table, run_parts
-from tests.networks import pglib, pglib_baseline, pglib_names
+from tests.networks import matpower_path, pglib, pglib_baseline, pglib_names
+from tests.solver.market.markets import loaded
+from tests.solver.support import changed
 
 ALONE = Options(fallback=False)
 FIRST_STRATEGY = Regionalization(strategies=("tbs",))
+VARIATIONS_WITH_OPTIMA = 100
 VERDICTS = (
     "same optimum",
     "cheaper optimum",
@@ -142,6 +145,50 @@ def starts() -> None:
     print_table(header, [[len(names), spread, len(gains), helped]])
 
 
+def with_several_optima() -> dict[str, Network]:
+    """Among PGLib's up to 800 buses, only `case179_goc` has them. Light load makes more."""
+    nine, thirty_nine = (read(matpower_path(name)) for name in ("case9", "case39"))
+    # Too much charging for the units to absorb; and a narrow band of voltage.
+    nine = changed(loaded(nine, 0.6), "generators", q_min_mvar=np.full(3, -5.0))
+    band = {"voltage_min_pu": np.full(39, 0.95), "voltage_max_pu": np.full(39, 1.05)}
+    light = {
+        "case9, light": nine,
+        "case39, light": changed(loaded(thirty_nine, 0.5), "buses", **band),
+    }
+    return {name: pglib(name) for name in ("case179_goc", "case179_goc__sad")} | light
+
+
+def optima() -> None:
+    def row(name: str, network: Network) -> list[object]:
+        served, dearer, mended = 0, [], 0
+        for seed in range(VARIATIONS_WITH_OPTIMA):
+            feed = _feed(varied(network, np.random.default_rng([seed, len(name)])))
+            first, certified, many = (
+                feed.solve(options=dataclasses.replace(ALONE, cold_start=True, **asked))
+                for asked in ({}, {"certify": True}, {"extra_starts": 30})
+            )
+            best = min(map(_optimum, (certified, many))) * (1 + 1e-4)
+            served += best < np.inf
+            if _optimum(first) > best:
+                dearer.append(100 * (_optimum(first) / best * (1 + 1e-4) - 1))
+                mended += _optimum(certified) <= best
+        return [name, served, len(dearer), max(dearer, default=0.0), mended]
+
+    print("## Variations of networks with several optima, against the best of 32 starts")
+    header = [
+        "case",
+        "servable",
+        "cold start dearer",
+        "by at most, %",
+        "of those, mended by `certify`",
+    ]
+    print_table(header, (row(*each) for each in with_several_optima().items()))
+
+
+def _optimum(solution: Solution) -> float:
+    return solution.objective_per_hour if solution.termination.reason == Reason.OPTIMAL else np.inf
+
+
 def _feed(network: Network) -> Feed:
     return Feed(PreparedNetwork(network, FIRST_STRATEGY))
 
@@ -166,7 +213,13 @@ def _judged(network: Network, solution: Solution, label: str) -> str:
     return verdict
 
 
-PARTS = {"pglib": whole_library, "variations": variations, "outages": outages, "starts": starts}
+PARTS = {
+    "pglib": whole_library,
+    "variations": variations,
+    "outages": outages,
+    "starts": starts,
+    "optima": optima,
+}
 
 if __name__ == "__main__":
     run_parts(PARTS)
