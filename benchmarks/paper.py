@@ -16,6 +16,7 @@ from aropf.regions.settings import ManualStrategy, Regionalization
 from aropf.solver.feed import Feed
 from aropf.solver.options import Options
 from aropf.solver.prepared import PreparedNetwork
+from aropf.solver.solution import CLOSED_GAP
 from benchmarks.report import hardware, print_table
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -213,6 +214,21 @@ def claim_on_time():
     return "It takes about 31% less time than MIPS", *judged_savings(savings, enough=0.25)
 
 
+def claim_on_global_view():
+    def gaps(case):
+        # Apart from the runs, since `certify` would itself go on to a better optimum.
+        bound = solve(case, NEWTON, certify=True).certificate.lower_bound_per_hour
+        runs = (run(case, ADMM, each) for each in (SINGLE["A"], SWITCHED["A, then C"]))
+        return [max(1 - bound / each.objective_per_hour, 0) for each in runs]
+
+    single, switched = zip(*map(gaps, CASES), strict=True)
+    measured = (
+        f"`admm`'s proved gaps: A {listed(single, '.0e')}; A, then C {listed(switched, '.0e')}"
+    )
+    gains = [one - other > CLOSED_GAP for one, other in zip(single, switched, strict=True)]
+    return "A switch comes nearer to the global optimum", measured, verdict(gains)
+
+
 def judged_savings(savings, enough):
     measured = "; ".join(f"`{method}` saves {listed(s, '.0%')}" for method, s in savings.items())
     return measured, verdict([saving >= enough for each in savings.values() for saving in each])
@@ -225,6 +241,7 @@ def print_claims():
         claim_on_iterations,
         claim_on_switching,
         claim_on_time,
+        claim_on_global_view,
     )
     print_table(("claim", "measured on IEEE 14, 30 and 300", "verdict"), (c() for c in claims))
     print(f"Measured on {hardware()}.\n")

@@ -76,6 +76,7 @@ ROWS = {
     "Answers": [
         Panel("Objective per hour", "short", {FEED: by_feed("objective_per_hour")}),
         Panel("Largest violation, pu", "sci", {FEED: VIOLATION}, is_logarithmic=True),
+        Panel("Proved gap", "percentunit", {FEED: by_feed("optimality_gap_ratio")}),
         Panel("Terminations", "opm", {"{{termination}}": a_minute("solves_total", "termination")}),
     ],
     "Prices and reserves": [

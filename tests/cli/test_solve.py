@@ -35,7 +35,13 @@ def test_each_small_case_ends_as_matpower_found(row):
 def test_json_has_every_field_by_its_own_name_with_defaults():
     solution = solved("case14")
     fields = {field.name for field in v1.Solution.DESCRIPTOR.fields}
-    assert fields - solution.keys() <= {"snapshot_time", "finish_time", "security", "controls"}
+    assert fields - solution.keys() <= {
+        "snapshot_time",
+        "finish_time",
+        "security",
+        "controls",
+        "certificate",
+    }
     assert (solution["warm_started"], solution["violations"]) == (False, [])
 
 
@@ -168,3 +174,10 @@ def test_the_report_gives_the_dispatch_of_dc_lines():
     lines = solved(case)["dc_lines"]
     row = aropf("solve", case).stdout.partition("received, MW\n")[2].splitlines()[0]
     assert row.split()[-2:] == [f"{lines['from_p_mw'][0]:.2f}", f"{-lines['to_p_mw'][0]:.2f}"]
+
+
+def test_certify_reports_the_bound_and_what_is_proved():
+    report = aropf("solve", "case14", "--certify").stdout
+    assert "lower bound 8081.5" in report and "This is the global optimum" in report
+    assert solved("case14", "--certify")["certificate"]["gap"] < 1e-5
+    assert "certificate" not in solved("case14")

@@ -58,7 +58,7 @@ def prometheus(tmp_path_factory):
             run("aropf", "replay", "case14", "--steps=4", f"--server={server.address}")
             client, prometheus = server.client(), Prometheus(address)
             client.solve("case14", load(14, 5000), feed="study")
-            check = v1.Options(security={"mode": v1.SECURITY_MODE_CHECK})
+            check = v1.Options(security={"mode": v1.SECURITY_MODE_CHECK}, certify=True)
             client.solve("case14", options=check, feed="checked")
             with refused("INVALID_ARGUMENT"):
                 client.solve("case14", load(99, 1), feed="checked")

@@ -84,6 +84,12 @@ def test_admm_needs_no_ipopt():
     assert answer["termination"]["reason"] == "TERMINATION_REASON_OPTIMAL"
 
 
+def test_a_lower_bound_by_the_relaxation():
+    assert (
+        json.loads(command("solve", "case300", "--certify", "--json"))["certificate"]["gap"] < 1e-4
+    )
+
+
 @pytest.mark.timeout(900)  # It compiles the power flow's kernels.
 def test_a_secure_dispatch():
     security = aropf.Security(mode=aropf.SecurityMode.SECURE)

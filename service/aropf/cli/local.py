@@ -39,7 +39,7 @@ def solve_locally(
         ensure_compiled(lambda: print_note(_COMPILING.format("solver")))
         if options.security.mode or options.objective == Objective.MOVEMENT:
             _load_power_flow()
-        return Feed(prepared, hosts).solve(snapshot, options, progress=bar.count_outages)
+        return Feed(prepared, hosts).solve(snapshot, options, progress=bar.count)
 
 
 def flow_locally(
@@ -59,7 +59,7 @@ def flow_locally(
             single_slack=single_slack,
             time_limit_seconds=options.time_limit_seconds,
             threads=options.threads,
-            progress=bar.count_outages,
+            progress=bar.count,
             checker=checker,
         )
 

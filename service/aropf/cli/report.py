@@ -18,7 +18,15 @@ from aropf.reports import controls, market, security, state
 from aropf.reports.context import AnyContext, ReportContext, has_dispatch, has_prices
 from aropf.reports.listing import Listing
 from aropf.reports.tables import further_tables, market_tables
-from aropf.reports.wording import OBJECTIVE_UNITS, counted, headline, number, outcome, start
+from aropf.reports.wording import (
+    OBJECTIVE_UNITS,
+    certificate_sentences,
+    counted,
+    headline,
+    number,
+    outcome,
+    start,
+)
 from aropf.solver.options import Options, PriceCaps
 from aropf.solver.solution import Reason, Solution
 
@@ -93,6 +101,7 @@ def solution_facts(
         **dict(controls.sentences(solution, options) if has_dispatch(solution) else ()),
         **dict(market.costs(solution)),
         "penalty": solution.penalty_per_hour and f"{solution.penalty_per_hour:.2f} per hour",
+        **dict(certificate_sentences(solution)),
         "violation": f"{solution.max_violation_pu:.1e} pu",
         **_totals(solution, network),
         "solved by": f"{solution.coordinator}{fallback}, from a {start(solution.warm_started)} "

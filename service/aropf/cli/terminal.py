@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from aropf.reports.listing import Listing
+from aropf.reports.wording import progress_words
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -96,10 +97,12 @@ class Bar:
         if self._shown:
             self._shown.advance(self._shown.task_ids[0])
 
-    def count_outages(self, done: int, total: int) -> None:
+    def count(self, done: int, total: int) -> None:
+        """Shows a solve's or a power flow's progress."""
         if self._shown:
-            [task], text = self._shown.tasks, f"Checking {total:,} outages"
-            self._shown.update(task.id, completed=done, total=total, description=text)
+            [task] = self._shown.tasks
+            task.total, text = total or None, f"Solving: {progress_words(done, total)}"
+            self._shown.update(task.id, completed=done, description=text)
             # Another round may follow, so the clock goes on.
             task.finished_time = None
 

@@ -24,6 +24,22 @@ def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'es' if thing.endswith(('s', 'ch')) else 's'}"
 
 
+def progress_words(done: int, total: int) -> str:
+    """Describes what a solve's `progress` was last told."""
+    return f"{done:,} of {total:,} outages" if total else f"lower bound, iteration {done}"
+
+
+def certificate_sentences(solution: Solution) -> list[tuple[str, str]]:
+    """Returns the lower bound and what is proved, as labels and sentences."""
+    if not (found := solution.certificate):
+        return []
+    least = found.lower_bound_per_hour
+    bound = (
+        [] if least is None else [("lower bound", f"{fixed(least, 2)}, in {found.seconds:.2f} s")]
+    )
+    return [*bound, ("certificate", found.detail)]
+
+
 def headline(network: Network) -> str:
     counts = {noun(table.ELEMENT): len(table) for table in network.all_tables().values()}
     counts |= {"interface": len(network.interfaces), "contingency": len(network.contingencies)}

@@ -10,7 +10,7 @@ from aropf.network.model import Network
 from aropf.network.validation import LARGEST_VALUE, contingency_faults
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.coordinators.nlp.ipopt import absence_faults
-from aropf.solver.options import CoordinatorName, Objective, Options, PriceCaps
+from aropf.solver.options import MAX_CERTIFIED_BUSES, CoordinatorName, Objective, Options, PriceCaps
 
 _NO_COSTS = (
     "none is given, or all are zero; "
@@ -30,6 +30,8 @@ def conflicts(options: Options, registered: Network, state: Network) -> Iterator
         yield Fault("options", "price_caps", problem)
     if options.movement_price_per_mw:
         yield from _of_movement_price(options, state)
+    if options.certify:
+        yield from _of_certificate(options, state)
     if options.coordinator == CoordinatorName.ADMM:
         for need in _across_regions(options, state):
             problem = f"admm cannot {need}; use interior-point or central"
@@ -48,6 +50,18 @@ def _of_movement_price(options: Options, state: Network) -> Iterator[Fault]:
         is_concave = (polyval(outputs, second, tensor=False).min(axis=0) < 0) & (low < high)
         is_concave &= units.in_service
         yield from faults_at(is_concave, lambda row: units.fault(row, "costs", problem))
+
+
+def _of_certificate(options: Options, state: Network) -> Iterator[Fault]:
+    problems = {
+        "covers no taps, phase shifters or shunts that may move": options.controls.any_may_move,
+        "is for the objectives 'cost' and 'losses'": options.objective == Objective.MOVEMENT,
+        f"is for at most {MAX_CERTIFIED_BUSES:,} buses": len(state.buses) > MAX_CERTIFIED_BUSES,
+    }
+    yield from (Fault("options", "certify", text) for text, holds in problems.items() if holds)
+    buses, problem = state.buses, "must be finite for `certify`, whose proof rests on it"
+    is_open = buses.in_service & (buses.voltage_max_pu == np.inf)
+    yield from faults_at(is_open, lambda row: buses.fault(row, "voltage_max_pu", problem))
 
 
 def _across_regions(options: Options, state: Network) -> Iterator[str]:

@@ -67,7 +67,8 @@ class Feed:
         """Returns the solution, however the solve ended. Raises `InputError` for bad input.
 
         `cancelled` is asked at each iteration, and ends the solve as if its time had run out.
-        `progress` is told, in each contingency analysis, how many are done and of how many.
+        `progress` is told, in each contingency analysis, how many are done and of how many. With
+        `certify`, it is also told each iteration of the relaxation, of 0.
         """
         with self._lock:
             state = FeedState(self.warm_start, self.recent, self.changed_rows)

@@ -11,6 +11,7 @@ from aropf.powerflow.settings import Security
 
 MAX_EXTRA_STARTS = 1000
 MAX_STEP_PRICE = 1e12
+MAX_CERTIFIED_BUSES = 5000
 
 
 class CoordinatorName(StrEnum):
@@ -119,6 +120,8 @@ class Options:
     price_caps: PriceCaps = field(default_factory=PriceCaps)
     # Is added to the cost per hour, for each MW that a generator is away from its present output.
     movement_price_per_mw: float = 0.0
+    # Prove a lower bound on the objective of any dispatch, or that there is none.
+    certify: bool = False
 
     def __post_init__(self) -> None:
         refuse(self._faults())

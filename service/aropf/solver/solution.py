@@ -107,6 +107,24 @@ class ControlCosts:
     rounding_cost_per_hour: float = 0.0
 
 
+# An optimum with no more than this gap counts as the global one.
+CLOSED_GAP = 1e-5
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What is proved of every dispatch of the snapshot."""
+
+    # On all that is minimised: the objective, with reserves, movement and what gives way at a cap.
+    lower_bound_per_hour: float | None = None
+    # The answer's share above that. None unless it is an optimum.
+    gap: float | None = None
+    proves_infeasible: bool = False
+    seconds: float = 0.0
+    # For people: what is proved, and what the bound leaves out.
+    detail: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution(OperatingPoint):
     termination: Termination
@@ -151,3 +169,5 @@ class Solution(OperatingPoint):
     movement_cost_per_hour: float = 0.0
     # Why a secure dispatch's prices are not its exact marginal costs; empty if they are.
     rough_prices: str = ""
+    # None unless the options ask for it.
+    certificate: Certificate | None = None

@@ -344,7 +344,7 @@ class ListRunningSolvesResponse(_message.Message):
     def __init__(self, solves: _Optional[_Iterable[_Union[RunningSolve, _Mapping]]] = ...) -> None: ...
 
 class RunningSolve(_message.Message):
-    __slots__ = ("solve_id", "method", "network_id", "feed", "caller", "state", "start_time", "seconds", "detail", "server")
+    __slots__ = ("solve_id", "method", "network_id", "feed", "caller", "state", "start_time", "seconds", "detail", "server", "progress")
     SOLVE_ID_FIELD_NUMBER: _ClassVar[int]
     METHOD_FIELD_NUMBER: _ClassVar[int]
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
@@ -355,6 +355,7 @@ class RunningSolve(_message.Message):
     SECONDS_FIELD_NUMBER: _ClassVar[int]
     DETAIL_FIELD_NUMBER: _ClassVar[int]
     SERVER_FIELD_NUMBER: _ClassVar[int]
+    PROGRESS_FIELD_NUMBER: _ClassVar[int]
     solve_id: str
     method: str
     network_id: str
@@ -365,7 +366,8 @@ class RunningSolve(_message.Message):
     seconds: float
     detail: str
     server: str
-    def __init__(self, solve_id: _Optional[str] = ..., method: _Optional[str] = ..., network_id: _Optional[str] = ..., feed: _Optional[str] = ..., caller: _Optional[str] = ..., state: _Optional[str] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., seconds: _Optional[float] = ..., detail: _Optional[str] = ..., server: _Optional[str] = ...) -> None: ...
+    progress: str
+    def __init__(self, solve_id: _Optional[str] = ..., method: _Optional[str] = ..., network_id: _Optional[str] = ..., feed: _Optional[str] = ..., caller: _Optional[str] = ..., state: _Optional[str] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., seconds: _Optional[float] = ..., detail: _Optional[str] = ..., server: _Optional[str] = ..., progress: _Optional[str] = ...) -> None: ...
 
 class CancelSolveRequest(_message.Message):
     __slots__ = ("solve_id",)

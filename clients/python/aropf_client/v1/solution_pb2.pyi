@@ -157,7 +157,7 @@ SECURITY_VERDICT_INSECURE: SecurityVerdict
 SECURITY_VERDICT_INCOMPLETE: SecurityVerdict
 
 class Options(_message.Message):
-    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security", "controls", "price_caps", "movement_price_per_mw")
+    __slots__ = ("coordinator", "strategies", "switching", "learn_order", "consensus", "accelerate", "objective", "penalties", "time_limit_seconds", "max_iterations", "cold_start", "fallback", "trace", "split_prices", "extra_starts", "threads", "security", "controls", "price_caps", "movement_price_per_mw", "certify")
     COORDINATOR_FIELD_NUMBER: _ClassVar[int]
     STRATEGIES_FIELD_NUMBER: _ClassVar[int]
     SWITCHING_FIELD_NUMBER: _ClassVar[int]
@@ -178,6 +178,7 @@ class Options(_message.Message):
     CONTROLS_FIELD_NUMBER: _ClassVar[int]
     PRICE_CAPS_FIELD_NUMBER: _ClassVar[int]
     MOVEMENT_PRICE_PER_MW_FIELD_NUMBER: _ClassVar[int]
+    CERTIFY_FIELD_NUMBER: _ClassVar[int]
     coordinator: str
     strategies: _containers.RepeatedScalarFieldContainer[str]
     switching: Switching
@@ -198,7 +199,8 @@ class Options(_message.Message):
     controls: Controls
     price_caps: PriceCaps
     movement_price_per_mw: float
-    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., controls: _Optional[_Union[Controls, _Mapping]] = ..., price_caps: _Optional[_Union[PriceCaps, _Mapping]] = ..., movement_price_per_mw: _Optional[float] = ...) -> None: ...
+    certify: bool
+    def __init__(self, coordinator: _Optional[str] = ..., strategies: _Optional[_Iterable[str]] = ..., switching: _Optional[_Union[Switching, str]] = ..., learn_order: _Optional[bool] = ..., consensus: _Optional[_Union[Consensus, str]] = ..., accelerate: _Optional[bool] = ..., objective: _Optional[_Union[Objective, str]] = ..., penalties: _Optional[_Union[Penalties, _Mapping]] = ..., time_limit_seconds: _Optional[float] = ..., max_iterations: _Optional[int] = ..., cold_start: _Optional[bool] = ..., fallback: _Optional[bool] = ..., trace: _Optional[bool] = ..., split_prices: _Optional[bool] = ..., extra_starts: _Optional[int] = ..., threads: _Optional[int] = ..., security: _Optional[_Union[Security, _Mapping]] = ..., controls: _Optional[_Union[Controls, _Mapping]] = ..., price_caps: _Optional[_Union[PriceCaps, _Mapping]] = ..., movement_price_per_mw: _Optional[float] = ..., certify: _Optional[bool] = ...) -> None: ...
 
 class PriceCaps(_message.Message):
     __slots__ = ("shortage_per_mwh", "surplus_per_mwh", "flow_per_mvah", "outage_flow_per_mvah", "voltage_per_pu_hour")
@@ -247,7 +249,7 @@ class Penalties(_message.Message):
     def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls", "reserves", "hubs", "reserve_cost_per_hour", "movement_cost_per_hour", "rough_prices")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls", "reserves", "hubs", "reserve_cost_per_hour", "movement_cost_per_hour", "rough_prices", "certificate")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -283,6 +285,7 @@ class Solution(_message.Message):
     RESERVE_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     MOVEMENT_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     ROUGH_PRICES_FIELD_NUMBER: _ClassVar[int]
+    CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -318,7 +321,22 @@ class Solution(_message.Message):
     reserve_cost_per_hour: float
     movement_cost_per_hour: float
     rough_prices: str
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ..., reserves: _Optional[_Union[ReserveResults, _Mapping]] = ..., hubs: _Optional[_Union[HubResults, _Mapping]] = ..., reserve_cost_per_hour: _Optional[float] = ..., movement_cost_per_hour: _Optional[float] = ..., rough_prices: _Optional[str] = ...) -> None: ...
+    certificate: Certificate
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ..., reserves: _Optional[_Union[ReserveResults, _Mapping]] = ..., hubs: _Optional[_Union[HubResults, _Mapping]] = ..., reserve_cost_per_hour: _Optional[float] = ..., movement_cost_per_hour: _Optional[float] = ..., rough_prices: _Optional[str] = ..., certificate: _Optional[_Union[Certificate, _Mapping]] = ...) -> None: ...
+
+class Certificate(_message.Message):
+    __slots__ = ("lower_bound_per_hour", "gap", "proves_infeasible", "seconds", "detail")
+    LOWER_BOUND_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
+    GAP_FIELD_NUMBER: _ClassVar[int]
+    PROVES_INFEASIBLE_FIELD_NUMBER: _ClassVar[int]
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    DETAIL_FIELD_NUMBER: _ClassVar[int]
+    lower_bound_per_hour: float
+    gap: float
+    proves_infeasible: bool
+    seconds: float
+    detail: str
+    def __init__(self, lower_bound_per_hour: _Optional[float] = ..., gap: _Optional[float] = ..., proves_infeasible: _Optional[bool] = ..., seconds: _Optional[float] = ..., detail: _Optional[str] = ...) -> None: ...
 
 class ReserveResults(_message.Message):
     __slots__ = ("names", "held_mw", "short_mw", "price_per_mwh")

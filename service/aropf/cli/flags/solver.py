@@ -48,6 +48,9 @@ class SolverFlags:
     extra_starts: Annotated[
         int, Option(help="Further starts from perturbed points, to find a better local optimum.")
     ] = 0
+    certify: Annotated[
+        bool, Option("--certify", help="Prove how far the answer is from the global optimum.")
+    ] = False
     penalty: Annotated[
         list[str] | None,
         Option(
@@ -98,6 +101,7 @@ class SolverFlags:
             split_prices=split_prices,
             extra_starts=self.extra_starts,
             threads=self.threads,
+            certify=self.certify,
         )
 
 

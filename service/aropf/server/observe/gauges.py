@@ -31,6 +31,8 @@ _GAUGES = {
         "price_max_per_mwh": ["The highest price at an energised bus."],
         "snapshot_timestamp_seconds": ["Time of the latest answer's snapshot."],
         "snapshot_age_seconds": ["How old that snapshot was when it was answered."],
+        "lower_bound_per_hour": ["What no dispatch is proved to cost less than."],
+        "optimality_gap_ratio": ["The share of the latest answer's cost that is above that."],
         "reserve_held_mw": ["Reserve that is held.", "reserve"],
         "reserve_short_mw": ["Reserve that is missing.", "reserve"],
         "reserve_price_per_mwh": ["Its price.", "reserve"],
@@ -110,6 +112,12 @@ def _of_answer(solution: Solution) -> Iterator[Sample]:
     if solution.termination.reason in VERDICTS:
         short = (v.amount for v in solution.violations if v.kind == LimitKind.ACTIVE_SHORTFALL)
         yield "unserved_mw", None, sum(short)
+    if found := solution.certificate:
+        proved = (
+            ("lower_bound_per_hour", found.lower_bound_per_hour),
+            ("optimality_gap_ratio", found.gap),
+        )
+        yield from ((name, None, value) for name, value in proved if value is not None)
     prices = solution.buses.price_per_mwh[solution.buses.voltage_pu > 0]
     if has_prices(solution) and len(prices):
         yield "price_min_per_mwh", None, prices.min()

@@ -73,5 +73,6 @@ def running(solves: Sequence[v1.RunningSolve]) -> Listing:
         "caller": [each.caller for each in solves],
         "server": [each.server for each in solves],
         "detail": [each.detail for each in solves],
+        "progress": [each.progress for each in solves],
     }
     return Listing("Running now", columns)

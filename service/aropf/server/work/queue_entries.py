@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from grpc import StatusCode
 
+from aropf.reports.wording import progress_words
 from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError
 
@@ -79,6 +80,7 @@ class QueueEntry:
         )
         self.admitted = threading.Event()
         self.is_aborted = False
+        self.progress = ""
         self._worked = 0.0
         self._since: float | None = None
 
@@ -118,6 +120,9 @@ class QueueEntry:
         return (
             self._was_idle and other._is_back_to_back and seconds <= _PRIORITY_RATIO * other.seconds
         )
+
+    def note_progress(self, done: int, total: int) -> None:
+        self.progress = progress_words(done, total)
 
     def start_clock(self) -> None:
         self._since = time.monotonic()

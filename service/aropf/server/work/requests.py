@@ -42,6 +42,7 @@ def detail_of(options: v1.Options) -> str:
         _SECURITY_DETAILS.get(options.security.mode),
         "controls" * (controls.taps or controls.phase_shifters or controls.shunts),
         "least movement" * (options.objective == v1.OBJECTIVE_MOVEMENT),
+        "lower bound" * options.certify,
     )
     return ", ".join(filter(None, details))
 

@@ -65,6 +65,7 @@ class Running:
             solve_id=entry.id,
             caller=entry.call.caller.name,
             state=entry.state,
+            progress=entry.progress,
             server=self._host,
             **entry.job._asdict(),
         )

@@ -122,7 +122,7 @@ class Solver:
         def solve() -> tuple[Solution, FeedState]:
             region_pause.set(slot.should_stop)
             given = network.prepared, snapshot, options, self.feeds.hosts
-            return solve_from(state, *given, slot.should_stop)
+            return solve_from(state, *given, slot.should_stop, slot.entry.note_progress)
 
         slot.limit_to(options.time_limit_seconds)
         answer = slot.run(lambda: copy_context().run(solve))

@@ -54,14 +54,20 @@ def least_flow_voltages(problem: Problem) -> tuple[Floats, Floats]:
     shift -= np.pi * inverted * np.copysign(1.0, shift)
     # The own admittances differ by the tap's square, unless charging cancels them both.
     tap = np.sqrt((abs(to_to) + 1e-300) / (abs(from_from) + 1e-300))
-    held = ~np.isnan(nodes.reference_angle)
-    # A further node may have a free angle and no branch to take it from.
-    held |= np.bincount(np.append(lines.from_node, lines.to_node), minlength=len(held)) == 0
-    angle = _fitted(lines, shift, np.nan_to_num(nodes.reference_angle), HOLD * held)
+    angle = angles_across(dataclasses.replace(problem, lines=lines), shift)
     middle = mid_range(nodes.voltage_min, nodes.voltage_max, 1.0)
     weight = np.where(nodes.voltage_min == nodes.voltage_max, HOLD, LEAN)
     # A further node starts as its bus does: a tap that may move starts where it is.
     return angle[host], np.exp(_fitted(lines, np.log(tap), np.log(middle), weight))[host]
+
+
+def angles_across(problem: Problem, difference: Floats) -> Floats:
+    """Returns the angles that best fit these differences across the live branches."""
+    lines, reference = problem.lines, problem.nodes.reference_angle
+    held = ~np.isnan(reference)
+    # A further node may have a free angle and no branch to take it from.
+    held |= np.bincount(np.append(lines.from_node, lines.to_node), minlength=len(held)) == 0
+    return _fitted(lines, difference, np.nan_to_num(reference), HOLD * held)
 
 
 def perturbed(problem: Problem, start: Point, random: np.random.Generator) -> Point:

@@ -23,7 +23,7 @@ from aropf.solver.prepared import PreparedNetwork
 from aropf.solver.solution import Move, Solution
 from aropf.solver.stages.state import BaseState, WarmStart
 
-# Is told how many contingencies are done, and of how many.
+# Is told how many contingencies are done, and of how many; or a lower bound's iteration, and 0.
 Progress = Callable[[int, int], None]
 
 

@@ -10,6 +10,7 @@ from aropf.solver.model.formulation import Formulation, formulate
 from aropf.solver.model.quantity import Kink
 from aropf.solver.options import Objective
 from aropf.solver.stages.base_solve import BaseSolve
+from aropf.solver.stages.certify import Certify
 from aropf.solver.stages.controls.stage import DiscreteControls
 from aropf.solver.stages.fewest_moves import FewestMoves
 from aropf.solver.stages.security.penalties import PENALTY
@@ -29,6 +30,8 @@ def stack(context: Context) -> Stage:
     if options.controls.any_may_move or options.controls.follow or is_movement:
         stage = DiscreteControls(context, stage)
     stage = SmallMiss(context, stage)
+    if options.certify:
+        stage = Certify(context, stage)
     if is_movement:
         stage = FewestMoves(context, stage)
     if options.security.mode == SecurityMode.CHECK:

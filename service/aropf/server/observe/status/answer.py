@@ -8,7 +8,7 @@ from aropf.network.snapshots.apply import apply_snapshot
 from aropf.reports import controls, market, security, state
 from aropf.reports.context import ReportContext, has_dispatch, has_prices
 from aropf.reports.listing import Listing, RowLimit
-from aropf.reports.wording import OBJECTIVE_UNITS
+from aropf.reports.wording import OBJECTIVE_UNITS, certificate_sentences
 from aropf.server.observe.latest import Latest
 from aropf.server.observe.saved_requests import matches_network, saved_options
 from aropf.server.rpc import messages
@@ -55,13 +55,14 @@ class AnswerReport:
         return security.verdict_sentence(report) if report else ""
 
     def remarks(self) -> list[tuple[str, str]]:
-        """Returns what security and the controls cost or gained, as labels and sentences."""
+        """Returns labels and sentences: what things cost or gained, and what is proved."""
         solution, options, report = self._solution, self._options, self._solution.security
         cost = report and security.cost_sentence(
             report, solution.objective_per_hour, options.objective
         )
         moved = controls.sentences(solution, options) if has_dispatch(solution) else ()
-        return [*([("security costs", cost)] if cost else []), *market.costs(solution), *moved]
+        others = *market.costs(solution), *moved, *certificate_sentences(solution)
+        return [*([("security costs", cost)] if cost else []), *others]
 
     def action_tables(self) -> list[Listing]:
         """Returns the tables of caps reached, failed contingencies, moves and redispatch."""
