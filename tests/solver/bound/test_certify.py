@@ -103,17 +103,22 @@ def with_two_optima(seed):
 @pytest.mark.parametrize("mode", [None, "check"])
 def test_the_relaxation_leads_a_feed_from_a_local_optimum_to_a_cheaper_one(monkeypatch, mode):
     network, random = PreparedNetwork(with_two_optima(5)), np.random.default_rng(0)
-    best = optimal(Feed(network).solve()).objective_per_hour
+    security = Security(mode=mode) if mode else Security()
+    checked = optimal(Feed(network).solve(options=Options(security=security)))
+    best = checked.objective_per_hour
     monkeypatch.setattr(ColdStarts, "of", lambda _, p: perturbed(p, cold_start(p), random))
     feeds = (Feed(network) for _ in range(30))
     feed = next(each for each in feeds if each.solve().objective_per_hour > 1.01 * best)
-    security = Security(mode=mode) if mode else Security()
     solution = optimal(feed.solve(options=Options(certify=True, security=security)))
     assert solution.objective_per_hour == pytest.approx(best, rel=1e-5)
     assert "was found from the relaxation" in solution.certificate.detail
     assert solution.certificate.lower_bound_per_hour < best and bool(solution.security) == bool(
         mode
     )
+    if mode:
+        assert solution.security.worst_loadings == pytest.approx(
+            checked.security.worst_loadings, abs=1e-2
+        )
     assert feed.solve().objective_per_hour == pytest.approx(best, rel=1e-5)
 
 

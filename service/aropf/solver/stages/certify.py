@@ -39,7 +39,7 @@ class Certify:
         log, problem = self.context.log, _with_hard_reserves(formulation)
         began, cost = log.elapsed(), _cost(formulation, result)
         point = carry(result.plain.point, result.formulation.problem.labels, problem)
-        lifted = lift(problem, cost - proof.least_cost(problem))
+        lifted = lift(problem, max(cost - proof.least_cost(problem), 0.0))
         tried = [proof.at_one_price(lifted, point), _own(lifted, problem, point)]
         bound, cut_short = _proved(lifted, tried, cost), ""
         if _has_load_cut_off(formulation, result):
@@ -52,9 +52,8 @@ class Certify:
                     relaxation.start_of(found, lifted, problem), formulation, result
                 )
         bound = min(bound, _cost(formulation, result))
-        saving = 0.0 if result is first else cost - _cost(formulation, result)
         left_out = _left_out(lifted, formulation) + [_OUTAGES] * result.has_further_constraints
-        section = _Certified(bound, log.elapsed() - began, cut_short, left_out, saving)
+        section = _Certified(bound, log.elapsed() - began, cut_short, left_out, result is not first)
         return result.with_section("certificate", section)
 
     def _relaxed(
@@ -67,7 +66,7 @@ class Certify:
         near = lifted_point(lifted, point)
         try:
             found = relaxation.relaxed(lifted, near, problem.price_scale, log, lambda n: tell(n, 0))
-        except HostLost as error:
+        except (HostLost, OSError) as error:
             return None, str(error)
         return found, _NO_TIME * log.was_out_of_time
 
@@ -84,7 +83,8 @@ class Certify:
             if found.is_optimum and is_cheaper:
                 again = self.inner.solve(formulation, Start.at(formulation, found.point))
                 is_better = cost == np.inf or again.rank() < result.rank()
-                if is_better and _cost(formulation, again) < np.inf:
+                # One that was cut short may lack a check that the first has had.
+                if is_better and _cost(formulation, again) < np.inf and not log.is_out_of_time():
                     return again.replacing(result)
         return result
 
@@ -96,17 +96,16 @@ class _Certified(Section):
     seconds: float
     cut_short: str
     left_out: list[str]
-    # What the solve from the relaxation gained.
-    saving: float
+    # The answer is that of the solve from the relaxation.
+    is_improved: bool
 
     def reported(self, solution: Solution, result: Result) -> Solution:
         bound, reason, gap = self.bound, solution.termination.reason, None
         if reason in OPTIMA and np.isfinite(bound):
             gap = _gap(result.cost + result.penalty, bound)
         clauses = [_finding(bound, gap, reason), self.cut_short]
-        if self.saving:
-            gain = "the only one" if self.saving == np.inf else f"{self.saving:.6g} per hour less"
-            clauses.append(f"this dispatch was found from the relaxation, and is {gain}")
+        if self.is_improved:
+            clauses.append("this dispatch was found from the relaxation, and betters the first")
         if self.left_out and bound < np.inf:
             clauses.append(f"the bound leaves out {' and '.join(self.left_out)}")
         detail = "; ".join(filter(None, clauses))
@@ -115,7 +114,7 @@ class _Certified(Section):
         return dataclasses.replace(solution, certificate=found)
 
     def remembered(self, state: WarmStart, result: Result) -> WarmStart:
-        if not self.saving:
+        if not self.is_improved:
             return state
         optimum = SavedPoint.of(result.formulation.problem, result.plain.point)
         return state._replace(base=BaseState(optimum))

@@ -30,12 +30,13 @@ def stack(context: Context) -> Stage:
     if options.controls.any_may_move or options.controls.follow or is_movement:
         stage = DiscreteControls(context, stage)
     stage = SmallMiss(context, stage)
-    if options.certify:
-        stage = Certify(context, stage)
     if is_movement:
         stage = FewestMoves(context, stage)
     if options.security.mode == SecurityMode.CHECK:
         stage = ContingencyAnalysis(context, stage)
+    # Last, so that it takes no time that the answer or its check needs.
+    if options.certify:
+        stage = Certify(context, stage)
     return stage
 
 
