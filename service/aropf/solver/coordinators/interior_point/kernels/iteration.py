@@ -24,9 +24,10 @@ SAFEGUARD_ITERATIONS, SAFEGUARD_MU = 5, 0.1
 COLD_CORRECTORS, WARM_CORRECTORS, ASPIRATION, REFINEMENTS = 1, 2, 0.5, 2
 # A step may be so many times longer than the boundary allows, if it overruns so few of the pairs.
 OVERSTEPS, MOST_OVERRUN = (1.2, 1.5, 2.0, 3.0, 4.0), 0.003
-# Not so in a cold start's first steps, while it is violated by more. A pair that is overrun there
-# is left on its limit far from the answer, and that often leads to a dearer local optimum.
-OVERSTEP_VIOLATION = 20.0
+# Not so in a cold start's first steps, while its violation is more than this for each pair. One
+# that is overrun there is left on its limit far from the answer, which in a small network often
+# leads to a dearer local optimum.
+OVERSTEP_VIOLATION = 0.01
 # Below this violation, the curvature of the flows is all that a long step leaves of it.
 SECOND_ORDER_VIOLATION = 1e-2
 # The places in `Team.seconds`, after those of the tasks.
@@ -114,7 +115,7 @@ def _find_step(work: Work) -> None:
 def _choose_lengths(work: Work, fraction: float) -> None:
     state, pairs = work.state[0], work.pairs
     primal, dual = _longest_step(work, fraction)
-    if state.warm or state.violation <= OVERSTEP_VIOLATION:
+    if state.warm or state.violation <= OVERSTEP_VIOLATION * len(pairs.s):
         primal, dual = _overstep(pairs.s, pairs.ds, primal), _overstep(pairs.z, pairs.dz, dual)
     state.primal_length, state.dual_length = primal, dual
     length = min(state.primal_length, state.dual_length)
