@@ -80,6 +80,9 @@ def passes(server: Server, networks: int) -> Iterator[list]:
         names = "aropf_cache_bytes", "process_resident_memory_bytes"
         return [server.metric(name) / 2**20 for name in names]
 
+    def misses() -> int:
+        return int(server.metric("aropf_cache_requests_total", cache="networks", result="miss"))
+
     work = Workload(client := server.client())
     # The idle server has loaded all code, for a network too small to leave anything.
     client.register_network("small", case_file("case14"))
@@ -90,14 +93,15 @@ def passes(server: Server, networks: int) -> Iterator[list]:
     for number in range(networks):
         work.register(number)
     for turn in range(PASSES):
-        samples, work.cancelled = [], 0
+        samples, work.cancelled, missed = [], 0, misses()
         for number in range(networks):
             work.run(number, turn)
             samples.append(mebibytes())
         counted, resident = (np.array(samples) - [0, idle]).T
         means = float(counted.mean()), float(resident.mean())
         most = float(counted.max()), float(resident.max())
-        yield [turn + 1, work.cancelled, idle, *means, means[1] / means[0], *most]
+        counts = work.cancelled, misses() - missed
+        yield [turn + 1, *counts, idle, *means, means[1] / means[0], *most]
 
 
 def memory(networks: int) -> bool:
@@ -105,13 +109,13 @@ def memory(networks: int) -> bool:
     print(f"{networks} networks of {CASE}, with --cache-mib {CACHE_MIB}; {hardware()}")
     with tempfile.TemporaryDirectory() as folder, Server(folder, cache_mib=CACHE_MIB) as server:
         rows = list(passes(server, networks))
-    header = ["pass", "cancelled", "idle MiB", "counted MiB", "resident MiB above idle"]
+    header = ["pass", "cancelled", "evicted", "idle MiB", "counted MiB", "resident MiB above idle"]
     print_table([*header, "resident over counted", "most counted", "most resident"], rows)
     # The first pass fills the cache.
-    _, cancelled, _, counted, resident, ratio, most_counted, most_resident = np.array(rows[1:]).T
+    _, cancelled, evicted, _, _, resident, ratio, most_counted, most_resident = np.array(rows[1:]).T
     problems = {
         "a solve was not cancelled": cancelled.min() < networks,
-        "the cache was never full": counted.min() < CACHE_MIB / FACTOR_ALLOWED,
+        "the cache was never full": evicted.min() == 0,
         "the count passed --cache-mib": most_counted.max() > CACHE_MIB,
         "memory parted from the count": max(*ratio, *1 / ratio) > FACTOR_ALLOWED,
         "memory parted from --cache-mib": most_resident.max() > FACTOR_ALLOWED * CACHE_MIB,
