@@ -6,12 +6,22 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from importlib.util import find_spec
 
 from aropf.compute.pause import checkpoint
 from aropf.formats import limits
 from aropf.formats.limits import refusal
 
 _SECONDS_IN_A_STEP = 0.05
+
+
+def require_library(name: str) -> None:
+    """Refuses the file if the library that reads it is not installed. It does not import it."""
+    if find_spec(name) is None:
+        raise refusal(
+            f"reading this format needs {name}: install aropf with its `formats` extra, "
+            f"or run `pip install {name}`"
+        )
 
 
 def run_script(

@@ -3,14 +3,13 @@
 import json
 import re
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from aropf.formats import limits
 from aropf.formats.limits import refusal
 from aropf.formats.pacing import paced
-from aropf.formats.process import run_script
+from aropf.formats.process import require_library, run_script
 
 Record = dict[str, Any]
 Tables = dict[str, list[Record]]
@@ -23,11 +22,7 @@ _OWN_MEBIBYTES, _LEAST_MEBIBYTES, _BYTES_PER_BYTE = 512, 768, 7
 
 def read_tables(name: str, content: bytes) -> Tables:
     """Returns PowSyBl's tables of a file, whose `name` ends in .zip for CGMES or in .uct."""
-    if sys.modules.get("pypowsybl", ...) is None or find_spec("pypowsybl") is None:
-        raise refusal(
-            "reading this format needs pypowsybl: install aropf with its `formats` extra, "
-            "or run `pip install pypowsybl`"
-        )
+    require_library("pypowsybl")
     answer = _answer(name, content)
     if "error" in answer:
         message = " ".join(answer["error"].split())[:_SHOWN_CHARACTERS]

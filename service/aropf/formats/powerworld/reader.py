@@ -3,9 +3,7 @@
 import dataclasses
 import json
 import re
-import sys
 from collections import defaultdict
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,7 @@ from aropf.formats.matpower.cost_rows import cost_of_row
 from aropf.formats.pacing import paced, pacer
 from aropf.formats.powerworld import fields, worker
 from aropf.formats.powerworld.sections import Row, read_sections
-from aropf.formats.process import run_script
+from aropf.formats.process import require_library, run_script
 from aropf.formats.solved_state import Outcome, has_state, mismatch, outcome_of, with_state_check
 from aropf.formats.wording import listed, omission, quoted
 from aropf.network.columns.costs import Cost
@@ -93,11 +91,7 @@ def _omission(network: Network, sections: list[str]) -> str:
 
 def _parsed(content: bytes, suffix: str) -> tuple[dict[str, Any], list[str]]:
     """Returns powerio's tables of records, and its warnings."""
-    if sys.modules.get("powerio", ...) is None or find_spec("powerio") is None:
-        raise refusal(
-            "reading this format needs powerio: install aropf with its `formats` extra, "
-            "or run `pip install powerio`"
-        )
+    require_library("powerio")
     pace = pacer()
 
     def kept(record: Record) -> Record:
