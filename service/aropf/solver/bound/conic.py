@@ -81,9 +81,8 @@ def last_iterate(
             if isinstance(reply, Iterate):
                 return reply
             progress(reply)
-            is_last = reply > 0 and log.seconds_left() < SPARE_ITERATIONS * (
-                time.monotonic() - asked
-            )
+            spare_seconds = SPARE_ITERATIONS * (time.monotonic() - asked)
+            is_last = reply > 0 and log.seconds_left() < spare_seconds
             log.was_out_of_time |= is_last
             asked = time.monotonic()
             host.send(_go_on, is_last)

@@ -47,10 +47,14 @@ class Columns(NamedTuple):
     def first_scalar(self) -> int:
         return 2 * (self.buses + len(self.pairs))
 
+    def key(self, near: Ints, far: Ints) -> Ints:
+        """Returns these buses' pairs, as `pairs` has them."""
+        return np.minimum(near, far) * self.buses + np.maximum(near, far)
+
     def product(self, near: Ints, far: Ints) -> tuple[Ints, Ints, Ints]:
         """Returns the columns of V_near · conj(V_far), and the sign of its imaginary part."""
-        key = np.minimum(near, far) * self.buses + np.maximum(near, far)
-        real = np.where(near == far, near, 2 * self.buses + np.searchsorted(self.pairs, key))
+        place = np.searchsorted(self.pairs, self.key(near, far))
+        real = np.where(near == far, near, 2 * self.buses + place)
         return real, real + len(self.pairs) * (near != far), np.sign(far - near)
 
     def split(self, x: Floats) -> list[Floats]:
@@ -101,10 +105,8 @@ def lift(problem: Problem, spare_cost: float) -> Lifted:
     count, variables = int((problem.nodes.role == NodeRole.BUS).sum()), problem.variables
     ends = np.sort(np.column_stack(problem.lines[:2])[problem.lines.live]).astype(np.int64)
     columns = Columns(count, np.unique(ends[ends[:, 0] < ends[:, 1]] @ [count, 1]))
-    voltages, (first, second, penalty) = (
-        _voltages(problem, count, spare_cost),
-        soft_limits.excesses(problem),
-    )
+    voltages = _voltages(problem, count, spare_cost)
+    first, second, penalty = soft_limits.excesses(problem)
     low, high = _states(problem, count)
     cost = np.zeros((len(variables.lower) + len(low) + len(first), variables.cost.shape[1]))
     cost[: len(variables.lower)] = variables.cost
@@ -118,10 +120,8 @@ def lift(problem: Problem, spare_cost: float) -> Lifted:
     width = columns.first_scalar + len(cost)
     overload = np.full(len(problem.limits.kind), -1)
     overload[first] = overload[second] = np.arange(width - len(first), width)
-    angles, ratings = (
-        _paired_angles(problem),
-        np.flatnonzero(problem.limits.kind < BranchLimit.ANGLE_MIN),
-    )
+    angles = _paired_angles(problem)
+    ratings = np.flatnonzero(problem.limits.kind < BranchLimit.ANGLE_MIN)
     matrices, rights = zip(
         _rows(problem, columns, width),
         _angle_rows(problem, angles, columns, width),
@@ -201,10 +201,8 @@ def _most_flow(problem: Problem, limits: Ints, voltages: Voltages) -> Floats:
 def _paired_angles(problem: Problem) -> Ints:
     """Returns the angle limits that hold their branch within half a turn."""
     kind, branch, bound = problem.limits
-    on_angle, span = (
-        np.flatnonzero(kind >= BranchLimit.ANGLE_MIN),
-        np.full((2, len(problem.lines.live)), np.nan),
-    )
+    on_angle = np.flatnonzero(kind >= BranchLimit.ANGLE_MIN)
+    span = np.full((2, len(problem.lines.live)), np.nan)
     span[kind[on_angle] - BranchLimit.ANGLE_MIN, branch[on_angle]] = bound[on_angle]
     return on_angle[(span[1] - span[0] <= np.pi)[branch[on_angle]]]
 
@@ -249,10 +247,8 @@ def _rows(problem: Problem, columns: Columns, width: int) -> tuple[coo_array, Fl
         for end, near in enumerate((lines.from_node, lines.to_node))
     ]
     terms, bus = joined_terms([*arcs, problem.terms]), np.arange(columns.buses)[:, None]
-    rows, own = (
-        2 * terms.node[:, None] + both,
-        columns.first_scalar + np.arange(len(variables.node)),
-    )
+    rows = 2 * terms.node[:, None] + both
+    own = columns.first_scalar + np.arange(len(variables.node))
     matrix = sparse(
         (nodes.demand.size, width),
         *_of_terms(rows, terms, columns, columns.first_scalar + len(own)),
@@ -272,9 +268,8 @@ def _angle_rows(
     real, imaginary, sign = columns.product(*_ends(problem, angles))
     side: Floats = np.where(kind == BranchLimit.ANGLE_MAX, 1.0, -1.0)
     cosine, sine = side * np.cos(bound), side * np.sin(bound)
-    return sparse((len(row), width), (row, imaginary, cosine * sign), (row, real, -sine)), np.zeros(
-        len(row)
-    )
+    matrix = sparse((len(row), width), (row, imaginary, cosine * sign), (row, real, -sine))
+    return matrix, np.zeros(len(row))
 
 
 def _cones(
@@ -287,10 +282,8 @@ def _cones(
 ) -> tuple[coo_array, Floats]:
     """Returns |flow| ≤ rating + overload. For a current, each of the two is times a voltage."""
     (kind, branch, rating), t = take(problem.limits, ratings), 3 * np.arange(len(ratings))
-    is_current, is_active = (
-        kind >= BranchLimit.FROM_CURRENT,
-        kind // 2 == BranchLimit.FROM_ACTIVE // 2,
-    )
+    is_current = kind >= BranchLimit.FROM_CURRENT
+    is_active = kind // 2 == BranchLimit.FROM_ACTIVE // 2
     weight = -np.eye(2) * np.column_stack([np.ones(len(t)), ~is_active])[:, :, None]
     flows = flow_terms(problem.lines, t, branch, kind % 2, weight)
     matrix = sparse(

@@ -80,12 +80,8 @@ def relaxed(
 
 def start_of(found: Relaxed, lifted: Lifted, problem: Problem) -> Point:
     """Returns the point of the problem that is most like the relaxation's answer."""
-    x, nodes, variables, count = (
-        np.nan_to_num(found.x),
-        problem.nodes,
-        problem.variables,
-        lifted.columns.buses,
-    )
+    x, count = np.nan_to_num(found.x), lifted.columns.buses
+    nodes, variables = problem.nodes, problem.variables
     square, _, _, _, scalars = lifted.columns.split(x)
     values, states = np.split(
         scalars, np.cumsum([len(variables.lower), 2 * len(nodes.host[count:])])
@@ -166,7 +162,7 @@ class _Products:
         column, row = np.tril_indices(2 * size)
         near, far = clique[row % size], clique[column % size]
         real, imaginary, sign = self._columns.product(near, far)
-        key = np.minimum(near, far) * self._columns.buses + np.maximum(near, far)
+        key = self._columns.key(near, far)
         place = np.searchsorted(self._fill, key)
         is_fill = np.append(self._fill, -1)[place] == key
         is_imaginary = (row < size) & (column >= size)
@@ -204,12 +200,7 @@ def _of_voltages(lifted: Lifted, excess: Ints, width: int) -> list[_Part]:
     v, count = lifted.voltages, lifted.columns.buses
     soft = np.flatnonzero(v.penalty)
     tied = np.unique(coo_array(lifted.matrix[:, count : 2 * count]).coords[1])
-    low, high, row, cone = (
-        v.lowest[tied],
-        v.highest[tied],
-        np.arange(len(tied)),
-        3 * np.arange(len(tied)),
-    )
+    low, high, cone = v.lowest[tied], v.highest[tied], 3 * np.arange(len(tied))
 
     def at_most(right: Floats, *entries: tuple[Ints, Floats | float]) -> _Part:
         matrix = sparse((len(right), width), *((np.arange(len(right)), *each) for each in entries))
@@ -224,9 +215,9 @@ def _of_voltages(lifted: Lifted, excess: Ints, width: int) -> list[_Part]:
         at_most(-(v.least[soft] ** 2), (soft, -1.0), (excess, -2 * v.least[soft])),
         at_most(-low * high, (tied, 1.0), (count + tied, -(low + high))),
         _Part(
-            sparse((3 * len(row), width), *below_root),
-            np.tile([1.0, -1.0, 0.0], len(row)),
-            [Cone(SECOND_ORDER, 3)] * len(row),
+            sparse((3 * len(tied), width), *below_root),
+            np.tile([1.0, -1.0, 0.0], len(tied)),
+            [Cone(SECOND_ORDER, 3)] * len(tied),
         ),
     ]
 

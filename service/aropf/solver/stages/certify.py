@@ -136,10 +136,9 @@ def _left_out(lifted: Lifted, formulation: Formulation) -> list[str]:
     """Names the constraints that the lifted problem lacks."""
     topology, limits = formulation.topology, formulation.problem.limits
     references = np.bincount(topology.island[topology.is_reference])
+    held = len(lifted.angles) + len(lifted.ratings)
     kinds = {
-        "the angle limits that have no other within half a turn": len(lifted.angles)
-        + len(lifted.ratings)
-        < len(limits.kind),
+        "the angle limits that have no other within half a turn": held < len(limits.kind),
         "the angles between an island's reference buses": (references > 1).any(),
     }
     return [text for text, is_left_out in kinds.items() if is_left_out]
