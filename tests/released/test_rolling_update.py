@@ -8,7 +8,6 @@ from threading import Event
 import pytest
 
 from aropf_client import OpfError, v1
-from tests.postgres import Postgres
 from tests.released.builds import released_server
 from tests.released.releases import ROOT
 from tests.server.calls import OPTIMAL, load, plain_stub, refused
@@ -26,12 +25,6 @@ FILES = {
     SECOND: ROOT / "tests/data/operators/impedance_load.json",
 }
 LOSSES = v1.Options(objective=v1.OBJECTIVE_LOSSES)
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as cluster:
-        yield cluster
 
 
 def keep_solving(server, network_id, until):

@@ -9,17 +9,10 @@ import pytest
 from aropf.network.faults import InputError
 from aropf.server.settings import Settings
 from aropf.server.store.queries import Store
-from tests.postgres import Postgres
 from tests.server.calls import load
 from tests.servers import Server, case_file
 
 pytestmark = pytest.mark.system
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as cluster:
-        yield cluster
 
 
 def test_every_answer_is_stored_and_no_setting_stays_in_the_pool(postgres, tmp_path):

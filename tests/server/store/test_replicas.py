@@ -18,19 +18,12 @@ from aropf.server.store.postgres import Postgres as PostgresDatabase
 from aropf.server.store.queries import Store
 from aropf_client import OpfError, v1
 from tests.networks import pglib_path
-from tests.postgres import Postgres
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
 from tests.servers import Server, case_file, eventually
 
 pytestmark = pytest.mark.system
 SAMPLE = Path(__file__).parent / "store-version-1.sqlite"
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    with Postgres() as cluster:
-        yield cluster
 
 
 @pytest.fixture(scope="module")
