@@ -20,6 +20,7 @@ _MODULES = {
         "FlowLimit",
         "Generators",
         "Network",
+        "Storage",
         "SwitchedShunts",
     ],
     "network.groups": [
@@ -42,6 +43,7 @@ _MODULES = {
         "Loads",
         "Ramps",
         "Snapshot",
+        "StorageChanges",
         "SwitchedShuntChanges",
     ],
     "powerflow.flow": ["PowerFlow", "power_flow"],
@@ -97,6 +99,7 @@ if TYPE_CHECKING:
         FlowLimit,
         Generators,
         Network,
+        Storage,
         SwitchedShunts,
     )
     from aropf.network.notices import Notice, NoticeKind
@@ -109,6 +112,7 @@ if TYPE_CHECKING:
         Loads,
         Ramps,
         Snapshot,
+        StorageChanges,
         SwitchedShuntChanges,
     )
     from aropf.powerflow.flow import PowerFlow, power_flow
@@ -177,6 +181,8 @@ __all__ = [
     "ShortageStep",
     "Snapshot",
     "Solution",
+    "Storage",
+    "StorageChanges",
     "SwitchedShuntChanges",
     "SwitchedShunts",
     "Switching",

@@ -160,7 +160,7 @@ def _fields(owner, path):
     found = {path: members(owner)}
     for name, hint in typing.get_type_hints(owner).items():
         for inner in (hint, *typing.get_args(hint)):
-            if isinstance(inner, type) and dataclasses.is_dataclass(inner):
+            if isinstance(inner, type) and dataclasses.is_dataclass(inner) and inner is not owner:
                 found |= _fields(inner, f"{path}.{name}")
     return found
 
@@ -178,7 +178,9 @@ def signature(function):
         else:
             default = _plain(each.default)
             found.append(
-                f"{each.name}={default!r}" if type(default) in _PLAIN else f"{each.name}=..."
+                f"{each.name}={default!r}"
+                if isinstance(default, tuple(_PLAIN))
+                else f"{each.name}=..."
             )
     return found
 

@@ -95,7 +95,7 @@ class ShortageStep:
 
 @dataclass(frozen=True)
 class Reserve:
-    """A requirement: `mw` of room that its generators must hold together, in one direction.
+    """A requirement: `mw` of room that its units must hold together, in one direction.
 
     Its id is its place in the network's list, from 1. In a snapshot, what is left out keeps its
     registered value.
@@ -104,16 +104,18 @@ class Reserve:
     name: str
     # None is up.
     direction: ReserveDirection | None = None
-    # With no ids and no names, every generator counts.
+    # If it lists no generator and no storage, all count.
     generator_ids: tuple[int, ...] = ()
     mw: float | None = None
     # The cheapest first. Past the last, or with none, the requirement is hard.
     shortage: tuple[ShortageStep, ...] = ()
     generator_names: tuple[str, ...] = ()
+    storage_ids: tuple[int, ...] = field(default=(), metadata=_OPTIONAL)
+    storage_names: tuple[str, ...] = field(default=(), metadata=_OPTIONAL)
 
     def __post_init__(self) -> None:
-        _keep_as(index, self, "generator_ids")
-        _keep_as(str, self, "generator_names")
+        _keep_as(index, self, "generator_ids", "storage_ids")
+        _keep_as(str, self, "generator_names", "storage_names")
         _keep_as(_step, self, "shortage")
         _keep_as_numbers(self, "mw")
         if self.direction not in (None, *ReserveDirection):
@@ -125,6 +127,10 @@ class Reserve:
     def way(self) -> ReserveDirection:
         """Its direction, which is up if none is given."""
         return self.direction or ReserveDirection.UP
+
+    @property
+    def lists_units(self) -> bool:
+        return any((self.generator_ids, self.generator_names, self.storage_ids, self.storage_names))
 
     @property
     def is_down(self) -> bool:

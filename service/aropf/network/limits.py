@@ -49,11 +49,22 @@ class LimitKind(IntEnum):
     # The most reserve that a generator offers.
     RESERVE_UP_MAX = 36
     RESERVE_DOWN_MAX = 37
+    # Of storage. Its limits on power and energy hold with its reserve called.
+    CHARGE_MAX = 38
+    DISCHARGE_MAX = 39
+    STORAGE_Q_MIN = 40
+    STORAGE_Q_MAX = 41
+    ENERGY_MIN = 42
+    ENERGY_MAX = 43
+    # The energy at the period's end is that at its start, with what went in and out.
+    ENERGY_BALANCE = 44
 
     @cached_property
     def element(self) -> str:
         if self <= LimitKind.VOLTAGE_MAX:
             return "bus"
+        if self >= LimitKind.CHARGE_MAX:
+            return "storage"
         if self >= LimitKind.RAMP_DOWN:
             return "reserve" if self == LimitKind.RESERVE else "generator"
         if self >= LimitKind.SHUNT_Q_MIN:
@@ -71,7 +82,8 @@ class LimitKind(IntEnum):
 
 
 _UNITS = {
-    "MW": {"ACTIVE", "P", "INTERFACE", "RAMP", "RESERVE"},
+    "MW": {"ACTIVE", "P", "INTERFACE", "RAMP", "RESERVE", "CHARGE", "DISCHARGE"},
+    "MWh": {"ENERGY"},
     "MVAr": {"REACTIVE", "Q", "FACTOR"},
     "MVA": {"APPARENT", "CURRENT"},
     "pu": {"VOLTAGE", "TAP"},

@@ -20,6 +20,8 @@ from aropf.network.notices import Notice
 COUPLER_REACTANCE_PU = 1e-4
 # In place of a row, for a name that no element has, or that several have.
 UNKNOWN, AMBIGUOUS = -1, -2
+# The length of a snapshot's interval, unless it says otherwise.
+DEFAULT_MINUTES = 5.0
 
 
 class FlowLimit(StrEnum):
@@ -268,6 +270,36 @@ class SwitchedShunts(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class Storage(Table):
+    """Batteries and other stores of energy. Power is measured on the grid's side."""
+
+    ELEMENT = "storage"
+
+    bus_ids: Ints = column(int)
+    names: Texts = column(str, "")
+    # One that is out of service keeps its energy.
+    in_service: Flags = column(bool, True)
+    charge_max_mw: Floats = column(float)
+    discharge_max_mw: Floats = column(float)
+    q_min_mvar: Floats = column(float, 0.0)
+    q_max_mvar: Floats = column(float, 0.0)
+    # The share of a MWh that arrives in the store, and of a stored one that arrives in the grid.
+    charge_efficiency: Floats = column(float, 1.0)
+    discharge_efficiency: Floats = column(float, 1.0)
+    energy_min_mwh: Floats = column(float, 0.0)
+    energy_max_mwh: Floats = column(float)
+    # Now. In a horizon's later period it is NaN, which stands for what the period before leaves.
+    energy_mwh: Floats = column(float, 0.0)
+    # At the end of the last period: the least that it must hold, and what each MWh is worth.
+    final_energy_min_mwh: Floats = column(float, 0.0)
+    final_value_per_mwh: Floats = column(float, 0.0)
+    discharge_cost_per_mwh: Floats = column(float, 0.0)
+    # What it injects at present, for a power flow or least movement. Charging is negative.
+    p_mw: Floats = optional(float, 0.0, in_fingerprint=False)
+    q_mvar: Floats = optional(float, 0.0, in_fingerprint=False)
+
+
+@dataclass(frozen=True, eq=False)
 class BusDevices(Table):
     """The loads and shunts that a bus's columns sum, so that a file of contingencies can name one.
 
@@ -325,6 +357,9 @@ class Network:
     hubs: tuple[Hub, ...] = ()
     # After `apply_snapshot`, if the snapshot has ramps or fixed outputs.
     own_limits: OwnLimits | None = None
+    storage: Storage = field(default_factory=Storage.from_columns)
+    # After `apply_snapshot`: how long the state lasts.
+    hours: float = DEFAULT_MINUTES / 60
 
     def tables(self) -> dict[str, Table]:
         return {
@@ -335,7 +370,7 @@ class Network:
         }
 
     def all_tables(self) -> dict[str, Table]:
-        return self.tables() | {"switched_shunts": self.switched_shunts}
+        return self.tables() | {"switched_shunts": self.switched_shunts, "storage": self.storage}
 
     def table_of(self, element: str) -> Table:
         return next(table for table in self.all_tables().values() if element == table.ELEMENT)
@@ -409,9 +444,9 @@ class Network:
 
     def fingerprint(self) -> str:
         """A digest of every value, the same however the network was written or sent."""
-        shunts = {"switched_shunts": self.switched_shunts} if len(self.switched_shunts) else {}
+        used = {name: table for name, table in self.all_tables().items() if len(table)}
         groups = *self.interfaces, *self.contingencies, *self.reserves, *self.hubs
-        return digest_of(self.base_mva, self.tables() | shunts, groups, with_optional=True)
+        return digest_of(self.base_mva, self.tables() | used, groups, with_optional=True)
 
     def core_fingerprint(self) -> str:
         """The fingerprint without security's and the controls' data, as store format 1 has it."""

@@ -26,6 +26,8 @@ class NoticeKind(StrEnum):
     CHANGED_ROW = "changed_row"
     # A further interface or reserve that is named nearly like another, or like a total.
     DOUBTFUL_NAME = "doubtful_name"
+    # A later period of the forecast in which something gives way.
+    COMING_SHORTAGE = "coming_shortage"
 
 
 @dataclass(frozen=True)

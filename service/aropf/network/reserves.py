@@ -19,17 +19,21 @@ HIGHEST_PRICE, MOST_RESERVE_MW = 1e9, 1e9
 MAX_RESERVES = 1000
 
 
-def reserve_rows(network: Network, reserve: Reserve) -> Ints:
-    """Returns the rows of the generators that count towards it: all, if it lists none."""
-    if not (reserve.generator_ids or reserve.generator_names):
-        return np.arange(len(network.generators))
-    return member_rows(network, "generator", reserve.generator_ids, reserve.generator_names)
+def reserve_rows(network: Network, reserve: Reserve, element: str = "generator") -> Ints:
+    """Returns the rows of the generators, or of the storage, that count towards it."""
+    if not reserve.lists_units:
+        return np.arange(len(network.table_of(element)))
+    return member_rows(network, element, *_listed(reserve, element))
+
+
+def _listed(reserve: Reserve, element: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
+    return getattr(reserve, f"{element}_ids"), getattr(reserve, f"{element}_names")
 
 
 def changed_reserve(old: Reserve, change: Reserve) -> Reserve:
     """Returns the requirement with a snapshot's change. What that leaves out stays."""
     return dataclasses.replace(
-        change if change.generator_ids or change.generator_names else old,
+        change if change.lists_units else old,
         name=old.name,
         direction=change.direction or old.direction,
         mw=old.mw if change.mw is None else change.mw,
@@ -50,7 +54,8 @@ def unoffered(network: Network) -> Iterator[str]:
     """Yields a warning for each requirement that no registered offer counts towards."""
     for number, each in enumerate(network.reserves, 1):
         column = f"reserve_{each.way}_max_mw"
-        if each.mw and not vars(network.generators)[column][reserve_rows(network, each)].any():
+        is_offered = vars(network.generators)[column][reserve_rows(network, each)].any()
+        if each.mw and not (is_offered or len(reserve_rows(network, each, "storage"))):
             subject = element_text(network, "reserve", number)
             yield f"{subject} cannot be held until one of its generators is given a {column}"
 
@@ -69,7 +74,8 @@ def _problems(network: Network, reserve: Reserve) -> Iterator[tuple[str, str]]:
         yield "mw", "is required, unless the name is that of a registered requirement"
     elif not 0 <= reserve.mw <= MOST_RESERVE_MW:
         yield "mw", f"must be from 0 to {MOST_RESERVE_MW:g}, not {reserve.mw:g}"
-    yield from member_problems(network, "generator", reserve.generator_ids, reserve.generator_names)
+    for element in ("generator", "storage"):
+        yield from member_problems(network, element, *_listed(reserve, element))
     for place, step in enumerate(reserve.shortage):
         if not step.mw > 0:
             yield f"shortage[{place}].mw", f"must be a positive number, not {step.mw:g}"

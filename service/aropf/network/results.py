@@ -58,6 +58,21 @@ class SwitchedShuntResults:
 
 
 @dataclass(frozen=True, eq=False)
+class StorageResults:
+    ids: Ints = empty(int)
+    charge_mw: Floats = empty()
+    discharge_mw: Floats = empty()
+    q_mvar: Floats = empty()
+    # At the period's end.
+    energy_mwh: Floats = empty()
+    # What one more stored MWh would save.
+    energy_value_per_mwh: Floats = empty()
+    # The reserve that each holds, when there is a requirement; else empty.
+    reserve_up_mw: Floats = empty()
+    reserve_down_mw: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
 class InterfaceResults:
     ids: Ints = empty(int)
     names: tuple[str, ...] = ()
@@ -69,7 +84,7 @@ class InterfaceResults:
 @dataclass(frozen=True, eq=False)
 class ReserveResults:
     names: tuple[str, ...] = ()
-    # By the requirement's generators together, and how far that is below the requirement.
+    # By the requirement's units together, and how far that is below the requirement.
     held_mw: Floats = empty()
     short_mw: Floats = empty()
     # The cost of one more MW of requirement.

@@ -35,6 +35,8 @@ class Topology:
     generator_live: Flags
     branches: Ends
     dc_lines: Ends
+    storage_bus: Ints
+    storage_live: Flags
 
 
 def find_topology(network: Network) -> Topology:
@@ -50,6 +52,7 @@ def find_topology(network: Network) -> Topology:
     capacity = np.bincount(
         generator_bus, np.where(generator_live, generators.p_max_mw, 0), len(buses)
     )
+    storage_bus = network.bus_rows(network.storage.bus_ids)
     return Topology(
         island=island,
         supply_area=supply_area,
@@ -59,12 +62,14 @@ def find_topology(network: Network) -> Topology:
         generator_live=generator_live,
         branches=branches._replace(live=branches.live & energised[branches.from_bus]),
         dc_lines=dc_lines._replace(live=dc_lines.live & energised[dc_lines.from_bus]),
+        storage_bus=storage_bus,
+        storage_live=network.storage.in_service & energised[storage_bus],
     )
 
 
 def same_topology(first: Network, second: Network) -> bool:
     """Whether two states of one registered network have the same elements alive."""
-    tables = zip(first.tables().values(), second.tables().values(), strict=True)
+    tables = zip(*((*n.tables().values(), n.storage) for n in (first, second)), strict=True)
     return all(vars(one)["in_service"] is vars(other)["in_service"] for one, other in tables) and (
         first.generators is second.generators
         or np.array_equal(is_dispatchable_load(first), is_dispatchable_load(second))

@@ -22,6 +22,7 @@ from aropf.network.model import (
     FlowLimit,
     Generators,
     Network,
+    Storage,
     SwitchedShunts,
 )
 from aropf.network.naming import elements_text, first_few, noun
@@ -40,6 +41,7 @@ _RANGES = (
     ("to_q_min_mvar", "to_q_max_mvar"),
     ("angle_min_deg", "angle_max_deg"),
 )
+_ENERGY_RANGES = ("energy_min_mwh", "energy_max_mwh"), ("final_energy_min_mwh", "energy_max_mwh")
 # These are finite, where the ranges above may be open.
 _CONTROL_RANGES = [(control.lowest, control.highest) for control in (TAP, SHIFT)]
 _RATINGS = {f"{when}{limit.column}" for limit in FlowLimit for when in ("", "emergency_")}
@@ -49,8 +51,10 @@ _STEPS = {control.step for control in CONTROLS}
 _NOT_NEGATIVE = {*_UPPER_LIMITS, *_STEPS, "emergency_voltage_min_pu", "participation"}
 _NOT_NEGATIVE |= {"from_voltage_setpoint_pu", "to_voltage_setpoint_pu"}
 _NOT_NEGATIVE |= {"reserve_up_price_per_mwh", "reserve_down_price_per_mwh"}
+_NOT_NEGATIVE |= {"charge_max_mw", "discharge_max_mw", "discharge_cost_per_mwh"}
+_NOT_NEGATIVE |= {"energy_mwh", "energy_min_mwh", "energy_max_mwh", "final_energy_min_mwh"}
 _MAY_BE_MINUS_INFINITY = {lower for lower, _ in _RANGES}
-_MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _UPPER_LIMITS
+_MAY_BE_INFINITY = {upper for _, upper in _RANGES} | _UPPER_LIMITS | {"energy_max_mwh"}
 
 
 def network_faults(network: Network) -> list[Fault]:
@@ -99,7 +103,7 @@ def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
             yield from _cost_faults(table, name, values)
         elif values.dtype == np.float64:
             yield from _number_faults(table, name)
-    for lower, upper in (*_RANGES, *_CONTROL_RANGES):
+    for lower, upper in (*_RANGES, *_CONTROL_RANGES, *_ENERGY_RANGES):
         if lower in columns:
             crossed = columns["in_service"] & (columns[lower] > columns[upper])
             yield from _where(table, crossed, lower, f"{{{lower}}} is above {upper} {{{upper}}}")
@@ -112,6 +116,11 @@ def value_faults(table: Table, only: set[str] | None = None) -> Iterator[Fault]:
         yield from _where(table, both, "q_per_p", "cannot be held beside a capability curve")
         for name in ("movement_weight", "reactive_share"):
             yield from _where(table, columns[name] <= 0, name, f"must be positive, not {{{name}}}")
+    elif isinstance(table, Storage):
+        for name in ("charge_efficiency", "discharge_efficiency"):
+            wrong = (columns[name] < SMALLEST_DIVISOR) | (columns[name] > 1)
+            problem = f"must be a share above 0 and at most 1, not {{{name}}}"
+            yield from _where(table, wrong, name, problem)
     elif isinstance(table, Branches):
         shorted = np.hypot(table.resistance_pu, table.reactance_pu) < SMALLEST_DIVISOR
         shorted &= table.in_service & ~table.is_coupler()

@@ -86,3 +86,5 @@ class SecurityReport:
     rounds: int = 0
     # What security adds to the objective of the plain optimum.
     cost_per_hour: float = 0.0
+    # With a forecast: the one period that the verdict is for, as in "period 1 (14:05)".
+    period: str = ""

@@ -2,7 +2,7 @@
 
 import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,17 +63,19 @@ class Feed:
         options: Options | None = None,
         cancelled: Callable[[], bool] | None = None,
         progress: Progress | None = None,
+        forecast: Sequence[Snapshot] = (),
     ) -> Solution:
         """Returns the solution, however the solve ended. Raises `InputError` for bad input.
 
         `cancelled` is asked at each iteration, and ends the solve as if its time had run out.
         `progress` is told, in each contingency analysis, how many are done and of how many. With
-        `certify`, it is also told each iteration of the relaxation, of 0.
+        `certify`, it is also told each iteration of the relaxation, of 0. `forecast` has the
+        periods after this one, each as it differs from `snapshot`. All are solved together.
         """
         with self._lock:
             state = FeedState(self.warm_start, self.recent, self.changed_rows)
             given = snapshot or Snapshot(), options or Options(), self._hosts, cancelled, progress
-            solution, state = solve_from(state, self._prepared, *given)
+            solution, state = solve_from(state, self._prepared, *given, forecast)
             self.warm_start, self.recent, self.changed_rows = state
         return solution
 
@@ -86,6 +88,7 @@ def solve_from(
     hosts: "RegionHosts | None" = None,
     cancelled: Callable[[], bool] | None = None,
     progress: Progress | None = None,
+    forecast: Sequence[Snapshot] = (),
 ) -> tuple[Solution, FeedState]:
     """Returns a snapshot's solution and the feed's next state, for the caller to keep or drop."""
     # Absurd but finite input may overflow on the way; the check then refuses the answer.
@@ -143,7 +146,10 @@ def _answered(
 
 
 def solve(
-    network: Network, snapshot: Snapshot | None = None, options: Options | None = None
+    network: Network,
+    snapshot: Snapshot | None = None,
+    options: Options | None = None,
+    forecast: Sequence[Snapshot] = (),
 ) -> Solution:
     """Solves once, from a cold start. For more than one snapshot, a `Feed` is much faster."""
-    return Feed(network).solve(snapshot, options)
+    return Feed(network).solve(snapshot, options, forecast=forecast)

@@ -1,6 +1,7 @@
 """The answer to one snapshot."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
@@ -11,6 +12,7 @@ from aropf.network.results import (
     InterfaceResults,
     OperatingPoint,
     ReserveResults,
+    StorageResults,
     SwitchedShuntResults,
 )
 from aropf.powerflow.report import SecurityReport
@@ -171,3 +173,13 @@ class Solution(OperatingPoint):
     rough_prices: str = ""
     # None unless the options ask for it.
     certificate: Certificate | None = None
+    storage: StorageResults = field(default_factory=StorageResults)
+    # The periods after this one, which are advice. Fewer than were asked for if time ran out.
+    forecast: tuple["Solution", ...] = ()
+    # Over all periods: generation, reserves and discharging, less the final value of stored energy.
+    horizon_cost: float = 0.0
+    # The library gives it only in a horizon, where it tells the periods apart.
+    snapshot_time: datetime | None = None
+    # The period's length, and the active load that its buses in service ask for.
+    interval_minutes: float = 0.0
+    load_mw: float = 0.0

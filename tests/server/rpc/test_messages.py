@@ -26,9 +26,9 @@ MIRRORED = [
     if dataclasses.is_dataclass(kind) and hasattr(v1, kind.__name__) and kind is not Cost
 ]
 NOT_MIRRORED = {
-    "Network": {"warnings", "notices", "state_check", "own_limits"},
+    "Network": {"warnings", "notices", "state_check", "own_limits", "hours"},
     "Security": {"contingency_file"},
-    "Solution": {"snapshot_time", "finish_time"},
+    "Solution": {"finish_time"},
 }
 
 

@@ -37,7 +37,7 @@ METER_KIND_INJECTION: MeterKind
 METER_KIND_FLOW: MeterKind
 
 class Network(_message.Message):
-    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name", "switched_shunts", "interfaces", "contingencies", "omissions", "bus_devices", "reserves", "hubs")
+    __slots__ = ("base_mva", "buses", "generators", "branches", "dc_lines", "name", "switched_shunts", "interfaces", "contingencies", "omissions", "bus_devices", "reserves", "hubs", "storage")
     BASE_MVA_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
     GENERATORS_FIELD_NUMBER: _ClassVar[int]
@@ -51,6 +51,7 @@ class Network(_message.Message):
     BUS_DEVICES_FIELD_NUMBER: _ClassVar[int]
     RESERVES_FIELD_NUMBER: _ClassVar[int]
     HUBS_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_FIELD_NUMBER: _ClassVar[int]
     base_mva: float
     buses: Buses
     generators: Generators
@@ -64,7 +65,8 @@ class Network(_message.Message):
     bus_devices: BusDevices
     reserves: _containers.RepeatedCompositeFieldContainer[Reserve]
     hubs: _containers.RepeatedCompositeFieldContainer[Hub]
-    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ..., switched_shunts: _Optional[_Union[SwitchedShunts, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[Interface, _Mapping]]] = ..., contingencies: _Optional[_Iterable[_Union[Contingency, _Mapping]]] = ..., omissions: _Optional[_Iterable[str]] = ..., bus_devices: _Optional[_Union[BusDevices, _Mapping]] = ..., reserves: _Optional[_Iterable[_Union[Reserve, _Mapping]]] = ..., hubs: _Optional[_Iterable[_Union[Hub, _Mapping]]] = ...) -> None: ...
+    storage: Storage
+    def __init__(self, base_mva: _Optional[float] = ..., buses: _Optional[_Union[Buses, _Mapping]] = ..., generators: _Optional[_Union[Generators, _Mapping]] = ..., branches: _Optional[_Union[Branches, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLines, _Mapping]] = ..., name: _Optional[str] = ..., switched_shunts: _Optional[_Union[SwitchedShunts, _Mapping]] = ..., interfaces: _Optional[_Iterable[_Union[Interface, _Mapping]]] = ..., contingencies: _Optional[_Iterable[_Union[Contingency, _Mapping]]] = ..., omissions: _Optional[_Iterable[str]] = ..., bus_devices: _Optional[_Union[BusDevices, _Mapping]] = ..., reserves: _Optional[_Iterable[_Union[Reserve, _Mapping]]] = ..., hubs: _Optional[_Iterable[_Union[Hub, _Mapping]]] = ..., storage: _Optional[_Union[Storage, _Mapping]] = ...) -> None: ...
 
 class Buses(_message.Message):
     __slots__ = ("ids", "names", "in_service", "is_reference", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar", "voltage_min_pu", "voltage_max_pu", "voltage_pu", "angle_deg", "base_kv", "areas", "zones", "emergency_voltage_min_pu", "emergency_voltage_max_pu", "load_p_current_share", "load_p_impedance_share", "load_q_current_share", "load_q_impedance_share", "is_swing", "owners")
@@ -338,6 +340,44 @@ class SwitchedShunts(_message.Message):
     max_steps: _containers.RepeatedScalarFieldContainer[float]
     def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
 
+class Storage(_message.Message):
+    __slots__ = ("bus_ids", "names", "in_service", "charge_max_mw", "discharge_max_mw", "q_min_mvar", "q_max_mvar", "charge_efficiency", "discharge_efficiency", "energy_min_mwh", "energy_max_mwh", "energy_mwh", "final_energy_min_mwh", "final_value_per_mwh", "discharge_cost_per_mwh", "p_mw", "q_mvar")
+    BUS_IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    CHARGE_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    CHARGE_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MIN_MWH_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MAX_MWH_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MWH_FIELD_NUMBER: _ClassVar[int]
+    FINAL_ENERGY_MIN_MWH_FIELD_NUMBER: _ClassVar[int]
+    FINAL_VALUE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_COST_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    bus_ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    charge_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    discharge_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    charge_efficiency: _containers.RepeatedScalarFieldContainer[float]
+    discharge_efficiency: _containers.RepeatedScalarFieldContainer[float]
+    energy_min_mwh: _containers.RepeatedScalarFieldContainer[float]
+    energy_max_mwh: _containers.RepeatedScalarFieldContainer[float]
+    energy_mwh: _containers.RepeatedScalarFieldContainer[float]
+    final_energy_min_mwh: _containers.RepeatedScalarFieldContainer[float]
+    final_value_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    discharge_cost_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, bus_ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., charge_max_mw: _Optional[_Iterable[float]] = ..., discharge_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., charge_efficiency: _Optional[_Iterable[float]] = ..., discharge_efficiency: _Optional[_Iterable[float]] = ..., energy_min_mwh: _Optional[_Iterable[float]] = ..., energy_max_mwh: _Optional[_Iterable[float]] = ..., energy_mwh: _Optional[_Iterable[float]] = ..., final_energy_min_mwh: _Optional[_Iterable[float]] = ..., final_value_per_mwh: _Optional[_Iterable[float]] = ..., discharge_cost_per_mwh: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
+
 class Interface(_message.Message):
     __slots__ = ("name", "branch_ids", "min_mw", "max_mw", "price_cap_per_mvah")
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -353,20 +393,24 @@ class Interface(_message.Message):
     def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., min_mw: _Optional[float] = ..., max_mw: _Optional[float] = ..., price_cap_per_mvah: _Optional[float] = ...) -> None: ...
 
 class Reserve(_message.Message):
-    __slots__ = ("name", "direction", "generator_ids", "mw", "shortage", "generator_names")
+    __slots__ = ("name", "direction", "generator_ids", "mw", "shortage", "generator_names", "storage_ids", "storage_names")
     NAME_FIELD_NUMBER: _ClassVar[int]
     DIRECTION_FIELD_NUMBER: _ClassVar[int]
     GENERATOR_IDS_FIELD_NUMBER: _ClassVar[int]
     MW_FIELD_NUMBER: _ClassVar[int]
     SHORTAGE_FIELD_NUMBER: _ClassVar[int]
     GENERATOR_NAMES_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_IDS_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_NAMES_FIELD_NUMBER: _ClassVar[int]
     name: str
     direction: ReserveDirection
     generator_ids: _containers.RepeatedScalarFieldContainer[int]
     mw: float
     shortage: _containers.RepeatedCompositeFieldContainer[ShortageStep]
     generator_names: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, name: _Optional[str] = ..., direction: _Optional[_Union[ReserveDirection, str]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., mw: _Optional[float] = ..., shortage: _Optional[_Iterable[_Union[ShortageStep, _Mapping]]] = ..., generator_names: _Optional[_Iterable[str]] = ...) -> None: ...
+    storage_ids: _containers.RepeatedScalarFieldContainer[int]
+    storage_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., direction: _Optional[_Union[ReserveDirection, str]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., mw: _Optional[float] = ..., shortage: _Optional[_Iterable[_Union[ShortageStep, _Mapping]]] = ..., generator_names: _Optional[_Iterable[str]] = ..., storage_ids: _Optional[_Iterable[int]] = ..., storage_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ShortageStep(_message.Message):
     __slots__ = ("mw", "price_per_mwh")

@@ -142,18 +142,20 @@ class DeleteFeedResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class SolveRequest(_message.Message):
-    __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint")
+    __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint", "forecast")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     FEED_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     snapshot: _snapshot_pb2.Snapshot
     options: _solution_pb2.Options
     feed: str
     network_fingerprint: str
-    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ...) -> None: ...
+    forecast: _containers.RepeatedCompositeFieldContainer[_snapshot_pb2.Snapshot]
+    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ..., forecast: _Optional[_Iterable[_Union[_snapshot_pb2.Snapshot, _Mapping]]] = ...) -> None: ...
 
 class SolveResponse(_message.Message):
     __slots__ = ("solution", "refusal")
@@ -164,20 +166,22 @@ class SolveResponse(_message.Message):
     def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ..., refusal: _Optional[_Union[Error, _Mapping]] = ...) -> None: ...
 
 class SolveStreamRequest(_message.Message):
-    __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint", "timeout_seconds")
+    __slots__ = ("network_id", "snapshot", "options", "feed", "network_fingerprint", "timeout_seconds", "forecast")
     NETWORK_ID_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
     FEED_FIELD_NUMBER: _ClassVar[int]
     NETWORK_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     TIMEOUT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
     network_id: str
     snapshot: _snapshot_pb2.Snapshot
     options: _solution_pb2.Options
     feed: str
     network_fingerprint: str
     timeout_seconds: float
-    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ..., timeout_seconds: _Optional[float] = ...) -> None: ...
+    forecast: _containers.RepeatedCompositeFieldContainer[_snapshot_pb2.Snapshot]
+    def __init__(self, network_id: _Optional[str] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., feed: _Optional[str] = ..., network_fingerprint: _Optional[str] = ..., timeout_seconds: _Optional[float] = ..., forecast: _Optional[_Iterable[_Union[_snapshot_pb2.Snapshot, _Mapping]]] = ...) -> None: ...
 
 class SolveStreamResponse(_message.Message):
     __slots__ = ("solution", "error")

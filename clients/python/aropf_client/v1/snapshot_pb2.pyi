@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Snapshot(_message.Message):
-    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces", "switched_shunts", "warnings", "reserves")
+    __slots__ = ("time", "loads", "buses", "generators", "branches", "dc_lines", "fixed_outputs", "ramps", "interval_minutes", "interfaces", "switched_shunts", "warnings", "reserves", "storage")
     TIME_FIELD_NUMBER: _ClassVar[int]
     LOADS_FIELD_NUMBER: _ClassVar[int]
     BUSES_FIELD_NUMBER: _ClassVar[int]
@@ -25,6 +25,7 @@ class Snapshot(_message.Message):
     SWITCHED_SHUNTS_FIELD_NUMBER: _ClassVar[int]
     WARNINGS_FIELD_NUMBER: _ClassVar[int]
     RESERVES_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_FIELD_NUMBER: _ClassVar[int]
     time: _timestamp_pb2.Timestamp
     loads: Loads
     buses: BusChanges
@@ -38,7 +39,8 @@ class Snapshot(_message.Message):
     switched_shunts: SwitchedShuntChanges
     warnings: _containers.RepeatedScalarFieldContainer[str]
     reserves: _containers.RepeatedCompositeFieldContainer[_network_pb2.Reserve]
-    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntChanges, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ..., reserves: _Optional[_Iterable[_Union[_network_pb2.Reserve, _Mapping]]] = ...) -> None: ...
+    storage: StorageChanges
+    def __init__(self, time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., loads: _Optional[_Union[Loads, _Mapping]] = ..., buses: _Optional[_Union[BusChanges, _Mapping]] = ..., generators: _Optional[_Union[GeneratorChanges, _Mapping]] = ..., branches: _Optional[_Union[BranchChanges, _Mapping]] = ..., dc_lines: _Optional[_Union[DcLineChanges, _Mapping]] = ..., fixed_outputs: _Optional[_Union[FixedOutputs, _Mapping]] = ..., ramps: _Optional[_Union[Ramps, _Mapping]] = ..., interval_minutes: _Optional[float] = ..., interfaces: _Optional[_Iterable[_Union[_network_pb2.Interface, _Mapping]]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntChanges, _Mapping]] = ..., warnings: _Optional[_Iterable[str]] = ..., reserves: _Optional[_Iterable[_Union[_network_pb2.Reserve, _Mapping]]] = ..., storage: _Optional[_Union[StorageChanges, _Mapping]] = ...) -> None: ...
 
 class Loads(_message.Message):
     __slots__ = ("bus_ids", "p_mw", "q_mvar", "bus_names")
@@ -199,6 +201,44 @@ class SwitchedShuntChanges(_message.Message):
     names: _containers.RepeatedScalarFieldContainer[str]
     max_steps: _containers.RepeatedScalarFieldContainer[float]
     def __init__(self, ids: _Optional[_Iterable[int]] = ..., in_service: _Optional[_Iterable[bool]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., step_mvar: _Optional[_Iterable[float]] = ..., names: _Optional[_Iterable[str]] = ..., max_steps: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class StorageChanges(_message.Message):
+    __slots__ = ("ids", "names", "in_service", "charge_max_mw", "discharge_max_mw", "q_min_mvar", "q_max_mvar", "charge_efficiency", "discharge_efficiency", "energy_min_mwh", "energy_max_mwh", "energy_mwh", "final_energy_min_mwh", "final_value_per_mwh", "discharge_cost_per_mwh", "p_mw", "q_mvar")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    IN_SERVICE_FIELD_NUMBER: _ClassVar[int]
+    CHARGE_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_MAX_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MIN_MVAR_FIELD_NUMBER: _ClassVar[int]
+    Q_MAX_MVAR_FIELD_NUMBER: _ClassVar[int]
+    CHARGE_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_EFFICIENCY_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MIN_MWH_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MAX_MWH_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MWH_FIELD_NUMBER: _ClassVar[int]
+    FINAL_ENERGY_MIN_MWH_FIELD_NUMBER: _ClassVar[int]
+    FINAL_VALUE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_COST_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    P_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    in_service: _containers.RepeatedScalarFieldContainer[bool]
+    charge_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    discharge_max_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_min_mvar: _containers.RepeatedScalarFieldContainer[float]
+    q_max_mvar: _containers.RepeatedScalarFieldContainer[float]
+    charge_efficiency: _containers.RepeatedScalarFieldContainer[float]
+    discharge_efficiency: _containers.RepeatedScalarFieldContainer[float]
+    energy_min_mwh: _containers.RepeatedScalarFieldContainer[float]
+    energy_max_mwh: _containers.RepeatedScalarFieldContainer[float]
+    energy_mwh: _containers.RepeatedScalarFieldContainer[float]
+    final_energy_min_mwh: _containers.RepeatedScalarFieldContainer[float]
+    final_value_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    discharge_cost_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    p_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., in_service: _Optional[_Iterable[bool]] = ..., charge_max_mw: _Optional[_Iterable[float]] = ..., discharge_max_mw: _Optional[_Iterable[float]] = ..., q_min_mvar: _Optional[_Iterable[float]] = ..., q_max_mvar: _Optional[_Iterable[float]] = ..., charge_efficiency: _Optional[_Iterable[float]] = ..., discharge_efficiency: _Optional[_Iterable[float]] = ..., energy_min_mwh: _Optional[_Iterable[float]] = ..., energy_max_mwh: _Optional[_Iterable[float]] = ..., energy_mwh: _Optional[_Iterable[float]] = ..., final_energy_min_mwh: _Optional[_Iterable[float]] = ..., final_value_per_mwh: _Optional[_Iterable[float]] = ..., discharge_cost_per_mwh: _Optional[_Iterable[float]] = ..., p_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class FixedOutputs(_message.Message):
     __slots__ = ("ids", "p_mw", "q_mvar", "names")

@@ -80,6 +80,13 @@ class LimitKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     LIMIT_KIND_RESERVE: _ClassVar[LimitKind]
     LIMIT_KIND_RESERVE_UP_MAX: _ClassVar[LimitKind]
     LIMIT_KIND_RESERVE_DOWN_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_CHARGE_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_DISCHARGE_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_STORAGE_Q_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_STORAGE_Q_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_ENERGY_MIN: _ClassVar[LimitKind]
+    LIMIT_KIND_ENERGY_MAX: _ClassVar[LimitKind]
+    LIMIT_KIND_ENERGY_BALANCE: _ClassVar[LimitKind]
 
 class SecurityMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -148,6 +155,13 @@ LIMIT_KIND_RAMP_UP: LimitKind
 LIMIT_KIND_RESERVE: LimitKind
 LIMIT_KIND_RESERVE_UP_MAX: LimitKind
 LIMIT_KIND_RESERVE_DOWN_MAX: LimitKind
+LIMIT_KIND_CHARGE_MAX: LimitKind
+LIMIT_KIND_DISCHARGE_MAX: LimitKind
+LIMIT_KIND_STORAGE_Q_MIN: LimitKind
+LIMIT_KIND_STORAGE_Q_MAX: LimitKind
+LIMIT_KIND_ENERGY_MIN: LimitKind
+LIMIT_KIND_ENERGY_MAX: LimitKind
+LIMIT_KIND_ENERGY_BALANCE: LimitKind
 SECURITY_MODE_UNSPECIFIED: SecurityMode
 SECURITY_MODE_CHECK: SecurityMode
 SECURITY_MODE_SECURE: SecurityMode
@@ -249,7 +263,7 @@ class Penalties(_message.Message):
     def __init__(self, active_balance_per_mwh: _Optional[float] = ..., reactive_balance_per_mvarh: _Optional[float] = ..., flow_per_mvah: _Optional[float] = ..., voltage_per_pu_hour: _Optional[float] = ..., angle_per_deg_hour: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
-    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls", "reserves", "hubs", "reserve_cost_per_hour", "movement_cost_per_hour", "rough_prices", "certificate")
+    __slots__ = ("termination", "objective_per_hour", "penalty_per_hour", "max_violation_pu", "losses_mw", "iterations", "solve_seconds", "warm_started", "coordinator", "fell_back", "buses", "generators", "branches", "dc_lines", "phases", "violations", "binding_limits", "trace", "layer_seconds", "start_objectives_per_hour", "warnings", "snapshot_time", "finish_time", "network_fingerprint", "security", "switched_shunts", "interfaces", "notices", "moves", "controls", "reserves", "hubs", "reserve_cost_per_hour", "movement_cost_per_hour", "rough_prices", "certificate", "storage", "forecast", "horizon_cost", "interval_minutes", "load_mw")
     TERMINATION_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     PENALTY_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
@@ -286,6 +300,11 @@ class Solution(_message.Message):
     MOVEMENT_COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     ROUGH_PRICES_FIELD_NUMBER: _ClassVar[int]
     CERTIFICATE_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
+    HORIZON_COST_FIELD_NUMBER: _ClassVar[int]
+    INTERVAL_MINUTES_FIELD_NUMBER: _ClassVar[int]
+    LOAD_MW_FIELD_NUMBER: _ClassVar[int]
     termination: Termination
     objective_per_hour: float
     penalty_per_hour: float
@@ -322,7 +341,32 @@ class Solution(_message.Message):
     movement_cost_per_hour: float
     rough_prices: str
     certificate: Certificate
-    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ..., reserves: _Optional[_Union[ReserveResults, _Mapping]] = ..., hubs: _Optional[_Union[HubResults, _Mapping]] = ..., reserve_cost_per_hour: _Optional[float] = ..., movement_cost_per_hour: _Optional[float] = ..., rough_prices: _Optional[str] = ..., certificate: _Optional[_Union[Certificate, _Mapping]] = ...) -> None: ...
+    storage: StorageResults
+    forecast: _containers.RepeatedCompositeFieldContainer[Solution]
+    horizon_cost: float
+    interval_minutes: float
+    load_mw: float
+    def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., phases: _Optional[_Iterable[_Union[Phase, _Mapping]]] = ..., violations: _Optional[_Iterable[_Union[Violation, _Mapping]]] = ..., binding_limits: _Optional[_Union[BindingLimits, _Mapping]] = ..., trace: _Optional[_Union[Trace, _Mapping]] = ..., layer_seconds: _Optional[_Union[LayerSeconds, _Mapping]] = ..., start_objectives_per_hour: _Optional[_Iterable[float]] = ..., warnings: _Optional[_Iterable[str]] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security: _Optional[_Union[SecurityReport, _Mapping]] = ..., switched_shunts: _Optional[_Union[SwitchedShuntResults, _Mapping]] = ..., interfaces: _Optional[_Union[InterfaceResults, _Mapping]] = ..., notices: _Optional[_Iterable[_Union[Notice, _Mapping]]] = ..., moves: _Optional[_Iterable[_Union[Move, _Mapping]]] = ..., controls: _Optional[_Union[ControlCosts, _Mapping]] = ..., reserves: _Optional[_Union[ReserveResults, _Mapping]] = ..., hubs: _Optional[_Union[HubResults, _Mapping]] = ..., reserve_cost_per_hour: _Optional[float] = ..., movement_cost_per_hour: _Optional[float] = ..., rough_prices: _Optional[str] = ..., certificate: _Optional[_Union[Certificate, _Mapping]] = ..., storage: _Optional[_Union[StorageResults, _Mapping]] = ..., forecast: _Optional[_Iterable[_Union[Solution, _Mapping]]] = ..., horizon_cost: _Optional[float] = ..., interval_minutes: _Optional[float] = ..., load_mw: _Optional[float] = ...) -> None: ...
+
+class StorageResults(_message.Message):
+    __slots__ = ("ids", "charge_mw", "discharge_mw", "q_mvar", "energy_mwh", "energy_value_per_mwh", "reserve_up_mw", "reserve_down_mw")
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    CHARGE_MW_FIELD_NUMBER: _ClassVar[int]
+    DISCHARGE_MW_FIELD_NUMBER: _ClassVar[int]
+    Q_MVAR_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_MWH_FIELD_NUMBER: _ClassVar[int]
+    ENERGY_VALUE_PER_MWH_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_UP_MW_FIELD_NUMBER: _ClassVar[int]
+    RESERVE_DOWN_MW_FIELD_NUMBER: _ClassVar[int]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    charge_mw: _containers.RepeatedScalarFieldContainer[float]
+    discharge_mw: _containers.RepeatedScalarFieldContainer[float]
+    q_mvar: _containers.RepeatedScalarFieldContainer[float]
+    energy_mwh: _containers.RepeatedScalarFieldContainer[float]
+    energy_value_per_mwh: _containers.RepeatedScalarFieldContainer[float]
+    reserve_up_mw: _containers.RepeatedScalarFieldContainer[float]
+    reserve_down_mw: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, ids: _Optional[_Iterable[int]] = ..., charge_mw: _Optional[_Iterable[float]] = ..., discharge_mw: _Optional[_Iterable[float]] = ..., q_mvar: _Optional[_Iterable[float]] = ..., energy_mwh: _Optional[_Iterable[float]] = ..., energy_value_per_mwh: _Optional[_Iterable[float]] = ..., reserve_up_mw: _Optional[_Iterable[float]] = ..., reserve_down_mw: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Certificate(_message.Message):
     __slots__ = ("lower_bound_per_hour", "gap", "proves_infeasible", "seconds", "detail")
@@ -591,7 +635,7 @@ class Security(_message.Message):
     def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ...) -> None: ...
 
 class SecurityReport(_message.Message):
-    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings")
+    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHECKED_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -604,6 +648,7 @@ class SecurityReport(_message.Message):
     COST_PER_HOUR_FIELD_NUMBER: _ClassVar[int]
     REDISPATCH_FIELD_NUMBER: _ClassVar[int]
     WORST_LOADINGS_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
     verdict: SecurityVerdict
     contingency_count: int
     checked_count: int
@@ -616,7 +661,8 @@ class SecurityReport(_message.Message):
     cost_per_hour: float
     redispatch: Redispatch
     worst_loadings: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ...) -> None: ...
+    period: str
+    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ...) -> None: ...
 
 class OutageViolations(_message.Message):
     __slots__ = ("contingencies", "kinds", "ids", "amounts", "count")

@@ -32,34 +32,14 @@ from aropf.network.watch.telemetry import telemetry_notices
 AnyTable = TypeVar("AnyTable", bound=Table)
 
 
-def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
+def apply_snapshot(network: Network, snapshot: Snapshot, now: Network | None = None) -> Network:
     """Returns the network with the snapshot applied, and with the snapshot's warnings and notices.
 
     Tables and columns that do not change are shared, which tells the solver what it may reuse.
+    A forecast's snapshot is applied to `now`, which `lasting_changes` gives.
     """
-    application = _Application(network, snapshot)
-    buses = application.changed(network.buses, "buses")
-    own = application.changed(network.generators, "generators")
-    branches = application.changed(network.solvable_branches, "branches")
-    dc_lines = application.changed(network.dc_lines, "dc_lines")
-    shunts = application.changed(network.switched_shunts, "switched_shunts")
-    buses = application.loaded(application.switched(buses, shunts))
-    generators = application.fixed(application.ramped(own))
-    interfaces = application.named("interface", _changed_interface, interface_faults)
-    reserves = application.named("reserve", changed_reserve, reserve_faults)
-    refuse(application.faults)
-    state = dataclasses.replace(
-        network,
-        buses=buses,
-        generators=generators,
-        branches=branches,
-        dc_lines=dc_lines,
-        switched_shunts=shunts,
-        interfaces=interfaces,
-        reserves=reserves,
-        own_limits=network.own_limits if generators is own else application.own_limits(own),
-        notices=(),
-    )
+    application = _Application(now or network, snapshot)
+    state = application.state()
     on_values = (
         *telemetry_notices(network, state, snapshot, application.listings),
         *positions_out_of_range(state, network),
@@ -71,6 +51,12 @@ def apply_snapshot(network: Network, snapshot: Snapshot) -> Network:
     return dataclasses.replace(state, warnings=warnings, notices=notices)
 
 
+def lasting_changes(network: Network, snapshot: Snapshot) -> Network:
+    """Returns the network with the snapshot's values, and nothing that follows from them."""
+    plain = dataclasses.replace(snapshot, ramps=None, fixed_outputs=None)
+    return _Application(network, plain).state()
+
+
 class _Application:
     """Applies a snapshot table by table, and goes on past an input error so that all are found."""
 
@@ -80,6 +66,34 @@ class _Application:
         self.warnings: list[str] = []
         self.notices: list[Notice] = []
         self.listings: dict[str, Listing] = {}
+
+    def state(self) -> Network:
+        network = self.network
+        buses = self.changed(network.buses, "buses")
+        own = self.changed(network.generators, "generators")
+        branches = self.changed(network.solvable_branches, "branches")
+        dc_lines = self.changed(network.dc_lines, "dc_lines")
+        shunts = self.changed(network.switched_shunts, "switched_shunts")
+        storage = self.changed(network.storage, "storage")
+        buses = self.loaded(self.switched(buses, shunts))
+        generators = self.fixed(self.ramped(own))
+        interfaces = self.named("interface", _changed_interface, interface_faults)
+        reserves = self.named("reserve", changed_reserve, reserve_faults)
+        refuse(self.faults)
+        return dataclasses.replace(
+            network,
+            buses=buses,
+            generators=generators,
+            branches=branches,
+            dc_lines=dc_lines,
+            switched_shunts=shunts,
+            storage=storage,
+            interfaces=interfaces,
+            reserves=reserves,
+            own_limits=network.own_limits if generators is own else self.own_limits(own),
+            hours=self.snapshot.interval_minutes / 60,
+            notices=(),
+        )
 
     def changed(self, table: AnyTable, part: str) -> AnyTable:
         rows, columns = self._listed(part)

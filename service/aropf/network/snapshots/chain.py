@@ -9,6 +9,7 @@ import numpy as np
 
 from aropf.compute.arrays import Floats
 from aropf.network.model import Network
+from aropf.network.snapshots.horizon import walked_down
 from aropf.network.snapshots.listing import listing, with_rows
 from aropf.network.snapshots.snapshot import GeneratorChanges, Ramps, Snapshot
 
@@ -65,14 +66,14 @@ class Chain:
         generators = GeneratorChanges(ids, **changes) if changes else None
         return dataclasses.replace(snapshot, generators=generators, ramps=ramps)
 
-    def _walked_down(self) -> list[Floats]:
+    def _walked_down(self) -> Floats:
         """Returns for each step the most from which each unit can still stop in time."""
-        highest = [np.full(len(self._network.generators), np.inf)]
-        for step in range(len(self.snapshots) - 1, 0, -1):
-            fall = self._rates(step)[0] * self.snapshots[step].interval_minutes
-            before = np.where(self._column(step, "in_service"), highest[-1] + fall, fall)
-            highest.append(np.maximum(before, self._column(step - 1, "p_min_mw")))
-        return highest[::-1]
+        steps = range(len(self.snapshots))
+        is_on, p_min = (
+            [self._column(s, name) for s in steps] for name in ("in_service", "p_min_mw")
+        )
+        falls = [self._rates(s)[0] * self.snapshots[s].interval_minutes for s in steps]
+        return walked_down(is_on, p_min, falls) if steps else np.zeros(0)
 
     def _rates(self, step: int) -> tuple[Floats, Floats]:
         registered = self._network.generators.ramp_mw_per_minute

@@ -11,13 +11,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from aropf.compat import UTC
 from aropf.compute.arrays import Texts
 from aropf.network.columns.costs import Cost, Costs
 from aropf.network.groups import Interface, Reserve
+from aropf.network.model import DEFAULT_MINUTES
 
 Column = ArrayLike | None
 Names = Sequence[str] | Texts | None
 CostColumn = Sequence[Cost] | Costs | None
+
+
+class Default(float):
+    """A number that nobody gave, so that another default may take its place."""
+
+
+NO_INTERVAL = Default(DEFAULT_MINUTES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +131,28 @@ class SwitchedShuntChanges:
 
 
 @dataclass(frozen=True, eq=False)
+class StorageChanges:
+    ids: Column = None
+    in_service: Column = None
+    charge_max_mw: Column = None
+    discharge_max_mw: Column = None
+    q_min_mvar: Column = None
+    q_max_mvar: Column = None
+    charge_efficiency: Column = None
+    discharge_efficiency: Column = None
+    energy_min_mwh: Column = None
+    energy_max_mwh: Column = None
+    energy_mwh: Column = None
+    final_energy_min_mwh: Column = None
+    final_value_per_mwh: Column = None
+    discharge_cost_per_mwh: Column = None
+    # The present state.
+    p_mw: Column = None
+    q_mvar: Column = None
+    names: Names = None
+
+
+@dataclass(frozen=True, eq=False)
 class FixedOutputs:
     """Generators held at an output, whatever their limits and ramps."""
 
@@ -157,7 +188,8 @@ class Snapshot:
     dc_lines: DcLineChanges | None = None
     fixed_outputs: FixedOutputs | None = None
     ramps: Ramps | None = None
-    interval_minutes: float = 5.0
+    # In a forecast it is by default the time since the period before, or else the first's length.
+    interval_minutes: float = NO_INTERVAL
     # By name: new limits or branches for a registered interface, or a further one.
     interfaces: tuple[Interface, ...] = ()
     switched_shunts: SwitchedShuntChanges | None = None
@@ -165,6 +197,7 @@ class Snapshot:
     warnings: tuple[str, ...] = ()
     # By name: changes to a registered requirement, or a further one.
     reserves: tuple[Reserve, ...] = ()
+    storage: StorageChanges | None = None
 
 
 # Each table of a snapshot: its own word in input errors, and the kind of element that it lists.
@@ -174,6 +207,7 @@ PARTS = {
     "branches": ("branch", "branch"),
     "dc_lines": ("dc_line", "dc_line"),
     "switched_shunts": ("switched_shunt", "switched_shunt"),
+    "storage": ("storage", "storage"),
     "loads": ("load", "bus"),
     "ramps": ("ramp", "generator"),
     "fixed_outputs": ("fixed_output", "generator"),
@@ -184,3 +218,8 @@ def given_columns(part: object) -> dict[str, Any]:
     """The columns of a snapshot's table that hold anything."""
     columns = {} if part is None else vars(part)
     return {name: values for name, values in columns.items() if values is not None and len(values)}
+
+
+def seconds_of(time: datetime) -> float:
+    """Returns the seconds since 1970. A time without a zone is in UTC."""
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()

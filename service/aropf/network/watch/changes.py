@@ -38,12 +38,17 @@ def changed_rows(old: Network, new: Network) -> list[ChangedRow]:
 
 
 def warn_of_changed_rows(
-    rows: tuple[ChangedRow, ...], snapshot: Snapshot, contingencies: Iterable[Contingency] = ()
+    rows: tuple[ChangedRow, ...],
+    snapshot: Snapshot,
+    contingencies: Iterable[Contingency] = (),
+    forecast: Iterable[Snapshot] = (),
 ) -> tuple[tuple[ChangedRow, ...], list[Notice]]:
     """Returns the rows that a valid request does not use, and notices of those that it does."""
     if not rows:
         return rows, []
     used = _ids_used(snapshot, contingencies)
+    for later in forecast:
+        used = {element: ids | used[element] for element, ids in _ids_used(later, ()).items()}
     unused = tuple(row for row in rows if row.id not in used[row.element])
     return unused, list(_notices([row for row in rows if row.id in used[row.element]]))
 

@@ -19,13 +19,13 @@ _topologies: WeakKeyDictionary[Network, Topology] = WeakKeyDictionary()
 
 def with_stranded_units_tripped(registered: Network, state: Network) -> Network:
     """Returns the state with each unit tripped that no branch or DC line joins to any load."""
-    topology = _topology(registered, state)
+    topology = topology_of(registered, state)
     if not topology.supply_area.any():
         return state
     generators, stranded = state.generators, _is_stranded(state, topology)
     if stranded.any():
         # A unit that is registered on an island of its own, and can idle there, needs no warning.
-        before = _topology(registered, registered)
+        before = topology_of(registered, registered)
         can_idle = (generators.p_min_mw <= 0) & (generators.p_max_mw >= 0)
         stranded &= ~(can_idle & _is_stranded(registered, before))
     if not stranded.any():
@@ -45,7 +45,7 @@ def split_notices(
     """Returns a notice for each part of a registered island that has split, the largest first."""
     if not now.island.any() or same_topology(registered, state):
         return []
-    before, buses = _topology(registered, registered), state.buses
+    before, buses = topology_of(registered, registered), state.buses
     pieces = _pieces(before, now, registered.buses.in_service & buses.in_service)
     sizes = np.bincount(now.island)[pieces]
     pieces = pieces[np.argsort(-sizes, kind="stable")]
@@ -89,7 +89,7 @@ def _pieces(before: Topology, now: Topology, in_service: Flags) -> Ints:
     return np.unique(new[np.bincount(old, minlength=1)[old] > 1])
 
 
-def _topology(registered: Network, state: Network) -> Topology:
+def topology_of(registered: Network, state: Network) -> Topology:
     """Returns the state's topology, cached: most snapshots switch nothing, and cost no search."""
     network = registered if same_topology(registered, state) else state
     if (topology := _topologies.get(network)) is None:

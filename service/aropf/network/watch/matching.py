@@ -17,6 +17,7 @@ _PARAMETERS = {
     "branch": ("resistance_pu", "reactance_pu", "charging_pu", "circuit_ids"),
     "dc_line": ("p_min_mw", "p_max_mw", "loss_mw", "loss_fraction"),
     "switched_shunt": ("q_min_mvar", "q_max_mvar", "step_mvar"),
+    "storage": ("charge_max_mw", "discharge_max_mw", "energy_max_mwh"),
 }
 
 

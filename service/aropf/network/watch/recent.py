@@ -8,11 +8,11 @@ from math import isnan, nan
 
 import numpy as np
 
-from aropf.compat import UTC
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.model import Network
 from aropf.network.naming import amount_text, element_text, first_few
 from aropf.network.notices import Notice, NoticeKind
+from aropf.network.snapshots.snapshot import seconds_of
 from aropf.network.watch.telemetry import load_level
 
 # A total is far outside these multiples of another. A night may be a third of the registered peak,
@@ -49,7 +49,7 @@ class Recent:
         self, registered: Network, state: Network, time: datetime | None
     ) -> tuple["Recent", list[Notice]]:
         """Returns the recent values once this state is seen, and notices of what is unusual."""
-        seconds = nan if time is None else time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+        seconds = nan if time is None else seconds_of(time)
         notices = []
         if seconds < self.seconds:
             now, before = _time_text(seconds), _time_text(self.seconds)

@@ -22,7 +22,7 @@ from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.groups import Contingency, Hub, Interface, Reserve
 from aropf.network.model import FlowLimit, Network
 from aropf.network.results import OperatingPoint
-from aropf.network.snapshots.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Default, Snapshot
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.settings import Security
 from aropf.regions.settings import ManualStrategy, Regionalization
@@ -155,7 +155,7 @@ def read_solution(message: v1.Solution) -> Solution:
 def _filled(message: Any, source: Any, skipped: Collection[str] = ()) -> Any:
     for name, field in _named_fields(message.DESCRIPTOR):
         value = getattr(source, name, None)
-        if value is None or name in skipped:
+        if value is None or name in skipped or isinstance(value, Default):
             continue
         if field.is_repeated:
             if field.message_type:

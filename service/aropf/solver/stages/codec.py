@@ -10,6 +10,7 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import is_dataclass
+from datetime import datetime
 from enum import EnumMeta
 from functools import cache
 from types import NoneType, UnionType
@@ -66,6 +67,8 @@ def _tree(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return _type(value), value.shape
+    if isinstance(value, datetime):
+        return value.isoformat()
     if isinstance(value, dict):
         return [[_tree(key, arrays), _tree(each, arrays)] for key, each in value.items()]
     if hasattr(value, "_asdict") or is_dataclass(value):
@@ -79,6 +82,8 @@ def _value(kind: Any, tree: Any, next_array: Callable[..., np.ndarray]) -> Any:
     origin, parts = get_origin(kind), get_args(kind)
     if tree is None or kind in (int, float, str, bool):
         return tree
+    if kind is datetime:
+        return datetime.fromisoformat(tree)
     if isinstance(kind, EnumMeta):
         return kind(tree)
     if origin in (Union, UnionType):
