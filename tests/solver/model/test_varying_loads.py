@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aropf import Feed, LimitKind, Loads, Options, PreparedNetwork, Reason, Snapshot, read, solve
-from aropf.solver.model.blocks.loads import with_constant_power
+from aropf.network.injections import with_constant_power
 from aropf.solver.model.linearization import Linearization
 from tests.solver.stages.controls.grids import feeder
 from tests.solver.support import changed, optimal, scaled_load

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints, sums
+from aropf.network.injections import with_constant_power
 from aropf.network.model import Network
 from aropf.network.topology import Topology, find_topology, same_topology
 from aropf.solver.model import residuals
@@ -177,12 +178,12 @@ def for_power_flow(at: Operation) -> Network:
     """Returns the network, with what devices inject that a power flow lacks taken off the loads."""
     buses = at.network.buses
     if at.unserved_mw is not None:
-        buses = loads.with_constant_power(buses, -at.unserved_mw, np.zeros(len(buses)))
+        buses = with_constant_power(buses, -at.unserved_mw, np.zeros(len(buses)))
     for device in devices_in(at.network):
         if not device.IS_IN_POWER_FLOW:
             bus, injected, *_ = device.audit(at)
             p, q = (sums(bus, part, len(buses)) for part in (injected.real, injected.imag))
-            buses = loads.with_constant_power(buses, -p, -q)
+            buses = with_constant_power(buses, -p, -q)
     return at.network if buses is at.network.buses else dataclasses.replace(at.network, buses=buses)
 
 

@@ -10,13 +10,11 @@ off the load is no saving of losses, so that objective pays for it through one m
 The terms are built empty, and weighed for each snapshot's loads.
 """
 
-import dataclasses
-
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.columns.costs import Costs
-from aropf.network.model import Buses, Network
+from aropf.network.model import Network
 from aropf.network.topology import Topology
 from aropf.solver.model.builder import Builder
 from aropf.solver.model.problem import OF_LOAD, P_ROW, Q_ROW, Basis, Key, Problem, Terms, take
@@ -26,8 +24,6 @@ from aropf.solver.model.terms import pair_terms
 REDUCTION = Key("bus", "load_reduction")
 # No voltage comes near this, and it keeps a range finite where a bus has no upper limit.
 HIGHEST_VOLTAGE_PU = 10.0
-# In place of a load that cancels exactly, of which nothing could be a share.
-LEAST_LOAD_MW = 1e-6
 
 
 def add(builder: Builder, network: Network) -> None:
@@ -92,18 +88,6 @@ def demand_range(problem: Problem) -> tuple[Floats, Floats]:
     least[bus] += np.min(changes, axis=0)
     most[bus] += np.max(changes, axis=0)
     return least, most
-
-
-def with_constant_power(buses: Buses, p_mw: Floats, q_mvar: Floats) -> Buses:
-    """Returns the buses with further load that does not vary. What does vary stays as large."""
-    columns, varies = {}, np.isin(np.arange(len(buses)), buses.varying_loads())
-    for name, added in (("load_p_mw", p_mw), ("load_q_mvar", q_mvar)):
-        old = getattr(buses, name)
-        new = columns[name] = np.where(varies & (old == -added), LEAST_LOAD_MW, old + added)
-        for part in ("current", "impedance"):
-            share = f"{name.rpartition('_')[0]}_{part}_share"
-            columns[share] = getattr(buses, share) * old / np.where(varies, new, 1.0)
-    return dataclasses.replace(buses, **columns)
 
 
 def _empty_terms(node: Ints, bus: Ints) -> Terms:
