@@ -11,7 +11,7 @@ from aropf.formats.limits import check_file_size, refusal
 from aropf.formats.pypsa.series import series_of
 from aropf.formats.solved_state import with_state_check
 from aropf.formats.sources import is_matpower, read_matpower, read_other, with_cost_file
-from aropf.formats.tables import hubs, interfaces, reserves
+from aropf.formats.tables import hubs, interfaces, reserves, storage
 from aropf.formats.tap_ranges import with_tap_range, with_tap_ranges
 from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
@@ -29,6 +29,7 @@ __all__ = [
     "read_interfaces",
     "read_series",
     "with_reserves",
+    "with_storage",
     "with_tap_range",
     "with_tap_ranges",
 ]
@@ -127,6 +128,11 @@ def read_hubs(source: Source, network: Network) -> tuple[Hub, ...]:
 def with_reserves(network: Network, source: Source) -> Network:
     """Adds the requirements and the offers of a CSV or Excel table of reserves."""
     return reserves.with_reserves(network, read_source(source))
+
+
+def with_storage(network: Network, source: Source) -> Network:
+    """Adds the rows of a CSV or Excel table of storage, after the network's own."""
+    return storage.with_storage(network, read_source(source))
 
 
 def _file_or_folder(path: FilePath) -> tuple[str, bytes]:

@@ -63,7 +63,7 @@ class CaseFlags:
 
 @dataclass(frozen=True)
 class ExtendedCaseFlags(CaseFlags):
-    """A case, with the limits, reserves, hubs and ranges that its file lacks."""
+    """A case, with the limits, storage, reserves, hubs and ranges that its file lacks."""
 
     interfaces: Annotated[
         Path | None, Option(help="A table of interfaces: name, branch, sign, min_mw, max_mw.")
@@ -71,6 +71,9 @@ class ExtendedCaseFlags(CaseFlags):
     case_interfaces: Annotated[
         bool, Option("--case-interfaces", help="Take a MATPOWER case's `if` fields as interfaces.")
     ] = False
+    storage: Annotated[
+        Path | None, Option(help="A table of storage: name, bus, power_mw, energy_max_mwh.")
+    ] = None
     reserves: Annotated[
         Path | None, Option(help="A table of reserve requirements, and of the offers for them.")
     ] = None
@@ -110,6 +113,8 @@ class ExtendedCaseFlags(CaseFlags):
             listed = network.interfaces + formats.read_interfaces(self.interfaces, network)
             refuse(repeated_names("interface", listed, key=str))
             network = dataclasses.replace(network, interfaces=listed)
+        if self.storage:
+            network = formats.with_storage(network, self.storage)
         if self.case_reserves and not network.reserves:
             raise refusal("the case has no `reserves` field", "--case-reserves")
         if self.reserves:

@@ -205,14 +205,7 @@ class NetworkBuilder:
     def _tables(self, base_mva: float, solved: bool) -> Network:
         def table(kind: Any, elements: Iterable[Element]) -> Any:
             rows = [each | each.get("solved", {}) if solved else each for each in paced(elements)]
-            given = {name for row in paced(rows) for name in row} - {"solved"}
-            about = {field.name: field.metadata for field in dataclasses.fields(kind)}
-            columns = {}
-            for name in given:
-                checkpoint()
-                default = Cost() if about[name]["kind"] is Costs else about[name]["default"]
-                columns[name] = [row.get(name, default) for row in rows]
-            return kind.from_columns(**columns)
+            return table_of(kind, rows)
 
         return Network(
             base_mva,
@@ -223,6 +216,18 @@ class NetworkBuilder:
             switched_shunts=table(SwitchedShunts, self.switched_shunts),
             bus_devices=table(BusDevices, self.bus_devices),
         )
+
+
+def table_of(kind: Any, rows: list[Element]) -> Any:
+    """Returns a table of this kind, with its default wherever an element lacks a value."""
+    given = {name for row in paced(rows) for name in row} - {"solved"}
+    about = {field.name: field.metadata for field in dataclasses.fields(kind)}
+    columns = {}
+    for name in given:
+        checkpoint()
+        default = Cost() if about[name]["kind"] is Costs else about[name]["default"]
+        columns[name] = [row.get(name, default) for row in rows]
+    return kind.from_columns(**columns)
 
 
 def island_labels(builder: NetworkBuilder, links: Iterable[Element]) -> dict[int, int]:
