@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from io import BytesIO
+from itertools import repeat
 from math import inf
 from os import PathLike
 from pathlib import Path
@@ -115,7 +116,7 @@ class Client:
         )
         if not is_checked and (lists := old_servers.lists_in(request)):
             held = self.get_network(network_id, include_network=True, timeout=timeout).network
-            old_servers.refuse([name for name in lists if not getattr(held, name)])
+            old_servers.require_held(lists, held)
         return response
 
     def get_network(
@@ -167,14 +168,19 @@ class Client:
         feed: str = "",
         timeout: float | None = None,
         network_fingerprint: str = "",
+        forecast: Iterable[v1.Snapshot] = (),
     ) -> v1.Solution:
-        """A solve that would outlast its timeout ends as TIME_LIMIT."""
+        """A solve that would outlast its timeout ends as TIME_LIMIT.
+
+        `forecast` has the periods after this one, each as it differs from `snapshot`.
+        """
         request = v1.SolveRequest(
             network_id=network_id,
             snapshot=snapshot,
             options=options,
             feed=feed,
             network_fingerprint=network_fingerprint,
+            forecast=forecast,
         )
         return self._call(self._stub.Solve, request, timeout, _solve_seconds(options)).solution
 
@@ -188,24 +194,31 @@ class Client:
         timeout: float | None = None,
         snapshot_timeout: float | None = None,
         network_fingerprint: str = "",
+        forecast: Iterable[Iterable[v1.Snapshot]] | None = None,
     ) -> Iterator[v1.Solution | OpfError]:
         """One result for each snapshot; a refused or late one gives its error, and the rest go on.
 
         If the connection breaks or the token is rotated, a new stream carries on from the snapshot
         that had no answer. `timeout` is for the whole stream, which by default has none.
         `snapshot_timeout` does for each snapshot what a timeout does for `solve`.
+
+        `forecast` yields a forecast for each snapshot, and is asked right after `snapshots` is.
         """
+        forecasts = repeat(()) if forecast is None else iter(forecast)
         whole = Deadline(inf if timeout is None else timeout)
         start = partial(self._caller.start, self._stub.SolveStream)
         stream = Stream(lambda requests: start(requests, network_id, whole))
         try:
             for snapshot in snapshots:
+                if (periods := next(forecasts, None)) is None:
+                    raise ValueError("forecast must yield a list of periods for each snapshot")
                 request = v1.SolveStreamRequest(
                     network_id=network_id,
                     snapshot=snapshot,
                     options=options,
                     feed=feed,
                     network_fingerprint=network_fingerprint,
+                    forecast=periods,
                 )
                 deadline = self._deadline(snapshot_timeout, _solve_seconds(options))
                 result = self._caller.retried(partial(stream.exchange, request, deadline))
@@ -251,7 +264,7 @@ class Client:
     def get_latest(
         self, network_id: str, *, feed: str = "", timeout: float | None = None
     ) -> v1.GetSolutionResponse:
-        """The feed's latest `solution`, with the `snapshot` and `options` that it answers."""
+        """The feed's latest `solution`, with its request's `snapshot`, `forecast` and `options`."""
         request = v1.GetSolutionRequest(network_id=network_id, feed=feed, include_request=True)
         return self._call(self._stub.GetSolution, request, timeout)
 

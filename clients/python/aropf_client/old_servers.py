@@ -53,7 +53,14 @@ def lists_in(request: v1.RegisterNetworkRequest) -> list[str]:
         "hubs": False,
     }
     sources = request, request.network
-    return [name for name, file in files.items() if file or any(getattr(s, name) for s in sources)]
+    lists = [name for name, file in files.items() if file or any(getattr(s, name) for s in sources)]
+    in_file = any("storage" in field.name for field, _ in request.case_file.ListFields())
+    return lists + ["storage"] * (in_file or _has_effect(request.network.storage))
+
+
+def require_held(lists: Sequence[str], registered: v1.Network) -> None:
+    """Raises FAILED_PRECONDITION if the registered network lacks one of these lists."""
+    refuse([name for name in lists if not _has_effect(getattr(registered, name))])
 
 
 def refuse(fields: Sequence[str]) -> None:

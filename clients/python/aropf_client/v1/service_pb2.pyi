@@ -248,14 +248,16 @@ class GetSolutionRequest(_message.Message):
     def __init__(self, network_id: _Optional[str] = ..., feed: _Optional[str] = ..., include_request: _Optional[bool] = ...) -> None: ...
 
 class GetSolutionResponse(_message.Message):
-    __slots__ = ("solution", "snapshot", "options")
+    __slots__ = ("solution", "snapshot", "options", "forecast")
     SOLUTION_FIELD_NUMBER: _ClassVar[int]
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     OPTIONS_FIELD_NUMBER: _ClassVar[int]
+    FORECAST_FIELD_NUMBER: _ClassVar[int]
     solution: _solution_pb2.Solution
     snapshot: _snapshot_pb2.Snapshot
     options: _solution_pb2.Options
-    def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ...) -> None: ...
+    forecast: _containers.RepeatedCompositeFieldContainer[_snapshot_pb2.Snapshot]
+    def __init__(self, solution: _Optional[_Union[_solution_pb2.Solution, _Mapping]] = ..., snapshot: _Optional[_Union[_snapshot_pb2.Snapshot, _Mapping]] = ..., options: _Optional[_Union[_solution_pb2.Options, _Mapping]] = ..., forecast: _Optional[_Iterable[_Union[_snapshot_pb2.Snapshot, _Mapping]]] = ...) -> None: ...
 
 class ListSolutionsRequest(_message.Message):
     __slots__ = ("network_id", "feed", "page_size", "page_token")

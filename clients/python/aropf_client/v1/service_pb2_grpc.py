@@ -158,7 +158,7 @@ class OpfServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Solve(self, request, context):
-        """Solves a snapshot, starting from the feed's last good point. Needs the role solve.
+        """Solves a snapshot with its forecast, from the feed's last good point. Needs the role solve.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

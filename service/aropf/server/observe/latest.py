@@ -24,7 +24,7 @@ class Latest(NamedTuple):
     # Serialized. Its last warning says so if it is not stored, or the network was replaced since.
     solution: bytes
     # None unless it was asked for, and was kept.
-    request: v1.SolveRequest | None
+    request: v1.SolveRequest | v1.SolveStreamRequest | None
     not_stored: bool
     replaced: bool
 
@@ -97,6 +97,9 @@ def _from_store(stored: StoredAnswer) -> Latest | None:
     return Latest(solution, _request(stored.request), not_stored=False, replaced=replaced)
 
 
-def _request(content: bytes | None) -> v1.SolveRequest | None:
-    """Parses a stored request. That of a stream has the same fields, and one more."""
-    return None if content is None else v1.SolveRequest.FromString(content)
+def _request(content: bytes | None) -> v1.SolveRequest | v1.SolveStreamRequest | None:
+    """Parses a stored request. That of a stream has its forecast under another number."""
+    if content is None:
+        return None
+    streamed = v1.SolveStreamRequest.FromString(content)
+    return streamed if streamed.forecast else v1.SolveRequest.FromString(content)

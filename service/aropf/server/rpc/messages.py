@@ -76,15 +76,19 @@ def solution_message(solution: Solution) -> v1.Solution:
 def fill_except_tables(message: Any, point: OperatingPoint) -> bytes:
     """Fills the message except for its long tables, and returns those serialized.
 
-    Joined, the two are the whole. That saves parsing each column only to serialize it again.
+    Joined, the two are the whole. That saves parsing each column only to serialize it again. A
+    solution's forecast is among what is returned, each period written in the same way.
     """
-    _filled(message, point, skipped=_LONG_TABLES)
+    _filled(message, point, skipped=(*_LONG_TABLES, "forecast"))
     parts = []
     for name in _LONG_TABLES:
         field, table = message.DESCRIPTOR.fields_by_name[name], getattr(point, name)
         columns = ((each, getattr(table, each.name, None)) for each in field.message_type.fields)
         content = b"".join(as_column(f, values) for f, values in columns if values is not None)
         parts.append(as_field(field.number, content))
+    for period in getattr(point, "forecast", ()):
+        tables = fill_except_tables(rest := v1.Solution(), period)
+        parts.append(as_field(v1.Solution.FORECAST_FIELD_NUMBER, rest.SerializeToString() + tables))
     return b"".join(parts)
 
 
@@ -138,6 +142,20 @@ def read_security(message: v1.Security) -> Security:
 
 def read_snapshot(message: v1.Snapshot) -> Snapshot:
     return _read(Snapshot, message, "snapshot")
+
+
+def read_forecast(messages: Iterable[v1.Snapshot]) -> tuple[Snapshot, ...]:
+    """Returns the periods after the first. Each input error names its period."""
+    periods, faults = [], list[Fault]()
+    for number, message in enumerate(messages, start=2):
+        checkpoint()
+        try:
+            periods.append(read_snapshot(message))
+        except InputError as error:
+            place = f"in period {number}: "
+            faults += (dataclasses.replace(f, problem=place + f.problem) for f in error.faults)
+    refuse(faults)
+    return tuple(periods)
 
 
 def read_options(message: v1.Options) -> Options:

@@ -167,6 +167,7 @@ class Service:
         if latest.request is not None:
             sent.snapshot.CopyFrom(latest.request.snapshot)
             sent.options.CopyFrom(latest.request.options)
+            sent.forecast.extend(latest.request.forecast)
         return as_field(_SOLUTION, latest.solution) + sent.SerializeToString()
 
     def _list_solutions(

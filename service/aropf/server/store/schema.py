@@ -84,7 +84,7 @@ feeds = Table(
     _required("strict", Boolean, server_default=false()),
     # When it was first answered or marked.
     Column("start_time", Double, default=lambda: time.time()),
-    # Of the latest answer's snapshot, if it had a time; and a digest of it with its options.
+    # Of the latest answer's snapshot, if it had a time; and a digest of its request.
     Column("snapshot_time", Double),
     Column("snapshot_key", Text),
     # JSON: [metric, label, value] for each, of the latest answer and the latest check of outages.

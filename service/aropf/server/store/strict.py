@@ -14,14 +14,16 @@ class Stamp(NamedTuple):
     """What the rule knows of a request. Both are None if its snapshot has no time."""
 
     snapshot_time: float | None = None
-    # A digest of the snapshot and its options. None for an answer from before format 3.
+    # A digest of the snapshot, its forecast and options. None for an answer from before format 3.
     snapshot_key: str | None = None
 
     @classmethod
     def of(cls, request: v1.SolveRequest | v1.SolveStreamRequest) -> "Stamp":
         if not request.snapshot.HasField("time"):
             return cls()
-        content = v1.SolveRequest(snapshot=request.snapshot, options=request.options)
+        content = v1.SolveRequest(
+            snapshot=request.snapshot, options=request.options, forecast=request.forecast
+        )
         # A retry may be given more time.
         content.options.ClearField("time_limit_seconds")
         content.options.ClearField("threads")
@@ -38,7 +40,8 @@ class Stamp(NamedTuple):
         if self.snapshot_time < latest.snapshot_time:
             raise OutOfOrder(f"the snapshot of {ours} is earlier than its latest, of {theirs}")
         if latest.snapshot_key not in (None, self.snapshot_key):
-            raise OutOfOrder(f"it has answered {ours} with another snapshot or other options")
+            others = "another snapshot or other options, or with another forecast"
+            raise OutOfOrder(f"it has answered {ours} with {others}")
 
 
 class OutOfOrder(CallError):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from typing import NamedTuple
 
 from grpc import StatusCode
 
@@ -9,7 +10,7 @@ from aropf import formats
 from aropf.formats.limits import check_contingency_count
 from aropf.network.faults import InputError
 from aropf.network.groups import Contingency
-from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.horizon import periods_of
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.settings import Security
 from aropf.server.rpc import messages
@@ -32,11 +33,20 @@ _SECURITY_DETAILS = {
 }
 
 
-def detail_of(options: v1.Options) -> str:
-    """Names the options that may make a solve long. Empty for a plain solve."""
+class Asked(NamedTuple):
+    """A solve request in the library's terms."""
+
+    snapshot: Snapshot
+    forecast: tuple[Snapshot, ...]
+    options: Options
+
+
+def detail_of(options: v1.Options, forecast_length: int = 0) -> str:
+    """Names what may make a solve long. Empty for a plain solve."""
     is_slow = options.coordinator in (CoordinatorName.ADMM, CoordinatorName.CENTRAL)
     controls = options.controls
     details = (
+        f"{forecast_length + 1} periods" * (forecast_length > 0),
         options.coordinator * is_slow,
         f"{options.extra_starts} extra starts" * (options.extra_starts > 0),
         _SECURITY_DETAILS.get(options.security.mode),
@@ -54,7 +64,7 @@ def require_fingerprint(network: CachedNetwork, given: str) -> None:
         raise CallError(StatusCode.FAILED_PRECONDITION, f"network_fingerprint: {problem}")
 
 
-def read_solve(request: SolveRequest, network: CachedNetwork) -> tuple[Snapshot, Options]:
+def read_solve(request: SolveRequest, network: CachedNetwork) -> Asked:
     check_contingency_count(len(request.options.security.contingencies))
     faults, options = messages.Faults(), Options()
     with faults:
@@ -66,21 +76,25 @@ def read_solve(request: SolveRequest, network: CachedNetwork) -> tuple[Snapshot,
         with faults:
             security = with_listed(options.security, request.options.security, network)
             options = dataclasses.replace(options, security=security)
-    return read_snapshot(request.snapshot, network, faults), options
+    forecast: tuple[Snapshot, ...] = ()
+    with faults:
+        forecast = messages.read_forecast(request.forecast)
+    return Asked(read_snapshot(request.snapshot, network, faults, forecast), forecast, options)
 
 
 def read_snapshot(
-    message: v1.Snapshot, network: CachedNetwork, faults: messages.Faults
+    message: v1.Snapshot,
+    network: CachedNetwork,
+    faults: messages.Faults,
+    forecast: tuple[Snapshot, ...] = (),
 ) -> Snapshot:
     """Returns the snapshot, or raises its input errors together with the earlier `faults`."""
-    snapshot = Snapshot()
     with faults:
         snapshot = messages.read_snapshot(message)
-    if not faults:
-        return snapshot
-    # The solve would have found these.
-    with faults:
-        apply_snapshot(network.prepared.network, snapshot)
+        if not faults:
+            return snapshot
+        # The solve would have found these.
+        periods_of(network.prepared.network, snapshot, forecast)
     raise InputError(faults)
 
 
@@ -91,11 +105,12 @@ def with_listed(security: Security, message: v1.Security, network: CachedNetwork
     return dataclasses.replace(security, contingencies=security.contingencies + listed)
 
 
-def seconds_to_work(call: Call, network: CachedNetwork, most: float) -> float:
+def seconds_to_work(call: Call, network: CachedNetwork, most: float, periods: int = 1) -> float:
     """Returns the time limit that leaves time to reply before the call's deadline."""
     left = call.seconds_left()
     left -= min(_RESERVE_SHARE * left, _RESERVE_SHARE_MAX_SECONDS)
-    left -= _RESERVE_SECONDS + _RESERVE_SECONDS_PER_BUS * len(network.prepared.network.buses)
+    each_period = _RESERVE_SECONDS_PER_BUS * len(network.prepared.network.buses)
+    left -= _RESERVE_SECONDS + periods * each_period
     return max(min(most, left), _SHORTEST_LIMIT_SECONDS)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from aropf.compute.pause import pausing
 from aropf.network.faults import InputError
-from aropf.network.snapshots.snapshot import Snapshot
+from aropf.network.snapshots.horizon import refuse_too_long
 from aropf.server.kernels import PowerFlowKernels
 from aropf.server.observe.gauges import gauge_columns
 from aropf.server.observe.latest import LatestAnswers, with_warning
@@ -54,7 +54,10 @@ class Solver:
     def solve(self, request: requests.SolveRequest, call: Call) -> bytes:
         """Solves the request, and returns the serialized `Solution`."""
         key = (request.network_id, request.feed)
-        job = Job("Solve", *key, requests.detail_of(request.options))
+        if request.forecast:
+            refuse_too_long(self.cache.current(key)[0].prepared.network, len(request.forecast))
+            call.log["periods"] = len(request.forecast) + 1
+        job = Job("Solve", *key, requests.detail_of(request.options, len(request.forecast)))
         with self.queue.slot(job, key, call) as slot:
             # Reading a snapshot and writing the answer cannot pause, so each yields first.
             slot.pause()
@@ -63,15 +66,16 @@ class Solver:
             has_grown = True
             try:
                 with pausing(slot.pause_in_reading):
-                    snapshot, options = requests.read_solve(request, network)
+                    asked = requests.read_solve(request, network)
                 self.strict_feeds.admit(key, stamp := Stamp.of(request), revisions)
-                if options.security.mode:
+                if asked.options.security.mode:
                     self.kernels.wait(slot.pause)
                 with self.feeds.using(network, key, revisions) as cached:
                     warnings = self.feeds.refresh(network, cached, key, revisions)
-                    given = network, snapshot, options, slot
-                    solution = self._advance(cached, bool(request.network_fingerprint), *given)
-                    has_grown = bool(job.detail or options.strategies or not solution.warm_started)
+                    knows_ids = bool(request.network_fingerprint)
+                    solution = self._advance(cached, knows_ids, network, asked, slot)
+                    is_plain = not (job.detail or asked.options.strategies)
+                    has_grown = not (is_plain and solution.warm_started)
                     _log(solution, call)
                     message = v1.Solution(warnings=[*network.warnings, *warnings])
                     if request.snapshot.HasField("time"):
@@ -86,15 +90,14 @@ class Solver:
         cached: CachedFeed,
         knows_ids: bool,
         network: CachedNetwork,
-        snapshot: Snapshot,
-        options: Options,
+        asked: requests.Asked,
         slot: WorkerSlot,
     ) -> Solution:
         """Solves from the feed's state, and moves that on. If it fails the solve, solves cold."""
         # A caller who names the network's fingerprint needs no warning of changed ids.
         state = cached.state._replace(changed_rows=()) if knows_ids else cached.state
         try:
-            solution, state = self._solved(state, network, snapshot, options, slot)
+            solution, state = self._solved(state, network, asked, slot)
         except (InputError, CallError, MemoryError):
             raise
         except Exception as error:
@@ -102,38 +105,34 @@ class Solver:
                 raise
             slot.entry.call.log.update(warning=_UNUSABLE, exc_info=error)
             fresh = FeedState(changed_rows=state.changed_rows)
-            solution, state = self._solved(fresh, network, snapshot, options, slot)
+            solution, state = self._solved(fresh, network, asked, slot)
             solution = dataclasses.replace(solution, warnings=(_UNUSABLE, *solution.warnings))
         rows = cached.state.changed_rows if knows_ids else state.changed_rows
         cached.state, cached.has_answered = state._replace(changed_rows=rows), True
         return solution
 
     def _solved(
-        self,
-        state: FeedState,
-        network: CachedNetwork,
-        snapshot: Snapshot,
-        options: Options,
-        slot: WorkerSlot,
+        self, state: FeedState, network: CachedNetwork, asked: requests.Asked, slot: WorkerSlot
     ) -> tuple[Solution, FeedState]:
         """Returns the solution and the feed's next state. Raises if the caller has left."""
-        options = self._limited(options, slot.entry.call, network)
+        options = self._limited(asked, slot.entry.call, network)
 
         def solve() -> tuple[Solution, FeedState]:
             region_pause.set(slot.should_stop)
-            given = network.prepared, snapshot, options, self.feeds.hosts
-            return solve_from(state, *given, slot.should_stop, slot.entry.note_progress)
+            given = network.prepared, asked.snapshot, options, self.feeds.hosts, slot.should_stop
+            return solve_from(state, *given, slot.entry.note_progress, asked.forecast)
 
         slot.limit_to(options.time_limit_seconds)
         answer = slot.run(lambda: copy_context().run(solve))
         slot.pause("during the solve")
         return answer
 
-    def _limited(self, options: Options, call: Call, network: CachedNetwork) -> Options:
+    def _limited(self, asked: requests.Asked, call: Call, network: CachedNetwork) -> Options:
+        options, periods = asked.options, len(asked.forecast) + 1
         most = min(options.time_limit_seconds, self.max_seconds)
         return dataclasses.replace(
             options,
-            time_limit_seconds=requests.seconds_to_work(call, network, most),
+            time_limit_seconds=requests.seconds_to_work(call, network, most, periods),
             threads=options.threads and min(options.threads, self.cores),
         )
 
@@ -146,7 +145,9 @@ class Solver:
         stamp: Stamp,
         call: Call,
     ) -> Answer:
-        tables = messages.fill_except_tables(message, solution)
+        # The message has the request's own time, which is finer than the library's.
+        untimed = dataclasses.replace(solution, snapshot_time=None)
+        tables = messages.fill_except_tables(message, untimed)
         now, changes = time.time(), self.feeds.changes(network, cached)
         message.finish_time.FromNanoseconds(int(now * 1e9))
         changes |= gauge_columns(solution, now, stamp.snapshot_time)
@@ -179,6 +180,9 @@ class Solver:
 def _log(solution: Solution, call: Call) -> None:
     call.log.update({name: getattr(solution, name) for name in _LOGGED})
     call.log["termination"] = solution.termination.reason.value
+    if "periods" in call.log:
+        call.log["answered_periods"] = len(solution.forecast) + 1
+        call.log["horizon_cost"] = solution.horizon_cost
     if solution.notices:
         call.log["notices"] = [notice.kind.value for notice in solution.notices]
     if solution.security:
