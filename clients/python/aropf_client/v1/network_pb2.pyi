@@ -493,20 +493,22 @@ class CostPoint(_message.Message):
     def __init__(self, output_mw: _Optional[float] = ..., cost_per_hour: _Optional[float] = ...) -> None: ...
 
 class CaseFile(_message.Message):
-    __slots__ = ("name", "content", "flow_limit", "costs", "interfaces", "reserves")
+    __slots__ = ("name", "content", "flow_limit", "costs", "interfaces", "reserves", "storage")
     NAME_FIELD_NUMBER: _ClassVar[int]
     CONTENT_FIELD_NUMBER: _ClassVar[int]
     FLOW_LIMIT_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
     INTERFACES_FIELD_NUMBER: _ClassVar[int]
     RESERVES_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_FIELD_NUMBER: _ClassVar[int]
     name: str
     content: bytes
     flow_limit: FlowLimit
     costs: CostTable
     interfaces: bool
     reserves: bool
-    def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ..., flow_limit: _Optional[_Union[FlowLimit, str]] = ..., costs: _Optional[_Union[CostTable, _Mapping]] = ..., interfaces: _Optional[bool] = ..., reserves: _Optional[bool] = ...) -> None: ...
+    storage: bool
+    def __init__(self, name: _Optional[str] = ..., content: _Optional[bytes] = ..., flow_limit: _Optional[_Union[FlowLimit, str]] = ..., costs: _Optional[_Union[CostTable, _Mapping]] = ..., interfaces: _Optional[bool] = ..., reserves: _Optional[bool] = ..., storage: _Optional[bool] = ...) -> None: ...
 
 class CostTable(_message.Message):
     __slots__ = ("name", "content")
