@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from aropf import Reason
+from aropf.compat import UTC
 from aropf.network.model import Storage
 from aropf.network.results import StorageResults
 from aropf.reports.horizon import horizon_series
@@ -50,7 +51,7 @@ def test_the_largest_movers_are_named_and_the_rest_are_summed(periods):
 def test_periods_are_placed_by_their_times_or_else_by_their_lengths(periods):
     untimed = series(*periods)
     assert (untimed.times, untimed.minutes_ahead.tolist()) == ([], [0, 15, 75])
-    times = [datetime(2026, 1, 1, hour) for hour in (0, 1, 3)]
+    times = [datetime(2026, 1, 1, hour, tzinfo=UTC) for hour in (0, 1, 3)]
     timed = series(*(replace(p, snapshot_time=t) for p, t in zip(periods, times, strict=True)))
     assert (timed.times, timed.minutes_ahead.tolist()) == (times, [0, 60, 180])
 

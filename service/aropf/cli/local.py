@@ -25,6 +25,7 @@ def solve_locally(
     snapshot: Snapshot | None,
     options: Options,
     dask_scheduler: str | None = None,
+    forecast: Sequence[Snapshot] = (),
 ) -> Solution:
     from aropf.solver.coordinators.admm.hosts import open_hosts
     from aropf.solver.feed import Feed
@@ -39,7 +40,7 @@ def solve_locally(
         ensure_compiled(lambda: print_note(_COMPILING.format("solver")))
         if options.security.mode or options.objective == Objective.MOVEMENT:
             _load_power_flow()
-        return Feed(prepared, hosts).solve(snapshot, options, progress=bar.count)
+        return Feed(prepared, hosts).solve(snapshot, options, progress=bar.count, forecast=forecast)
 
 
 def flow_locally(

@@ -1,4 +1,4 @@
-"""Pictures of strategies, convergence and loadings. The file's ending chooses the format."""
+"""Pictures of strategies, convergence, loadings and periods. A file's ending is its format."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.dates import ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -22,6 +23,7 @@ from aropf.regions.graph import Edges
 from aropf.regions.quality import describe
 from aropf.regions.strategy import Strategy
 from aropf.reports.context import AnyContext
+from aropf.reports.horizon import Series
 from aropf.reports.loading import outage_loadings
 from aropf.reports.security import verdict_sentence
 from aropf.solver.solution import Phase, Solution
@@ -29,6 +31,7 @@ from aropf.solver.solution import Phase, Solution
 _PANELS_IN_A_ROW = 3
 _MAX_NUMBERED_BUSES = 60
 _NAMED_BRANCHES = 5
+_MAX_MARKED_PERIODS = 50
 # A violation of exactly 0 has no place on a logarithmic axis.
 _LEAST_VIOLATION_PU = 1e-16
 
@@ -103,6 +106,43 @@ def plot_loadings(path: Path, context: AnyContext, report: SecurityReport) -> No
     axes.set_title(verdict_sentence(report), size=10)
     axes.legend(loc="lower right")
     axes.grid(alpha=0.3)
+    _save(figure, path)
+
+
+def plot_periods(path: Path, title: str, series: Series) -> None:
+    """Draws load, outputs, any storage and prices over time, and shades what is not served."""
+    panels = {
+        "load, MW": {"load": series.load_mw},
+        "output, MW": series.outputs_mw,
+        "storage gives, MW": series.storage_mw,
+        "stored, MWh": series.energy_mwh,
+        "LMP, per MWh": series.prices_per_mwh,
+    }
+    panels = {label: lines for label, lines in panels.items() if lines}
+    figure = _figure(title, (9, 0.6 + 1.5 * len(panels)))
+    places = date2num(series.times) if series.times else series.minutes_ahead
+    # A period is shaded half way to its neighbours.
+    edges = np.concatenate([places[:1], (places[:-1] + places[1:]) / 2, places[-1:]])
+    style, short = "." * (len(places) <= _MAX_MARKED_PERIODS) + "-", ~series.is_served
+    spans = list(zip(edges[:-1][short], np.diff(edges)[short], strict=True))
+    for axes, label in zip(figure.subplots(len(panels), sharex=True), panels, strict=True):
+        for name, values in panels[label].items():
+            axes.plot(places, values, style, label=_literal(name), linewidth=1.2, markersize=4)
+        name = "not served in full" * bool(spans and "load" in panels[label])
+        shade = {"color": "C3", "alpha": 0.15, "lw": 0, "label": name}
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **shade)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+        axes.set_ylabel(label)
+        axes.grid(alpha=0.3)
+    if series.times:
+        axes.xaxis_date()
+        locator = axes.xaxis.get_major_locator()
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        axes.set_xlabel(f"time, UTC, from {series.times[0]:%Y-%m-%d %H:%M}")
+    else:
+        axes.set_xlabel("minutes after the first period")
+    figure.align_ylabels()
     _save(figure, path)
 
 

@@ -1,8 +1,10 @@
 """Reports an answer: its files, its text or JSON, and the exit status."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from aropf.cli.command import Status
 from aropf.cli.flags.outputs import OutputFlags
@@ -10,11 +12,12 @@ from aropf.cli.terminal import print_facts, print_line, print_listing, print_mes
 from aropf.compat import fixed
 from aropf.network.model import Network
 from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.horizon import Period, periods_of
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.flow import PowerFlow
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.steady.violations import MAX_VIOLATIONS
-from aropf.reports import controls, market, security, state
+from aropf.reports import controls, look_ahead, market, security, state
 from aropf.reports.context import AnyContext, ReportContext, has_dispatch, has_prices
 from aropf.reports.listing import Listing
 from aropf.reports.tables import further_tables, market_tables
@@ -47,11 +50,14 @@ def report_solution(
     solution: Solution,
     outputs: OutputFlags,
     message: "v1.Solution | None" = None,
+    forecast: Sequence[Snapshot] = (),
 ) -> Status:
     """Writes and prints a solution. `message` is its form from a server, which has times too."""
     context = ReportContext(_state(network, snapshot), solution, options, outputs.row_limit)
     # The files come first, so that a reader who closes the pipe early does not cost them.
     _warn_and_write(context, network, outputs)
+    if outputs.csv and snapshot and forecast and solution.forecast:
+        _write_horizon(outputs.csv / "horizon", context, periods_of(network, snapshot, forecast))
     if outputs.as_json:
         from aropf.server.rpc.messages import solution_message
 
@@ -101,6 +107,7 @@ def solution_facts(
         **dict(controls.sentences(solution, options) if has_dispatch(solution) else ()),
         **dict(market.costs(solution)),
         "penalty": solution.penalty_per_hour and f"{solution.penalty_per_hour:.2f} per hour",
+        **dict(look_ahead.sentences(solution, options.objective)),
         **dict(certificate_sentences(solution)),
         "violation": f"{solution.max_violation_pu:.1e} pu",
         **_totals(solution, network),
@@ -131,13 +138,21 @@ def _flow_facts(context: ReportContext[PowerFlow]) -> dict[str, object]:
 
 
 def _verdict(report: SecurityReport | None) -> str:
-    return f"{report.verdict.upper()}: {security.verdict_sentence(report)}" if report else ""
+    if not report:
+        return ""
+    alone = f" This is for {report.period} alone." * bool(report.period)
+    return f"{report.verdict.upper()}: {security.verdict_sentence(report)}{alone}"
 
 
 def _totals(answer: Solution | PowerFlow, network: Network | None) -> dict[str, str]:
+    power = network.storage.p_mw[network.storage.in_service] if network else np.zeros(0)
+    if isinstance(answer, Solution):
+        power = answer.storage.discharge_mw - answer.storage.charge_mw
+    given, drawn = power.clip(min=0).sum(), -power.clip(max=0).sum()
     return {
         "load": f"{number(state.total_load_mw(network))} MW" if network else "",
         "generation": f"{number(answer.generators.p_mw.sum())} MW",
+        "storage": f"gives {number(given)} MW and draws {number(drawn)}" * bool(len(power)),
         "losses": f"{number(answer.losses_mw)} MW",
     }
 
@@ -154,6 +169,7 @@ def _solution_tables(
         yield controls.moves(context)
     yield from security.remedies(context)
     yield from security.separations(context)
+    yield look_ahead.periods(context)
     if registered:
         yield state.out_of_service(context, registered)
     # Rounds of security or of rounding make dozens.
@@ -182,6 +198,7 @@ def _flow_tables(context: ReportContext[PowerFlow]) -> Iterator[Listing]:
 def _element_tables(context: AnyContext, with_prices: bool) -> Iterator[Listing]:
     yield state.buses(context, with_prices)
     yield state.generators(context)
+    yield state.storage(context, with_prices)
     yield state.dc_lines(context)
     yield state.interfaces(context, with_prices)
     yield state.loaded_branches(context)
@@ -219,6 +236,17 @@ def _warn_and_write(context: AnyContext, registered: Network, outputs: OutputFla
         _plot(context, outputs.plot)
 
 
+def _write_horizon(
+    directory: Path, context: ReportContext[Solution], periods: Sequence[Period]
+) -> None:
+    from aropf.cli.settlement import Settlement
+
+    tables, answers = Settlement(directory, "period"), (context.answer, *context.answer.forecast)
+    # At a deadline there are fewer answers than periods.
+    for period, answer in zip(periods, answers, strict=False):
+        tables.add(period.time, ReportContext(period.network, answer, context.options))
+
+
 def _market_tables(context: AnyContext) -> Iterator[tuple[str, "Columns"]]:
     """Yields them for a solution with hubs, reserves or price caps."""
     network, answer = context.network, context.answer
@@ -228,10 +256,14 @@ def _market_tables(context: AnyContext) -> Iterator[tuple[str, "Columns"]]:
 
 
 def _plot(context: AnyContext, path: Path) -> None:
-    from aropf.cli.plots import plot_loadings, plot_trace
+    from aropf.cli.plots import plot_loadings, plot_periods, plot_trace
+    from aropf.reports.horizon import horizon_series
 
     answer = context.answer
-    if answer.security:
+    if isinstance(answer, Solution) and answer.forecast:
+        title = f"{context.network.name}: {counted(len(answer.forecast), 'period')} ahead"
+        plot_periods(path, title, horizon_series(context.network, answer))
+    elif answer.security:
         plot_loadings(path, context, answer.security)
     elif isinstance(answer, Solution) and (len(answer.trace.violation_pu) or not answer.iterations):
         strategies = dict.fromkeys(phase.strategy for phase in answer.phases)

@@ -1,6 +1,8 @@
-"""A replayed day as tables for settlement: a solve's own, with the time and the step."""
+"""A replayed day or a horizon as tables for settlement: a solve's own, with the time and step."""
 
 from collections.abc import Iterator
+from datetime import datetime
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -9,65 +11,61 @@ import numpy as np
 from aropf.compute.arrays import sums
 from aropf.formats.export import Columns, result_tables, write_csv
 from aropf.network.limits import LimitKind
-from aropf.network.model import Network
-from aropf.network.snapshots.apply import apply_snapshot
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.reports.context import ReportContext
 from aropf.reports.tables import further_tables, market_tables
-from aropf.server.rpc.messages import read_solution
-from aropf.solver.options import Options
+from aropf.reports.totals import discharge_costs, storage_prices
 from aropf.solver.solution import Solution
-from aropf_client import OpfError, v1
 
 _PRICE_PARTS = "energy_price_per_mwh", "loss_price_per_mwh", "congestion_price_per_mwh"
 _OF_STEP = (
     *("objective_per_hour", "reserve_cost_per_hour", "movement_cost_per_hour"),
     *("penalty_per_hour", "losses_mw", "rough_prices"),
 )
+_HEADINGS = (
+    *("interval_minutes", "termination", "verdict", "detail"),
+    *(*_OF_STEP, "discharge_cost_per_hour"),
+)
 
 
 class Settlement:
-    """Writes each step as it comes, so that a day that is cut short keeps what it had."""
+    """Writes each step as it comes, so that a day that is cut short keeps what it had.
 
-    def __init__(self, directory: Path, network: Network, options: Options) -> None:
+    `counter` names the column that numbers them, and in the plural the table with a row for each.
+    """
+
+    def __init__(self, directory: Path, counter: str = "step") -> None:
         directory.mkdir(parents=True, exist_ok=True)
-        self._directory, self._network, self._options = directory, network, options
+        self._directory, self._counter = directory, counter
         self._begun, self._step = set[str](), 0
 
-    def add(self, snapshot: Snapshot, result: v1.Solution | OpfError) -> None:
-        self._step += 1
-        if isinstance(result, OpfError):
-            self._write(
-                "steps",
-                snapshot,
-                _step(snapshot, "refused", "", str(result), *[""] * len(_OF_STEP)),
-            )
-            return
-        solution = read_solution(result)
-        context = ReportContext(apply_snapshot(self._network, snapshot), solution, self._options)
-        tables = dict(result_tables(context.network, solution))
-        tables |= dict(further_tables(context)) | dict(market_tables(context))
+    def add(self, time: datetime | None, context: ReportContext[Solution]) -> None:
+        solution = context.answer
+        tables = dict(result_tables(context.network, solution)) | dict(market_tables(context))
+        # Only a horizon's first period is checked for outages, or moves controls.
+        tables |= dict(further_tables(context)) if self._counter == "step" else {}
         for name, columns in _for_billing(context):
             tables[name] = {**tables[name], **columns}
         verdict = solution.security.verdict if solution.security else ""
         ending = solution.termination.reason, verdict, solution.termination.detail
-        tables["steps"] = _step(snapshot, *ending, *(getattr(solution, name) for name in _OF_STEP))
-        for name, columns in tables.items():
-            self._write(name, snapshot, columns)
+        costs = tables["storage"]["discharge_cost_per_hour"] if "storage" in tables else ()
+        values = *ending, *(getattr(solution, name) for name in _OF_STEP), float(np.sum(costs))
+        self._write(time, tables, round(60 * context.network.hours, 9), *values)
 
-    def _write(self, name: str, snapshot: Snapshot, columns: Columns) -> None:
-        count, time = len(next(iter(columns.values()))), snapshot.time
-        when: Columns = {
-            "time": [time.isoformat() if time else ""] * count,
-            "step": [self._step] * count,
-        }
-        write_csv(self._directory / f"{name}.csv", {**when, **columns}, appends=name in self._begun)
-        self._begun.add(name)
+    def add_refused(self, snapshot: Snapshot, problem: str) -> None:
+        self._write(snapshot.time, {}, snapshot.interval_minutes, "refused", "", problem)
 
-
-def _step(snapshot: Snapshot, *values: Any) -> Columns:
-    names = "interval_minutes", "termination", "verdict", "detail", *_OF_STEP
-    return {name: [v] for name, v in zip(names, (snapshot.interval_minutes, *values), strict=True)}
+    def _write(self, time: datetime | None, tables: dict[str, Columns], *of_step: Any) -> None:
+        self._step += 1
+        own = {name: [value] for name, value in zip_longest(_HEADINGS, of_step, fillvalue="")}
+        for name, columns in {**tables, f"{self._counter}s": own}.items():
+            count, path = len(next(iter(columns.values()))), self._directory / f"{name}.csv"
+            when: Columns = {
+                "time": [time.isoformat() if time else ""] * count,
+                self._counter: [self._step] * count,
+            }
+            write_csv(path, {**when, **columns}, appends=name in self._begun)
+            self._begun.add(name)
 
 
 def _for_billing(context: ReportContext[Solution]) -> Iterator[tuple[str, Columns]]:
@@ -86,3 +84,6 @@ def _for_billing(context: ReportContext[Solution]) -> Iterator[tuple[str, Column
     yield "buses", parts | loads
     at_bus = results.price_per_mwh[network.bus_rows(network.generators.bus_ids)]
     yield "generators", {"price_per_mwh": at_bus}
+    if len(context.answer.storage.ids):
+        money = {"price_per_mwh": storage_prices, "discharge_cost_per_hour": discharge_costs}
+        yield "storage", {name: of(context) for name, of in money.items()}

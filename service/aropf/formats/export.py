@@ -11,7 +11,12 @@ import numpy as np
 from aropf.formats.files import FilePath
 from aropf.formats.matpower.writer import case_text
 from aropf.network.model import Network
-from aropf.network.results import InterfaceResults, OperatingPoint, SwitchedShuntResults
+from aropf.network.results import (
+    InterfaceResults,
+    OperatingPoint,
+    StorageResults,
+    SwitchedShuntResults,
+)
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
@@ -36,7 +41,10 @@ def write_tables(directory: FilePath, network: Network, point: OperatingPoint) -
 
 def result_tables(network: Network, point: OperatingPoint) -> Iterator[tuple[str, Columns]]:
     """Yields the name and the columns of each kind of element that the answer has."""
-    for name, table in network.tables().items():
+    tables = network.tables()
+    if len(getattr(point, "storage", StorageResults()).ids):
+        tables["storage"] = network.storage
+    for name, table in tables.items():
         if table is network.dc_lines and not len(table):
             continue
         results = dataclasses.asdict(getattr(point, name))

@@ -67,6 +67,11 @@ def has_dispatch(solution: Solution) -> bool:
     return solution.termination.reason == Reason.INFEASIBLE and is_balanced
 
 
+def is_followed(solution: Solution) -> bool:
+    """Whether the units follow it, as they do any answer but one that was cut short or failed."""
+    return solution.termination.reason == Reason.INFEASIBLE or has_dispatch(solution)
+
+
 def has_prices(solution: Solution) -> bool:
     """Whether the multipliers are locational marginal prices (LMPs), and not penalties."""
     return solution.termination.reason in VERDICTS and _is_optimum(solution)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aropf.compat import UTC
 from aropf.compute.arrays import Flags, Floats
 from aropf.network.model import Network
 from aropf.network.naming import element_text
 from aropf.network.snapshots.snapshot import seconds_of
-from aropf.reports.context import has_dispatch, has_prices
+from aropf.reports.context import has_prices, is_followed
 from aropf.reports.wording import counted
 from aropf.solver.solution import Reason, Solution
 
@@ -33,7 +34,7 @@ class PeriodSummary(NamedTuple):
 class Series(NamedTuple):
     """Each array has a value for each period. It is NaN where a period has none to show."""
 
-    # Empty unless every period has one.
+    # In UTC. Empty unless every period has one.
     times: list[datetime]
     # After the first period.
     minutes_ahead: Floats
@@ -55,13 +56,12 @@ def horizon_series(network: Network, solution: Solution) -> Series:
 
 
 def summary_of(solution: Solution) -> PeriodSummary:
-    stores, buses = solution.storage, solution.buses
+    stores, buses, time = solution.storage, solution.buses, solution.snapshot_time
     prices = buses.price_per_mwh[buses.voltage_pu > 0] if has_prices(solution) else ()
-    is_followed = has_dispatch(solution) or solution.termination.reason == Reason.INFEASIBLE
     dispatch = solution.generators.p_mw, stores.discharge_mw - stores.charge_mw, stores.energy_mwh
-    outputs, power, energy = (each if is_followed else each + np.nan for each in dispatch)
+    outputs, power, energy = (each if is_followed(solution) else each + np.nan for each in dispatch)
     return PeriodSummary(
-        solution.snapshot_time,
+        time and datetime.fromtimestamp(seconds_of(time), UTC),
         solution.interval_minutes,
         solution.termination.reason == Reason.OPTIMAL,
         solution.load_mw,

@@ -7,6 +7,7 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind, Violation
 from aropf.network.model import Network
+from aropf.network.results import GeneratorResults, StorageResults
 from aropf.reports.context import AnyContext, ReportContext
 from aropf.reports.listing import Listing, RowLimit
 from aropf.reports.loading import loadings
@@ -22,8 +23,8 @@ def out_of_service(context: AnyContext, registered: Network) -> Listing:
     """Lists the elements out of service, first those that the snapshot took out."""
 
     def elements(was_in: bool) -> Iterator[tuple[str, int, bool]]:
-        for name, table in context.network.tables().items():
-            before = vars(registered.tables()[name])["in_service"]
+        for table in (*context.network.tables().values(), context.network.storage):
+            before = vars(registered.table_of(table.ELEMENT))["in_service"]
             ids = table.element_ids()[~vars(table)["in_service"] & (before == was_in)]
             yield from ((table.ELEMENT, id, was_in) for id in ids.tolist())
 
@@ -93,10 +94,30 @@ def generators(context: AnyContext) -> Listing:
         ">of at most": numbers(units.p_max_mw[rows]),
         ">MVAr": numbers(results.q_mvar[rows]),
     }
-    for way, held in (("up", results.reserve_up_mw), ("down", results.reserve_down_mw)):
-        if held.any():
-            columns[f">reserve {way}"] = numbers(held[rows])
+    columns |= _reserve_columns(results, rows)
     return Listing("Generators", columns, int(units.in_service.sum()), "largest outputs")
+
+
+def storage(context: AnyContext, with_prices: bool) -> Listing:
+    stores, answer = context.network.storage, context.answer
+    if not (isinstance(answer, Solution) and len((results := answer.storage).ids)):
+        return Listing("Storage", {})
+    power = results.discharge_mw - results.charge_mw
+    rows = _largest(context.row_limit, stores.in_service, np.abs(power))
+    columns = {
+        ">storage": results.ids[rows].tolist(),
+        "name": stores.names[rows].tolist(),
+        ">bus": stores.bus_ids[rows].tolist(),
+        ">charge, MW": numbers(results.charge_mw[rows]),
+        ">discharge, MW": numbers(results.discharge_mw[rows]),
+        ">MVAr": numbers(results.q_mvar[rows]),
+        ">from, MWh": numbers(stores.energy_mwh[rows]),
+        ">to, MWh": numbers(results.energy_mwh[rows]),
+        ">of at most": numbers(stores.energy_max_mwh[rows]),
+        ">worth per MWh": numbers(results.energy_value_per_mwh[rows]) if with_prices else [],
+    }
+    columns |= _reserve_columns(results, rows)
+    return Listing("Storage", columns, int(stores.in_service.sum()), "largest powers")
 
 
 def dc_lines(context: AnyContext) -> Listing:
@@ -172,6 +193,11 @@ def binding_limits(context: ReportContext[Solution]) -> Listing:
     columns[">saves per hour"] = numbers(limits.shadow_prices[:count], 3)
     columns["if eased by"] = [f"1 {kind.unit}" for kind in kinds]
     return Listing("Binding limits", columns, len(limits.ids), "dearest")
+
+
+def _reserve_columns(results: GeneratorResults | StorageResults, rows: Ints) -> dict[str, list]:
+    ways = {"up": results.reserve_up_mw, "down": results.reserve_down_mw}
+    return {f">reserve {way}": numbers(held[rows]) for way, held in ways.items() if held.any()}
 
 
 def _limits(context: AnyContext, limits: list[tuple[LimitKind, int]]) -> dict[str, list[str]]:

@@ -27,7 +27,7 @@ def latest(
     feed: Annotated[str, Option(help="By default, the default feed.")] = "",
     save: Annotated[
         Path | None,
-        Option(help="Write the network, snapshot, options and answer, for `aropf reproduce`."),
+        Option(help="Write the network, the request and its answer, for `aropf reproduce`."),
     ] = None,
     *,
     outputs: OutputFlags,
@@ -40,7 +40,7 @@ def latest(
     from aropf.cli.remote import connection
     from aropf.cli.report import report_solution
     from aropf.server.observe.saved_requests import matches_network, saved_options
-    from aropf.server.rpc.messages import read_network, read_snapshot, read_solution
+    from aropf.server.rpc.messages import read_forecast, read_network, read_snapshot, read_solution
 
     require_printable("NETWORK", network)
     require_printable("--feed", feed)
@@ -63,8 +63,10 @@ def latest(
         return _report_summary(kept, outputs.as_json)
     snapshot = read_snapshot(kept.snapshot) if kept.HasField("snapshot") else None
     print_warnings([_NO_SNAPSHOT] * (snapshot is None))
-    options = saved_options(kept.options, model)
-    return report_solution(model, snapshot, options, read_solution(message), outputs, message)
+    inputs, forecast = (model, snapshot, saved_options(kept.options, model)), kept.forecast
+    return report_solution(
+        *inputs, read_solution(message), outputs, message, read_forecast(forecast)
+    )
 
 
 def _only_network(client: "Client") -> str:

@@ -12,7 +12,8 @@ from typer import Option
 from aropf.cli.command import Status, refusal
 from aropf.cli.day import seeded_day
 from aropf.cli.flags.case import ExtendedCaseFlags, SnapshotFlags
-from aropf.cli.flags.outputs import Json, check_output_directory
+from aropf.cli.flags.look_ahead import LookAhead
+from aropf.cli.flags.outputs import PLOT_ENDINGS, Json, check_output_directory, check_output_file
 from aropf.cli.flags.ramps import check_rates, check_unchained, has_present_outputs
 from aropf.cli.flags.regions import RegionFlags
 from aropf.cli.flags.security import SecurityFlags
@@ -23,6 +24,10 @@ from aropf.compat import fixed
 from aropf.network.model import Network
 from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
+from aropf.reports.context import ReportContext
+from aropf.reports.horizon import PeriodSummary, series_of, summary_of
+from aropf.reports.state import total_load_mw
+from aropf.reports.totals import DayTotals
 from aropf.reports.wording import counted, headline, outcome, start
 from aropf.solver.options import Objective, Options, PriceCaps
 from aropf.solver.solution import Reason, Solution
@@ -48,6 +53,7 @@ _OF_SECURE = _OF_CHECK | {"rounds": ">6", "for security": ">12"}
 _OF_MARKET = {"highest price": ">13"}
 _OF_RESERVES = {"reserve short, MW": ">17"}
 _OF_MOVES = {"moves": ">5"}
+_OF_STORAGE = {"storage, MW": ">11", "stored, MWh": ">11"}
 
 
 def replay(
@@ -66,8 +72,12 @@ def replay(
     ramp: Annotated[
         bool, Option("--ramp", help="Ramp each step from the last answer, as an EMS does.")
     ] = False,
+    look_ahead: LookAhead = 0,
     csv: Annotated[
         Path | None, Option(metavar="DIR", help="Write the day there, as tables for settlement.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the day's load, outputs, storage and prices.")
     ] = None,
     table: SnapshotFlags,
     outages: SecurityFlags,
@@ -85,9 +95,13 @@ def replay(
     from aropf.cli.remote import connection, register
     from aropf.cli.settlement import Settlement
     from aropf.cli.temporary_server import temporary_server
-    from aropf.network.snapshots.chain import Chain, with_intervals
+    from aropf.network.snapshots.apply import apply_snapshot
+    from aropf.network.snapshots.chain import Chain
+    from aropf.network.snapshots.horizon import refuse_too_long
+    from aropf.server.rpc.messages import read_solution
 
     check_output_directory("--csv", csv)
+    check_output_file("--plot", plot, PLOT_ENDINGS)
     outages.refuse_cluster_with(server.server)
     settings, chosen = regions.settings()
     options = solver.options(chosen, trace=False, split_prices=as_json or bool(csv))
@@ -95,38 +109,65 @@ def replay(
     network = case.network(options)
     options = dataclasses.replace(options, security=outages.settings(network))
     listed = table.read(network, case, ramp)
-    snapshots = with_intervals(listed or list(seeded_day(network, steps or _DAY_STEPS, seed)))
+    snapshots = listed or list(seeded_day(network, steps or _DAY_STEPS, seed))
     (check_rates if ramp else check_unchained)(network, snapshots[:steps], options)
     if options.movement_price_per_mw and not (ramp or all(map(has_present_outputs, snapshots))):
         raise refusal("needs --ramp, or a table with present_p_mw", "--movement-price")
-    chain, snapshots = Chain(network, snapshots) if ramp else None, snapshots[:steps]
+    refuse_too_long(network, min(look_ahead, len(snapshots) - 1))
+    chain, count = Chain(network, snapshots, ramp), len(snapshots[:steps])
+    is_tied, drawn = bool(ramp or look_ahead or len(network.storage)), list[PeriodSummary]()
     place = (
         nullcontext(server.server) if server.server else temporary_server(outages.dask_scheduler)
     )
     with place as address, connection(server, address) as client:
-        ems = Ems(client, register(client, server, network, settings), server.feed)
-        log, tables = _Log(network, options, as_json), csv and Settlement(csv, network, options)
-        with progress("Replaying", len(snapshots)) as bar:
-            for snapshot, result in ems.play(snapshots, options, chain):
-                if tables:
-                    tables.add(snapshot, result)
-                log.add(result)
+        ems = Ems(client, network, register(client, server, network, settings), server.feed)
+        log, tables = _Log(network, options, as_json, is_tied), csv and Settlement(csv)
+        with progress("Replaying", count) as bar:
+            for snapshot, result in ems.play(chain, count, options, look_ahead):
+                if isinstance(result, Exception):
+                    if tables:
+                        tables.add_refused(snapshot, str(result))
+                    log.add_refused(result)
+                else:
+                    state = apply_snapshot(network, snapshot)
+                    context = ReportContext(state, read_solution(result), options)
+                    if tables:
+                        tables.add(snapshot.time, context)
+                    if plot:
+                        # An older server does not say these.
+                        step, minutes = summary_of(context.answer), snapshot.interval_minutes
+                        drawn.append(step._replace(load_mw=total_load_mw(state), minutes=minutes))
+                    log.add(context, result)
                 bar.advance()
+    if plot:
+        _plot(plot, network, drawn, look_ahead)
     return log.close()
+
+
+def _plot(path: Path, network: Network, steps: list[PeriodSummary], look_ahead: int) -> None:
+    from aropf.cli.plots import plot_periods
+
+    if not steps:
+        print_warnings([f"{path} was not drawn: no step has an answer"])
+        return
+    how = f"each looking {look_ahead} ahead" if look_ahead else "one at a time"
+    title = f"{network.name}: {counted(len(steps), 'step')}, {how}"
+    plot_periods(path, title, series_of(network, steps))
 
 
 class _Log:
     """Prints each step as it arrives, and a summary at the end."""
 
-    def __init__(self, network: Network, options: Options, as_json: bool) -> None:
+    def __init__(self, network: Network, options: Options, as_json: bool, is_tied: bool) -> None:
         self._as_json, mode = as_json, options.security.mode
+        self._totals = DayTotals(options.objective) if is_tied else None
         self._warned = set(network.warnings)
         self._outcomes: Counter[str] = Counter()
         self._verdicts: Counter[str] = Counter()
         self._efforts: dict[str, list[tuple[int, float]]] = {"cold": [], "warm": []}
         self._rounds: list[int] = []
         self._moves = self._steps_moved = 0
-        self._columns = dict(_COLUMNS)
+        self._columns = _COLUMNS | (_OF_STORAGE if len(network.storage) else {})
         if network.reserves or options.price_caps != PriceCaps():
             self._columns |= _OF_MARKET | (_OF_RESERVES if network.reserves else {})
         if mode:
@@ -138,17 +179,17 @@ class _Log:
             print_line()
             self._print_row({heading: heading for heading in self._columns})
 
-    def add(self, result: "v1.Solution | OpfError") -> None:
-        step = self._outcomes.total() + 1
-        if isinstance(result, Exception):
-            self._outcomes["refused"] += 1
-            print_errors(f"step {step}: {fault}" for fault in result.faults or [result])
-            return
-        from aropf.reports.security import verdict_sentence
-        from aropf.server.rpc.messages import read_solution
+    def add_refused(self, error: "OpfError") -> None:
+        self._outcomes["refused"] += 1
+        print_errors(f"step {self._outcomes.total()}: {fault}" for fault in error.faults or [error])
 
-        solution = read_solution(result)
+    def add(self, context: ReportContext[Solution], result: "v1.Solution") -> None:
+        from aropf.reports.security import verdict_sentence
+
+        step, solution = self._outcomes.total() + 1, context.answer
         self._count(solution)
+        if self._totals:
+            self._totals.add(context)
         print_warnings(f"step {step}: {w}" for w in solution.warnings if w not in self._warned)
         self._warned.update(solution.warnings)
         if self._as_json:
@@ -195,6 +236,8 @@ class _Log:
         if "moves" in self._columns:
             steps = f", of {counted(self._steps_moved, 'step')}" * bool(self._steps_moved)
             print_line(f"{counted(self._moves, 'move')} in all{steps}")
+        for sentence in self._totals.sentences() if self._totals else ():
+            print_line(sentence)
         for began, efforts in self._efforts.items():
             if efforts:
                 iterations, seconds = map(median, zip(*efforts, strict=True))
@@ -203,6 +246,7 @@ class _Log:
 
 
 def _cells(solution: Solution) -> dict[str, object]:
+    stores = solution.storage
     cells: dict[str, object] = {
         "result": outcome(solution),
         "start": start(solution.warm_started),
@@ -211,6 +255,8 @@ def _cells(solution: Solution) -> dict[str, object]:
         "generation, MW": fixed(solution.generators.p_mw.sum(), 1),
         "objective": fixed(solution.objective_per_hour, 2),
         "violation, pu": f"{solution.max_violation_pu:.1e}",
+        "storage, MW": fixed(stores.discharge_mw.sum() - stores.charge_mw.sum(), 1),
+        "stored, MWh": fixed(stores.energy_mwh.sum(), 1),
         "moves": len(solution.moves),
         "highest price": fixed(solution.buses.price_per_mwh.max(), 2),
         "reserve short, MW": fixed(solution.reserves.short_mw.sum(), 1),

@@ -39,11 +39,13 @@ def reproduce(
         messages.read_snapshot(kept.snapshot),
         saved_options(kept.options, network),
     )
-    options = dataclasses.replace(options, trace=options.trace or bool(outputs.plot))
+    forecast = messages.read_forecast(kept.forecast)
+    is_traced = options.trace or bool(outputs.plot and not forecast)
+    options = dataclasses.replace(options, trace=is_traced)
     print_warnings([_FOLLOWED] * options.controls.follow)
     strategies = messages.read_strategies(network, registered.strategies)
-    solution = solve_locally(network, strategies, snapshot, options)
-    status = report_solution(network, snapshot, options, solution, outputs)
+    solution = solve_locally(network, strategies, snapshot, options, forecast=forecast)
+    status = report_solution(network, snapshot, options, solution, outputs, forecast=forecast)
     print_note(f"saved: {_summary(messages.read_solution(kept.solution))}")
     print_note(f"here:  {_summary(solution)}")
     return status
@@ -66,4 +68,6 @@ def _read(file: Path) -> "tuple[v1.GetNetworkResponse, v1.GetSolutionResponse]":
 def _summary(solution: Solution) -> str:
     verdict = f" and {solution.security.verdict}" if solution.security else ""
     objective = f"objective {number(solution.objective_per_hour)}"
+    if solution.forecast:
+        objective += f", {number(solution.horizon_cost)} over {len(solution.forecast) + 1} periods"
     return f"{outcome(solution)}{verdict}, {objective}, from a {start(solution.warm_started)} start"

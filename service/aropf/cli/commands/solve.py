@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from aropf.cli.command import Status, refusal
-from aropf.cli.flags.case import ExtendedCaseFlags, StepFlags
+from aropf.cli.flags.case import ExtendedCaseFlags
+from aropf.cli.flags.look_ahead import HorizonFlags
 from aropf.cli.flags.outputs import OutputFlags
 from aropf.cli.flags.ramps import check_rates, check_unchained
 from aropf.cli.flags.regions import RegionFlags, narrowed
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 def solve(
     case: ExtendedCaseFlags,
     *,
-    table: StepFlags,
+    table: HorizonFlags,
     ramp: Annotated[
         bool, Option("--ramp", help="Ramp each unit from the table's present_p_mw, at its rate.")
     ] = False,
@@ -47,7 +48,7 @@ def solve(
 
     outages.refuse_cluster_with(server.server)
     settings, chosen = regions.settings()
-    is_traced = trace or bool(outputs.plot and not outages.security)
+    is_traced = trace or bool(outputs.plot and not (outages.security or table.look_ahead))
     options = solver.options(chosen, trace=is_traced, split_prices=True)
     options = dataclasses.replace(options, controls=moving.controls())
     network = case.network(options)
@@ -55,21 +56,25 @@ def solve(
     snapshot = table.snapshot(network, case, ramp)
     if ramp and not (snapshot and snapshot.ramps):
         raise refusal("needs --snapshots with a present_p_mw", "--ramp")
+    forecast: list[Snapshot] = []
+    if table.look_ahead:
+        snapshot, forecast = table.horizon(network, options)
     check_unchained(network, [snapshot] if snapshot else [], options)
     if ramp and snapshot:
         check_rates(network, [snapshot], options)
     inputs = network, snapshot, options
     if server.server is None:
-        solution, message = _solve_local(*inputs, settings, outages.dask_scheduler), None
+        solution, message = _solve_local(*inputs, forecast, settings, outages.dask_scheduler), None
     else:
-        solution, message = _solve_remote(*inputs, settings, server)
-    return report_solution(*inputs, solution, outputs, message)
+        solution, message = _solve_remote(*inputs, forecast, settings, server)
+    return report_solution(*inputs, solution, outputs, message, forecast)
 
 
 def _solve_local(
     network: Network,
     snapshot: Snapshot | None,
     options: Options,
+    forecast: list[Snapshot],
     settings: Regionalization,
     dask_scheduler: str | None,
 ) -> Solution:
@@ -80,13 +85,14 @@ def _solve_local(
         settings = narrowed(settings, options.strategies or settings.strategies[:1])
     with progress("Finding regions"):
         strategies = regionalize(network, settings)
-    return solve_locally(network, strategies, snapshot, options, dask_scheduler)
+    return solve_locally(network, strategies, snapshot, options, dask_scheduler, forecast)
 
 
 def _solve_remote(
     network: Network,
     snapshot: Snapshot | None,
     options: Options,
+    forecast: list[Snapshot],
     settings: Regionalization,
     flags: FeedFlags,
 ) -> "tuple[Solution, v1.Solution]":
@@ -96,6 +102,7 @@ def _solve_remote(
     with connection(flags) as client:
         network_id = register(client, flags, network, settings)
         state = None if snapshot is None else snapshot_message(snapshot)
+        request, later = (state, options_message(options)), map(snapshot_message, forecast)
         with progress("Solving"):
-            answer = client.solve(network_id, state, options_message(options), feed=flags.feed)
+            answer = client.solve(network_id, *request, feed=flags.feed, forecast=later)
     return read_solution(answer), answer

@@ -29,7 +29,7 @@ class OutputFlags:
     ] = None
     plot: Annotated[
         Path | None,
-        Option(help="Draw the iterations; or with security, loadings before and after outages."),
+        Option(help="Draw the horizon; else with security the loadings; else the iterations."),
     ] = None
 
     def __post_init__(self) -> None:

@@ -42,7 +42,7 @@ class Chain:
     """
 
     def __init__(self, network: Network, snapshots: Sequence[Snapshot], ramps: bool = True) -> None:
-        self._network, self.snapshots, self._has_ramps = network, with_intervals(snapshots), ramps
+        self._network, self.snapshots, self.has_ramps = network, with_intervals(snapshots), ramps
         self._listings = [
             {part: listing(network, each, part) for part in ("generators", "ramps", "storage")}
             for each in self.snapshots
@@ -67,7 +67,7 @@ class Chain:
             changes["energy_mwh"] = self._column(step, "energy_mwh", energy_mwh.clip(0), "storage")
             storage = StorageChanges(self._network.storage.element_ids(), **changes)
             snapshot = dataclasses.replace(snapshot, storage=storage)
-        if not self._has_ramps:
+        if not self.has_ramps:
             return snapshot
         generators, ramps = self._generators(step, last), self._ramps(step, last)
         return dataclasses.replace(snapshot, generators=generators, ramps=ramps)
@@ -97,7 +97,7 @@ class Chain:
 
         A snapshot cannot hold such a rate, so a forecast would not be held to it.
         """
-        if not self._has_ramps:
+        if not self.has_ramps:
             return False
         rates = self._rates(step)
         is_own = (rates != self._network.generators.ramp_mw_per_minute).any(axis=0)

@@ -80,8 +80,9 @@ def _changed(part: str, now: Network, then: Network) -> dict[str, Flags]:
     old, new, marks = vars(vars(now)[part]), vars(vars(then)[part]), {}
     for name in (each.name for each in fields(kind) if each.name not in measured):
         if old.get(name) is not new.get(name):
-            pair = (list(t[name]) if isinstance(t[name], Costs) else t[name] for t in (old, new))
-            marks[name] = np.not_equal(*pair)
+            is_costs = isinstance(new[name], Costs)
+            before, after = (np.array(list(t[name])) if is_costs else t[name] for t in (old, new))
+            marks[name] = before != after
     return {name: marked for name, marked in marks.items() if marked.any()}
 
 
