@@ -16,6 +16,7 @@ SETTABLE = {
     "dc_line": ("in_service", "p_mw"),
     "switched_shunt": ("q_mvar",),
 }
+STORAGE_HOLDS = "a contingency cannot act on storage, which holds its output after an outage"
 _POSITIVE = ("tap_ratio", "voltage_setpoint_pu")
 
 
@@ -34,6 +35,9 @@ def apply_actions(network: Network, actions: Sequence[Action]) -> Network:
 
 def action_problems(network: Network, action: Action) -> Iterator[tuple[str, str]]:
     """Yields the field and the problem of each input error, given a finite value."""
+    if action.element == "storage":
+        yield "element", STORAGE_HOLDS
+        return
     if action.element not in SETTABLE:
         yield "element", f"{action.element!r:.60} is not one of {', '.join(SETTABLE)}"
         return

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, sums
+from aropf.compute.arrays import Complexes, Floats, sums
 from aropf.network.model import Buses, Network
 from aropf.network.topology import Topology
 
@@ -12,16 +12,25 @@ from aropf.network.topology import Topology
 LEAST_LOAD_MW = 1e-6
 
 
-def with_storage_as_load(network: Network, topology: Topology) -> Network:
-    """Returns the network with each live store's `p_mw` and `q_mvar` taken off its bus's load."""
-    storage, buses = network.storage, network.buses
-    if not (storage.p_mw.any() or storage.q_mvar.any()):
+def storage_mva(network: Network, topology: Topology) -> Complexes:
+    """Returns what live storage injects at each bus at present."""
+    storage, bus, count = network.storage, topology.storage_bus, len(network.buses)
+    # A power flow keeps one topology for states that differ only in their storage.
+    live = storage.in_service & topology.energised[bus]
+    return sums(bus, storage.p_mw * live, count) + 1j * sums(bus, storage.q_mvar * live, count)
+
+
+def with_storage_as_load(network: Network, topology: Topology, sign: int = 1) -> Network:
+    """Returns the network with each live store's `p_mw` and `q_mvar` taken off its bus's load.
+
+    The stores keep those columns, which tell a contingency analysis how much of a load is not one.
+    A `sign` of −1 puts them back.
+    """
+    if not (network.storage.p_mw.any() or network.storage.q_mvar.any()):
         return network
-    p, q = (
-        sums(topology.storage_bus, output * topology.storage_live, len(buses))
-        for output in (storage.p_mw, storage.q_mvar)
-    )
-    return dataclasses.replace(network, buses=with_constant_power(buses, -p, -q))
+    drawn = -sign * storage_mva(network, topology)
+    buses = with_constant_power(network.buses, drawn.real, drawn.imag)
+    return dataclasses.replace(network, buses=buses)
 
 
 def with_constant_power(buses: Buses, p_mw: Floats, q_mvar: Floats) -> Buses:

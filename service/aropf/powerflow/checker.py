@@ -79,6 +79,7 @@ class OutageChecker:
         """Returns the report of a contingency analysis from `point`.
 
         `network` has the snapshot applied, but the units' own limits: see `with_own_limits`.
+        Its loads include its storage's output: see `with_storage_as_load`.
         `should_stop` is asked between batches; all threads wait while it blocks. `progress` is told
         how many contingencies are done, and of how many.
         """

@@ -9,6 +9,7 @@ import numpy as np
 
 from aropf.compute.cores import solving
 from aropf.network.faults import Fault, refuse
+from aropf.network.injections import with_storage_as_load
 from aropf.network.limits import Violation
 from aropf.network.model import Network
 from aropf.network.results import OperatingPoint
@@ -79,6 +80,7 @@ def power_flow(
         if snapshot is not None:
             applied = apply_snapshot(network, snapshot).with_own_limits()
         model = checker.bus_branch_model(applied)
+        applied = with_storage_as_load(applied, model.topology)
         found = find_steady_state(
             model, applied, snapshot, security.reactive_limits, single_slack, should_stop
         )

@@ -10,7 +10,7 @@ from aropf.formats.tables.names import ElementFinder, plain, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Cell, Line
 from aropf.formats.wording import listed, quoted
-from aropf.network.actions import SETTABLE
+from aropf.network.actions import SETTABLE, STORAGE_HOLDS
 from aropf.network.groups import Action, Contingency
 from aropf.network.model import Network
 
@@ -31,6 +31,7 @@ _ELEMENT_OF_WORD = {
         "dc_line": "dcline dclines dc hvdc",
         "bus": "bus buses node",
         "switched_shunt": "switchedshunt switchedshunts",
+        "storage": "storage store battery",
     }.items()
     for word in spellings.split()
 }
@@ -53,6 +54,8 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
     for line, cells in rows:
         with outages.line(line):
             element = _ELEMENT_OF_WORD.get("".join(words_in(str(cells["element"]))))
+            if element == "storage":
+                raise ValueError(STORAGE_HOLDS)
             if element is None:
                 given = quoted(cells["element"])
                 raise ValueError(f"the element must be one of {listed(SETTABLE)}, not {given}")

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from aropf.compute.arrays import Complexes, Floats, Ints, sums
+from aropf.network.injections import storage_mva
 from aropf.network.model import Buses, Network
 from aropf.network.topology import is_dispatchable_load
 from aropf.powerflow.kernels.arrays import (
@@ -77,11 +78,14 @@ def equations(
     scheduled = _blocks(count, is_zero=True)
     scheduled[:, 0] = sums(units.bus, units.power.real, count) - load.real
     scheduled[:, 1] = sums(units.bus, units.power.imag * ~units.regulates, count) - load.imag
+    demand = network.buses.load_at(point.voltage_pu).real
+    if len(network.storage):
+        demand = demand + storage_mva(network, model.topology).real
     nodes = Nodes(
         island=model.island,
         area=ordering.area,
         row=unsigned(ordering.row),
-        load=network.buses.load_at(point.voltage_pu).real[ordering.row] / base,
+        load=demand[ordering.row] / base,
         current=current if current.any() else current[:0],
         regulated=unsigned(ordering.bus[rule.regulated[ordering.row]]),
         share=rule.share[ordering.row],

@@ -12,6 +12,7 @@ import numpy as np
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.actions import apply_actions
 from aropf.network.groups import Action, Contingency
+from aropf.network.injections import with_storage_as_load
 from aropf.network.model import Network
 from aropf.powerflow.model.bus_branch import BusBranchModel
 from aropf.powerflow.model.ordering import unsigned
@@ -43,7 +44,7 @@ def screen_with_actions(
 def acted_case(case: BaseCase, each: Contingency, place: int) -> BaseCase:
     """Returns the base case with the actions taken. Its list has what then trips, at `place`."""
     trips, actions = _trips_and_rest(each)
-    network, old = apply_actions(_at_point(case), actions), case.model
+    network, old = _after(case, actions), case.model
     model = old if old.fits(network) else BusBranchModel(old.ordering, network)
     listed = OutageList(model.ordering, network, [trips]).arrays(model, case.security.area_response)
     outages = listed._replace(
@@ -79,6 +80,12 @@ def _trips_and_rest(each: Contingency) -> tuple[Contingency, list[Action]]:
     trips = [[id for (of, id), on in is_on.items() if of == kind and not on] for kind in _SWITCHED]
     rest = [a for a in each.actions if a.field != "in_service" or is_on[a.element, a.id]]
     return Contingency(each.name, *map(tuple, trips)), rest  # type: ignore[arg-type]
+
+
+def _after(case: BaseCase, actions: list[Action]) -> Network:
+    """Returns the network after the actions. One on a bus's load leaves its storage as it is."""
+    own = with_storage_as_load(_at_point(case), case.model.topology, -1)
+    return with_storage_as_load(apply_actions(own, actions), case.model.topology)
 
 
 def _at_point(case: BaseCase) -> Network:
