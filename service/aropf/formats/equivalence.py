@@ -23,7 +23,7 @@ _RELATIVE, _ABSOLUTE = 1e-8, 1e-10
 
 
 def are_equivalent(one: Network, other: Network) -> bool:
-    """Whether the networks agree, to rounding, in the columns of `core_fingerprint`."""
+    """Whether the networks agree, to rounding, in the storage and in the core fingerprint."""
     pairs = list(zip(_comparable(one), _comparable(other), strict=True))
     if one.base_mva != other.base_mva or any(len(a) != len(b) for a, b in pairs):
         return False
@@ -117,7 +117,7 @@ def _comparable(network: Network) -> list[Table]:
     is_switch = (branches.resistance_pu == 0) & (abs(branches.reactance_pu) <= most)
     reactance = np.where(is_switch, 0, branches.reactance_pu)
     branches = dataclasses.replace(branches, reactance_pu=reactance)
-    return list((network.tables() | {"branches": branches}).values())
+    return list((network.tables() | {"branches": branches, "storage": network.storage}).values())
 
 
 def _held_angles(network: Network) -> list[tuple[int, float]]:

@@ -15,7 +15,7 @@ from aropf.formats.tables.sheet import Row, Sheet, read_sheet
 from aropf.formats.tables.snapshot_columns import SnapshotColumns, time_columns
 from aropf.formats.tables.times import Moment, Times, date_order_in, time_zone, zone_in
 from aropf.formats.wording import faults_of, in_line_order, quoted
-from aropf.network.faults import refuse
+from aropf.network.faults import Fault, refuse
 from aropf.network.groups import Interface, Reserve
 from aropf.network.model import Network
 from aropf.network.naming import elements_text
@@ -57,6 +57,7 @@ def read_snapshots(
         columns.read_header(sheet)
         steps = _Steps(sheet, columns, timezone, date_order)
         refuse(in_line_order(sheet.faults))
+        refuse(_lacking_energy(network, steps.in_order()))
     listed = [snapshot_of(network, *each, steps.loads, ramps) for each in paced(steps.in_order())]
     return with_intervals(listed) if any(each.ramps for each in listed) else listed
 
@@ -232,6 +233,19 @@ def _with_active_loads(network: Network, fields: Fields) -> Network:
     active = fields["p_mw"]
     loads = Loads(network.buses.ids[list(active)], p_mw=list(active.values()))
     return apply_snapshot(network, Snapshot(loads=loads))
+
+
+def _lacking_energy(
+    network: Network, steps: list[tuple[datetime | None, Values]]
+) -> Iterator[Fault]:
+    """A gap would take the registered energy, and so refill a store in the middle of a replay."""
+    for number, (_, values) in enumerate(paced(steps[1:]), 2):
+        if given := (fields := values.get("storage", {})).get("energy_mwh"):
+            problem = (
+                f"is missing in snapshot {number}, which changes it and gives another's energy"
+            )
+            for row in sorted(set().union(*fields.values()) - given.keys()):
+                yield network.storage.fault(row, "energy_mwh", problem)
 
 
 def _gaps(network: Network, given: Fields, expected: Mapping[str, set[int]]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from aropf.compat import StrEnum
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints, sums
 from aropf.network.admittances import branch_admittances
+from aropf.network.injections import storage_mva
 from aropf.network.model import COUPLER_REACTANCE_PU, Network
 from aropf.network.naming import amount_text, element_text, first_few
 from aropf.network.topology import Topology, find_topology
@@ -200,7 +201,7 @@ def _throughput(network: Network, topology: Topology) -> Floats:
 
 def _injections(network: Network, topology: Topology) -> Complexes:
     buses, units, links = network.buses, network.generators, network.dc_lines
-    power = -buses.load_at(buses.voltage_pu) * topology.energised
+    power = storage_mva(network, topology) - buses.load_at(buses.voltage_pu) * topology.energised
     delivered = links.p_mw * (1 - links.loss_fraction) - links.loss_mw
     one, other, live = topology.dc_lines
     for rows, on, injected in (

@@ -19,7 +19,7 @@ from aropf.network.columns.costs import Costs
 from aropf.network.columns.table import Table, read_columns
 from aropf.network.faults import InputError
 from aropf.network.groups import Action, Contingency, Hub, Reserve
-from aropf.network.model import BusDevices, Network, SwitchedShunts
+from aropf.network.model import BusDevices, Network, Storage, SwitchedShunts
 
 FIELD = "aropf"
 
@@ -28,6 +28,7 @@ Part = tuple[str, Sequence[Any] | np.ndarray]
 _WHOLE_TABLES: dict[str, type[Table]] = {
     "switched_shunts": SwitchedShunts,
     "bus_devices": BusDevices,
+    "storage": Storage,
 }
 # Each of these is a text: its fields' values, as a list in JSON.
 _LISTS: dict[str, type] = {"reserves": Reserve, "hubs": Hub}

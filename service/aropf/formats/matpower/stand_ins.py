@@ -9,10 +9,12 @@ import numpy as np
 from aropf.compute.arrays import Floats, Ints, sums
 from aropf.formats.wording import listed
 from aropf.network.controls import with_positions_of
-from aropf.network.model import DcLines, Generators, Network
-from aropf.network.results import OperatingPoint
+from aropf.network.injections import storage_mva
+from aropf.network.model import DcLines, Generators, Network, Storage
+from aropf.network.results import OperatingPoint, StorageResults
+from aropf.network.topology import find_topology
 
-Sources = TypeVar("Sources", Generators, DcLines)
+Sources = TypeVar("Sources", Generators, DcLines, Storage)
 
 _ENDS = ("from", "to")
 # A bus that is this near its set point holds it.
@@ -48,7 +50,10 @@ def at_answer(network: Network, point: OperatingPoint) -> Network:
         state[name] = np.where(columns[name] > 0, held, 0.0)
         state[f"{end}_q_mvar"] = -getattr(point.dc_lines, f"{end}_q_mvar")
     held = setpoint(generators.voltage_setpoint_pu, generators.bus_ids, generators.regulated_buses)
-    outputs = point.generators
+    outputs, stores = point.generators, getattr(point, "storage", StorageResults())
+    if len(stores.ids):
+        given = {"p_mw": stores.discharge_mw - stores.charge_mw, "q_mvar": stores.q_mvar}
+        network = replace(network, storage=_where_on(network.storage, **given))
     return replace(
         network,
         buses=replace(
@@ -73,7 +78,8 @@ def _where_on(table: Sources, **state: Floats) -> Sources:
 def with_stand_ins(network: Network, is_solved: bool) -> Network:
     """Returns the nearest network that MATPOWER models, with the same flow at these voltages.
 
-    Loads are constant, shunts are at buses, and each unit and converter holds its own bus.
+    Loads are constant and include storage, shunts are at buses, and each unit and converter holds
+    its own bus.
     """
     buses, generators, branches = network.buses, network.generators, network.branches
     voltage = np.where(buses.voltage_pu > 0, buses.voltage_pu, 1.0)
@@ -85,6 +91,8 @@ def with_stand_ins(network: Network, is_solved: bool) -> Network:
         return np.where(is_elsewhere | is_missed, own, given)
 
     load = buses.load_at(voltage)
+    if len(network.storage):
+        load -= storage_mva(network, find_topology(network))
     totals: dict[str, Any] = {"load_p_mw": load.real, "load_q_mvar": load.imag}
     ends = [network.bus_rows(vars(branches)[f"{end}_bus_ids"]) for end in _ENDS]
     is_on = branches.in_service & buses.in_service[ends[0]] & buses.in_service[ends[1]]
@@ -106,6 +114,8 @@ def with_stand_ins(network: Network, is_solved: bool) -> Network:
 
 
 def stand_in_warnings(network: Network) -> Iterator[str]:
+    if len(network.storage):
+        yield "only aropf reads the storage, and MATPOWER gets its present output in the loads"
     kinds = {
         "loads that vary with voltage": (network.buses, "_share"),
         "control of a far bus": (network.generators, "regulated_buses"),

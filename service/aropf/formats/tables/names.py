@@ -20,6 +20,7 @@ from aropf.network.snapshots.snapshot import (
     DcLineChanges,
     GeneratorChanges,
     Loads,
+    StorageChanges,
     SwitchedShuntChanges,
 )
 
@@ -27,6 +28,7 @@ from aropf.network.snapshots.snapshot import (
 PARTS = {
     "interfaces": ("interface", Interface, "interfaces"),
     "switched_shunts": ("switched", SwitchedShuntChanges, "switched_shunts"),
+    "storage": ("storage", StorageChanges, "storage"),
     "loads": ("load", Loads, "buses"),
     "dc_lines": ("dc", DcLineChanges, "dc_lines"),
     "generators": ("generator", GeneratorChanges, "generators"),
@@ -57,6 +59,7 @@ _SYNONYMS = {
         "dc": "dcline hvdc",
         "interface": "interfaces flowgate",
         "reserve": "reserves",
+        "storage": "store battery",
         "minute": "minutes",
         "in service": "status",
         "locked": "lock",
@@ -80,6 +83,8 @@ _UNITS = {unit: (unit, 1.0) for unit in ("mw", "mvar", "mva", "pu", "deg")} | {
     for prefix, scale in (("k", 1e-3), ("g", 1e3))
     for base in ("w", "var", "va")
 }
+# Only storage takes these for units. Elsewhere they are part of the name of a price.
+_ENERGY_UNITS = {"kwh": ("mwh", 1e-3), "mwh": ("mwh", 1.0), "gwh": ("mwh", 1e3)}
 _ID = re.compile(r"(?:(?P<element>[A-Za-z]+)[ _]?)?(?P<id>\d{1,10})(?:[.,]0+)?", re.ASCII)
 
 
@@ -123,10 +128,11 @@ def names_a_part(text: str) -> bool:
 def quantity(description: str) -> Quantity:
     """Parses words such as `load`, `Q (kvar)` or `generator p_max_mw`. Raises `ValueError`."""
     said = meanings(description)
-    units = {_UNITS[word] for word in said & _UNITS.keys()}
+    known = _UNITS | _ENERGY_UNITS if "storage" in said else _UNITS
+    units = {known[word] for word in said & known.keys()}
     unit, scale = min(units, default=("", 1.0))
     part = next((part for part, (word, _, _) in PARTS.items() if word in said), "buses")
-    rest = said - _UNITS.keys() - {word for word, _, _ in PARTS.values()}
+    rest = said - known.keys() - {word for word, _, _ in PARTS.values()}
     if part == "generators":
         rest |= said & {"reserve"}
     if part == "buses" and rest <= {"p", "q"}:
@@ -135,11 +141,13 @@ def quantity(description: str) -> Quantity:
         rest = {"q" if unit == "mvar" else "p"}
     options = _fields(part)
     for name, fields in options.items():
-        has = set(name.split("_"))
-        if len(units) <= 1 and rest == has - _UNITS.keys() and (not unit or unit in has):
-            return Quantity(part, fields, scale)
+        has = set(name.split("_")) - {"value"}
+        if len(units) <= 1 and rest == has - known.keys() and (not unit or unit in has):
+            is_price = unit == "mwh" and "per" in has
+            return Quantity(part, fields, 1 / scale if is_price else scale)
     problem = "names no quantity that aropf knows" if rest else "does not say which quantity it is"
-    raise ValueError(f"{quoted(description)} {problem}; {noun(part)} have {', '.join(options)}")
+    verb = "has" if part == "storage" else "have"
+    raise ValueError(f"{quoted(description)} {problem}; {noun(part)} {verb} {', '.join(options)}")
 
 
 def _fields(part: str) -> dict[str, tuple[str, ...]]:
@@ -149,7 +157,7 @@ def _fields(part: str) -> dict[str, tuple[str, ...]]:
     fields: dict[str, tuple[str, ...]] = {
         name: (name,) for name in names if not name.endswith(("costs", "names", "ids"))
     }
-    if part in ("generators", "dc_lines"):
+    if part in ("generators", "dc_lines", "storage"):
         # A plain output is one to hold, by closing both limits on it.
         for name in [name for name in fields if name.endswith(("p_mw", "q_mvar"))]:
             fields[f"present_{name}"] = fields.pop(name)

@@ -1,7 +1,7 @@
 """Reserve requirements and offers from a CSV or Excel table.
 
-Each row names its requirement, and may give any of: its direction and size; a generator or an area
-that counts towards it; their offer; and a step of its shortage.
+Each row names its requirement, and may give any of: its direction and size; a generator, a store or
+an area that counts towards it; the generators' offer; and a step of its shortage.
 """
 
 import dataclasses
@@ -21,6 +21,7 @@ from aropf.network.faults import refuse
 from aropf.network.groups import Reserve, ReserveDirection, ShortageStep
 from aropf.network.model import Network
 from aropf.network.naming import element_text
+from aropf.network.reserves import reserve_rows
 from aropf.network.validation import network_faults
 
 _COLUMNS = ColumnRoles(
@@ -28,6 +29,7 @@ _COLUMNS = ColumnRoles(
     direction="way",
     mw="requirement requirementmw required requiredmw",
     generator="generatorid generatorname gen",
+    storage="storageid storagename store battery",
     area="areaid areanumber",
     max_mw="offermw reservemaxmw",
     minutes="withinminutes",
@@ -60,6 +62,7 @@ class _Rows:
     name: str
     values: dict[str, Any] = field(default_factory=dict)
     members: dict[int, None] = field(default_factory=dict)
+    stores: dict[int, None] = field(default_factory=dict)
     shortage: list[ShortageStep] = field(default_factory=list)
     # Each with its line, and the generators' rows: None stands for all that count.
     offers: list[tuple[int, Ints | None, dict[str, float]]] = field(default_factory=list)
@@ -71,6 +74,7 @@ def with_reserves(network: Network, file: tuple[str, bytes]) -> Network:
         sheet, rows = _COLUMNS.read_strictly(file[1], required=("name", "mw"))
         numbers = Numbers((cells[role] for _, cells in rows for role in _NUMBERS), sheet.delimiter)
         units, found = ElementFinder(network.generators), dict[str, _Rows]()
+        stores = ElementFinder(network.storage)
         for line, cells in rows:
             try:
                 if not (name := label(cells["name"])):
@@ -78,17 +82,18 @@ def with_reserves(network: Network, file: tuple[str, bytes]) -> Network:
                 given = {
                     role: numbers.number(cells[role]) for role in _NUMBERS if cells[role] != ""
                 }
-                members = _members(network, units, cells["generator"], given.get("area"))
-                _add(found.setdefault(plain(name), _Rows(name)), line, cells, given, members)
+                members, listed = _members(network, units, stores, cells, given.get("area"))
+                reserve = found.setdefault(plain(name), _Rows(name))
+                _add(reserve, line, cells, given, members)
+                reserve.stores |= dict.fromkeys(listed.tolist())
             except ValueError as error:
                 sheet.fault(line, None, error)
         reserves, offers = [], _Offers(network)
         for each in paced(found.values()):
-            ids = tuple(row + 1 for row in each.members)
-            reserves.append(
-                Reserve(each.name, generator_ids=ids, shortage=tuple(each.shortage), **each.values)
-            )
-            everyone = np.array([*each.members] or range(len(network.generators)), dtype=int)
+            for role, listing in ("generator_ids", each.members), ("storage_ids", each.stores):
+                each.values[role] = tuple(row + 1 for row in listing)
+            reserves.append(Reserve(each.name, shortage=tuple(each.shortage), **each.values))
+            everyone = reserve_rows(network, reserves[-1])
             for line, members, given in paced(each.offers):
                 try:
                     offers.add(reserves[-1], everyone if members is None else members, given)
@@ -103,15 +108,29 @@ def with_reserves(network: Network, file: tuple[str, bytes]) -> Network:
     return network
 
 
-def _members(network: Network, units: ElementFinder, unit: Cell, area: float | None) -> Ints | None:
-    if unit != "" and area is not None:
-        raise ValueError("give a generator or an area, and not both")
+def _members(
+    network: Network,
+    units: ElementFinder,
+    stores: ElementFinder,
+    cells: dict[str, Cell],
+    area: float | None,
+) -> tuple[Ints | None, Ints]:
+    """Returns the rows of the generators and of the storage that a row lists; None for neither."""
+    named = (units, label(cells["generator"])), (stores, label(cells["storage"]))
     if area is None:
-        return None if unit == "" else np.array([units.row(label(unit))])
-    areas = network.buses.areas[network.bus_rows(network.generators.bus_ids)]
-    if not len(rows := np.flatnonzero(areas == area)):
+        own, stored = (np.array([of.row(name)] if name else [], int) for of, name in named)
+        return own if len(own) or len(stored) else None, stored
+    if any(name for _, name in named):
+        raise ValueError(
+            f"give a {'generator' if named[0][1] else 'store'} or an area, and not both"
+        )
+    own, stored = (
+        np.flatnonzero(network.buses.areas[network.bus_rows(table.bus_ids)] == area)
+        for table in (network.generators, network.storage)
+    )
+    if not (len(own) or len(stored)):
         raise ValueError(f"there is no generator in area {area:g}")
-    return rows
+    return own, stored
 
 
 def _add(
@@ -148,6 +167,8 @@ class _Offers:
 
     def add(self, reserve: Reserve, rows: Ints, given: dict[str, float]) -> None:
         units, way = self._network.generators, reserve.way
+        if not len(rows):
+            raise ValueError("storage makes no offer: it holds what its power and energy allow")
         if negative := [role for role, value in given.items() if value < 0]:
             raise ValueError(f"{negative[0]} must not be negative")
         if "price_per_mwh" in given:

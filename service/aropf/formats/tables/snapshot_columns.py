@@ -87,11 +87,11 @@ class SnapshotColumns:
         times = time_columns(header)
         others = [heading for column, heading in enumerate(header) if column not in times]
         return bool(times) and any(
-            _role(heading) == "id" or self._element_in(heading) for heading in others
+            self._role(heading) == "id" or self._element_in(heading) for heading in others
         )
 
     def read_header(self, sheet: Sheet) -> None:
-        take_units(sheet, _role)
+        take_units(sheet, self._role)
         times = time_columns(sheet.header)
         blank = {column for column, heading in enumerate(sheet.header) if not heading}
         for row in sheet.rows if blank else ():
@@ -103,7 +103,7 @@ class SnapshotColumns:
                 continue
             if _label(heading) == "name":
                 self._names = column
-            if not (role := _role(heading)):
+            if not (role := self._role(heading)):
                 self.value_columns.append(column)
             elif role not in self._roles or _label(sheet.header[self._roles[role]]) == "name":
                 self._roles[role] = column
@@ -136,6 +136,11 @@ class SnapshotColumns:
             what = quantity(" ".join(map(str, [*said, sheet.header[column]])))
             settings.append(Setting(column, what, self._listed_row(what, row)))
         return settings
+
+    def _role(self, heading: str) -> str:
+        """A bus may be named "Battery", and its column then holds its load."""
+        is_bus = meanings(heading) == {"storage"} and self._finders["buses"].has_name(heading)
+        return "" if is_bus else _role(heading)
 
     def _listed_row(self, what: Quantity, row: Row) -> int:
         """Finds a long row's element. A name beside an id must not be another element's."""
@@ -175,7 +180,9 @@ class SnapshotColumns:
         if part in ("loads", "buses"):
             return plainest
         # The generator named "Gen 2" is meant, even once it is no longer the second.
-        named = [each for each in self._names_in(heading) if part in (None, _part_of(each[1]))]
+        # So is one named "Battery 2".
+        is_open = part in (None, "storage")
+        named = [each for each in self._names_in(heading) if is_open or part == _part_of(each[1])]
         kinds = {_part_of(said) for _, said in named}
         return max(named, key=lambda each: len(each[0])) if len(kinds) == 1 else plainest
 
@@ -185,7 +192,7 @@ class SnapshotColumns:
             # The word stays with a row's number, since the two may be meant as a name.
             kind = words(with_id[1])
             has_word = len(kind) == 1 and meanings(kind[0]) == {PARTS[part][0]}
-            keeps_word = has_word and part in ("generators", "branches")
+            keeps_word = has_word and part in ("generators", "branches", "storage")
             return f"{kind[0]} {with_id[2]}" if keeps_word else with_id[2], said
         bare = _UNIT_AT_END.sub("", heading)
         for name in (heading, bare, bare.rstrip().rpartition(" ")[0]):

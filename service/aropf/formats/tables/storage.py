@@ -1,6 +1,7 @@
 """Storage from a CSV or Excel table, one store to a row."""
 
 import dataclasses
+from collections.abc import Iterator
 from math import sqrt
 from typing import Any
 
@@ -20,8 +21,8 @@ from aropf.formats.tables.storage_columns import (
     fields_of,
     heading_of,
 )
-from aropf.formats.wording import faults_of, in_line_order, quoted
-from aropf.network.faults import refuse
+from aropf.formats.wording import add_fault, faults_of, in_line_order, quoted
+from aropf.network.faults import Fault, refuse
 from aropf.network.model import Network, Storage
 from aropf.network.validation import value_faults
 
@@ -42,12 +43,20 @@ def with_storage(network: Network, file: tuple[str, bytes]) -> Network:
         stores = [reader.store(row) for row in sheet.rows]
         refuse(in_line_order(sheet.faults))
         added = table_of(Storage, stores)
-        refuse(
-            dataclasses.replace(fault, id=None, line=fault.id and sheet.rows[fault.id - 1].line)
-            for fault in value_faults(added)
-        )
+        for fault in _faults(added):
+            line = fault.id and sheet.rows[fault.id - 1].line
+            add_fault(sheet.faults, dataclasses.replace(fault, line=line, id=None))
+        refuse(in_line_order(sheet.faults))
     joined = {name: np.append(values, vars(added)[name]) for name, values in own.columns()}
     return dataclasses.replace(network, storage=Storage(**joined))
+
+
+def _faults(added: Storage) -> Iterator[Fault]:
+    """A snapshot may measure more than a store holds, but in a table that is a wrong unit."""
+    yield from value_faults(added)
+    for row in np.flatnonzero(added.energy_mwh > added.energy_max_mwh).tolist():
+        problem = f"{added.energy_mwh[row]:g} is above {_SIZE} {added.energy_max_mwh[row]:g}"
+        yield added.fault(row, "energy_mwh", problem)
 
 
 def _is_header(header: list[str]) -> bool:

@@ -112,7 +112,8 @@ class Candidate:
     def _adds_nothing(self) -> bool:
         """Whether it asks for nothing that a caller of format 1 could not."""
         network = self.network
-        return not (adds_lists(self.request) or network.interfaces or uses_prices(network))
+        is_later = network.interfaces or len(network.storage) or uses_prices(network)
+        return not (adds_lists(self.request) or is_later)
 
 
 def request_key(request: v1.RegisterNetworkRequest) -> str:
