@@ -36,6 +36,10 @@ __all__ = [
 __getattr__ = submodules_of(__name__)
 
 BUILT_IN_CASES = ("case14", "case30", "case118", "case300")
+_NO_STORAGE = (
+    "the case has no storage to dispatch: that is pandapower's controllable storage, "
+    "or PyPSA's storage units and stores of a finite size with no p_set"
+)
 
 
 def read(
@@ -45,12 +49,13 @@ def read(
     costs: FilePath | None = None,
     case_interfaces: bool = False,
     case_reserves: bool = False,
+    case_storage: bool = False,
 ) -> Network:
     """Reads and validates a file, a folder or a built-in case.
 
     `costs` is a table, PSS/E's `.rop` or `.inl`, or a zip or folder of those two.
     `case_interfaces` takes a MATPOWER case's `if` fields as interface limits, and `case_reserves`
-    its field `reserves`.
+    its field `reserves`. `case_storage` takes pandapower's or PyPSA's storage with its energy.
     """
     cost_file = None if costs is None else _file_or_folder(costs)
     return parse(
@@ -59,20 +64,26 @@ def read(
         costs=cost_file,
         case_interfaces=case_interfaces,
         case_reserves=case_reserves,
+        case_storage=case_storage,
     )
 
 
 def read_series(
-    case: FilePath, *, flow_limit: FlowLimit | None = None, timezone: str | None = None
+    case: FilePath,
+    *,
+    flow_limit: FlowLimit | None = None,
+    timezone: str | None = None,
+    case_storage: bool = False,
 ) -> list[Snapshot]:
     """Returns the time series that a case holds itself, as PyPSA's do. Empty if it holds none.
 
     The first snapshot is the case as it stands. Times that state no zone are in `timezone`, or UTC.
+    `flow_limit` and `case_storage` must be those with which the case was read.
     """
     content = load(case)[1]
     files = members(content) if is_zip(content) else {}
     limit = None if flow_limit is None else FlowLimit(flow_limit)
-    return series_of(files, limit, timezone) if "buses.csv" in files else []
+    return series_of(files, limit, timezone, case_storage) if "buses.csv" in files else []
 
 
 def load(case: FilePath) -> tuple[str, bytes]:
@@ -94,6 +105,7 @@ def parse(
     costs: tuple[str, bytes] | None = None,
     case_interfaces: bool = False,
     case_reserves: bool = False,
+    case_storage: bool = False,
 ) -> Network:
     """Reads and validates a file's content. Raises `InputError` with every input error."""
     check_file_size(len(content))
@@ -102,9 +114,11 @@ def parse(
     if is_foreign and case_reserves:
         raise refusal("only a MATPOWER case has a field of reserves")
     if is_foreign:
-        network = read_other(name, content, flow_limit)
+        network = read_other(name, content, flow_limit, case_storage)
     else:
         network = read_matpower(name, content, flow_limit, case_interfaces, case_reserves)
+    if case_storage and not len(network.storage):
+        raise refusal(_NO_STORAGE)
     if not network.state_check:
         network = with_state_check(network)
     network = dataclasses.replace(network, name=PurePath(name).stem)

@@ -51,7 +51,9 @@ def with_cost_file(network: Network, name: str, content: bytes) -> Network:
     return with_costs(network, name, content)
 
 
-def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Network:
+def read_other(
+    name: str, content: bytes, flow_limit: FlowLimit | None, with_storage: bool = False
+) -> Network:
     suffix = PurePath(name).suffix.lower()
     if suffix in psse.SUFFIXES and not archives.is_zip(content):
         return psse.read_case(content, flow_limit)
@@ -60,7 +62,7 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
         return powerworld.read_powerworld(suffix, content, flow_limit)
 
     if suffix == ".json":
-        return read_pandapower(decode(content), flow_limit)
+        return read_pandapower(decode(content), flow_limit, with_storage)
 
     if suffix in (".uct", ".ucte"):
         return read_ucte(decode(content), flow_limit)
@@ -75,7 +77,7 @@ def read_other(name: str, content: bytes, flow_limit: FlowLimit | None) -> Netwo
         return with_own_list(read_bundle(files, flow_limit), files)
 
     if "buses.csv" in files:
-        return read_pypsa(files, flow_limit)
+        return read_pypsa(files, flow_limit, with_storage)
 
     if profiles := {name: files[name] for name in files if name.lower().endswith(".xml")}:
         return read_cgmes(profiles, flow_limit)

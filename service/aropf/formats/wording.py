@@ -8,6 +8,7 @@ from itertools import islice
 from aropf.formats.pacing import paced
 from aropf.network.faults import MAX_FAULTS, Fault, InputError
 
+ASK_FOR_STORAGE = "--case-storage, case_storage=True or CaseFile.storage"
 _SHOWN_ITEMS = 8
 _SHOWN_CHARACTERS = 60
 

@@ -74,6 +74,9 @@ class ExtendedCaseFlags(CaseFlags):
     storage: Annotated[
         Path | None, Option(help="A table of storage: name, bus, power_mw, energy_max_mwh.")
     ] = None
+    case_storage: Annotated[
+        bool, Option("--case-storage", help="Dispatch pandapower's or PyPSA's own storage.")
+    ] = False
     reserves: Annotated[
         Path | None, Option(help="A table of reserve requirements, and of the offers for them.")
     ] = None
@@ -105,7 +108,9 @@ class ExtendedCaseFlags(CaseFlags):
 
         tap_range = None if self.tap_range is None else _tap_range(self.tap_range)
         network = super()._read(
-            case_interfaces=self.case_interfaces, case_reserves=self.case_reserves
+            case_interfaces=self.case_interfaces,
+            case_reserves=self.case_reserves,
+            case_storage=self.case_storage,
         )
         if self.case_interfaces and not network.interfaces:
             raise refusal("the case has no `if` fields with limits", "--case-interfaces")
@@ -163,7 +168,10 @@ class SnapshotFlags:
         series, path = [], Path(case.case)
         # A pipe cannot be read a second time.
         if path.is_dir() or path.is_file():
-            series = read_series(case.case, flow_limit=case.flow_limit, timezone=self.timezone)
+            stores = isinstance(case, ExtendedCaseFlags) and case.case_storage
+            series = read_series(
+                case.case, flow_limit=case.flow_limit, timezone=self.timezone, case_storage=stores
+            )
         if self.timezone and not series:
             raise refusal("needs --snapshots", flag("timezone"))
         return series or None

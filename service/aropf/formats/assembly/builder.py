@@ -25,6 +25,7 @@ from aropf.network.model import (
     DcLines,
     Generators,
     Network,
+    Storage,
     SwitchedShunts,
 )
 from aropf.network.validation import network_faults
@@ -50,6 +51,7 @@ class NetworkBuilder:
         self.branches: list[Element] = []
         self.dc_lines: list[Element] = []
         self.switched_shunts: list[Element] = []
+        self.storage: list[Element] = []
         self.bus_devices: list[Element] = []
         self.warnings: list[str] = []
         self._notes: dict[str, list[object]] = defaultdict(list)
@@ -215,6 +217,7 @@ class NetworkBuilder:
             table(DcLines, self.dc_lines),
             switched_shunts=table(SwitchedShunts, self.switched_shunts),
             bus_devices=table(BusDevices, self.bus_devices),
+            storage=table(Storage, self.storage),
         )
 
 
@@ -245,7 +248,7 @@ def island_labels(builder: NetworkBuilder, links: Iterable[Element]) -> dict[int
 def put_out_of_service(builder: NetworkBuilder, buses: Iterable[int], what: str) -> None:
     """Takes the buses out of service, and records the load and generation that go with them."""
     generated: dict[int, complex] = {}
-    for unit in builder.generators:
+    for unit in (*builder.generators, *builder.storage):
         if unit["in_service"]:
             power = complex(abs(unit.get("p_mw", 0)), abs(unit.get("q_mvar", 0)))
             generated[unit["bus_ids"]] = generated.get(unit["bus_ids"], 0) + power

@@ -9,6 +9,7 @@ import numpy as np
 from aropf.formats.assembly.builder import Element
 from aropf.formats.assembly.rows import Row
 from aropf.formats.pandapower.net import Net, name_of
+from aropf.formats.wording import ASK_FOR_STORAGE
 
 
 class Units:
@@ -93,6 +94,9 @@ class Units:
         self._net.builder.note(
             "these are controllable, and became generators of negative output", row
         )
+        if row.table == "storage":
+            what = f"these have no limit on their energy without {ASK_FOR_STORAGE}"
+            self._net.builder.note(what, row)
 
     def _add(self, row: Row, **columns: Any) -> Element:
         net = self._net

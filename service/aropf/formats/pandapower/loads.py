@@ -66,14 +66,10 @@ def vary_with_voltage(net: Net, nodes: dict[int, int]) -> None:
             net.builder.note(what, id)
         if "solved" in bus and not varied_in_state:
             bus["solved"] |= dict.fromkeys(_SHARES, 0.0)
-    for unit in net.builder.generators:
+    given = (unit for unit in net.builder.generators if not unit.get("holds_voltage", True))
+    for unit in (*given, *net.builder.storage):
         node = nodes[unit["bus_ids"]]
-        if (
-            is_wanted
-            and node in means
-            and unit["in_service"]
-            and not unit.get("holds_voltage", True)
-        ):
+        if is_wanted and node in means and unit["in_service"]:
             _hold_constant(net, unit, means[node] * varied_in_state)
 
 

@@ -137,7 +137,7 @@ class Net(Document):
         self.builder = NetworkBuilder(self.settings.positive("sn_mva", 1.0), self.faults)
         self.rating_column = (flow_limit or FlowLimit.CURRENT).column
         self.is_solved = any(row.has("vm_pu") for row in self["res_bus"].values())
-        # The generator or DC line that each table's row became, for its costs.
+        # The generator, store or DC line that each table's row became, for its costs.
         self.priced: dict[tuple[str, int], Element] = {}
         for row in self["bus"].values():
             self._add_bus(row)

@@ -11,7 +11,7 @@ from aropf.formats.assembly.builder import (
     put_out_of_service,
 )
 from aropf.formats.pacing import paced
-from aropf.formats.pandapower import branches, costs, injections, loads, transformers
+from aropf.formats.pandapower import branches, costs, injections, loads, storage, transformers
 from aropf.formats.pandapower.generators import Units, add_dc_line
 from aropf.formats.pandapower.net import NO_LOWER_LIMIT_PU, Net
 from aropf.formats.pandapower.taps import Taps
@@ -25,7 +25,9 @@ _VECTOR_GROUPS_DEG = frozenset(range(-330, 360, 30)) - {0}
 _INCOMPLETE = "these are out of service and lack a value, taken as 1: do not switch them in"
 
 
-def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
+def read_pandapower(
+    text: str, flow_limit: FlowLimit | None = None, with_storage: bool = False
+) -> Network:
     net = Net(text, flow_limit)
     units, taps, opened = Units(net), Taps(net), branches.open_ends(net)
 
@@ -42,9 +44,10 @@ def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
     each("gen", lambda _, row: units.add_gen(row))
     each("ext_grid", lambda _, row: units.add_ext_grid(row))
     each("sgen", lambda _, row: units.add_sgen(row))
-    for table in ("load", "storage"):
-        each(table, lambda _, row: units.add_demand(row))
-        each(table, loads.add_load)
+    each("load", lambda _, row: units.add_demand(row))
+    each("load", loads.add_load)
+    each("storage", storage.add_store if with_storage else lambda _, row: units.add_demand(row))
+    each("storage", loads.add_load)
     each("motor", loads.add_motor)
     each("asymmetric_load", loads.add_asymmetric)
     each("asymmetric_sgen", loads.add_asymmetric)
@@ -63,6 +66,8 @@ def read_pandapower(text: str, flow_limit: FlowLimit | None = None) -> Network:
     each("dcline", add_dc_line)
     each("poly_cost", costs.add_polynomial)
     each("pwl_cost", costs.add_piecewise)
+    if with_storage:
+        storage.take_costs(net)
     for table in _CONVERTER_TABLES:
         each(table, injections.omit_converter)
 
@@ -94,7 +99,7 @@ def _choose_references(builder: NetworkBuilder, units: Units) -> None:
         )
         if not is_first:
             builder.note("as in runopp, an island has one reference, and these angles are free", id)
-    active = {unit["bus_ids"] for unit in builder.generators}
+    active = {unit["bus_ids"] for unit in (*builder.generators, *builder.storage)}
     active |= {id for id, bus in builder.buses.items() if bus["load_p_mw"] or bus["load_q_mvar"]}
     active |= {line[end] for line in builder.dc_lines for end in ("from_bus_ids", "to_bus_ids")}
     dead = {islands[bus] for bus in active} - references.keys()

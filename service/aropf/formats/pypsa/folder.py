@@ -116,6 +116,15 @@ class Folder:
             values[rows] = np.where(gap, values[rows], series[step])
         return values
 
+    def extremes(self, table: str, attribute: str, default: float | Floats) -> Floats:
+        """Returns each component's lowest and highest value over all steps; NaN if it has none."""
+        ends = np.tile(self.at(0, table, attribute, default), (2, 1))
+        if self.has_series(table, attribute):
+            rows, series = self._series_of(table, attribute)
+            ends[0, rows] = np.fmin(ends[0, rows], np.fmin.reduce(series))
+            ends[1, rows] = np.fmax(ends[1, rows], np.fmax.reduce(series))
+        return ends
+
     def curves(self, table: str, attribute: str) -> dict[int, Floats]:
         """Returns by row the piecewise curves: rising shares of `p_nom`, and the value at each."""
         if not (lines := self._lines(name := f"{table}-{attribute}-pw")):

@@ -2,7 +2,6 @@
 
 import re
 from math import inf, nan
-from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,15 +11,14 @@ from aropf.compute.arrays import Complexes, Flags, Floats, Ints
 from aropf.formats.pypsa.branches import BRANCH_TABLES, fixed_shift, rated_mva, size_of
 from aropf.formats.pypsa.folder import Folder
 from aropf.formats.pypsa.piecewise import cost_curves, curve_efficiencies
+from aropf.formats.pypsa.storage import STORAGE_TABLES, Columns, Stores
 from aropf.network.columns.costs import Costs
-
-STORAGE_TABLES = ("storage_units", "stores")
-Columns = dict[str, Any]
 
 
 class OperatingData:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, with_storage: bool = False) -> None:
         self._folder = folder
+        self.stores = Stores(folder, with_storage)
         self._capacities = {table: self._capacity(table) for table in ("generators", "links")}
         self._curves = {
             table: cost_curves(folder, table, sizes, self._signs(table))
@@ -47,7 +45,7 @@ class OperatingData:
         ]
 
     def loads(self, step: int) -> Complexes:
-        """Returns the load at each bus, less what storage gives."""
+        """Returns the load at each bus, less what storage gives that is not dispatched."""
         folder = self._folder
         total = np.zeros(len(folder.bus_ids), dtype=complex)
         for table in ("loads", *STORAGE_TABLES):
@@ -56,8 +54,18 @@ class OperatingData:
                 folder.at(step, table, "p_set", 0) if table == "loads" else self.stored(step, table)
             )
             power = sign * (p_mw + 1j * folder.at(step, table, "q_set", 0))
-            np.add.at(total, folder.bus_rows(table), np.where(folder.active(table), power, 0))
+            is_load = folder.active(table) & ~self.stores.is_taken.get(table, np.False_)
+            np.add.at(total, folder.bus_rows(table), np.where(is_load, power, 0))
         return total
+
+    def storage(self, step: int) -> Columns:
+        if not self.stores:
+            return {}
+        outputs = {
+            table: self.stored(step, table) * self._folder.static(table, "sign", 1)
+            for table in STORAGE_TABLES
+        }
+        return self.stores.columns(step) | {"p_mw": self.stores.taken(outputs)}
 
     def stored(self, step: int, table: str) -> Floats:
         """Returns the output of storage: as set, or else as last solved."""

@@ -10,9 +10,10 @@ from aropf.formats.limits import refusal
 from aropf.formats.pacing import paced
 from aropf.formats.pypsa.branches import BRANCH_TABLES, add_branch
 from aropf.formats.pypsa.folder import Folder
-from aropf.formats.pypsa.operating_data import STORAGE_TABLES, Columns, OperatingData
+from aropf.formats.pypsa.operating_data import OperatingData
+from aropf.formats.pypsa.storage import STORAGE_TABLES, Columns
 from aropf.formats.pypsa.unread import unread_warnings
-from aropf.formats.wording import quoted
+from aropf.formats.wording import ASK_FOR_STORAGE, quoted
 from aropf.network.model import FlowLimit, Network
 
 _DEFAULT_VOLTAGES_PU = {"v_mag_pu_min": 0.9, "v_mag_pu_max": 1.1}
@@ -23,17 +24,20 @@ _NOT_MODELLED = {
 }
 
 
-def read_pypsa(files: Mapping[str, bytes], flow_limit: FlowLimit | None = None) -> Network:
+def read_pypsa(
+    files: Mapping[str, bytes], flow_limit: FlowLimit | None = None, with_storage: bool = False
+) -> Network:
     folder = Folder(files)
     builder = NetworkBuilder(folder.settings.positive("powerio_base_mva", 1.0), folder.faults)
     # Absurd values are refused by name when the network is checked.
     with np.errstate(all="ignore"):
-        operating = OperatingData(folder)
+        operating = OperatingData(folder, with_storage)
         _add_buses(folder, builder, operating)
         _add_generators(folder, builder, operating)
         _add_branches(folder, builder, operating, flow_limit or FlowLimit.APPARENT_POWER)
         _add_links(folder, builder, operating)
         _warn_of_omissions(folder, builder, operating)
+        (_add_storage if with_storage else _warn_of_held_storage)(folder, builder, operating)
         if folder.has_series("buses", "q") or folder.has_series("lines", "q0"):
             _add_state(folder, builder, operating)
     builder.warnings += unread_warnings(folder)
@@ -122,6 +126,34 @@ def _add_links(folder: Folder, builder: NetworkBuilder, operating: OperatingData
                 builder.omit("what links carry to buses past their second", row, power)
 
 
+def _add_storage(folder: Folder, builder: NetworkBuilder, operating: OperatingData) -> None:
+    stores = operating.stores
+    stores.note_differences(builder)
+    columns = operating.storage(0) | {
+        "bus_ids": stores.taken({table: _buses_of(folder, table) for table in STORAGE_TABLES}),
+        "names": stores.taken(
+            {table: np.array([*folder[table]], object) for table in STORAGE_TABLES}
+        ),
+        "in_service": stores.taken({table: folder.active(table) for table in STORAGE_TABLES}),
+    }
+    for values in paced(zip(*columns.values(), strict=True)):
+        builder.storage.append(dict(zip(columns, values, strict=True)))
+
+
+def _warn_of_held_storage(
+    folder: Folder, builder: NetworkBuilder, operating: OperatingData
+) -> None:
+    what = (
+        f"storage is not dispatched without {ASK_FOR_STORAGE}: "
+        "it is held at its last output, or else idle"
+    )
+    for table in STORAGE_TABLES:
+        is_free = folder.active(table) & np.isnan(operating.set_points(0, table))
+        for row, free in zip(folder[table].values(), is_free, strict=True):
+            if free:
+                builder.note(what, row)
+
+
 def _warn_of_omissions(folder: Folder, builder: NetworkBuilder, operating: OperatingData) -> None:
     if (count := len(folder.snapshots)) > 1:
         builder.warnings.append(
@@ -142,12 +174,6 @@ def _warn_of_omissions(folder: Folder, builder: NetworkBuilder, operating: Opera
             for flag, reading in _NOT_MODELLED.items():
                 if row.flag(flag):
                     builder.note(f"{flag} is not modelled, and these {reading}", row)
-    for table in STORAGE_TABLES:
-        is_free = folder.active(table) & np.isnan(operating.set_points(0, table))
-        for row, free in zip(folder[table].values(), is_free, strict=True):
-            if free:
-                what = "storage is not dispatched: it is held at its last output, or else idle"
-                builder.note(what, row)
     powers = folder.at(0, "processes", "p", folder.at(0, "processes", "p_set", 0))
     for row, power in zip(folder["processes"].values(), powers, strict=True):
         if row.flag("active", True):

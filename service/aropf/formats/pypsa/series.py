@@ -11,7 +11,8 @@ import numpy as np
 from aropf.compute.arrays import Ints
 from aropf.formats.pypsa.branches import BRANCH_TABLES
 from aropf.formats.pypsa.folder import Folder
-from aropf.formats.pypsa.operating_data import Columns, OperatingData
+from aropf.formats.pypsa.operating_data import OperatingData
+from aropf.formats.pypsa.storage import Columns
 from aropf.formats.tables.times import time_zone
 from aropf.network.columns.costs import Costs
 from aropf.network.faults import refuse
@@ -22,6 +23,7 @@ from aropf.network.snapshots.snapshot import (
     GeneratorChanges,
     Loads,
     Snapshot,
+    StorageChanges,
 )
 
 # PyPSA's snapshots are an hour long unless they say otherwise.
@@ -31,27 +33,37 @@ _FIXED_LINK_VALUES = {"loss_fraction": "efficiency", "costs": "cost"}
 
 
 def series_of(
-    files: Mapping[str, bytes], flow_limit: FlowLimit | None, timezone: str | None
+    files: Mapping[str, bytes],
+    flow_limit: FlowLimit | None,
+    timezone: str | None,
+    with_storage: bool = False,
 ) -> list[Snapshot]:
-    """Returns a snapshot for each of the folder's, with what differs from the first."""
+    """Returns a snapshot for each of the folder's, with what differs from the first.
+
+    With storage, each lasts as long as its weighting says, since that is what fills a store.
+    """
     folder = Folder(files)
     if len(folder.snapshots) < 2:
         return []
     times = _times(folder, time_zone(timezone) if timezone else fixed_zone.utc)
     gaps = [b - a if a and b else _USUAL_INTERVAL for a, b in pairwise(times)]
     with np.errstate(all="ignore"):
-        steps = _Steps(folder, (flow_limit or FlowLimit.APPARENT_POWER).column)
+        operating = OperatingData(folder, with_storage)
+        steps = _Steps(folder, operating, (flow_limit or FlowLimit.APPARENT_POWER).column)
+        minutes = [gap / timedelta(minutes=1) for gap in (gaps[0], *gaps)]
+        if operating.stores:
+            minutes = (60 * operating.stores.hours).tolist()
         snapshots = [
-            steps.snapshot(step, time, gap / timedelta(minutes=1))
-            for step, (time, gap) in enumerate(zip(times, [gaps[0], *gaps], strict=True))
+            steps.snapshot(step, *each)
+            for step, each in enumerate(zip(times, minutes, strict=True))
         ]
     refuse(folder.faults)
     return snapshots
 
 
 class _Steps:
-    def __init__(self, folder: Folder, rating_column: str) -> None:
-        self._operating, self._rating_column = OperatingData(folder), rating_column
+    def __init__(self, folder: Folder, operating: OperatingData, rating_column: str) -> None:
+        self._operating, self._rating_column = operating, rating_column
         self._bus_ids = np.array(list(folder.bus_ids.values()))
         # A branch from a bus to itself has no row.
         self._has_row = np.concatenate(
@@ -64,7 +76,7 @@ class _Steps:
 
     def snapshot(self, step: int, time: datetime | None, minutes: float) -> Snapshot:
         tables = zip(self._tables(step), self._first, strict=True)
-        loads, generators, branches, links = (_changes(*each) for each in tables)
+        loads, generators, branches, links, stores = (_changes(*each) for each in tables)
         warnings = tuple(
             f"a snapshot cannot change a link's {word}: the first snapshot's holds"
             for column, word in _FIXED_LINK_VALUES.items()
@@ -82,6 +94,7 @@ class _Steps:
             generators=GeneratorChanges(**generators) if generators else None,
             branches=BranchChanges(**branches) if branches else None,
             dc_lines=DcLineChanges(**links) if len(links) > 1 else None,
+            storage=StorageChanges(**stores) if stores else None,
             warnings=warnings,
         )
 
@@ -92,7 +105,8 @@ class _Steps:
             "phase_shift_deg": operating.phase_shifts(step)[self._has_row],
         }
         loads = {"power": operating.loads(step)}
-        return [loads, operating.generators(step), branches, operating.links(step)]
+        units, links = operating.generators(step), operating.links(step)
+        return [loads, units, branches, links, operating.storage(step)]
 
 
 def _changes(now: Columns, first: Columns) -> Columns:

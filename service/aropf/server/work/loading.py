@@ -31,6 +31,7 @@ from aropf.solver.prepared import PreparedNetwork
 from aropf_client import v1
 
 _TABLES = {"bus": "buses", "generator": "generators", "branch": "branches", "dc_line": "dc_lines"}
+_TABLES |= {"storage": "storage"}
 
 Result = TypeVar("Result")
 
@@ -92,6 +93,7 @@ def _read_source(request: v1.RegisterNetworkRequest) -> Network:
             costs=costs,
             case_interfaces=file.interfaces,
             case_reserves=file.reserves,
+            case_storage=file.storage,
         )
     if not request.HasField("network"):
         raise InputError([Fault("request", "source", "needs a case_file or a network")])
