@@ -46,7 +46,7 @@ def test_each_field_is_a_column():
 @pytest.mark.parametrize(
     "text",
     [
-        "Battery,Bus,Power (MW),Energy (MWh),Round-trip efficiency,Initial SOC (%),Cost ($/MWh)\n"
+        "Battery,Bus,Power (MW),Energy (MWh),Round-trip efficiency,Initial SOC (%),VOM ($/MWh)\n"
         "Bay,3,20,80,81%,25,2",
         "Node;Rated power [kW];Capacity [kWh];RTE (%);State of charge;Marginal cost (€/kWh)\n"
         "Bus 3;20 000;80 000;81,0;25 %;0,002",
@@ -102,7 +102,8 @@ def test_rows_come_after_the_networks_own_and_a_bus_may_be_named():
         ("bus,mw,mwh\n3,1,2\n4,-1,2", "line 3.*charge_max_mw: must not be negative"),
         ("bus,mw,mwh,energy_mwh\n3,1,2,50", "line 2.*energy_mwh: 50 is above energy_max_mwh 2"),
         ("name,bus,mw,mwh\nA,3,1,2\na,3,1,2", "line 3.*another store has the name 'a'"),
-        ("name,bus,mw,mwh\nA,3,1,2\nB,3,1,2\nTotal,,2,4", "line 4.*'bus': is empty"),
+        ("name,bus,mw,mwh\nA,3,1,2\nB,3,1,2\nTotal,6,2,4", "line 4.*a row of totals"),
+        ("bus,mw,mwh,Cost ($/kWh)\n3,1,2,300", "is ambiguous: say discharge cost"),
     ],
 )
 def test_a_bad_table_is_named(text, message):

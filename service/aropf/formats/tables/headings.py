@@ -14,6 +14,7 @@ from aropf.formats.wording import listed
 
 Rows = PackedRows[tuple[int, dict[str, Cell]]]
 
+TOTALS = "total", "totals", "sum"
 _UNIT = re.compile(
     r"(?<![a-z])(?:(?:[kmg]|kilo|mega|giga)?(?:wh?|watts?|var?)|p\.?u|deg|k[va]|eur|usd|gbp)"
     r"(?![a-z])|[%$€£°]|^a$",
@@ -74,7 +75,7 @@ class ColumnRoles:
 
 
 def _ends_in_totals(rows: Rows, name: str, summed: str, delimiter: str) -> bool:
-    if len(rows) < 3 or plain(label(rows[-1][1][name])) not in ("total", "totals", "sum"):
+    if len(rows) < 3 or plain(label(rows[-1][1][name])) not in TOTALS:
         return False
     cells = [row[summed] or 0 for _, row in rows]
     try:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from aropf.formats.assembly.builder import table_of
-from aropf.formats.tables.headings import label, take_units
+from aropf.formats.tables.headings import TOTALS, label, take_units
 from aropf.formats.tables.names import ElementFinder, plain, scales_in, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Cell, Row, Sheet, read_sheet
@@ -134,6 +134,8 @@ class _Reader:
         if field == "names":
             if plain(name := label(cell)) in self._names:
                 raise ValueError(f"another store has the name {quoted(name)}")
+            if plain(name) in TOTALS:
+                raise ValueError("this looks like a row of totals: remove or rename it")
             self._names.add(plain(name))
             return name
         if field == "bus_ids":

@@ -9,7 +9,7 @@ _SYNONYMS = {
     word: meaning.split()
     for meaning, spellings in {
         "charge": "charging",
-        "discharge": "discharging",
+        "discharge": "discharging marginal variable",
         "max": "maximum limit rated rating nominal installed",
         "min": "minimum",
         "efficiency": "eff eta η",
@@ -18,7 +18,7 @@ _SYNONYMS = {
         "initial": "start starting present current now",
         "final": "end terminal target",
         "duration": "hours",
-        "cost": "vom",
+        "discharge cost": "vom",
         "bus": "node",
         "id": "ids number no",
         "name": "names",
@@ -27,7 +27,7 @@ _SYNONYMS = {
         "q max": "qmax",
         "q min": "qmin",
         "note": "notes comment comments remark remarks description",
-        "": "storage battery bess of at per eur usd gbp marginal variable stored",
+        "": "storage battery bess of at per eur usd gbp stored",
     }.items()
     for word in spellings.split()
 }
@@ -63,7 +63,7 @@ _HEADINGS = {
     ("final_energy_min_mwh",): "- mwh % pu: final energy | final energy min | final soc | "
     "final soc min",
     ("final_value_per_mwh",): "- mwh: final value | final energy value",
-    ("discharge_cost_per_mwh",): "- mwh: cost | discharge cost",
+    ("discharge_cost_per_mwh",): "- mwh: discharge cost",
     ("p_mw",): "mw: p; - mw: initial p | initial power | initial output",
     ("q_mvar",): "mvar: q; - mvar: initial q | initial q power",
 }
@@ -77,6 +77,7 @@ _FIELDS = {
 _AMBIGUOUS = {
     "efficiency": "say charge, discharge or round-trip efficiency",
     "capacity": "add its unit, MW or MWh",
+    "cost": "say discharge cost or marginal cost, since that of building it does not count",
     "size": "add its unit, MW or MWh",
 }
 _UNKNOWN = (
