@@ -122,6 +122,13 @@ ROWS = {
         ),
         Panel("Latest answer not stored", "bool", {FEED: by_feed("answer_not_stored")}),
     ],
+    "Look-ahead": [
+        Panel(
+            "Unserved load in a later period, MW", "short", {FEED: by_feed("coming_unserved_mw")}
+        ),
+        Panel("Time until a shortage", "s", {FEED: by_feed("coming_shortage_seconds")}),
+        Panel("Periods answered", "none", {FEED: by_feed("horizon_periods")}),
+    ],
     "Security": [
         Panel(
             "Feeds by verdict", "none", {"{{verdict}}": over_feeds("security_verdict", "verdict")}

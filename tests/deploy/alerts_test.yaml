@@ -239,6 +239,25 @@ tests:
               action: If insecure, read the worst outages on the status page, and ask for a secure dispatch. If incomplete, raise the deadline or add CPU.
       - {alertname: AropfNotSecure, eval_time: 20m}
 
+  - name: a coming shortage, until another replica has a later answer without it
+    interval: 1m
+    input_series:
+      - {series: 'aropf_coming_shortage_seconds{job="aropf", network="north", instance="a"}', values: _x5 1200x25}
+      - {series: 'aropf_last_success_timestamp_seconds{job="aropf", network="north", instance="a"}', values: 0x4 300x25}
+      - {series: 'aropf_last_success_timestamp_seconds{job="aropf", network="north", instance="b"}', values: 0x4 300x9 900x15}
+      - {series: 'aropf_snapshot_warnings_total{job="aropf", network="north", kind="coming_shortage"}', values: 0x4 1x25}
+    alert_rule_test:
+      - {alertname: AropfShortageComing, eval_time: 2m}
+      - {alertname: AropfSnapshotDoubtful, eval_time: 10m}
+      - alertname: AropfShortageComing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aropf, network: north}
+            exp_annotations:
+              summary: 'north, feed "": load or a limit gives way 20m 0s after the latest snapshot'
+              action: The status page names the period and what gives way. Check the forecast, then start more units or put off an outage while there is time.
+      - {alertname: AropfShortageComing, eval_time: 20m}
+
   - name: upkeep that fails for a while, then for good
     interval: 1m
     input_series:

@@ -38,6 +38,19 @@ groups:
           summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": a load, a limit or a reserve gave way at its price cap'
           action: The status page lists the caps that were reached. The dispatch counts on each of them, so act on any unserved load or overload.
 
+      # While the store is away, a replica may be left with an older answer. That one does not count.
+      - alert: AropfShortageComing
+        expr: |
+          min by (namespace, job, network, feed) (
+            aropf_coming_shortage_seconds{job="aropf", feed=~".*"}
+            unless aropf_last_success_timestamp_seconds{job="aropf"} < on (namespace, job, network, feed) group_left
+              max by (namespace, job, network, feed) (aropf_last_success_timestamp_seconds{job="aropf"})
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.network }}, feed "{{ $labels.feed }}": load or a limit gives way {{ humanizeDuration $value }} after the latest snapshot'
+          action: The status page names the period and what gives way. Check the forecast, then start more units or put off an outage while there is time.
+
       - alert: AropfSolveFailed
         expr: |
           count by (namespace, job, network, feed, termination) (
@@ -100,8 +113,8 @@ groups:
       - alert: AropfSnapshotDoubtful
         expr: |
           count by (namespace, job, network, feed, kind) (
-            increase(aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind!~"split|stranded_unit"}[15m]) > 0
-            or aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind!~"split|stranded_unit"} > 0
+            increase(aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind!~"split|stranded_unit|coming_shortage"}[15m]) > 0
+            or aropf_snapshot_warnings_total{job="aropf", feed=~".*", kind!~"split|stranded_unit|coming_shortage"} > 0
               unless last_over_time(aropf_snapshot_warnings_total{job="aropf"}[1h] offset 15m)
           )
         labels: {severity: warning}

@@ -10,9 +10,11 @@ from typing import Any
 
 from prometheus_client import Gauge
 
-from aropf.network.limits import LimitKind
+from aropf.network.model import Network
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.reports.context import has_prices
+from aropf.reports.horizon import horizon_series
+from aropf.server.observe.shortage import is_short, unserved_mw
 from aropf.server.store.feeds import FeedKey
 from aropf.solver.solution import VERDICTS, Reason, Solution
 
@@ -38,6 +40,9 @@ _GAUGES = {
         "reserve_price_per_mwh": ["Its price.", "reserve"],
         "hub_price_per_mwh": ["The price of a hub or an area.", "hub"],
         "relaxed_amount": ["What gives way at a price cap, in its kind's unit.", "kind"],
+        "horizon_periods": ["Periods in the latest answer, if it has a forecast."],
+        "coming_unserved_mw": ["The most active load that a later period does not serve."],
+        "coming_shortage_seconds": ["Until a later period in which load or a limit gives way."],
     },
     "security_gauges": {
         "security_verdict": ["1 for the latest check's verdict.", "verdict"],
@@ -52,9 +57,12 @@ _GAUGES = {
 }
 
 
-def gauge_columns(solution: Solution, finish_time: float, snapshot_time: float | None) -> dict:
+def gauge_columns(
+    network: Network, solution: Solution, finish_time: float, snapshot_time: float | None
+) -> dict:
     """Returns the feed's columns of gauges that this answer changes."""
     samples = {"gauges": [*_of_answer(solution), *_of_market(solution)]}
+    samples["gauges"] += _of_forecast(network, solution)
     if snapshot_time is not None:
         samples["gauges"] += [
             ("snapshot_timestamp_seconds", None, snapshot_time),
@@ -110,8 +118,7 @@ def _of_answer(solution: Solution) -> Iterator[Sample]:
     yield "max_violation_pu", None, solution.max_violation_pu
     # A point that was cut short tells nothing of what can be served.
     if solution.termination.reason in VERDICTS:
-        short = (v.amount for v in solution.violations if v.kind == LimitKind.ACTIVE_SHORTFALL)
-        yield "unserved_mw", None, sum(short)
+        yield "unserved_mw", None, unserved_mw(solution)
     if found := solution.certificate:
         proved = (
             ("lower_bound_per_hour", found.lower_bound_per_hour),
@@ -139,6 +146,17 @@ def _of_market(solution: Solution) -> Iterator[Sample]:
         for violation in solution.violations:
             amounts[violation.kind.name.lower()] += violation.amount
         yield from (("relaxed_amount", kind, amount) for kind, amount in amounts.items())
+
+
+def _of_forecast(network: Network, solution: Solution) -> Iterator[Sample]:
+    if not (later := solution.forecast):
+        return
+    yield "horizon_periods", None, len(later) + 1
+    if unserved := [unserved_mw(each) for each in later if each.termination.reason in VERDICTS]:
+        yield "coming_unserved_mw", None, max(unserved)
+    if short := [step for step, each in enumerate(later, start=1) if is_short(each)]:
+        minutes = horizon_series(network, solution).minutes_ahead[short[0]]
+        yield "coming_shortage_seconds", None, 60 * minutes
 
 
 def _of_security(report: SecurityReport, finish_time: float) -> Iterator[Sample]:

@@ -150,7 +150,7 @@ class Solver:
         tables = messages.fill_except_tables(message, untimed)
         now, changes = time.time(), self.feeds.changes(network, cached)
         message.finish_time.FromNanoseconds(int(now * 1e9))
-        changes |= gauge_columns(solution, now, stamp.snapshot_time)
+        changes |= gauge_columns(network.prepared.network, solution, now, stamp.snapshot_time)
         if solution.termination.reason in OPTIMA:
             changes |= {"success_time": now, "objective_per_hour": solution.objective_per_hour}
         summary, content = _summary(message).SerializeToString(), message.SerializeToString()
