@@ -5,8 +5,8 @@ from contextlib import suppress
 from aropf.network.faults import InputError
 from aropf.network.model import Network
 from aropf.network.snapshots.apply import apply_snapshot
-from aropf.reports import controls, market, security, state
-from aropf.reports.context import ReportContext, has_dispatch, has_prices
+from aropf.reports import controls, look_ahead, market, security, state
+from aropf.reports.context import ReportContext, has_dispatch, has_prices, is_followed
 from aropf.reports.listing import Listing, RowLimit
 from aropf.reports.wording import OBJECTIVE_UNITS, certificate_sentences
 from aropf.server.observe.latest import Latest
@@ -61,7 +61,9 @@ class AnswerReport:
             report, solution.objective_per_hour, options.objective
         )
         moved = controls.sentences(solution, options) if has_dispatch(solution) else ()
-        others = *market.costs(solution), *moved, *certificate_sentences(solution)
+        # A shortage that is coming is among the warnings already.
+        horizon = [*look_ahead.sentences(solution, options.objective)][:1]
+        others = *horizon, *market.costs(solution), *moved, *certificate_sentences(solution)
         return [*([("security costs", cost)] if cost else []), *others]
 
     def action_tables(self) -> list[Listing]:
@@ -83,6 +85,12 @@ class AnswerReport:
         if self.context and has_dispatch(self._solution):
             listings += state.generators(self.context), state.dc_lines(self.context)
         return listings
+
+    def horizon_tables(self) -> list[Listing]:
+        """Returns the tables of storage, and of the periods."""
+        if not (context := self._state) or not is_followed(self._solution):
+            return []
+        return [state.storage(context, has_prices(self._solution)), look_ahead.periods(context)]
 
     def flow_tables(self) -> list[Listing]:
         if not (context := self._state) or not has_dispatch(self._solution):

@@ -11,6 +11,7 @@ from grpc import StatusCode
 from aropf.server.observe import listings
 from aropf.server.observe.status import charts, network_map, wording
 from aropf.server.observe.status.answer import AnswerReport
+from aropf.server.observe.status.horizon import horizon_chart
 from aropf.server.observe.status.network_map import MapView, placed_network
 from aropf.server.observe.web import Request, Response
 from aropf.server.rpc.errors import CallError, not_registered
@@ -107,6 +108,7 @@ def _network(request: Request) -> str:
     region = _ordinal(request, "region", strategy.region_count)
     latest = request.queries.answers.get(network_id, feed, with_request=True)
     answer = None if latest is None else AnswerReport(latest, placed.network)
+    context = answer.context if answer else None
     return _templates.get_template("network.html").render(
         registered=registered,
         feeds=list(statuses),
@@ -114,7 +116,8 @@ def _network(request: Request) -> str:
         address=partial(_link, network=network_id, feed=feed, strategy=strategy.name),
         history=_history(request, network_id, status, _CHARTED_ANSWERS),
         answer=answer,
-        view=MapView(placed, answer.context if answer else None, strategy, region),
+        view=MapView(placed, context, strategy, region),
+        ahead=context and horizon_chart(context.network, context.answer),
         refusals=list(listed.refusals),
         running=[s for s in request.queries.running(request.caller) if s.network_id == network_id],
     )
