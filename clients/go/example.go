@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"math"
 	"os"
 	"path/filepath"
 	"time"
@@ -18,7 +19,9 @@ func main() {
 	address, path := os.Args[1], os.Args[2]
 	content, err := os.ReadFile(path)
 	check(err)
-	connection, err := grpc.Dial(address, grpc.WithInsecure())
+	// An answer with a long forecast passes gRPC's default of 4 MB.
+	anySize := grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32))
+	connection, err := grpc.Dial(address, grpc.WithInsecure(), anySize)
 	check(err)
 	defer connection.Close()
 	client := aropfv1.NewOpfServiceClient(connection)

@@ -11,6 +11,7 @@ from aropf_client import OpfError, v1
 from tests.released.builds import released_server
 from tests.released.releases import ROOT
 from tests.server.calls import OPTIMAL, load, plain_stub, refused
+from tests.server.horizons import with_battery
 from tests.servers import Server, case_file, eventually
 
 pytestmark = pytest.mark.system
@@ -39,7 +40,7 @@ def keep_solving(server, network_id, until):
 
 
 def assert_the_client_refuses_what_they_pass_over(first, second):
-    spin = v1.Reserve(name="spin", mw=5)
+    spin, now = v1.Reserve(name="spin", mw=5), v1.Snapshot()
     action = v1.Contingency(name="a", actions=[v1.Action(element="bus", id=1)], branch_ids=[1])
     for ask, field in [
         (lambda: first.solve("tie", options=CHECK, feed="x"), "options.security"),
@@ -49,6 +50,12 @@ def assert_the_client_refuses_what_they_pass_over(first, second):
         (lambda: next(second.solve_stream("tie", [v1.Snapshot(reserves=[spin])], feed="x")), "res"),
         (lambda: second.power_flow("tie", None, v1.Security(contingencies=[action])), "actions"),
         (lambda: second.register_network("y", case_file("case14"), reserves=[spin]), "reserves"),
+        (lambda: first.solve("tie", feed="x", forecast=[v1.Snapshot()]), "forecast"),
+        (lambda: second.solve("tie", feed="x", forecast=[v1.Snapshot()]), "forecast"),
+        (lambda: next(second.solve_stream("tie", [now], feed="x", forecast=[[now]])), "forecast"),
+        (lambda: second.solve("tie", v1.Snapshot(storage={"ids": [1]}), feed="x"), "storage"),
+        (lambda: second.register_network("z", with_battery()), "storage"),
+        (lambda: second.register_network("w", case_file("case14", storage=True)), "storage"),
         (lambda: second.update_feed("tie", "x", strict=True), "strict"),
     ]:
         with refused("FAILED_PRECONDITION", match=f"too old for .*{field}"):
@@ -119,7 +126,9 @@ def test_a_released_server_on_the_same_sqlite_file_leaves_service_too(commit, tm
         old.client().register_network("grid", case_file("case14"))
         old.client().solve("grid")
         with Server(tmp_path / "today", **store) as today:
-            for _ in range(2):
+            # It would solve that one without its storage.
+            today.client().register_network("battery", with_battery())
+            for network_id in ("grid", "battery") * 2:
                 with refused("UNAVAILABLE"):
-                    old.client(retry_seconds=0).solve("grid")
+                    old.client(retry_seconds=0).solve(network_id)
             assert today.client().solve("grid").warm_started

@@ -101,6 +101,21 @@ def test_a_snapshot_and_its_solution_come_back_the_same():
     assert parted == message
 
 
+def test_a_forecast_is_written_the_same_with_its_tables_spared():
+    feed, noon = aropf.Feed(aropf.read("case14")), datetime(2026, 1, 2, 12, tzinfo=UTC)
+    now, *later = (
+        feed.solve(aropf.Snapshot(loads=snapshot.Loads([14], [mw]))) for mw in (9, 20, 900)
+    )
+    timed = tuple(dataclasses.replace(each, snapshot_time=noon) for each in later)
+    answer, parted = dataclasses.replace(now, forecast=timed), v1.Solution()
+    tables = messages.fill_except_tables(parted, answer)
+    assert not parted.forecast
+    parted.MergeFromString(tables)
+    assert parted == messages.solution_message(answer)
+    last = messages.read_solution(parted).forecast[1]
+    assert (last.snapshot_time, last.violations) == (noon, later[1].violations)
+
+
 def test_every_input_error_of_a_message_is_found():
     with pytest.raises(InputError) as caught:
         messages.read_options(v1.Options(coordinator="newton", switching=9, threads=0))
