@@ -59,6 +59,17 @@ def with_positions(network: Network, control: Control, rows: Ints, positions: Fl
     return dataclasses.replace(network, buses=buses, switched_shunts=table)  # type: ignore[arg-type]
 
 
+def with_same_moves(later: Network, given: Network, moved: Network) -> Network:
+    """Returns a later state with the moves from `given` to `moved`, but for its own changes."""
+    for control in CONTROLS:
+        own, old, new = (
+            vars(n.table_of(control.element))[control.position] for n in (later, given, moved)
+        )
+        rows = np.flatnonzero((old != new) & (own == old))
+        later = with_positions(later, control, rows, new[rows])
+    return later
+
+
 def with_positions_of(network: Network, answer: OperatingPoint) -> Network:
     """Returns the network with its taps, shifters and switched shunts where the answer has them."""
     for control in CONTROLS:

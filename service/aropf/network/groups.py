@@ -104,7 +104,7 @@ class Reserve:
     name: str
     # None is up.
     direction: ReserveDirection | None = None
-    # If it lists no generator and no storage, all count.
+    # If it lists no generator and no storage, every generator counts.
     generator_ids: tuple[int, ...] = ()
     mw: float | None = None
     # The cheapest first. Past the last, or with none, the requirement is hard.

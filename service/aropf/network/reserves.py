@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from aropf.compute.arrays import Ints
+from aropf.compute.arrays import Flags, Ints
 from aropf.network.faults import Fault
 from aropf.network.groups import Reserve
 from aropf.network.members import member_problems, member_rows
@@ -20,10 +20,21 @@ MAX_RESERVES = 1000
 
 
 def reserve_rows(network: Network, reserve: Reserve, element: str = "generator") -> Ints:
-    """Returns the rows of the generators, or of the storage, that count towards it."""
-    if not reserve.lists_units:
-        return np.arange(len(network.table_of(element)))
+    """Returns the rows of the generators, or of the storage, that count towards it.
+
+    Storage makes no offer that could say whether it takes part, so it counts only where listed.
+    """
+    if element == "generator" and not reserve.lists_units:
+        return np.arange(len(network.generators))
     return member_rows(network, element, *_listed(reserve, element))
+
+
+def counted(network: Network, element: str) -> tuple[Flags, Flags]:
+    """Returns which units of a kind count towards each requirement, and which of those are down."""
+    counts = np.zeros((len(network.reserves), len(network.table_of(element))), bool)
+    for own, reserve in zip(counts, network.reserves if counts.size else (), strict=False):
+        own[reserve_rows(network, reserve, element)] = True
+    return counts, np.array([each.is_down for each in network.reserves], dtype=bool)
 
 
 def _listed(reserve: Reserve, element: str) -> tuple[tuple[int, ...], tuple[str, ...]]:

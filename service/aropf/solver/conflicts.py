@@ -18,7 +18,9 @@ _NO_COSTS = (
 )
 
 
-def conflicts(options: Options, registered: Network, state: Network) -> Iterator[Fault]:
+def conflicts(
+    options: Options, registered: Network, state: Network, has_forecast: bool = False
+) -> Iterator[Fault]:
     has_costs = registered.has_costs() or state.has_costs()
     if options.objective == Objective.COST and len(state.generators) and not has_costs:
         yield Fault("generator", "costs", _NO_COSTS)
@@ -32,6 +34,8 @@ def conflicts(options: Options, registered: Network, state: Network) -> Iterator
         yield from _of_movement_price(options, state)
     if options.certify:
         yield from _of_certificate(options, state)
+    if has_forecast:
+        yield from _of_forecast(options)
     if options.coordinator == CoordinatorName.ADMM:
         for need in _across_regions(options, state):
             problem = f"admm cannot {need}; use interior-point or central"
@@ -52,6 +56,18 @@ def _of_movement_price(options: Options, state: Network) -> Iterator[Fault]:
         yield from faults_at(is_concave, lambda row: units.fault(row, "costs", problem))
 
 
+def _of_forecast(options: Options) -> Iterator[Fault]:
+    of_one_period = {
+        "coordinator": options.coordinator == CoordinatorName.ADMM and "admm",
+        "objective": options.objective == Objective.MOVEMENT and "least movement",
+        "certify": options.certify and "the lower bound",
+        "extra_starts": options.extra_starts and "the search from further starts",
+    }
+    for field, what in of_one_period.items():
+        if what:
+            yield Fault("options", field, f"{what} is for one period, and takes no forecast")
+
+
 def _of_certificate(options: Options, state: Network) -> Iterator[Fault]:
     problems = {
         "covers no taps, phase shifters or shunts that may move": options.controls.any_may_move,
@@ -68,6 +84,8 @@ def _across_regions(options: Options, state: Network) -> Iterator[str]:
     """Yields what needs rows that join regions anywhere but at a tie line."""
     if state.interfaces:
         yield "hold interface limits"
+    if len(state.storage):
+        yield "dispatch storage"
     if state.reserves:
         yield "hold reserves"
     own_caps = state.branches.price_cap_per_mvah

@@ -10,7 +10,7 @@ import numpy as np
 from aropf.compute.cores import solving
 from aropf.network.faults import refuse
 from aropf.network.model import Network
-from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.horizon import periods_of
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.watch.changes import changed_rows, warn_of_changed_rows
 from aropf.solver.conflicts import conflicts
@@ -94,32 +94,33 @@ def solve_from(
     # Absurd but finite input may overflow on the way; the check then refuses the answer.
     with solving(), np.errstate(all="ignore"):
         log, before = SolveLog(options, cancelled), state.warm_start or WarmStart()
-        network = given = apply_snapshot(prepared.network, snapshot)
-        refuse(conflicts(options, prepared.network, network))
-        request = _request(before, prepared, snapshot, options)
+        periods = tuple(periods_of(prepared.network, snapshot, forecast))
+        network = given = periods[0].network
+        refuse(conflicts(options, prepared.network, network, len(forecast) > 0))
+        request = _request(before, prepared, (snapshot, *forecast), options)
         if request.followed:
             network = placed(network, request.followed, snapshot)
         strategies = prepared.strategies_for(options)
         runner = Runner(prepared.plans, prepared.cold_starts, strategies, options, log, hosts)
-        context = Context(prepared, snapshot, network, options, log, runner, progress)
+        context = Context(prepared, snapshot, network, options, log, runner, progress, periods)
         solution, formulation, after = _answered(context, before, request)
 
         is_retry = request is before.last_request and snapshot.time
         recent = state.recent.rewound() if is_retry else state.recent
         recent, unusual = recent.after(prepared.network, given, snapshot.time)
         listed = options.security.contingencies
-        rows, changed = warn_of_changed_rows(state.changed_rows, snapshot, listed)
+        rows, changed = warn_of_changed_rows(state.changed_rows, snapshot, listed, forecast)
         solution = with_notices(solution, prepared.network, formulation, changed + unusual)
     return solution, FeedState(after if after and after.base else state.warm_start, recent, rows)
 
 
 def _request(
-    before: WarmStart, prepared: PreparedNetwork, snapshot: Snapshot, options: Options
+    before: WarmStart, prepared: PreparedNetwork, snapshots: Sequence[Snapshot], options: Options
 ) -> LastRequest:
     """Returns the feed's last request if this one repeats it, and else a new one."""
-    digest = digest_of(prepared.fingerprint, snapshot, options)
+    digest = digest_of(prepared.fingerprint, snapshots[0], options, snapshots[1:])
     # These ask to go on from the last answer, so only a time can tell a retry from the next step.
-    goes_on = (options.controls.follow or options.learn_order) and not snapshot.time
+    goes_on = (options.controls.follow or options.learn_order) and not snapshots[0].time
     if before.last_request and before.last_request.digest == digest and not goes_on:
         return before.last_request
     follows = options.controls.follow and before.controls

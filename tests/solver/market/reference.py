@@ -44,8 +44,13 @@ class Model:
 
 def least_cost(network, options=None, window=None):
     """`window` has the least and the most that each generator's ramp lets it give."""
-    model, options, buses = Model(), options or Options(), network.buses
-    caps = options.price_caps
+    add_period(model := Model(), network, options or Options(), window)
+    return model.least_cost()
+
+
+def add_period(model, network, options, window=None, stores=()):
+    """Returns the outputs by row. `stores` has each one's bus, P, Q, and reserve by direction."""
+    buses, caps = network.buses, options.price_caps
     angle = [
         model.variable(*((0, 0) if held else (-np.inf, np.inf))) for held in buses.is_reference
     ]
@@ -64,7 +69,9 @@ def least_cost(network, options=None, window=None):
     q = [
         a - b * v**2 for a, b, v in zip(buses.load_q_mvar, buses.shunt_q_mvar, voltage, strict=True)
     ]
-    forced = _add_generators(model, network, options, window, p, q)
+    for bus, active, reactive, _ in stores:
+        p[bus], q[bus] = p[bus] - active, q[bus] - reactive
+    outputs, forced = _add_generators(model, network, options, window, p, q, stores)
     _add_branches(model, network, caps, angle, voltage, p, q)
     for bus, load in enumerate(buses.load_p_mw):
         if caps.shortage_per_mwh and load > 0:
@@ -72,7 +79,7 @@ def least_cost(network, options=None, window=None):
         if caps.surplus_per_mwh and (most := forced[bus] + max(-load, 0)) > 0:
             p[bus] += model.variable(0, most, price=caps.surplus_per_mwh)
         model.holds(0, p[bus], 0), model.holds(0, q[bus], 0)
-    return model.least_cost()
+    return outputs
 
 
 def total_cost(solution):
@@ -91,14 +98,15 @@ def _voltage(model, lowest, highest, caps):
     return voltage
 
 
-def _add_generators(model, network, options, window, p, q):
-    units, forced = network.generators, np.zeros(len(network.buses))
+def _add_generators(model, network, options, window, p, q, stores):
+    units, forced, outputs = network.generators, np.zeros(len(network.buses)), {}
     lowest, highest = window or (units.p_min_mw, units.p_max_mw)
     held = {"up": {}, "down": {}}
     for unit in np.flatnonzero(units.in_service):
         bus, cost = list(network.buses.ids).index(units.bus_ids[unit]), units.costs[unit]
         output = model.variable(lowest[unit], highest[unit], (lowest[unit] + highest[unit]) / 2)
         p[bus] -= output
+        outputs[unit] = output
         q[bus] -= model.variable(units.q_min_mvar[unit], units.q_max_mvar[unit])
         forced[bus] += max(lowest[unit], 0)
         model.cost += sum(c * output**power for power, c in enumerate(cost.polynomial))
@@ -118,10 +126,12 @@ def _add_generators(model, network, options, window, p, q):
             model.holds(units.p_min_mw[unit], output - held["down"][unit + 1], np.inf)
     for reserve in network.reserves:
         own = held[reserve.direction or "up"]
-        total = sum(own.get(id, 0) for id in reserve.generator_ids or own)
+        listed = reserve.generator_ids or (() if reserve.storage_ids else own)
+        total = sum(own.get(id, 0) for id in listed)
+        total += sum(stores[id - 1][3][reserve.way] for id in reserve.storage_ids)
         total += sum(model.variable(0, s.mw, price=s.price_per_mwh) for s in reserve.shortage)
         model.holds(reserve.mw, total, np.inf)
-    return forced
+    return outputs, forced
 
 
 def _add_branches(model, network, caps, angle, voltage, p, q):

@@ -34,7 +34,11 @@ def between(lower, upper, count, **more):
 def random_point(problem, seed=0):
     random = np.random.default_rng(seed)
     columns = vars(cold_start(problem)).items()
-    noisy = {name: values + random.uniform(0, 0.1, values.shape) for name, values in columns}
+    noisy = {
+        name: values + random.uniform(0, 0.1, values.shape)
+        for name, values in columns
+        if values is not None
+    }
     return dataclasses.replace(cold_start(problem), **noisy)
 
 

@@ -108,7 +108,7 @@ def _name(number: int, time: datetime | None) -> str:
 def _later_periods(
     registered: Network, snapshot: Snapshot, forecast: Sequence[Snapshot]
 ) -> list[Period]:
-    now, periods, faults = lasting_changes(registered, snapshot), [], []
+    now, periods, faults = lasting_changes(registered, snapshot), [], list[Fault]()
     free, latest = np.full((2, len(now.generators)), np.inf), snapshot.time
     for number, (before, own) in enumerate(pairwise((snapshot, *forecast)), 2):
         name = _name(number, own.time)
@@ -216,6 +216,8 @@ def _energy_within_reach(registered: Network, periods: list[Period]) -> Iterator
             stores = replace(stores, energy_mwh=zeros + np.nan)
         if period is not periods[-1]:
             stores = replace(stores, final_energy_min_mwh=zeros, final_value_per_mwh=zeros)
+        if (is_overfull := least > stores.energy_max_mwh).any():
+            stores = replace(stores, charge_max_mw=stores.charge_max_mw * ~is_overfull)
         is_live = topology_of(registered, state).storage_live
         least = (
             least - is_live * state.hours * stores.discharge_max_mw / stores.discharge_efficiency

@@ -20,7 +20,7 @@ from aropf.solver.answer.flows import branch_flows, load_at
 from aropf.solver.model import residuals
 from aropf.solver.model.blocks.device import TOLERANCE_PU, Operation, Outputs
 from aropf.solver.model.formulation import Formulation, devices_in
-from aropf.solver.model.problem import Point
+from aropf.solver.model.problem import Point, Problem
 from aropf.solver.model.soft_limits import is_near_a_penalty
 
 # What "optimal" promises: on the violation, the dual residual and the relative duality gap.
@@ -46,7 +46,13 @@ class Findings:
 
 def is_optimal(formulation: Formulation, point: Point, findings: Findings) -> bool:
     """Returns whether the point meets the first-order conditions on all that is energised."""
-    problem = formulation.problem
+    stationarity, gap, size = optimality_of(formulation.problem, point, findings)
+    feasible = findings.energised_violation_pu <= VIOLATION_PU
+    return feasible and stationarity <= STATIONARITY and gap <= GAP * size
+
+
+def optimality_of(problem: Problem, point: Point, findings: Findings) -> tuple[float, float, float]:
+    """Returns the dual residual, the duality gap, and the size that the gap is relative to."""
     if (
         problem.soft
         and findings.violation_pu <= VIOLATION_PU
@@ -55,9 +61,7 @@ def is_optimal(formulation: Formulation, point: Point, findings: Findings) -> bo
         # All limits are held, which is quicker to check.
         problem = replace(problem, soft=None)
     size = max(abs(residuals.objective(problem, point)), problem.price_scale)
-    stationarity, gap = residuals.optimality(problem, point)
-    feasible = findings.energised_violation_pu <= VIOLATION_PU
-    return feasible and stationarity <= STATIONARITY and gap <= GAP * size
+    return *residuals.optimality(problem, point), size
 
 
 def examine(formulation: Formulation, point: Point) -> Findings:

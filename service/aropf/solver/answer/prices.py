@@ -96,6 +96,14 @@ def binding_limits(formulation: Formulation, point: Point, findings: Findings) -
     )
 
 
+def with_more(binding: BindingLimits, more: BindingLimits) -> BindingLimits:
+    """Returns both lists as one, the dearest first."""
+    pairs = zip(vars(binding).values(), vars(more).values(), strict=True)
+    kinds, ids, prices = (np.append(old, new).astype(old.dtype) for old, new in pairs)
+    order = np.argsort(-prices, kind="stable")
+    return BindingLimits(kinds[order], ids[order], prices[order])
+
+
 def no_binding_limits() -> BindingLimits:
     return BindingLimits(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 

@@ -1,10 +1,12 @@
 """One attempt: a coordinator is run from one start, and the check judges where it ends."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from aropf.compute.arrays import Floats
 from aropf.regions.strategy import Strategy
 from aropf.solver.answer.check import VIOLATION_PU, Findings, examine, is_optimal
 from aropf.solver.coordinators.interior_point.coordinator import InteriorPoint
@@ -66,6 +68,11 @@ class AttemptResult:
     memory: Memory
     # If it converged on an elastic problem: that, and the whole point.
     elastic: tuple[Problem, Point] | None = None
+    # In a horizon: the multiplier of each generator's ramp into this period. The first period also
+    # has the later ones, and their cost for each of its own hours.
+    ramp_multiplier: Floats | None = None
+    later: tuple["AttemptResult", ...] = ()
+    later_cost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +93,8 @@ class Runner:
 
     def run(self, asked: Formulation, attempt: Attempt) -> AttemptResult:
         problem, name = attempt.problem, attempt.coordinator or self.options.coordinator
-        coordinator, is_elastic = self._coordinator(name, attempt), problem is not asked.problem
-        strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
-        schedule = Schedule(strategies, self.options.switching, name)
-        limit = attempt.iteration_limit or coordinator.iteration_limit
-        warm, ceiling, stall = _ending(attempt)
-        driver = Driver(coordinator, schedule, self.log, warm, limit, ceiling, stall)
+        driver, is_elastic = self._driver(name, attempt), problem is not asked.problem
+        coordinator = driver.coordinator
 
         # Kept for as long as no iteration is taken.
         @lru_cache(maxsize=1)
@@ -124,6 +127,22 @@ class Runner:
             found = *examined(self.log.iterations), coordinator.memory()
             elastic = (problem, coordinator.point()) if is_elastic and has_converged else None
         return AttemptResult(asked, outcome, is_optimum, name, from_feed, *found, elastic)
+
+    def run_until(self, attempt: Attempt, passes: Callable[[Point], bool]) -> tuple[Outcome, Point]:
+        """Makes an attempt whose caller brings the check, and returns how and where it ends."""
+        name = attempt.coordinator or self.options.coordinator
+        driver = self._driver(name, attempt)
+        with self.log.attempt(driver.coordinator, name, attempt.warm, None):
+            outcome = driver.drive(lambda: passes(driver.coordinator.point()))
+            return outcome, driver.coordinator.point()
+
+    def _driver(self, name: CoordinatorName, attempt: Attempt) -> Driver:
+        coordinator = self._coordinator(name, attempt)
+        strategies = self.strategies[:1] if name == CoordinatorName.CENTRAL else self.strategies
+        schedule = Schedule(strategies, self.options.switching, name)
+        limit = attempt.iteration_limit or coordinator.iteration_limit
+        warm, ceiling, stall = _ending(attempt)
+        return Driver(coordinator, schedule, self.log, warm, limit, ceiling, stall)
 
     def _coordinator(self, name: CoordinatorName, attempt: Attempt) -> Coordinator:
         problem, warm = attempt.problem, attempt.warm

@@ -30,6 +30,10 @@ class SolveLog:
         # Whether any work was told to stop, be it only a search for a better answer.
         self.was_out_of_time = False
 
+    def unused(self) -> "SolveLog":
+        """Returns a new log with the same options, for an answer that took no effort of its own."""
+        return SolveLog(self._options, self._cancelled)
+
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 

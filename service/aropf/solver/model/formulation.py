@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from aropf.solver.model.blocks import (
     objectives,
     price_caps,
     reserves,
+    storage,
 )
 from aropf.solver.model.blocks.device import LEAST_MOVE_PU, Device, Operation, Outputs, Setting
 from aropf.solver.model.blocks.price_caps import Caps, Pricing
@@ -33,7 +34,7 @@ from aropf.solver.options import Objective
 from aropf.solver.solution import BindingLimits
 
 # A new kind of device is a module in `blocks`, listed here.
-DEVICES: tuple[Device, ...] = (generators, dc_lines, interfaces, reserves)
+DEVICES: tuple[Device, ...] = (generators, dc_lines, interfaces, storage, reserves)
 
 
 def formulate(
@@ -112,6 +113,8 @@ class Formulation:
     caps: Caps
     # If taps, shifters or shunts are among the variables: the network at given values of those.
     moved: Callable[[Floats], Network] | None = None
+    # If a stage has added rows that a horizon's later periods are to hold too: it adds them to one.
+    carried: "Callable[[Formulation], Extension] | None" = None
 
     @property
     def quantities(self) -> dict[Key, Quantity]:
@@ -159,6 +162,13 @@ class Formulation:
         return float(kink.price @ (moved * self.topology.generator_live))
 
 
+class Extension(NamedTuple):
+    """A problem with further rows, and how a point of the one without them starts it."""
+
+    formulation: Formulation
+    start: Callable[[Point], Point]
+
+
 def devices_in(network: Network) -> list[Device]:
     """Returns the kinds that the network uses; the others cost it nothing."""
     return [device for device in DEVICES if device is generators or len(device.table(network))]
@@ -191,6 +201,8 @@ def _is_alike(like: Formulation, network: Network, objective: Objective) -> bool
     """Returns whether the devices are the same, and so are any branches whose flows are in rows."""
     has_flows = (like.blocks.problem.terms.arc >= 0).any()
     if objective != like.objective or (has_flows and network.branches is not like.network.branches):
+        return False
+    if len(network.storage) and network.hours != like.network.hours:
         return False
     return all(device.table(network) is device.table(like.network) for device in DEVICES)
 

@@ -46,6 +46,7 @@ def carry(
         taken(point.voltage_multiplier, by_node, None),
         taken(point.variable_multiplier, by_variable, None),
         taken(point.limit_multiplier, by_limit, None),
+        None if point.outside_cost is None else taken(point.outside_cost, by_variable, None),
     )
     if complete:
         complete(carried)
@@ -78,15 +79,19 @@ class SavedPoint(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, point: Point) -> "SavedPoint":
         kept = np.flatnonzero(point.limit_multiplier > LEAST_LIMIT_MULTIPLIER * problem.price_scale)
-        point = dataclasses.replace(point, limit_multiplier=point.limit_multiplier[kept])
+        of_limits = point.limit_multiplier[kept]
+        point = dataclasses.replace(point, limit_multiplier=of_limits, outside_cost=None)
         return cls(point, problem.labels._replace(limits=problem.labels.limits[kept]))
 
     def fitted(self, formulation: Formulation) -> Point | None:
         """Returns it as a start within the bounds. None if the rows differ, as by the objective."""
+        is_alike = _kind_of(self.labels) == _kind_of(formulation.problem.labels)
+        return self.fitted_anyhow(formulation) if is_alike else None
+
+    def fitted_anyhow(self, formulation: Formulation) -> Point:
+        """Returns it as a start within the bounds, with any rows that it lacks at rest."""
         problem = formulation.problem
         nodes, variables = problem.nodes, problem.variables
-        if _kind_of(self.labels) != _kind_of(problem.labels):
-            return None
         point, is_fixed = carry(*self, problem), nodes.voltage_min == nodes.voltage_max
         return dataclasses.replace(
             point,
@@ -99,7 +104,9 @@ class SavedPoint(NamedTuple):
 def _kind_of(labels: Labels) -> tuple[bool, int]:
     """Returns whether it is of least movement, and how many rows the network itself has."""
     added = SET_POINT, REDUCTION, reserves.ROOM, reserves.ZONE, reserves.COUNTED
-    others = (rows for key, rows in labels.nodes.items() if key not in added)
+    others = (
+        rows for key, rows in labels.nodes.items() if key not in added and key.table != "storage"
+    )
     return SET_POINT in labels.nodes, sum(map(len, others))
 
 

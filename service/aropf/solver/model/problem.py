@@ -21,7 +21,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from aropf.compute.arrays import Complexes, Flags, Floats, Ints
+from aropf.compute.arrays import Complexes, Flags, Floats, Ints, sums
 
 P_ROW, Q_ROW = 0, 1
 # In place of a term's arc: it is part of the load at its near node, and joins no other bus.
@@ -118,8 +118,10 @@ class Role(IntEnum):
     POSITION = 2
     # What is missed, at a price. It is 0 unless it must be more.
     SLACK = 3
-    # Room that is held. Its price tells nothing of that of energy.
+    # Room or energy that is held. Its price tells nothing of that of power.
     RESERVE = 4
+    # What a store draws: generation with its sign turned.
+    CHARGING = 5
 
 
 class Variables(NamedTuple):
@@ -180,6 +182,39 @@ class SoftLimits(NamedTuple):
     is_elastic: bool = False
 
 
+class Links(NamedTuple):
+    """The rows that join a horizon's periods: later − earlier − change = 0.
+
+    Each of the three is a sum of variables that lie together and enter the same nodes.
+    """
+
+    # (links, 3): the first variable of each, and how many it has. In the order of their periods.
+    first: Ints
+    size: Ints
+    # Where each period's nodes start, and where the last's end.
+    node_start: Ints
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """Returns the link, the variable and the weight of each entry of the rows."""
+        count = self.size.ravel()
+        end = np.repeat(np.arange(len(count)), count)
+        variable = (self.first.ravel() - np.cumsum(count) + count)[end] + np.arange(len(end))
+        return end // 3, variable, np.where(end % 3, -1.0, 1.0)
+
+    def values(self, variables: Floats) -> Floats:
+        link, variable, weight = self.entries()
+        return sums(link, weight * variables[variable], len(self.first))
+
+    def costs(self, multiplier: Floats, count: int) -> Floats:
+        """Returns what these multipliers make a unit of each of `count` variables cost."""
+        link, variable, weight = self.entries()
+        return sums(variable, weight * multiplier[link], count)
+
+    def multipliers(self, point: "Point") -> Floats:
+        assert point.outside_cost is not None
+        return -point.outside_cost[self.first[:, 2]]
+
+
 class Key(NamedTuple):
     """The name of a block's variables or rows, one for each element. Stored warm starts hold it."""
 
@@ -229,6 +264,7 @@ class Problem:
     price_scale: float = 1.0
     soft: SoftLimits | None = None
     terms: Terms = NO_TERMS
+    links: Links | None = None
 
     @property
     def is_elastic(self) -> bool:
@@ -258,3 +294,10 @@ class Point:
     voltage_multiplier: Floats
     variable_multiplier: Floats
     limit_multiplier: Floats
+    # What a unit of each variable costs beside its own cost: through its links to other periods,
+    # or for a store's closed direction.
+    outside_cost: Floats | None = None
+
+    def with_outside_cost(self, more: Floats) -> "Point":
+        own = self.outside_cost
+        return replace(self, outside_cost=more if own is None else own + more)

@@ -71,6 +71,8 @@ def violation(problem: Problem, point: Point) -> float:
         variables.lower - point.variables,
         point.variables - variables.upper,
     ]
+    if problem.links:
+        residuals.append(abs(problem.links.values(point.variables)))
     if not problem.is_elastic:
         of_limits = limit_values(problem, point)
         residuals += [
@@ -108,7 +110,8 @@ def optimality(problem: Problem, point: Point) -> Optimality:
 
 def worth(problem: Problem, point: Point) -> Floats:
     """Returns what one more unit of each variable would save, net of its own cost."""
-    return _variable_terms(problem, point)[1]
+    own = _variable_terms(problem, point)[1]
+    return own if point.outside_cost is None else own - point.outside_cost
 
 
 def network_gradient(problem: Problem, point: Point) -> tuple[Floats, Floats]:

@@ -57,6 +57,10 @@ def totals(formulation: Formulation, with_caps: bool = True) -> Totals:
         sums(area[topology.generator_bus[live]], limit[live], len(load))
         for limit in (generators.p_min_mw, generators.p_max_mw)
     )
+    if (live := topology.storage_live).any():
+        stores, own = network.storage, area[topology.storage_bus]
+        least = least - sums(own, stores.charge_max_mw * live, len(load))
+        most = most + sums(own, stores.discharge_max_mw * live, len(load))
     demand = formulation.problem.nodes.demand
     lightest, heaviest = (
         load

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aropf.network.limits import LimitKind
+from aropf.powerflow.settings import SecurityMode
 from aropf.solver.answer import diagnosis
 from aropf.solver.bound import proof, relaxation
 from aropf.solver.bound.lifted import Lifted, lift, lifted_multipliers, lifted_point
@@ -52,7 +53,8 @@ class Certify:
                     relaxation.start_of(found, lifted, problem), formulation, result
                 )
         bound = min(bound, _cost(formulation, result))
-        left_out = _left_out(lifted, formulation) + [_OUTAGES] * result.has_further_constraints
+        is_secure = self.context.options.security.mode == SecurityMode.SECURE
+        left_out = _left_out(lifted, formulation) + [_OUTAGES] * is_secure
         section = _Certified(bound, log.elapsed() - began, cut_short, left_out, result is not first)
         return result.with_section("certificate", section)
 

@@ -6,6 +6,7 @@ goes on from wherever the last one ended.
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import is_dataclass, replace
 from datetime import datetime
 from math import isclose
@@ -15,7 +16,7 @@ import numpy as np
 
 from aropf.network.columns.costs import Costs
 from aropf.network.results import BranchResults
-from aropf.network.snapshots.snapshot import Snapshot
+from aropf.network.snapshots.snapshot import Default, Snapshot
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.answer.check import findings_of
@@ -36,12 +37,14 @@ ROUNDING_PU = 1e-8
 _EFFORT = {"time_limit_seconds": None, "threads": None}
 _NO_FLOWS = BranchResults(np.zeros(0, int), *np.zeros((4, 0)))
 _NO_TRACE = Trace(*np.zeros((3, 0)))
-_OF_SEARCH = "verdict", "binding", "redispatch", "cost_per_hour"
+_OF_SEARCH = "verdict", "period", "binding", "redispatch", "cost_per_hour"
 _COUNTS = "contingency_count", "checked_count", "rounds"
 
 
-def digest_of(fingerprint: str, snapshot: Snapshot, options: Options) -> str:
-    """Returns the digest of a request to the network of this fingerprint."""
+def digest_of(
+    fingerprint: str, snapshot: Snapshot, options: Options, forecast: Sequence[Snapshot] = ()
+) -> str:
+    """Returns the digest of a request to the network of this fingerprint, forecast and all."""
     digest = hashlib.sha256()
 
     def plain(value: Any) -> Any:
@@ -58,7 +61,8 @@ def digest_of(fingerprint: str, snapshot: Snapshot, options: Options) -> str:
         digest.update(value.tobytes())
         return value.dtype.char, value.shape
 
-    request = fingerprint, snapshot, [*(vars(options) | _EFFORT).values()]
+    lengths = [isinstance(each.interval_minutes, Default) for each in forecast]
+    request = fingerprint, snapshot, [*forecast], lengths, [*(vars(options) | _EFFORT).values()]
     digest.update(json.dumps(request, default=plain, check_circular=False).encode())
     return digest.hexdigest()
 
@@ -75,7 +79,11 @@ def kept(solution: Solution, result: Result, context: Context, state: WarmStart)
     """
     options, at = context.options, result.final.findings.operation
     is_plain = state.base and state.base.last.point.angle is result.final.point.angle
-    is_chosen = "controls" in result.sections or options.extra_starts or solution.fell_back
+    is_chosen = (
+        result.sections.keys() & {"controls", "forecast"}
+        or options.extra_starts
+        or solution.fell_back
+    )
     # A cold solve repeats itself, but for security: outages start from their own last states.
     recurs = options.cold_start or (is_plain and result.final.is_optimum and not is_chosen)
     if recurs and options.security.mode != SecurityMode.SECURE:
@@ -111,7 +119,7 @@ def checked_again(answer: Answer, context: Context) -> tuple[Solution, Formulati
     solution = replace(
         solution,
         branches=found.branches,
-        **device_results(found.operation, solution.binding_limits),
+        **device_results(found.operation, solution.binding_limits) | {"storage": solution.storage},
         max_violation_pu=found.violation_pu,
         security=report,
         iterations=0,
@@ -143,6 +151,8 @@ def _copy(value: Any) -> Any:
     """Returns it with arrays of its own, since a caller may write in those of a solution."""
     if isinstance(value, dict):
         return {key: _copy(each) for key, each in value.items()}
+    if isinstance(value, tuple) and value and isinstance(value[0], Solution):
+        return tuple(map(_copy, value))
     if is_dataclass(value):
         return type(value)(**_copy(vars(value)))  # type: ignore[misc]
     return value.copy() if isinstance(value, np.ndarray) else value

@@ -15,6 +15,7 @@ from aropf.solver.answer import diagnosis, prices
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.layers.driver import Outcome
 from aropf.solver.layers.log import SolveLog
+from aropf.solver.model.blocks import storage
 from aropf.solver.model.formulation import Formulation, device_results
 from aropf.solver.model.supply import totals
 from aropf.solver.options import Objective
@@ -44,6 +45,10 @@ def solution_of(result: Result, context: Context) -> Solution:
     load_mw, energised = formulation.network.buses.load_p_mw, formulation.topology.energised
     statuses = [section.status(result) for section in result.sections.values()]
     devices, seconds = device_results(findings.operation, binding), log.elapsed()
+    if stores := devices.get("storage"):
+        values = storage.energy_values(formulation.network, formulation.problem, point)
+        devices["storage"] = dataclasses.replace(stores, energy_value_per_mwh=values)
+    network, of_reserves = formulation.network, devices.get("reserve_cost_per_hour", 0.0)
     solution = Solution(
         buses=buses,
         hubs=context.prepared.hubs.prices(buses.price_per_mwh, load_mw, energised),
@@ -68,6 +73,10 @@ def solution_of(result: Result, context: Context) -> Solution:
         warnings=tuple(warnings),
         network_fingerprint=context.prepared.fingerprint,
         movement_cost_per_hour=result.formulation.movement_cost(result.point),
+        horizon_cost=network.hours * (findings.cost_per_hour + of_reserves)
+        + storage.cost(findings.operation),
+        interval_minutes=round(60 * network.hours, 9),
+        load_mw=float(load_mw @ network.buses.in_service),
         moves=tuple(move for _, move in sorted(result.moves, key=lambda each: -each[0])),
     )
     for section in result.sections.values():
@@ -83,8 +92,9 @@ def with_notices(
     later = [*of_feed, *split_notices(registered, state, formulation.topology, output_mw)]
     if not (later or state.notices):
         return solution
+    notices = *state.notices, *solution.notices, *later
     texts = *solution.warnings, *(notice.text for notice in later)
-    return dataclasses.replace(solution, warnings=texts, notices=(*state.notices, *later))
+    return dataclasses.replace(solution, warnings=texts, notices=notices)
 
 
 def termination(
@@ -97,8 +107,8 @@ def termination(
             break
         state = f", {status.best}." if status.best else f": {detail[0].lower()}{detail[1:]}"
         so_far = f"at the best {status.sought} so far{state}"
-        if status.cut_short and log.is_spent():
-            reason, cause = _limit_reached(log.is_out_of_time(), log)
+        if status.cut_short and (log.is_spent() or log.was_out_of_time):
+            reason, cause = _limit_reached(log.was_out_of_time, log)
             detail = f"{cause} {status.cut_short}; {so_far}"
         elif status.failure:
             reason, detail = Reason.NUMERICAL_FAILURE, f"{status.failure}; {so_far}"
@@ -114,7 +124,8 @@ def termination(
         elif status.is_relaxed:
             reason, detail = Reason.RELAXED, f"The optimum at the price caps: {status.best}."
         elif status.best:
-            detail = f"A local optimum; {status.best}."
+            said = detail.removesuffix(".") if "; " in detail else "A local optimum"
+            detail = f"{said}; {status.best}."
     return Termination(reason, detail)
 
 

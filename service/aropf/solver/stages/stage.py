@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from aropf.network.model import Network
+from aropf.network.snapshots.horizon import Period
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.solver.answer import diagnosis
 from aropf.solver.layers.attempt import AttemptResult, Runner
@@ -38,6 +39,8 @@ class Context(NamedTuple):
     log: SolveLog
     runner: Runner
     progress: Progress | None = None
+    # The snapshot's, as it was given, and then its forecast's.
+    periods: tuple[Period, ...] = ()
 
 
 class Start(NamedTuple):
@@ -147,8 +150,13 @@ class Result:
 
     def rank(self) -> tuple[float, ...]:
         """Returns its place among results for one snapshot. Lower is better."""
-        total = self.cost + self.penalty + self.step_cost
+        total = self.cost + self.penalty + self.step_cost + self.final.later_cost
         return *self.flaws, float(np.nan_to_num(total, nan=np.inf))
+
+    def as_of(self, asked: Formulation, point: Point) -> "Result":
+        """Returns the result for other bounds or costs as one of the problem that was asked."""
+        found = dataclasses.replace(self.plain, formulation=asked, point=point)
+        return dataclasses.replace(self, plain=found, final=found, point=point)
 
     def with_section(self, name: str, section: Section) -> "Result":
         return dataclasses.replace(self, sections=self.sections | {name: section})

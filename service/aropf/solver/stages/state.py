@@ -65,6 +65,19 @@ class ControlsState(NamedTuple):
     optimum: SavedPoint | None = None
 
 
+class PlannedPeriod(NamedTuple):
+    point: SavedPoint
+    # For each generator, of its ramp from the period before.
+    ramp_multiplier: Floats
+    hours: float
+
+
+class HorizonState(NamedTuple):
+    periods: tuple[PlannedPeriod, ...]
+    # The first one's time, since 1970.
+    seconds: float | None = None
+
+
 class Answer(NamedTuple):
     """An answer that the stages' own fields do not give back."""
 
@@ -90,6 +103,7 @@ class WarmStart(NamedTuple):
     security: SecurityState | None = None
     controls: ControlsState | None = None
     last_request: LastRequest | None = None
+    horizon: HorizonState | None = None
 
 
 class FeedState(NamedTuple):

@@ -12,7 +12,9 @@ from aropf.solver.options import Objective
 from aropf.solver.stages.base_solve import BaseSolve
 from aropf.solver.stages.certify import Certify
 from aropf.solver.stages.controls.stage import DiscreteControls
+from aropf.solver.stages.directions import Directions
 from aropf.solver.stages.fewest_moves import FewestMoves
+from aropf.solver.stages.look_ahead.stage import Forecast, LookAhead
 from aropf.solver.stages.security.penalties import PENALTY
 from aropf.solver.stages.security.stage import ContingencyAnalysis, Secure
 from aropf.solver.stages.small_miss import SmallMiss
@@ -24,6 +26,10 @@ def stack(context: Context) -> Stage:
     """Returns the stages that the options ask for, each around the one before."""
     options, is_movement = context.options, context.options.objective == Objective.MOVEMENT
     stage: Stage = BaseSolve(context)
+    if len(context.network.storage):
+        stage = Directions(stage)
+    if look_ahead := LookAhead(context, stage) if len(context.periods) > 1 else None:
+        stage = look_ahead
     if options.security.mode == SecurityMode.SECURE:
         stage = Secure(context, stage)
     # Least movement's answers, too, say where the controls are for a later snapshot to follow.
@@ -34,7 +40,9 @@ def stack(context: Context) -> Stage:
         stage = FewestMoves(context, stage)
     if options.security.mode == SecurityMode.CHECK:
         stage = ContingencyAnalysis(context, stage)
-    # Last, so that it takes no time that the answer or its check needs.
+    # These two come last, so that they take no time that the answer or its check needs.
+    if look_ahead:
+        stage = Forecast(context, look_ahead, stage)
     if options.certify:
         stage = Certify(context, stage)
     return stage
@@ -50,6 +58,8 @@ def run(context: Context, before: WarmStart, is_repeat: bool = False) -> tuple[R
     # Cuts that no solve keeps up go stale.
     if result.plain.is_optimum and (options.cold_start or not options.security.mode):
         state = state._replace(security=None)
+    if state.horizon and len(context.periods) == 1:
+        state = state._replace(horizon=None)
     for section in result.sections.values():
         state = section.remembered(state, result)
     return result, state

@@ -23,6 +23,7 @@ DUAL_TOLERANCE, GAP_TOLERANCE = 1e-5, 1e-6
 GAP_TOLERANCE_WITH_SLACK = 1e-8
 # Below this many nodes for each thread, starting a thread costs more than it saves.
 NODES_PER_THREAD = 500
+HEAVY_SHARE = 0.3
 
 
 class InteriorPoint:
@@ -120,6 +121,7 @@ class InteriorPoint:
         work = self._allocate(placement)
         work.state["constant_cost"] = self._problem.constant_cost / self._problem.price_scale
         work.state["gap_tolerance"], work.state["warm"] = self._gap_tolerance, self._warm
+        work.state["heavy_share"] = HEAVY_SHARE
         workspace.evaluate_at(placement, work, start)
         if self._warm:
             start, change = workspace.assess_warm_start(self._problem, start, work)

@@ -34,6 +34,7 @@ def screened(begin: Start, problem: Problem, start: Point) -> Coordinator:
     if (
         not has_caps
         or problem.is_elastic
+        or problem.links
         or is_slack[:kept].any()
         or _is_near(problem, start, kept)
     ):

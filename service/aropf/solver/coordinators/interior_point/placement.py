@@ -1,6 +1,7 @@
 """A problem placed in a plan's slots as the kernels' arrays, and points moved between the two."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from aropf.solver.coordinators.interior_point.kernels.arrays import (
     indices,
     starts,
 )
+from aropf.solver.coordinators.interior_point.links import PlacedLinks, placed_links
 from aropf.solver.coordinators.interior_point.plan import Plan, plan_for, term_pairs
 from aropf.solver.model import soft_limits
 from aropf.solver.model.problem import BranchLimit, Point, Problem, rating_scale
@@ -52,6 +54,7 @@ class Placement:
     limits: Ints
     # Of each excess, per hour.
     penalty: Floats
+    links: PlacedLinks
 
     @property
     def bound_rows(self) -> Ints:
@@ -98,14 +101,16 @@ class Placement:
     def fits(self, problem: Problem) -> bool:
         """Returns whether `problem` differs from this one only in the values that `filled` sets."""
         own = self.problem
-        if own.lines is not problem.lines or own.limits is not problem.limits:
+        if (own.soft is None, own.links is None) != (problem.soft is None, problem.links is None):
             return False
-        if (own.soft is None) != (problem.soft is None):
+        # A horizon's arrays are joined anew each time.
+        if not (own.links or (own.lines is problem.lines and own.limits is problem.limits)):
             return False
 
         def structure(of: Problem) -> list[Any]:
-            parts = [*of.terms[:3], of.nodes.voltage_min, of.nodes.voltage_max]
+            parts: list[Any] = [*of.terms[:3], of.nodes.voltage_min, of.nodes.voltage_max]
             parts += [np.isnan(of.nodes.reference_angle), *(of.soft or ())]
+            parts += [*of.links, *of.lines, *of.limits] if of.links else []
             if own.variables is problem.variables:
                 return parts
             lower, upper, _, node, weight, _ = of.variables
@@ -135,7 +140,10 @@ class Placement:
         multiplier = point.multiplier / self.problem.price_scale
         by_node = np.column_stack([point.angle, point.voltage, multiplier])
         by_slot = by_node.take(self.plan.slot_node, axis=0)
-        return np.concatenate([by_slot.ravel(), point.variables[self.variable_order]])
+        parts = [by_slot.ravel(), point.variables[self.variable_order]]
+        if links := self.problem.links:
+            parts.append(links.multipliers(point) / self.problem.price_scale)
+        return np.concatenate(parts)
 
     def multipliers(self, point: Point) -> Floats:
         """Returns z for each inequality, and 0 for each excess."""
@@ -155,7 +163,8 @@ class Placement:
         limit_multiplier = np.zeros(len(self.problem.limits.kind))
         limit_multiplier[self.limits] = z[self.limit_rows] * scale
         bound_multiplier = sums(self.bound_variable, of_bounds, count + len(variables.lower))
-        is_fixed = variables.lower == variables.upper
+        is_fixed, links = variables.lower == variables.upper, self.problem.links
+        of_links = scale * x[len(x) - len(self.links.links) :]
         return Point(
             angle=np.where(np.isnan(reference), by_node[:, ANGLE], reference),
             voltage=by_node[:, VOLTAGE].copy(),
@@ -164,6 +173,7 @@ class Placement:
             voltage_multiplier=bound_multiplier[:count],
             variable_multiplier=bound_multiplier[count:],
             limit_multiplier=limit_multiplier,
+            outside_cost=links.costs(of_links, len(is_fixed)) if links else None,
         )
 
 
@@ -181,7 +191,8 @@ def placement_of(problem: Problem, plan: Plan) -> Placement:
     lower = np.concatenate([nodes.voltage_min, variables.lower])
     upper = np.concatenate([nodes.voltage_max, variables.upper])
     bounded_place = np.concatenate([4 * plan.node_slot + VOLTAGE, place])
-    free, regularization = np.zeros((2, 4 * slot_count + len(order)))
+    links = placed_links(problem.links, plan.pattern, place, variable_slot[:, 0])
+    free, regularization = np.zeros((2, 4 * slot_count + len(order) + len(links.links)))
     free[bounded_place] = lower < upper
     free[4 * plan.node_slot + ANGLE] = np.isnan(nodes.reference_angle)
     regularization[place] = VARIABLE_REGULARIZATION
@@ -215,7 +226,7 @@ def placement_of(problem: Problem, plan: Plan) -> Placement:
     soft = soft_bounds, soft_limits.voltage_penalties(problem)[variable[soft_bounds]]
     inequalities, row, penalty = _inequalities(problem, plan, bounds, bound_part, soft)
     of_rows = row, variable, sign, floors, np.arange(len(problem.limits.kind)), penalty
-    return Placement(problem, plan, arrays, inequalities, order, place, *of_rows)
+    return Placement(problem, plan, arrays, inequalities, order, place, *of_rows, links)
 
 
 def _is_implied(problem: Problem) -> Flags:
@@ -348,6 +359,14 @@ def _inequalities(
     return inequalities, row, penalty
 
 
+class _Graph(Enum):
+    """Cuts, moving controls and horizons bring graphs that must not displace the usual one."""
+
+    USUAL = auto()
+    FURTHER_ROWS = auto()
+    HORIZON = auto()
+
+
 class Plans:
     """One registered network's plans, each with its latest placement. Threads may share it.
 
@@ -356,24 +375,24 @@ class Plans:
 
     def __init__(self, problem: Problem, first: Strategy) -> None:
         self._registered = problem
-        self._last: dict[tuple[str, bool], Placement] = {}
+        self._last: dict[tuple[str, _Graph], Placement] = {}
         # Held so that `plan_for` still has it: least movement goes to and fro between two graphs.
         self._displaced: Plan | None = None
         self.placement(problem, first)
 
     def placement(self, problem: Problem, strategy: Strategy) -> Placement:
         """Returns a placement that fits the problem: a recent one, if only values have changed."""
-        for is_usual in (True, False):
-            if (last := self._last.get((strategy.name, is_usual))) and last.fits(problem):
+        for kind in _Graph:
+            if (last := self._last.get((strategy.name, kind))) and last.fits(problem):
                 return last
-        # Cuts and moving controls bring a graph of their own, which must not displace the usual.
-        is_usual = _have_same_graph(self._registered, problem)
-        last = self._last.get((strategy.name, is_usual))
-        is_same = last and (is_usual or _have_same_graph(last.problem, problem))
+        kind = _Graph.USUAL if _have_same_graph(self._registered, problem) else _Graph.FURTHER_ROWS
+        kind = _Graph.HORIZON if problem.links else kind
+        last = self._last.get((strategy.name, kind))
+        is_same = last and (kind is _Graph.USUAL or _have_same_graph(last.problem, problem))
         plan = last.plan if last and is_same else plan_for(problem, strategy.labels)
         if last and last.plan is not plan:
             self._displaced = last.plan
-        placement = self._last[strategy.name, is_usual] = placement_of(problem, plan)
+        placement = self._last[strategy.name, kind] = placement_of(problem, plan)
         return placement
 
 

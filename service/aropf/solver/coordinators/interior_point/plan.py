@@ -3,10 +3,12 @@
 The work is cut into *parts*: the regions' interiors, and last the border. A part has a *slot* for
 each of its own nodes and a *ghost* slot for each border node that it touches, so that it reads
 and writes nothing but its own slots. The ghosts' columns are its copy of the border matrix.
+In a horizon each period is a part, whose regions and border keep their order within it.
 """
 
 import hashlib
 from dataclasses import dataclass
+from itertools import pairwise
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from aropf.compute.arrays import Ints, union
 from aropf.compute.orderings.by_region import Ordering, order_by_region
 from aropf.solver.coordinators.interior_point.kernels.arrays import Pattern, indices, starts
-from aropf.solver.model.problem import Problem, Terms
+from aropf.solver.model.problem import Problem, Terms, joined
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +58,43 @@ _plans: WeakValueDictionary[bytes, Plan] = WeakValueDictionary()
 
 def plan_for(problem: Problem, bus_labels: Ints) -> Plan:
     """Returns the plan for a graph and its regions. Networks that are alike in both share one."""
-    edges, labels = graph_edges(problem), bus_labels[problem.nodes.host].astype(np.int64)
-    content = b"".join(array.tobytes() for array in (np.array(edges.shape), edges, labels))
-    fingerprint = hashlib.sha256(content).digest()
-    plan = _plans.get(fingerprint)
-    if plan is None:
-        ordering = order_by_region(edges, labels)
-        plan = _plans[fingerprint] = _analyse(edges, ordering, labels.max() + 2)
+    edges, host = graph_edges(problem), problem.nodes.host
+    starts = problem.links.node_start if problem.links else np.array([0, len(host)])
+    labels = bus_labels[host - np.repeat(starts[:-1], np.diff(starts))].astype(np.int64)
+    fingerprint = _digest(edges, labels, starts if problem.links else starts[:0])
+    if (plan := _plans.get(fingerprint)) is not None:
+        return plan
+    if problem.links:
+        plan = _analyse(edges, _order_by_period(edges, labels, starts), len(starts))
+    else:
+        plan = _analyse(edges, order_by_region(edges, labels), labels.max() + 2)
+    _plans[fingerprint] = plan
     return plan
+
+
+def _order_by_period(edges: Ints, labels: Ints, starts: Ints) -> Ordering:
+    """Returns a horizon's order: each period is one part, ordered within by its regions."""
+    known, parts = dict[bytes, Ordering](), []
+    period = np.searchsorted(starts, edges[0], "right") - 1
+    for t, (first, end) in enumerate(pairwise(starts)):
+        graph = edges[:, period == t] - first, labels[first:end]
+        if (key := _digest(*graph)) not in known:
+            known[key] = order_by_region(*graph)
+        rank, part, column, row = known[key]
+        parts.append(Ordering(rank + first, 0 * part + t, column + first, row + first))
+    return joined(parts)
+
+
+def _digest(*arrays: Ints) -> bytes:
+    content = repr([each.shape for each in arrays]).encode(), *(each.tobytes() for each in arrays)
+    return hashlib.sha256(b"".join(content)).digest()
 
 
 def graph_edges(problem: Problem) -> Ints:
     """Returns (2, count): the branches, then the pairs of nodes that a variable or term joins."""
     node = problem.variables.node
-    joined = np.unique(node[node[:, 1] >= 0], axis=0).T
-    edges = np.hstack([np.stack([problem.lines.from_node, problem.lines.to_node]), joined])
+    paired = np.unique(node[node[:, 1] >= 0], axis=0).T
+    edges = np.hstack([np.stack([problem.lines.from_node, problem.lines.to_node]), paired])
     if len(problem.terms.node):
         count, pairs = len(problem.nodes.host), term_pairs(problem.terms)
         wanted, present = ([count, 1] @ np.sort(ends, axis=0) for ends in (pairs, edges))

@@ -10,6 +10,7 @@ from aropf.compute.teams import new_team
 from aropf.solver.coordinators.interior_point.kernels import arcs, arrays
 from aropf.solver.coordinators.interior_point.kernels.arrays import Pairs, Work
 from aropf.solver.coordinators.interior_point.kernels.iteration import Command, run
+from aropf.solver.coordinators.interior_point.links import time_border
 from aropf.solver.coordinators.interior_point.placement import Placement
 from aropf.solver.model import residuals
 from aropf.solver.model.problem import P_ROW, BranchLimit, Point, Problem, Role
@@ -51,6 +52,7 @@ def allocate(placement: Placement, threads: int, seconds: Floats) -> Work:
         placement.inequalities,
         _allocate_pairs(placement),
         arrays.System(**_aligned(sizes), position=np.empty(slots, np.uint32)),
+        time_border(placement.links),
         new_team(_preferences(pattern, threads), seconds),
         totals=np.zeros(parts, arrays.TOTALS),
         state=np.zeros(1, arrays.STATE),

@@ -1,7 +1,7 @@
 """Where a `Problem`'s values stand in a nonlinear program's vectors and sparse matrices.
 
 variables   angles, voltages, the others, then the excesses of the soft limits
-rows        P and Q of each node in turn, branch limits, then soft voltage limits
+rows        P and Q of each node in turn, branch limits, soft voltage limits, then a horizon's links
 """
 
 from collections.abc import Iterable
@@ -83,8 +83,9 @@ class Numbering:
 
         sizes = count, count, len(problem.variables.lower), len(self.penalty)
         self.angle, self.voltage, self.variable, self.excess = _consecutive(*sizes)
-        row_counts = 2 * count, limit_count, len(self.soft_node)
-        balance, self.limit_row, self.soft_row = _consecutive(*row_counts)
+        link_count = len(problem.links.first) if problem.links else 0
+        row_counts = 2 * count, limit_count, len(self.soft_node), link_count
+        balance, self.limit_row, self.soft_row, self.link_row = _consecutive(*row_counts)
         self.balance_row = balance.reshape(count, 2)
         self.inequality_row = np.concatenate([self.limit_row, self.soft_row])
         # The rows that an excess relaxes, each with the place of that excess.
@@ -92,7 +93,7 @@ class Numbering:
         relaxed = self.limit_row[first], self.soft_row, self.limit_row[second[shared]]
         self.relaxed_row = np.concatenate(relaxed)
         self.relaxed_by = np.append(np.arange(len(self.penalty)), shared)
-        self.row_count = len(balance) + len(self.inequality_row)
+        self.row_count = sum(row_counts)
         self.lower, self.upper = self._bounds()
         self.linear, self.constant = self._linear_part()
 
@@ -130,14 +131,23 @@ class Numbering:
         limits, variables = self._problem.limits, self._problem.variables
         sign = 1.0 * (limits.kind == BranchLimit.ANGLE_MAX) - (limits.kind == BranchLimit.ANGLE_MIN)
         injection = variables.weight * (variables.node >= 0)[:, :, None]
+        link, variable, weight = (
+            links.entries() if (links := self._problem.links) else np.zeros((3, 0), int)
+        )
         linear = Entries.join([
             (self.balance_row[variables.node], self.variable[:, None, None], -injection),
             (self.limit_row, self.angle[lines.from_node[limits.branch]], sign),
             (self.limit_row, self.angle[lines.to_node[limits.branch]], -sign),
             (self.soft_row, self.voltage[self.soft_node], self.soft_sign),
             (self.relaxed_row, self.excess[self.relaxed_by], -1.0),
+            (self.link_row[link], self.variable[variable], weight),
         ])  # fmt: skip
-        constant = nodes.demand.ravel(), -sign * limits.bound, -self._soft_bound
+        constant = (
+            nodes.demand.ravel(),
+            -sign * limits.bound,
+            -self._soft_bound,
+            0.0 * self.link_row,
+        )
         return linear, np.concatenate(constant)
 
 

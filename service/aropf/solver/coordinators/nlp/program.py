@@ -20,11 +20,11 @@ class Program:
         self._slope, self._curvature = polyder(self._cost), polyder(self._cost, 2)
         self._penalty = numbering.penalty / problem.price_scale
 
-        balances = numbering.balance_row[numbering.movable_balances()]
-        self._kept = np.concatenate([balances, numbering.inequality_row])
+        equal = np.append(numbering.balance_row[numbering.movable_balances()], numbering.link_row)
+        self._kept = np.concatenate([equal, numbering.inequality_row])
         self.lower, self.upper = numbering.lower, numbering.upper
         self.row_upper = np.zeros(len(self._kept))
-        self.row_lower = np.where(np.arange(len(self._kept)) < len(balances), 0.0, -np.inf)
+        self.row_lower = np.where(np.arange(len(self._kept)) < len(equal), 0.0, -np.inf)
 
         position = np.full(numbering.row_count, -1)
         position[self._kept] = np.arange(len(self._kept))
@@ -65,7 +65,9 @@ class Program:
     def violation(self, x: Floats) -> float:
         """Returns the largest residual of the rows, those that no variable can move included."""
         rows = self._equations.values(x)
-        balances = np.abs(rows[self.numbering.balance_row])
+        balances = np.abs(
+            np.append(rows[self.numbering.balance_row], rows[self.numbering.link_row])
+        )
         return float(np.append(balances, rows[self.numbering.inequality_row]).max(initial=0.0))
 
     def lagrangian_gradient(self, x: Floats, row_multiplier: Floats) -> Floats:
@@ -79,7 +81,8 @@ class Program:
         x = np.concatenate([point.angle, point.voltage, point.variables, zero_excess])
         soft_node = numbering.soft_node
         of_soft = np.maximum(numbering.soft_sign * point.voltage_multiplier[soft_node], 0)
-        of_rows = point.multiplier.ravel(), point.limit_multiplier, of_soft
+        of_links = links.multipliers(point) if (links := self.problem.links) else np.zeros(0)
+        of_rows = point.multiplier.ravel(), point.limit_multiplier, of_soft, of_links
         row_multiplier = np.concatenate(of_rows) / scale
         bound_multiplier = np.zeros(len(x))
         bound_multiplier[numbering.voltage] = point.voltage_multiplier / scale
@@ -102,6 +105,7 @@ class Program:
         bound_multiplier[fixed] = -scale * gradient[fixed]
         soft_multiplier = numbering.soft_sign * row_multiplier[numbering.soft_row]
         np.add.at(bound_multiplier, numbering.voltage[numbering.soft_node], soft_multiplier)
+        links, of_links = self.problem.links, row_multiplier[numbering.link_row]
         return Point(
             angle=x[numbering.angle],
             voltage=x[numbering.voltage],
@@ -110,6 +114,7 @@ class Program:
             voltage_multiplier=bound_multiplier[numbering.voltage],
             variable_multiplier=bound_multiplier[numbering.variable],
             limit_multiplier=row_multiplier[numbering.limit_row],
+            outside_cost=links.costs(of_links, len(numbering.variable)) if links else None,
         )
 
     def _of_all_rows(self, row_multiplier: Floats) -> Floats:

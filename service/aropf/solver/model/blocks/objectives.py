@@ -23,6 +23,7 @@ from aropf.solver.options import Objective
 STEP_WEIGHT = 0.01
 # Is added to the movement, since tolerances are relative to the objective and it is often 0.
 OFFSET_PU = 1.0
+_OF_POWER = {Role.GENERATION: 1.0, Role.CHARGING: -1.0}
 
 
 def add(
@@ -35,7 +36,7 @@ def add(
     quantities = builder.quantities
     if objective == Objective.LOSSES:
         for key, quantity in quantities.items():
-            price = [0.0, float(quantity.role == Role.GENERATION)]
+            price = [0.0, _OF_POWER.get(quantity.role, 0.0)]
             costs = Costs(np.tile(price, (len(quantity.lower), 1)), {})
             quantities[key] = dataclasses.replace(quantity, costs=costs)
         loads.add_reductions(builder, network)

@@ -275,10 +275,10 @@ def _hard_reserve_price(
     for kind, prices in capped.items():
         others += [prices.min() / (VOLTAGE_OVER_POWER * base_mva if kind in _VOLTAGES else 1.0)]
     price = min(HARD_RESERVE_PRICE * typical, HARD_RESERVE_SHARE * min(filter(None, others)))
-    return max(price, HARD_RESERVE_MARGIN * _dearest_holding(problem) / base_mva)
+    return max(price, HARD_RESERVE_MARGIN * dearest_holding(problem) / base_mva)
 
 
-def _dearest_holding(problem: Problem) -> float:
+def dearest_holding(problem: Problem) -> float:
     """Returns the dearest offer, plus the widest gap between the generators' marginal costs."""
     variables = problem.variables
     units = take(variables, np.flatnonzero(variables.role == Role.GENERATION))

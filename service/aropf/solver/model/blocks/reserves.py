@@ -5,7 +5,8 @@
 
 The limits are the unit's own, not its ramp's. Units that count towards the same requirements are
 a *zone*, whose two sums are auxiliary variables. Requirements add up zones, so nested ones add no
-more to the Newton system than one does. `price_caps` lets a requirement be missed.
+more to the Newton system than one does. What `storage` holds is added directly. `price_caps` lets
+ a requirement be missed.
 """
 
 import dataclasses
@@ -18,11 +19,11 @@ from aropf.network.columns.costs import Costs
 from aropf.network.groups import Reserve
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
-from aropf.network.reserves import reserve_rows
+from aropf.network.reserves import counted
 from aropf.network.results import ReserveResults
 from aropf.network.topology import Topology
 from aropf.network.violations import Excess
-from aropf.solver.model.blocks import generators
+from aropf.solver.model.blocks import generators, storage
 from aropf.solver.model.blocks.device import TOLERANCE_PU, Audit, Operation, Setting
 from aropf.solver.model.builder import Builder
 from aropf.solver.model.problem import Key, Role
@@ -75,6 +76,10 @@ def add(builder: Builder, network: Network, topology: Topology) -> None:
     required = builder.rows(COUNTED, np.full(len(mw), bus[0] if len(unit) else 0))[:, 0]
     builder.variables(COUNTED, Quantity(mw, mw + np.inf, limit_kinds=kinds, role=Role.RESERVE))
     builder.linear(required, COUNTED, -1.0)
+    if len(stores := storage.holders(network)):
+        for down, key in enumerate(storage.RESERVES):
+            own = counted(network, "storage")[0][:, stores] & (is_down == down)[:, None]
+            builder.linear(required[own.nonzero()[0]], key, 1.0, own.nonzero()[1])
     if not len(unit):
         return
 
@@ -141,12 +146,10 @@ def results(at: Operation, binding: BindingLimits) -> dict[str, Any]:
 
 def _members(network: Network) -> tuple[Ints, Flags, Flags]:
     """Returns the units with an offer that counts, which count for each, and which are down."""
-    counts = np.zeros((len(network.reserves), len(network.generators)), bool)
-    for own, reserve in zip(counts, network.reserves, strict=True):
-        own[reserve_rows(network, reserve)] = True
-        own &= _SIDES[reserve.is_down].offers(network)[0] > 0
+    counts, is_down = counted(network, "generator")
+    counts &= np.array([side.offers(network)[0] > 0 for side in _SIDES])[1 * is_down]
     unit = np.flatnonzero(counts.any(axis=0))
-    return unit, counts.take(unit, axis=1), np.array([each.is_down for each in network.reserves])
+    return unit, counts.take(unit, axis=1), is_down
 
 
 def _zones(counts: Flags) -> tuple[Ints, Ints]:
@@ -169,4 +172,6 @@ def _held(at: Operation) -> tuple[Floats, Floats]:
     for down, side in enumerate(_SIDES if len(unit) else ()):
         held[down, unit] = own = np.maximum(at.outputs[side.held], 0.0)
         totals += counts @ own * (is_down == down)
+    if len(at.network.storage):
+        totals += (counted(at.network, "storage")[0] * storage.held_mw(at)[1 * is_down]).sum(axis=1)
     return held, totals

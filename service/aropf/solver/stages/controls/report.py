@@ -14,7 +14,7 @@ from aropf.network.model import Network
 from aropf.network.naming import element_text, first_few
 from aropf.network.notices import NoticeKind
 from aropf.network.results import SwitchedShuntResults
-from aropf.solver.answer.prices import LEAST_SHADOW_PRICE
+from aropf.solver.answer.prices import LEAST_SHADOW_PRICE, with_more
 from aropf.solver.layers.driver import Outcome
 from aropf.solver.model.blocks.movable import Movable
 from aropf.solver.model.blocks.objectives import STEP_WEIGHT
@@ -121,13 +121,8 @@ class Choice(Section):
         room = abs(np.where(is_up, movable.highest, movable.lowest) - self.positions) / movable.step
         least = LEAST_SHADOW_PRICE * self.held.formulation.problem.price_scale * 0.01
         binds = (room < 0.01) & (price * movable.step > least)
-        new = LimitKind.TAP_MIN + 2 * movable.kind + is_up, movable.row + 1, price
-        old = binding.kinds, binding.ids, binding.shadow_prices
-        kinds, ids, prices = (
-            np.append(a, b[binds]).astype(a.dtype) for a, b in zip(old, new, strict=True)
-        )
-        order = np.argsort(-prices, kind="stable")
-        return BindingLimits(kinds[order], ids[order], prices[order])
+        kinds = LimitKind.TAP_MIN + 2 * movable.kind + is_up
+        return with_more(binding, BindingLimits(kinds[binds], movable.row[binds] + 1, price[binds]))
 
     def _warnings(self) -> Iterator[str]:
         """Yields the network's own; those of the snapshot are among the answer's already."""

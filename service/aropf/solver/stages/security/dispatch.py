@@ -2,16 +2,19 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats
+from aropf.network.limits import LimitKind
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model import residuals
-from aropf.solver.model.blocks.outage_cuts import NO_CUTS, CutRows, Cuts, inputs_of
-from aropf.solver.model.formulation import Formulation
+from aropf.solver.model.blocks.outage_cuts import NO_CUTS, CutRows, Cuts, Source, inputs_of
+from aropf.solver.model.formulation import Extension, Formulation
 from aropf.solver.model.points import carry
 from aropf.solver.model.problem import P_ROW, Point
+from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import penalties
 from aropf.solver.stages.stage import Stage, Start
 
@@ -55,7 +58,7 @@ class Dispatch:
 
 
 def dispatched(
-    inner: Stage, plain: Formulation, cuts: Cuts, limit: Floats, anchor: Point, weight: float
+    inner: Stage, plain: Formulation, cuts: Cuts, outages: Outages, anchor: Point, weight: float
 ) -> Dispatch | None:
     """Returns the optimum with these cuts and Σ weight/2 · (u − anchor)², if one is found."""
     problem, at = plain.problem, anchor.variables
@@ -64,9 +67,10 @@ def dispatched(
     cost[:, 1:3] += np.column_stack([-weights * at, weights / 2])
     constant = problem.constant_cost + float(weights / 2 * at @ at)
     proximal = dataclasses.replace(problem.with_variables(cost=cost), constant_cost=constant)
-    penalty, _, payers = penalties(cuts.pairs, plain)
+    (penalty, _, payers), limit = penalties(cuts.pairs, plain), outages.limits(cuts.pairs)
     rows = CutRows(plain.with_problem(proximal), cuts, limit, penalty, payers)
-    found = inner.solve(rows.formulation, Start.at(rows.formulation, rows.start(anchor))).plain
+    asked = dataclasses.replace(rows.formulation, carried=partial(_carried, cuts, plain, outages))
+    found = inner.solve(asked, Start.at(asked, rows.start(anchor))).plain
     if not found.is_optimum:
         return None
     point = carry(found.point, rows.formulation.problem.labels, problem)
@@ -80,3 +84,24 @@ def dispatched(
         weight,
         float(weights @ (point.variables - at) ** 2) / 2,
     )
+
+
+def _carried(cuts: Cuts, first: Formulation, outages: Outages, later: Formulation) -> Extension:
+    """Returns a later period with the first one's cuts, so that the plan does not walk into them.
+
+    Left out are those on an outage's own steady state, which hold for one load alone, and those
+    that weigh a branch or a bus which the later period switches.
+    """
+    cut, source, row, _ = cuts.coefficients
+    limit, now, then = outages.limits(cuts.pairs, later.network), first.topology, later.topology
+    kept = np.isfinite(limit) & (cuts.pairs.kind >= LimitKind.VOLTAGE_MIN)
+    for is_of, switched in (
+        (source <= Source.TO_END, now.branches.live != then.branches.live),
+        (source == Source.BUS, now.energised != then.energised),
+    ):
+        kept[cut[is_of][switched[row[is_of]]]] = False
+    if not kept.any():
+        return Extension(later, lambda point: point)
+    penalty, _, payers = penalties(cuts.pairs.take(kept), first)
+    rows = CutRows(later, cuts.where(kept), limit[kept], penalty, payers)
+    return Extension(rows.formulation, rows.start)

@@ -74,16 +74,22 @@ class Outages:
         except RuntimeError:
             return None
 
-    def limits(self, pairs: Pairs) -> Floats:
-        """Returns each pair's limit per unit, negated if it is a lower one; 0 for a reserve."""
+    def limits(self, pairs: Pairs, later: Network | None = None) -> Floats:
+        """Returns each pair's limit per unit, negated if it is a lower one; 0 for a reserve.
+
+        They are the snapshot's, or those of a `later` period.
+        """
         limits = np.zeros(len(pairs.kind))
-        for kind, by_row in self._limits.items():
+        for kind, by_row in (self._limits_of(later) if later else self._limits).items():
             limits[pairs.kind == kind] = by_row[pairs.row[pairs.kind == kind]]
         return limits
 
     @cached_property
     def _limits(self) -> dict[LimitKind, Floats]:
-        network, security = self.network, self.context.options.security
+        return self._limits_of(self.network)
+
+    def _limits_of(self, network: Network) -> dict[LimitKind, Floats]:
+        security = self.context.options.security
         low, high = emergency_voltages(network, security)
         ratings = emergency_ratings(network, security)
         limits = {kind: mva / network.base_mva for kind, mva in ratings.items()}

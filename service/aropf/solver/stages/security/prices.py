@@ -31,7 +31,7 @@ def priced(
     inner: Stage, dispatch: Dispatch, found: Analysis, outages: Outages
 ) -> tuple[Dispatch, str]:
     """Returns the same dispatch with its final multipliers, and why they are rough if they are."""
-    dispatch = _without_penalties(inner, dispatch, outages.limits(dispatch.cuts.pairs))
+    dispatch = _without_penalties(inner, dispatch, outages)
     cuts, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     cuts = cuts.where(cuts.multiplier > LEAST_MULTIPLIER * scale)
     has_state = found.outcomes[cuts.pairs.contingency] == Outcome.SOLVED
@@ -95,7 +95,7 @@ def _marginal_units(dispatch: Dispatch) -> Flags:
     return sums(problem.labels.variables[generators.P], 1.0 * is_free) > 0
 
 
-def _without_penalties(inner: Stage, dispatch: Dispatch, limit: Floats) -> Dispatch:
+def _without_penalties(inner: Stage, dispatch: Dispatch, outages: Outages) -> Dispatch:
     """Returns it priced as if the limits that are unsecurable were not there.
 
     Else the penalty on one such outage would be in the price of every bus. Moving such a limit to
@@ -107,7 +107,7 @@ def _without_penalties(inner: Stage, dispatch: Dispatch, limit: Floats) -> Dispa
         return dispatch
     kept = ~np.isin(pairs.keys(), pairs.keys()[is_unmet])
     cuts = dispatch.cuts.where(kept)
-    if not (other := dispatched(inner, plain, cuts, limit[kept], dispatch.point, weight)):
+    if not (other := dispatched(inner, plain, cuts, outages, dispatch.point, weight)):
         return dispatch
     own, problem = dispatch.attempt.point, dispatch.attempt.formulation.problem
     duals = carry(other.point, plain.problem.labels, problem)

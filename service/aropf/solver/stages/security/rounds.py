@@ -198,8 +198,7 @@ class Rounds:
         if not self.can_go_on():
             return None
         self.solves += 1
-        limit = self.outages.limits(trial.cuts.pairs)
         plain, anchor = trial.dispatch.formulation, trial.dispatch.point
-        solve = partial(dispatched, self.inner, plain, trial.cuts, limit, anchor)
+        solve = partial(dispatched, self.inner, plain, trial.cuts, self.outages, anchor)
         # A shorter step is an easier problem.
         return solve(weight) or (solve(max(100 * weight, 1.0)) if self.can_go_on() else None)

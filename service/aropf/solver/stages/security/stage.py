@@ -141,7 +141,7 @@ class Secure:
         limit = self._outages.limits(pairs)
         kept = is_listed & np.isfinite(limit) & ~is_on_outage(pairs)
         cuts = state.cuts._replace(pairs=pairs).where(kept)
-        return dispatched(self.inner, plain, cuts, limit[kept], anchor, FIRST_WEIGHT)
+        return dispatched(self.inner, plain, cuts, self._outages, anchor, FIRST_WEIGHT)
 
     def _listed(self, some: ByContingency | None, otherwise: float) -> Floats:
         # One place more, for those that have left the list.

@@ -1,7 +1,8 @@
 """The arrays that the kernels work on, grouped by what they describe.
 
-A *vector* has (θ, v, λp, λq) for each slot and then one entry for each variable. A *block* is 16
-numbers, column by column. Indices are unsigned, which spares a test for negative ones.
+A *vector* has (θ, v, λp, λq) for each slot and then one entry for each variable, and for each of a
+horizon's links. A *block* is 16 numbers, column by column. Indices are unsigned, which spares a
+test for negative ones.
 """
 
 from typing import NamedTuple
@@ -172,6 +173,8 @@ class State(NamedTuple):
     inside_mu: float
     # Whether the next refinement includes a second-order correction for the flows.
     second_order: float
+    # A link is heavy if its ends give way at least this share as easily as its change does.
+    heavy_share: float
     # Of the iterate, with costs and multipliers over the price scale.
     cost: float
     violation: float
@@ -183,6 +186,61 @@ class State(NamedTuple):
 STATE = _record(*State._fields)
 
 
+def _whole(*names: str) -> list[tuple[str, type]]:
+    return [(name, np.int64) for name in names]
+
+
+# A quantity in a link: the sum of a vector's entries from `first` to `end`.
+QUANTITY = np.dtype(
+    [
+        *_whole("first", "end"),
+        # The links that hold it with a plus and with a minus, or −1.
+        *_whole("added_in", "taken_in"),
+        # The slots on its way to the root, and one of them; its place among the heavy, or −1.
+        *_whole("depth", "slot", "place"),
+        # Σ 1 / D of its variables, and what a forward solve adds to its step.
+        ("compliance", np.float64),
+        ("move", np.float64),
+    ]
+)
+LINK = np.dtype(_whole("later", "earlier", "change", "is_heavy"))
+PERIOD = np.dtype(
+    [
+        # Its quantities, the links into it, and the heavy ones among those.
+        *_whole("quantity_start", "link_start", "heavy_start"),
+        # Its count of heavy quantities, and their greatest depth. Where its Y and its G lie.
+        *_whole("size", "height", "column_start", "dense_start"),
+    ]
+)
+
+
+class Band(NamedTuple):
+    """A symmetric band of blocks, by columns from the diagonal down, and then its factor."""
+
+    start: Ints
+    blocks: Floats
+    transform: Floats
+    inverse_pivot: Floats
+    vector: Floats
+
+
+class TimeBorder(NamedTuple):
+    """A horizon's links and their Schur complement: see `time_border`. One period has none."""
+
+    quantities: np.ndarray
+    links: np.ndarray
+    # One more than there are, for where the last ends.
+    periods: np.ndarray
+    heavy_quantities: Ints
+    heavy_links: Ints
+    # Y: where each panel starts, and a slot and a block for each place.
+    panel_start: Ints
+    path: Ints
+    columns: Floats
+    # S. The periods' G lie before it in its blocks.
+    band: Band
+
+
 class Work(NamedTuple):
     """All that the kernels read and write in one solve."""
 
@@ -191,6 +249,7 @@ class Work(NamedTuple):
     inequalities: Inequalities
     pairs: Pairs
     system: System
+    time_border: TimeBorder
     team: Team
     totals: np.ndarray
     state: np.ndarray

@@ -138,7 +138,7 @@ def add_variables(network: NetworkArrays, system: System, part: int) -> float:
         # A concave cost is taken as linear, so that no variable's pivot is negative.
         system.curvature[offset + j] += 2 * max(half_second, 0.0)
         inject(network, system.residual, j, -value)
-        first, second = _column(network, j)
+        first, second = column_of(network, j)
         scale = -1 / system.curvature[offset + j]
         add_block(system.diagonal, slots[2 * j], outer(first, first * scale))
         if network.variable_link[j] >= 0:
@@ -148,7 +148,7 @@ def add_variables(network: NetworkArrays, system: System, part: int) -> float:
 
 
 @inlined
-def _column(network: NetworkArrays, j: int) -> tuple[Lanes, Lanes]:
+def column_of(network: NetworkArrays, j: int) -> tuple[Lanes, Lanes]:
     """Returns a variable's column of the Jacobian, negated, at its first and its second slot."""
     w = load(network.variable_weight, j)
     return lanes(0.0, 0.0, lane(w, 0), lane(w, 1)), lanes(0.0, 0.0, lane(w, 2), lane(w, 3))
@@ -157,7 +157,7 @@ def _column(network: NetworkArrays, j: int) -> tuple[Lanes, Lanes]:
 @inlined
 def inject(network: NetworkArrays, vector: Floats, j: int, amount: float) -> None:
     """Adds `amount` of a variable to the balance rows of `vector`."""
-    first, second = _column(network, j)
+    first, second = column_of(network, j)
     add_lanes(vector, network.variable_slot[2 * j], first * amount)
     if network.variable_link[j] >= 0:
         add_lanes(vector, network.variable_slot[2 * j + 1], second * amount)
@@ -166,7 +166,7 @@ def inject(network: NetworkArrays, vector: Floats, j: int, amount: float) -> Non
 @inlined
 def column_product(network: NetworkArrays, vector: Floats, j: int) -> float:
     """Returns the product of a variable's column with the multipliers in `vector`."""
-    first, second = _column(network, j)
+    first, second = column_of(network, j)
     total = first * load(vector, network.variable_slot[2 * j])
     total += second * load(vector, network.variable_slot[2 * j + 1])
     return lane(total, 2) + lane(total, 3)

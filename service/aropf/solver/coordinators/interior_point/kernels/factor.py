@@ -86,7 +86,7 @@ def _update_column(pattern: Pattern, system: System, slot: int) -> None:
 @inlined
 def _pivot_column(pattern: Pattern, system: System, slot: int) -> float:
     factor, first = system.factor, pattern.column_start[slot]
-    negatives = _diagonalise(factor, first, system.transform, system.inverse_pivot, slot)
+    negatives = diagonalise(factor, first, system.transform, system.inverse_pivot, slot)
     transform = load_block(system.transform, slot)
     for block in range(first + 1, pattern.column_start[slot + 1]):
         store_block(factor, block, product(load_block(factor, block), transform))
@@ -94,7 +94,7 @@ def _pivot_column(pattern: Pattern, system: System, slot: int) -> float:
 
 
 @kernel
-def _diagonalise(blocks: Floats, at: int, transform: Floats, inverse: Floats, slot: int) -> float:
+def diagonalise(blocks: Floats, at: int, transform: Floats, inverse: Floats, slot: int) -> float:
     """Finds T and 1 / D for one block, which it overwrites. Returns the negative pivots' count."""
     ones = lanes(1.0, 1.0, 1.0, 1.0)
     store_block(transform, slot, diagonal_block(ones))

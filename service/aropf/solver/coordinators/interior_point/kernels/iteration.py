@@ -9,10 +9,10 @@ from enum import IntEnum
 from aropf.compute.arrays import Floats
 from aropf.compute.jit import entry, expanded, kernel
 from aropf.compute.teams import clock
-from aropf.solver.coordinators.interior_point.kernels import factor, tasks
+from aropf.solver.coordinators.interior_point.kernels import factor, tasks, time_border
 from aropf.solver.coordinators.interior_point.kernels.arrays import Work
 from aropf.solver.coordinators.interior_point.kernels.assemble import add_terms
-from aropf.solver.coordinators.interior_point.kernels.pairs import crossings
+from aropf.solver.coordinators.interior_point.kernels.pairs import add_scaled, crossings
 from aropf.solver.coordinators.interior_point.kernels.tasks import Task, share
 
 # The gap is relative to the scaled cost, or to this if the cost is smaller.
@@ -56,6 +56,8 @@ def run(work: Work, command: int, thread: int) -> bool:
             return True
         _find_step(work)
         share(work, Task.MOVE.value)
+        links = slice(len(work.system.x) - len(work.time_border.links), len(work.system.x))
+        add_scaled(work.system.x[links], work.state[0].dual_length, work.system.step[links])
     _evaluate(work)
     return True
 
@@ -204,7 +206,8 @@ def _evaluate(work: Work) -> None:
         first = 0
     tasks.measure_nodes(work.network, work.system, first, end, work.totals[-1])
     state.cost = state.constant_cost
-    state.gap = state.violation = state.dual_residual = state.largest_multiplier = 0.0
+    state.violation = time_border.measure(work.time_border, work.system)
+    state.gap = state.dual_residual = state.largest_multiplier = 0.0
     for part in range(len(work.totals)):
         totals = work.totals[part]
         state.cost += totals.cost
@@ -217,9 +220,12 @@ def _evaluate(work: Work) -> None:
 @expanded
 def _factor(work: Work) -> bool:
     """Factors the system, and says whether it has two negative pivots for each node."""
+    time_border.choose(work.time_border, work.system, work.state[0].heavy_share)
     share(work, Task.FACTOR.value)
     started = clock()
     negatives = factor.factor_border(work.pattern, work.system)
+    if not time_border.factor(work.time_border):
+        negatives = math.nan
     work.team.seconds[BORDER_FACTOR] += clock() - started
     for part in range(len(work.totals)):
         negatives += work.totals[part].negative_pivots
@@ -229,12 +235,20 @@ def _factor(work: Work) -> bool:
 
 @expanded
 def _solve(work: Work, start: int, finish: int) -> None:
-    """Solves once: forward through the regions, across the border, and back through them."""
+    """Solves once: forward through the regions, across the borders, and back through them."""
+    border, is_linked = work.time_border, len(work.time_border.links) > 0
     share(work, start)
+    if is_linked and start != Task.FORWARD:
+        time_border.start_light(border, work.system)
+        share(work, Task.END_START.value)
     started = clock()
     factor.solve_border(work.pattern, work.system)
+    time_border.solve(border, work.system)
     work.team.seconds[BORDER_SOLVE] += clock() - started
     share(work, finish)
+    if is_linked:
+        time_border.finish_light(border, work.system)
+        share(work, Task.END_RECOVERY.value)
 
 
 @expanded

@@ -8,7 +8,7 @@ from aropf.compute.arrays import Floats
 from aropf.compute.jit import expanded, inlined, kernel
 from aropf.compute.lanes import lanes, larger, load, magnitude
 from aropf.compute.teams import STOP, TASK, await_parts, await_post, claim, clock, finish, post
-from aropf.solver.coordinators.interior_point.kernels import assemble, factor
+from aropf.solver.coordinators.interior_point.kernels import assemble, factor, time_border
 from aropf.solver.coordinators.interior_point.kernels.arrays import NetworkArrays, System, Work
 from aropf.solver.coordinators.interior_point.kernels.blocks import add_lanes, largest_lane, zeros
 from aropf.solver.coordinators.interior_point.kernels.pairs import (
@@ -39,6 +39,9 @@ class Task(IntEnum):
     FIND_ERROR = 7
     FORWARD = 8
     REFINE = 9
+    # With links, the leader has work to do before the end of a start, and of a recovery.
+    END_START = 10
+    END_RECOVERY = 11
 
 
 @kernel
@@ -51,7 +54,8 @@ def run_task(work: Work, task: int, part: int) -> None:
     nodes = slice(4 * first, 4 * end)
     variable_start = network.variable_start
     variables = slice(offset + variable_start[part], offset + variable_start[part + 1])
-    own = slice(rows.start[part], rows.start[part + 1])
+    own, border = slice(rows.start[part], rows.start[part + 1]), work.time_border
+    is_linked = part < len(border.periods) - 1
 
     if task == Task.MOVE:
         primal, dual = state.primal_length, state.dual_length
@@ -67,6 +71,8 @@ def run_task(work: Work, task: int, part: int) -> None:
         if is_corrected:
             assemble.regularize(network, system, first, end, state.regularization)
         assemble.add_bounds(rows, pairs, system, part)
+        if is_linked:
+            time_border.add_multipliers(border, system, part)
         assemble.add_nodes(pattern, network, system, part)
         assemble.add_branches(pattern, network, rows, pairs, system, part, is_corrected)
         totals.cost = assemble.add_variables(network, system, part)
@@ -77,6 +83,8 @@ def run_task(work: Work, task: int, part: int) -> None:
             measure_nodes(network, system, first, shared, totals)
     elif task == Task.FACTOR:
         totals.negative_pivots = factor.factor_part(pattern, system, part)
+        if is_linked:
+            time_border.eliminate(pattern, network, system, border, part)
     elif task in (Task.TARGET, Task.RECENTRE, Task.RESTORE):
         if task == Task.TARGET:
             set_targets(pairs, own, state.mu, state.primal_length * state.dual_length)
@@ -87,23 +95,33 @@ def run_task(work: Work, task: int, part: int) -> None:
         set_scaled(system.right_side[nodes], -1.0, system.residual[nodes])
         set_scaled(system.right_side[variables], -1.0, system.residual[variables])
         condense(rows, pairs, system.right_side, part)
-        _condense_variables(network, system, part)
-        set_scaled(system.work[nodes], 1.0, system.right_side[nodes])
-        factor.forward(pattern, system, first, shared)
     elif task == Task.FIND_ERROR:
         if state.second_order:
             assemble.add_second_order(pattern, network, system, part)
         factor.solve_error(pattern, system, part)
         totals.solve_error = largest_entry(system.work, first, shared)
-    elif task == Task.FORWARD:
-        factor.forward(pattern, system, first, shared)
-    else:
+    elif task in (Task.RECOVER, Task.REFINE):
+        if is_linked:
+            time_border.correct(border, system, part)
+            time_border.push(network, system, border, part)
         factor.backward(pattern, system, first, shared)
         if task == Task.RECOVER:
             set_scaled(system.step[nodes], 1.0, system.work[nodes])
         else:
             add_scaled(system.step[nodes], 1.0, system.work[nodes])
         _recover_variables(network, system, part)
+
+    ends_start = task == Task.END_START or (Task.TARGET <= task <= Task.RESTORE and not is_linked)
+    if ends_start:
+        _condense_variables(network, system, part)
+        if is_linked:
+            time_border.push(network, system, border, part)
+        set_scaled(system.work[nodes], 1.0, system.right_side[nodes])
+    if ends_start or task == Task.FORWARD:
+        factor.forward(pattern, system, first, shared)
+        if is_linked:
+            time_border.project(border, system, part)
+    if task == Task.END_RECOVERY or (task in (Task.RECOVER, Task.REFINE) and not is_linked):
         recover_multipliers(rows, pairs, system.step, part)
         recover_slacks(pairs, own, totals)
 

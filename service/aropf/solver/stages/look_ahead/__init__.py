@@ -1,0 +1,1 @@
+"""Look-ahead: a snapshot and its forecast, solved as one problem."""
