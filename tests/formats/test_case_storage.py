@@ -103,6 +103,16 @@ def optimised(tmp_path_factory):
     return net, folder
 
 
+def test_a_horizon_has_pypsas_optimum(optimised):
+    net, folder = optimised
+    network = aropf.read(folder, case_storage=True)
+    assert network.storage.names.tolist() == ["battery", "cycle", "tank"]
+    assert warned(network, "they have a p_set", "'held'") and warned(network, "cyclic", "'cycle'")
+    now, *later = read_series(folder, case_storage=True)
+    solution = optimal(aropf.solve(network, now, forecast=later))
+    assert solution.horizon_cost == pytest.approx(net.objective, rel=1e-5)
+
+
 def test_asking_for_pypsas_storage_changes_no_power_flow(optimised):
     def angles(**asked):
         network, series = aropf.read(optimised[1], **asked), read_series(optimised[1], **asked)

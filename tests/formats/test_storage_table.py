@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 
-from aropf import InputError, Reserve, power_flow, read
+from aropf import InputError, Reserve, power_flow, read, solve
 from aropf.formats import read_contingencies, with_reserves, with_storage
 from aropf.formats.equivalence import are_equivalent
 from aropf.formats.export import write_case
@@ -14,7 +14,7 @@ from aropf.formats.snapshot_table import read_snapshots
 from aropf.formats.solved_state import Outcome, outcome_of
 from aropf.network.model import Storage
 from tests.cli.running import written
-from tests.solver.support import changed
+from tests.solver.support import changed, optimal
 
 CASE14 = read("case14")
 
@@ -182,6 +182,14 @@ def test_a_written_case_keeps_its_storage_and_gives_matpower_the_same_flow(tmp_p
     plain = read(path)
     assert not len(plain.storage)
     assert power_flow(plain).buses.angle_deg == pytest.approx(flow.buses.angle_deg, abs=1e-6)
+
+
+def test_a_case_written_from_an_optimum_has_its_stores_output(tmp_path):
+    solution = optimal(solve(TWO))
+    write_case(tmp_path / "case.m", TWO, solution)
+    network = read(tmp_path / "case.m")
+    assert network.storage.p_mw == pytest.approx([20, 10], abs=1e-3)
+    assert power_flow(network).buses.angle_deg == pytest.approx(solution.buses.angle_deg, abs=1e-4)
 
 
 def test_networks_that_differ_in_their_storage_are_not_equivalent():
