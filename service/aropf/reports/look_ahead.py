@@ -19,8 +19,8 @@ def sentences(solution: Solution, objective: Objective) -> Iterator[tuple[str, s
     periods = solution, *solution.forecast
     minutes = sum(each.interval_minutes for each in periods)
     length = f"{minutes:g} minutes" if minutes < 120 else f"{number(minutes / 60, 1)} hours"
-    total = number(solution.horizon_cost) + " MWh of losses" * (objective == Objective.LOSSES)
-    yield "horizon", f"{total} over {len(periods)} periods, {length}; only the first binds"
+    cost = f"costs {number(solution.horizon_cost)} over " * (objective == Objective.COST)
+    yield "horizon", f"{cost}{len(periods)} periods, {length}; only the first binds"
     if unserved := [(n, each) for n, each in enumerate(periods[1:], 2) if not _is_served(each)]:
         (place, first), more = unserved[0], len(unserved) - 1
         when = f", at {_time(first)} UTC" * bool(first.snapshot_time)

@@ -12,7 +12,7 @@ from typer import Option
 from aropf.cli.command import Status, refusal
 from aropf.cli.day import seeded_day
 from aropf.cli.flags.case import ExtendedCaseFlags, SnapshotFlags
-from aropf.cli.flags.look_ahead import LookAhead
+from aropf.cli.flags.look_ahead import LookAhead, check_horizon
 from aropf.cli.flags.outputs import PLOT_ENDINGS, Json, check_output_directory, check_output_file
 from aropf.cli.flags.ramps import check_rates, check_unchained, has_present_outputs
 from aropf.cli.flags.regions import RegionFlags
@@ -97,7 +97,6 @@ def replay(
     from aropf.cli.temporary_server import temporary_server
     from aropf.network.snapshots.apply import apply_snapshot
     from aropf.network.snapshots.chain import Chain
-    from aropf.network.snapshots.horizon import refuse_too_long
     from aropf.server.rpc.messages import read_solution
 
     check_output_directory("--csv", csv)
@@ -113,7 +112,7 @@ def replay(
     (check_rates if ramp else check_unchained)(network, snapshots[:steps], options)
     if options.movement_price_per_mw and not (ramp or all(map(has_present_outputs, snapshots))):
         raise refusal("needs --ramp, or a table with present_p_mw", "--movement-price")
-    refuse_too_long(network, min(look_ahead, len(snapshots) - 1))
+    check_horizon(network, options, min(look_ahead, len(snapshots) - 1))
     chain, count = Chain(network, snapshots, ramp), len(snapshots[:steps])
     is_tied, drawn = bool(ramp or look_ahead or len(network.storage)), list[PeriodSummary]()
     place = (

@@ -40,8 +40,7 @@ def reproduce(
         saved_options(kept.options, network),
     )
     forecast = messages.read_forecast(kept.forecast)
-    is_traced = options.trace or bool(outputs.plot and not forecast)
-    options = dataclasses.replace(options, trace=is_traced)
+    options = dataclasses.replace(options, trace=options.trace or bool(outputs.plot))
     print_warnings([_FOLLOWED] * options.controls.follow)
     strategies = messages.read_strategies(network, registered.strategies)
     solution = solve_locally(network, strategies, snapshot, options, forecast=forecast)

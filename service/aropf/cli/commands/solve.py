@@ -48,7 +48,7 @@ def solve(
 
     outages.refuse_cluster_with(server.server)
     settings, chosen = regions.settings()
-    is_traced = trace or bool(outputs.plot and not (outages.security or table.look_ahead))
+    is_traced = trace or bool(outputs.plot and not outages.security)
     options = solver.options(chosen, trace=is_traced, split_prices=True)
     options = dataclasses.replace(options, controls=moving.controls())
     network = case.network(options)

@@ -9,7 +9,7 @@ from typer import Option
 from aropf.cli.command import refusal
 from aropf.cli.flags.case import CaseFlags, StepFlags
 from aropf.cli.terminal import print_note
-from aropf.network.faults import InputError
+from aropf.network.faults import InputError, refuse
 from aropf.network.model import Network
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.solver.options import Options
@@ -40,13 +40,12 @@ class HorizonFlags(StepFlags):
         """Returns the step that `snapshot` chose, ready to send, and its forecast."""
         from aropf.network.snapshots.chain import Chain
         from aropf.network.snapshots.difference import applied
-        from aropf.network.snapshots.horizon import refuse_too_long
 
         if not self._listed:
             raise refusal("needs --snapshots, or a case's time series and --step", "--look-ahead")
         step = (self.step or 1) - 1
         later = self._listed[step + 1 :][: self.look_ahead]
-        refuse_too_long(network, len(later))
+        check_horizon(network, options, len(later))
         for number, each in enumerate(later, step + 2):
             try:
                 applied(network, each)
@@ -60,6 +59,17 @@ class HorizonFlags(StepFlags):
         chain = Chain(network, self._listed, ramps=is_chained)
         last = starting_outputs(network, chain, step, options)
         return chain.snapshot(step, last), chain.forecast(step, self.look_ahead)
+
+
+def check_horizon(network: Network, options: Options, forecast_length: int) -> None:
+    """Refuses at once a horizon that is too long, or options that take none."""
+    from aropf.network.snapshots.horizon import refuse_too_long
+    from aropf.solver.conflicts import conflicts
+
+    refuse_too_long(network, forecast_length)
+    # The others are for whoever solves, which may be a server with more installed.
+    others = list(conflicts(options, network, network))
+    refuse(f for f in conflicts(options, network, network, forecast_length > 0) if f not in others)
 
 
 def starting_outputs(network: Network, chain: "Chain", step: int, options: Options) -> "Last":
