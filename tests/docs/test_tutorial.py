@@ -53,7 +53,9 @@ def follow(page):
             yield shown, output.getvalue()
         elif language == "console":
             line, _, shown = code.removeprefix("$ ").partition("\n")
-            yield shown, subprocess.check_output(command(line), text=True)
+            done = subprocess.run(command(line), stdout=subprocess.PIPE, text=True, check=False)
+            assert done.returncode == ("infeasible" in shown)
+            yield shown, done.stdout
     names["client"].close()
 
 
