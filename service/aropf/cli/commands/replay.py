@@ -26,7 +26,6 @@ from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.settings import SecurityMode
 from aropf.reports.context import ReportContext
 from aropf.reports.horizon import PeriodSummary, series_of, summary_of
-from aropf.reports.state import total_load_mw
 from aropf.reports.totals import DayTotals
 from aropf.reports.wording import counted, headline, outcome, start
 from aropf.solver.options import Objective, Options, PriceCaps
@@ -97,6 +96,7 @@ def replay(
     from aropf.cli.temporary_server import temporary_server
     from aropf.network.snapshots.apply import apply_snapshot
     from aropf.network.snapshots.chain import Chain
+    from aropf.reports.state import total_load_mw
     from aropf.server.rpc.messages import read_solution
 
     check_output_directory("--csv", csv)
