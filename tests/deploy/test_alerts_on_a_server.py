@@ -75,6 +75,8 @@ def cause_trouble_on_feeds(server):
     assert insecure.termination.reason == v1.TERMINATION_REASON_INFEASIBLE
     short["shortage"] = [{"mw": 9, "price_per_mwh": 90}]
     client.solve("grid", v1.Snapshot(reserves=[short]), feed="capped")
+    client.solve("grid", feed="shortage ahead", forecast=[v1.Snapshot(), load(14, 400)])
+    client.solve("grid", feed="reserve ahead", forecast=[v1.Snapshot(reserves=[short])])
     client.solve("grid", options=v1.Options(max_iterations=1), feed="failed")
     client.solve("grid", v1.Snapshot(branches={"ids": [14], "in_service": [False]}), feed="split")
     with refused("INVALID_ARGUMENT"):
@@ -126,9 +128,10 @@ def test_each_alert_fires_for_its_cause_alone_and_outlasts_a_failover(tmp_path):
         *[(name, "slow") for name in ("DeadlineMissed", "SnapshotRefused")],
         *[("NotSecure", "insecure"), ("PriceCapReached", "capped"), ("SolveFailed", "failed")],
         *[("GridSplit", "split"), ("SnapshotRefused", "refused"), ("Fallback", "fallback")],
-        ("QueueFull", ""),
+        *[("QueueFull", ""), coming := ("ShortageComing", "shortage ahead")],
     ]
     stored = "live", "never optimal", "insecure", "capped", "failed", "split", "fallback", "slow"
+    stored += "shortage ahead", "reserve ahead"
     stale, insecure = [("FeedStale", feed) for feed in stored], ("NotSecure", "insecure")
     no_store = [("AnswerNotStored", "live"), ("StoreFailing", ""), ("UpkeepFailing", "")]
     every, unstale = 'alertname=~".+"', 'alertname!="AropfFeedStale"'
@@ -140,9 +143,9 @@ def test_each_alert_fires_for_its_cause_alone_and_outlasts_a_failover(tmp_path):
             'alertname=~"Aropf(SolvesSlow|FeedStale)"',
             [("SolvesSlow", "slow"), *stale, ("FeedStale", "refused")],
         ),
-        (43, unstale, [insecure, *no_store]),
+        (43, unstale, [insecure, coming, *no_store]),
         (49, every, [("Down", "")]),
-        (70, every, [*stale, insecure]),
+        (70, every, [*stale, insecure, coming]),
     ]
     timeline.expect(tmp_path, firing)
     names = {rule["alert"] for rule in load_yaml(RULES)[0]["groups"][0]["rules"]}

@@ -44,7 +44,7 @@ class Prometheus:
 
 @pytest.fixture(scope="module")
 def prometheus(tmp_path_factory):
-    """It has scraped a replay, a check, a refusal, a cap that is reached, and an infeasibility."""
+    """It has scraped a replay, a check, a refusal, a cap, and a shortage now and to come."""
     directory, port = tmp_path_factory.mktemp("prometheus"), free_port()
     with Server(directory) as server:
         shipped = (ROOT / "deploy/prometheus.yaml").read_text().replace("../", f"{ROOT}/")
@@ -58,6 +58,7 @@ def prometheus(tmp_path_factory):
             run("aropf", "replay", "case14", "--steps=4", f"--server={server.address}")
             client, prometheus = server.client(), Prometheus(address)
             client.solve("case14", load(14, 5000), feed="study")
+            client.solve("case14", feed="ahead", forecast=[load(14, 400)])
             check = v1.Options(security={"mode": v1.SECURITY_MODE_CHECK}, certify=True)
             client.solve("case14", options=check, feed="checked")
             with refused("INVALID_ARGUMENT"):
@@ -136,6 +137,6 @@ def test_prometheus_has_data_for_every_query_and_alert(prometheus):
         return {(labels["alertname"], labels.get("feed")) for labels in alerts}
 
     caused = {("AropfSolveInfeasible", "study"), ("AropfSnapshotDoubtful", "study")}
-    caused.add(("AropfPriceCapReached", "market"))
+    caused |= {("AropfPriceCapReached", "market"), ("AropfShortageComing", "ahead")}
     eventually(lambda: firing() >= caused | {("AropfSnapshotRefused", "checked")})
-    assert {feed for _, feed in firing()} == {"study", "checked", "market"}
+    assert {feed for _, feed in firing()} == {"study", "checked", "market", "ahead"}

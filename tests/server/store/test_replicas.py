@@ -20,6 +20,7 @@ from aropf_client import OpfError, v1
 from tests.networks import pglib_path
 from tests.server.calls import CASE14_OBJECTIVE, load, refused
 from tests.server.durability import kill_under_load_and_find_every_acknowledged_write
+from tests.server.horizons import assert_goes_on_as_if_unbroken, at, roll, with_battery
 from tests.servers import Server, case_file, eventually
 
 pytestmark = pytest.mark.system
@@ -84,6 +85,26 @@ def test_any_replica_takes_up_a_feed_from_its_latest_point(clients, network_id):
     assert moved.iterations <= again.iterations
     assert second.get_solution(network_id) == moved
     assert list(second.list_solutions(network_id))[2].warm_started
+
+
+def test_a_rolling_horizon_goes_on_warm_on_another_replica(clients, network_id):
+    first, second = clients
+    first.register_network(network_id, with_battery(), replace=True)
+    *_, moved = (roll(each, network_id, step) for step, each in enumerate((first, second, first)))
+    assert second.get_solution(network_id) == moved
+    assert_goes_on_as_if_unbroken(second, network_id, 2, moved)
+
+
+def test_a_coming_shortage_comes_and_goes_on_every_replica(replicas, clients, network_id):
+    def seconds():
+        return [
+            each.metric("aropf_coming_shortage_seconds", network=network_id) for each in replicas
+        ]
+
+    clients[0].solve(network_id, at(0), forecast=[at(5), at(10, 400)])
+    eventually(lambda: seconds() == [600, 600])
+    clients[1].solve(network_id, at(5), forecast=[at(10), at(15)])
+    eventually(lambda: seconds() == [None, None])
 
 
 def test_a_replica_notices_replacement_and_deletion(replicas, clients, network_id):

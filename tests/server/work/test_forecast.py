@@ -1,15 +1,16 @@
 """A request with a forecast, on a real server."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
+import aropf
+from aropf.server.rpc import messages
 from aropf_client import OpfError, v1
-from tests.server.calls import load, refused
-
-NOON = 1_784_203_200
-
-
-def at(minute, p_mw=15.0):
-    return load(14, p_mw, time={"seconds": NOON + 60 * minute})
+from tests.networks import pglib_path
+from tests.server.calls import OPTIMAL, load, refused
+from tests.server.horizons import assert_goes_on_as_if_unbroken, at, roll, with_battery
+from tests.servers import Server, case_file, eventually
 
 
 def test_the_latest_answer_comes_with_its_forecast_whichever_call_sent_it(client, case14):
@@ -51,3 +52,72 @@ def test_a_strict_feed_takes_one_forecast_for_each_time(client, case14):
     for other in ([at(5, 16)], []):
         with refused("FAILED_PRECONDITION", match="another forecast"):
             client.solve(case14, at(0), forecast=other)
+
+
+def test_the_server_gives_the_librarys_horizon_and_logs_it(server, client, network_id):
+    client.register_network(network_id, network := with_battery())
+    now, *forecast = at(0, 10), at(5, 30), at(10, 60)
+    now.time.nanos = 7
+    solution = client.solve(network_id, now, forecast=forecast)
+    given = messages.read_network(network), messages.read_snapshot(now)
+    own = aropf.solve(*given, forecast=messages.read_forecast(forecast))
+    periods = solution, *solution.forecast
+    assert [each.snapshot_time for each in periods] == [each.time for each in (now, *forecast)]
+    for sent, expected in zip(periods, (own, *own.forecast), strict=True):
+        assert sent.generators.p_mw == pytest.approx(expected.generators.p_mw, abs=1e-3)
+        assert sent.storage.energy_mwh == pytest.approx(expected.storage.energy_mwh, abs=1e-3)
+    assert solution.storage.charge_mw[0] > 1 and periods[2].storage.discharge_mw[0] > 1
+    assert client.get_solution(network_id) == solution
+    [line] = (e for e in server.log() if e.get("network_id") == network_id and "periods" in e)
+    assert (line["periods"], line["answered_periods"]) == (3, 3)
+    assert line["horizon_cost"] == pytest.approx(own.horizon_cost)
+
+
+def test_a_rolling_feed_stays_warm_after_kill_9_and_its_horizon_counts_as_memory(tmp_path):
+    with Server(tmp_path) as server:
+        client = server.client()
+        client.register_network("grid", with_battery())
+        last = [roll(client, "grid", step) for step in range(2)][-1]
+        server.kill()
+        client = server.start().client()
+        assert client.get_solution("grid") == last
+        assert roll(client, "grid", 1).iterations == 0
+        assert_goes_on_as_if_unbroken(client, "grid", 2, roll(client, "grid", 2))
+
+        before = server.metric("aropf_cache_bytes")
+        long = client.solve("grid", feed="cold", forecast=[v1.Snapshot()] * 60)
+        voltages_and_prices = 4 * 8 * len(long.buses.ids) * 55
+        assert server.metric("aropf_cache_bytes") > before + voltages_and_prices
+
+
+def test_a_long_horizon_is_listed_by_its_periods_and_can_be_cancelled(client, network_id):
+    client.register_network(network_id, case_file("case300"))
+    with ThreadPoolExecutor() as pool:
+        solve = pool.submit(client.solve, network_id, forecast=[v1.Snapshot()] * 999)
+        [running] = eventually(client.list_running_solves)
+        client.cancel_solve(running.solve_id)
+    assert (running.detail, solve.exception().code.name) == ("1000 periods", "ABORTED")
+
+
+@pytest.mark.system
+def test_a_day_of_hours_at_ten_thousand_buses_gets_through_and_is_stored(postgres, tmp_path):
+    buses = aropf.read(path := pglib_path("case10000_goc")).buses
+    now, *forecast = (
+        v1.Snapshot(
+            interval_minutes=60,
+            loads={"bus_ids": buses.ids, "p_mw": buses.load_p_mw * (1 - 0.002 * hour)},
+        )
+        for hour in range(24)
+    )
+    with Server(tmp_path, **postgres.new_store()) as server:
+        client = server.client()
+        client.register_network("grid", case_file(path))
+        solution = client.solve("grid", now, forecast=forecast)
+        assert (solution.termination.reason, len(solution.forecast)) == (OPTIMAL, 23)
+        server.kill()
+        client = server.start().client()
+        latest = client.get_latest("grid")
+        assert latest.solution == solution and list(latest.forecast) == forecast
+        assert client.solve("grid", now, forecast=forecast).iterations == 0
+        page = server.get("/?network=grid")
+        assert "24 periods" in page and len(page) < 2**21
