@@ -1,11 +1,15 @@
 """A request with a forecast, on a real server."""
 
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
 import aropf
 from aropf.server.rpc import messages
+from aropf.server.work.cache import CachedNetwork
+from aropf.server.work.requests import seconds_to_work
+from aropf.solver.prepared import PreparedNetwork
 from aropf_client import OpfError, v1
 from tests.networks import pglib_path
 from tests.server.calls import OPTIMAL, load, refused
@@ -97,6 +101,17 @@ def test_a_long_horizon_is_listed_by_its_periods_and_can_be_cancelled(client, ne
         [running] = eventually(client.list_running_solves)
         client.cancel_solve(running.solve_id)
     assert (running.detail, solve.exception().code.name) == ("1000 periods", "ABORTED")
+
+
+def test_time_is_kept_back_for_later_periods_but_the_first_always_has_most():
+    def limit(seconds, forecast_length):
+        call = SimpleNamespace(seconds_left=lambda: seconds)
+        return seconds_to_work(call, network, 900, forecast_length)
+
+    network = CachedNetwork("", PreparedNetwork(aropf.read("case300")))
+    assert limit(60, 0) - limit(60, 400) == pytest.approx(400 * (1e-3 + 300 * 5e-6))
+    assert limit(0.5, 999) == pytest.approx(0.6 * limit(0.5, 0))
+    assert limit(float("inf"), 999) == 900
 
 
 @pytest.mark.system

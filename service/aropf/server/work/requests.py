@@ -25,6 +25,8 @@ SolveRequest = v1.SolveRequest | v1.SolveStreamRequest
 # Kept back from a call's deadline, for the last iteration, verification, the store and the reply.
 _RESERVE_SHARE, _RESERVE_SHARE_MAX_SECONDS = 0.2, 10.0
 _RESERVE_SECONDS, _RESERVE_SECONDS_PER_BUS = 0.03, 2e-5
+# The same for each later period. With little time the solver answers fewer, so that has a limit.
+_PERIOD_SECONDS, _PERIOD_SECONDS_PER_BUS, _FORECAST_MAX_SHARE = 1e-3, 5e-6, 0.4
 _SHORTEST_LIMIT_SECONDS = 1e-6
 _KEPT_LISTS = 4
 _SECURITY_DETAILS = {
@@ -105,12 +107,15 @@ def with_listed(security: Security, message: v1.Security, network: CachedNetwork
     return dataclasses.replace(security, contingencies=security.contingencies + listed)
 
 
-def seconds_to_work(call: Call, network: CachedNetwork, most: float, periods: int = 1) -> float:
+def seconds_to_work(
+    call: Call, network: CachedNetwork, most: float, forecast_length: int = 0
+) -> float:
     """Returns the time limit that leaves time to reply before the call's deadline."""
-    left = call.seconds_left()
+    left, buses = call.seconds_left(), len(network.prepared.network.buses)
     left -= min(_RESERVE_SHARE * left, _RESERVE_SHARE_MAX_SECONDS)
-    each_period = _RESERVE_SECONDS_PER_BUS * len(network.prepared.network.buses)
-    left -= _RESERVE_SECONDS + periods * each_period
+    left -= _RESERVE_SECONDS + _RESERVE_SECONDS_PER_BUS * buses
+    later = forecast_length * (_PERIOD_SECONDS + _PERIOD_SECONDS_PER_BUS * buses)
+    left = max(left - later, (1 - _FORECAST_MAX_SHARE) * left)
     return max(min(most, left), _SHORTEST_LIMIT_SECONDS)
 
 

@@ -128,11 +128,11 @@ class Solver:
         return answer
 
     def _limited(self, asked: requests.Asked, call: Call, network: CachedNetwork) -> Options:
-        options, periods = asked.options, len(asked.forecast) + 1
+        options = asked.options
         most = min(options.time_limit_seconds, self.max_seconds)
         return dataclasses.replace(
             options,
-            time_limit_seconds=requests.seconds_to_work(call, network, most, periods),
+            time_limit_seconds=requests.seconds_to_work(call, network, most, len(asked.forecast)),
             threads=options.threads and min(options.threads, self.cores),
         )
 
