@@ -39,7 +39,7 @@ class Study(NamedTuple):
     def snapshots(self, network, present=None, shift=0, noise=0.0):
         """Returns every period's. `shift` periods have passed, and `noise` revises the loads."""
         buses, ids, (low, high) = network.buses, network.generators.element_ids(), self.load
-        random, found = np.random.default_rng(shift), []
+        random, found = np.random.default_rng(abs(shift)), []
         for t in range(1 + shift, 1 + shift + self.periods):
             level = low + (high - low) * np.sin(np.pi * t / self.periods) ** 2
             level = level * (1 + noise * random.standard_normal(len(buses)))

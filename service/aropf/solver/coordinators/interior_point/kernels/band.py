@@ -3,8 +3,6 @@
 Each column of 4 × 4 blocks runs from the diagonal down, and ends no higher than the one before.
 """
 
-import math
-
 from aropf.compute.jit import kernel
 from aropf.compute.lanes import load, store
 from aropf.solver.coordinators.interior_point.kernels.arrays import Band
@@ -22,9 +20,9 @@ from aropf.solver.coordinators.interior_point.kernels.factor import diagonalise
 
 
 @kernel
-def factor(band: Band, columns: int) -> bool:
-    """Factors in place. Returns False if a pivot is zero."""
-    blocks, start, oldest = band.blocks, band.start, 0
+def factor(band: Band, columns: int) -> float:
+    """Factors in place. Returns the count of negative pivots, or NaN if a pivot is zero."""
+    blocks, start, oldest, negatives = band.blocks, band.start, 0, 0.0
     for j in range(columns):
         while oldest + start[oldest + 1] - start[oldest] <= j:
             oldest += 1
@@ -34,12 +32,11 @@ def factor(band: Band, columns: int) -> bool:
             right = a * scale, b * scale, c * scale, d * scale
             for i in range(start[k + 1] - first):
                 subtract_product(blocks, start[j] + i, load_block(blocks, first + i), right)
-        if math.isnan(diagonalise(blocks, start[j], band.transform, band.inverse_pivot, j)):
-            return False
+        negatives += diagonalise(blocks, start[j], band.transform, band.inverse_pivot, j)
         transform = load_block(band.transform, j)
         for at in range(start[j] + 1, start[j + 1]):
             store_block(blocks, at, product(load_block(blocks, at), transform))
-    return True
+    return negatives
 
 
 @kernel

@@ -224,8 +224,8 @@ def _factor(work: Work) -> bool:
     share(work, Task.FACTOR.value)
     started = clock()
     negatives = factor.factor_border(work.pattern, work.system)
-    if not time_border.factor(work.time_border):
-        negatives = math.nan
+    # A period may curve down where its links hold it, and S then has a negative pivot for that.
+    negatives -= time_border.factor(work.time_border)
     work.team.seconds[BORDER_FACTOR] += clock() - started
     for part in range(len(work.totals)):
         negatives += work.totals[part].negative_pivots

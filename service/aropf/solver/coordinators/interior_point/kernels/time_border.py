@@ -194,8 +194,8 @@ def _load_panel(
 
 
 @kernel
-def factor(border: TimeBorder) -> bool:
-    """Assembles S from the periods' G, and factors it. Returns False if a pivot is zero."""
+def factor(border: TimeBorder) -> float:
+    """Assembles S from the periods' G, and factors it. Returns its count of negative pivots."""
     periods, quantities, dense = border.periods, border.quantities, border.band.blocks
     count, start = len(periods) - 1, border.band.start
     heavy = periods[count].heavy_start
