@@ -23,7 +23,7 @@ DUAL_TOLERANCE, GAP_TOLERANCE = 1e-5, 1e-6
 GAP_TOLERANCE_WITH_SLACK = 1e-8
 # Below this many nodes for each thread, starting a thread costs more than it saves.
 NODES_PER_THREAD = 500
-HEAVY_SHARE = 0.3
+HEAVY_SHARE = 0.5
 
 
 class InteriorPoint:

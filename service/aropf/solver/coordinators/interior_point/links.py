@@ -58,11 +58,11 @@ def placed_links(links: Links | None, pattern: Pattern, place: Ints, slot: Ints)
 def time_border(placed: PlacedLinks) -> TimeBorder:
     """Returns the arrays that one solve writes, with room for every link to be heavy."""
     quantities, links, periods = (each.copy() for each in placed)
-    panels, columns = np.diff(periods["quantity_start"]) // 4 + 1, len(links) // 4 + 2
-    reach = np.diff(periods["link_start"]).max(initial=0) // 2 + 3
-    dense = min(int(panels @ panels + columns * reach), MOST_BLOCKS)
+    panels, rows = np.diff(periods["quantity_start"]) // 4 + 1, len(links) // 4 + 3
+    reach = np.diff(periods["link_start"]).max(initial=0) // 2 + 4
+    dense = min(int(panels @ panels + rows * reach), MOST_BLOCKS)
     paths = min(int(quantities["depth"].sum() + 4 * periods["height"].sum()), MOST_BLOCKS)
-    sizes = 16 * columns, 4 * columns, 4 * columns
+    sizes = 16 * rows, 4 * rows, 4 * rows, 32 * rows
     return TimeBorder(
         quantities,
         links,
@@ -72,7 +72,7 @@ def time_border(placed: PlacedLinks) -> TimeBorder:
         panel_start=np.empty(len(quantities) + len(periods), np.int64),
         path=np.empty(paths, np.int64),
         columns=np.empty(16 * paths),
-        band=Band(np.empty(columns, np.int64), np.empty(16 * dense), *map(np.empty, sizes)),
+        band=Band(np.empty(rows, np.int64), np.empty(16 * dense), *map(np.empty, sizes)),
     )
 
 

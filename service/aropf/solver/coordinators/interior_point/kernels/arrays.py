@@ -203,7 +203,8 @@ QUANTITY = np.dtype(
         ("move", np.float64),
     ]
 )
-LINK = np.dtype(_whole("later", "earlier", "change", "is_heavy"))
+# Its three quantities; and if it is heavy, the places of its two ends.
+LINK = np.dtype(_whole("later", "earlier", "change", "is_heavy", "later_place", "earlier_place"))
 PERIOD = np.dtype(
     [
         # Its quantities, the links into it, and the heavy ones among those.
@@ -215,13 +216,15 @@ PERIOD = np.dtype(
 
 
 class Band(NamedTuple):
-    """A symmetric band of blocks, by columns from the diagonal down, and then its factor."""
+    """A symmetric band of blocks, by rows up to the diagonal, and then its factor."""
 
     start: Ints
     blocks: Floats
     transform: Floats
     inverse_pivot: Floats
     vector: Floats
+    # Scratch: W · D⁻¹ of the pair of rows at hand.
+    scaled: Floats
 
 
 class TimeBorder(NamedTuple):

@@ -99,16 +99,24 @@ def _lay_out(border: TimeBorder, threshold: float) -> bool:
                 size, blocks = size + 1, blocks + quantities[q].depth
         period.size = size
         dense += 16 * ((size + 3) // 4) ** 2
-    # A column of S reaches to the last link into the next period.
-    start, part = border.band.start, 0
+    for k in border.heavy_links[:heavy]:
+        link = border.links[k]
+        link.later_place = quantities[link.later].place
+        link.earlier_place = quantities[link.earlier].place
+    # A row of S reaches back to the first link into the period before.
+    start, part, rows = border.band.start, 1, _rows(border)
     start[0] = dense // 16
-    for column in range((heavy + 3) // 4):
-        while periods[part + 1].heavy_start <= min(4 * column + 3, heavy - 1):
+    for row in range(rows):
+        while periods[part + 1].heavy_start <= 8 * (row // 2):
             part += 1
-        start[column + 1] = (
-            start[column] + (periods[min(part + 2, count)].heavy_start + 3) // 4 - column
-        )
-    return blocks <= len(border.path) and 16 * start[(heavy + 3) // 4] <= len(border.band.blocks)
+        start[row + 1] = start[row] + (row | 1) + 1 - periods[part - 1].heavy_start // 4
+    return blocks <= len(border.path) and 16 * start[rows] <= len(border.band.blocks)
+
+
+@inlined
+def _rows(border: TimeBorder) -> int:
+    """Returns the rows of blocks in S, which come in pairs."""
+    return 2 * ((border.periods[-1].heavy_start + 7) // 8)
 
 
 @kernel
@@ -197,42 +205,33 @@ def _load_panel(
 def factor(border: TimeBorder) -> float:
     """Assembles S from the periods' G, and factors it. Returns its count of negative pivots."""
     periods, quantities, dense = border.periods, border.quantities, border.band.blocks
-    count, start = len(periods) - 1, border.band.start
-    heavy = periods[count].heavy_start
-    columns = (heavy + 3) // 4
-    for k in range(16 * start[0], 16 * start[columns]):
+    start, rows = border.band.start, _rows(border)
+    for k in range(16 * start[0], 16 * start[rows]):
         dense[k] = 0.0
-    for j in range(heavy, 4 * columns):
-        dense[_entry(start, j, j)] = 1.0
-    for part in range(1, count):
+    for i in range(periods[-1].heavy_start, 4 * rows):
+        dense[_entry(start, i, i)] = 1.0
+    for part in range(1, len(periods) - 1):
         now, before = periods[part], periods[part - 1]
-        same_end, next_end = (
-            periods[part + 1].heavy_start,
-            periods[min(part + 2, count)].heavy_start,
-        )
-        for j in range(now.heavy_start, same_end):
-            link = border.links[border.heavy_links[j]]
-            later = now.dense_start + quantities[link.later].place * 4 * ((now.size + 3) // 4)
-            earlier = before.dense_start + quantities[link.earlier].place * 4 * (
-                (before.size + 3) // 4
-            )
-            for i in range(j, next_end):
-                other = border.links[border.heavy_links[i]]
-                place = quantities[other.earlier].place
-                if i < same_end:
-                    value = dense[later + quantities[other.later].place] + dense[earlier + place]
-                else:
-                    value = -dense[later + place]
+        for i in range(now.heavy_start, periods[part + 1].heavy_start):
+            link = border.links[border.heavy_links[i]]
+            later = now.dense_start + link.later_place * 4 * ((now.size + 3) // 4)
+            earlier = before.dense_start + link.earlier_place * 4 * ((before.size + 3) // 4)
+            for j in range(before.heavy_start, now.heavy_start):
+                other = border.links[border.heavy_links[j]]
+                dense[_entry(start, i, j)] = -dense[earlier + other.later_place]
+            for j in range(now.heavy_start, i + 1):
+                other = border.links[border.heavy_links[j]]
+                value = dense[later + other.later_place] + dense[earlier + other.earlier_place]
                 dense[_entry(start, i, j)] = value
-                if i // 4 == j // 4:
-                    dense[_entry(start, j, i)] = value
-            dense[_entry(start, j, j)] += quantities[link.change].compliance + LINK_REGULARIZATION
-    return band.factor(border.band, columns)
+            dense[_entry(start, i, i)] += quantities[link.change].compliance + LINK_REGULARIZATION
+            for j in range(i - i % 4, i):
+                dense[_entry(start, j, i)] = dense[_entry(start, i, j)]
+    return band.factor(border.band, rows)
 
 
 @inlined
 def _entry(start: Ints, i: int, j: int) -> int:
-    return 16 * (start[j // 4] + i // 4 - j // 4) + 4 * (j % 4) + i % 4
+    return 16 * band.block_at(start, i >> 2, j >> 2) + 4 * (j & 3) + (i & 3)
 
 
 @kernel
@@ -278,12 +277,13 @@ def solve(border: TimeBorder, system: System) -> None:
     """Solves S for the heavy links' steps of ν, and leaves them in `work`."""
     first, heavy = len(system.x) - len(border.links), border.periods[-1].heavy_start
     vector, quantities = border.band.vector, border.quantities
-    store(vector, heavy // 4, zeros())
+    for i in range(heavy, 4 * _rows(border)):
+        vector[i] = 0.0
     for i in range(heavy):
         k = border.heavy_links[i]
         moves = quantities[border.links[k].later].move - quantities[border.links[k].earlier].move
         vector[i] = system.residual[first + k] + _row(border, system.step, k) + moves
-    band.solve(border.band, (heavy + 3) // 4)
+    band.solve(border.band, _rows(border))
     for k in range(first, len(system.x)):
         system.work[k] = 0.0
     for i in range(heavy):
