@@ -169,7 +169,7 @@ class Solution(OperatingPoint):
     # Beside `objective_per_hour`: the reserves at their offers, and the price on movement.
     reserve_cost_per_hour: float = 0.0
     movement_cost_per_hour: float = 0.0
-    # Why a secure dispatch's prices are not its exact marginal costs; empty if they are.
+    # Why the prices are not exact marginal costs, with security or a forecast; empty if they are.
     rough_prices: str = ""
     # None unless the options ask for it.
     certificate: Certificate | None = None

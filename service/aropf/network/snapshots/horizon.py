@@ -30,6 +30,8 @@ from aropf.network.watch.islands import topology_of
 MAX_PERIODS, MAX_PERIOD_BUSES = 1000, 500_000
 # A narrower range is rounding, in per unit; and so is a smaller share of a period's length.
 SLIVER_PU, SAME_LENGTH = 1e-6, 0.01
+# A limit that is moved by less than this, in per unit, gets no warning.
+TOLD_PU = 1e-5
 
 
 class Period(NamedTuple):
@@ -68,10 +70,10 @@ def periods_of(
 
 def following(period: Period, p_mw: Floats, energy_mwh: Floats) -> Network:
     """Returns a later period's state as a snapshot would give it, after this answer before it."""
-    network, (fall, rise) = period.network, period.ramp_mw
-    limits = np.clip(_limits(network), p_mw - fall, p_mw + rise)
-    storage = replace(network.storage, energy_mwh=energy_mwh)
-    return replace(_with_limits(network, *limits), storage=storage)
+    state, limits = period.network, _limits(period.network)
+    reach = np.clip(limits, p_mw - period.ramp_mw[0], p_mw + period.ramp_mw[1])
+    state = _held(state, reach, np.True_)
+    return replace(state, storage=replace(state.storage, energy_mwh=energy_mwh))
 
 
 def within_reach(registered: Network, periods: list[Period]) -> list[Period]:
@@ -183,7 +185,7 @@ def _with_starts_and_stops(
             most = np.where(is_on[step - 1], most, np.minimum(most, starting))
             ramp_mw = np.where(is_free & is_on[step - 1], ramps[step], np.inf)
             period = period._replace(ramp_mw=ramp_mw)
-        is_late = is_free & (low > most + SLIVER_PU * state.base_mva)
+        is_late = is_free & (low > most + TOLD_PU * state.base_mva)
         state = _with_limits(state, low, np.where(is_free, np.clip(most, low, high), high))
         problem = "cannot ramp down in time for its stop, and is held at {} MW"
         tied.append(period._replace(network=_warned(state, "generator", is_late, problem, low)))
@@ -194,16 +196,20 @@ def _outputs_within_reach(periods: list[Period]) -> Iterator[Period]:
     """Yields the later periods. A unit that cannot reach its range goes as fast as it can."""
     reach = _limits(periods[0].network)
     for period in periods[1:]:
-        state, (fall, rise) = period.network, period.ramp_mw
-        limits, sliver = _limits(state), SLIVER_PU * state.base_mva
+        state, (fall, rise), limits = period.network, period.ramp_mw, _limits(period.network)
         reach = np.clip(limits, reach[0] - fall, reach[1] + rise)
-        if (is_held := (reach[1] - reach[0] < sliver) & (reach != limits).any(axis=0)).any():
-            is_outside = (reach[0] > limits[1] + sliver) | (reach[1] < limits[0] - sliver)
-            reach[1, is_held] = reach[0, is_held]
-            state = _with_limits(state, *np.where(is_held, reach, limits))
-            problem = "cannot ramp into its limits in time, and is held at {} MW"
-            state = _warned(state, "generator", is_outside, problem, reach[0])
-        yield period._replace(network=state)
+        is_held = (reach[1] - reach[0] < SLIVER_PU * state.base_mva) & (reach != limits).any(axis=0)
+        reach[1, is_held] = reach[0, is_held]
+        yield period._replace(network=_held(state, reach, is_held) if is_held.any() else state)
+
+
+def _held(state: Network, reach: Floats, is_held: Flags | np.bool_) -> Network:
+    """Returns the state with these units held to their reach, and a warning if that is outside."""
+    limits, least = _limits(state), TOLD_PU * state.base_mva
+    is_outside = is_held & ((reach[0] > limits[1] + least) | (reach[1] < limits[0] - least))
+    state = _with_limits(state, *np.where(is_held, reach, limits))
+    problem = "cannot ramp into its limits in time, and is held at {} MW"
+    return _warned(state, "generator", is_outside, problem, reach[0])
 
 
 def _energy_within_reach(registered: Network, periods: list[Period]) -> Iterator[Period]:
@@ -230,7 +236,7 @@ def _energy_within_reach(registered: Network, periods: list[Period]) -> Iterator
         ):
             limit = getattr(stores, name)
             if (is_beyond := sign * (limit - reach) > 0).any():
-                is_told = (sign * (limit - reach) > sliver) & is_live
+                is_told = (sign * (limit - reach) > TOLD_PU * state.base_mva) & is_live
                 problem = f"cannot reach its {name} in time, and gets as far as {{}} MWh"
                 state = _warned(state, "storage", is_told, problem, reach)
                 moved = np.where(is_beyond, reach - sign * sliver, limit)

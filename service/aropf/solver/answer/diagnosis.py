@@ -7,7 +7,7 @@ from aropf.network.naming import amount_text, element_text
 from aropf.network.violations import largest_violations, per_unit
 from aropf.solver.answer.check import VIOLATION_PU, Findings
 from aropf.solver.model.blocks import generators
-from aropf.solver.model.blocks.slack import filled
+from aropf.solver.model.blocks.slack import FINAL_ENERGY_SHARE, filled
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.problem import P_ROW, Point
 from aropf.solver.model.supply import totals
@@ -17,6 +17,8 @@ NAMED_IN_SENTENCE = 3
 # A unit could mend an imbalance if the price at its bus is this share of the price there.
 HELPFUL_SHARE = 0.5
 AT_LIMIT_MW = 0.1
+# These give way before any load or limit of the grid does.
+TARGETS = LimitKind.RESERVE, LimitKind.ENERGY_MIN
 _SURPLUSES = LimitKind.ACTIVE_SURPLUS, LimitKind.REACTIVE_SURPLUS
 
 _PHRASES = {
@@ -37,6 +39,7 @@ _PHRASES = {
     LimitKind.CURVE_Q_MAX: "is {} outside its capability curve",
     LimitKind.POWER_FACTOR: "is {} off its power factor",
     LimitKind.RESERVE: "is short of {}",
+    LimitKind.ENERGY_MIN: "ends {} short",
 }
 _REMEDIES = {
     LimitKind.ACTIVE_SHORTFALL: "shed load or add supply there",
@@ -45,6 +48,7 @@ _REMEDIES = {
     LimitKind.REACTIVE_SURPLUS: "to hold the voltage down, absorb reactive power there",
     LimitKind.VOLTAGE_MIN: "add reactive support or shed load there",
     LimitKind.VOLTAGE_MAX: "absorb reactive power there, by a reactor or by a unit that is off",
+    LimitKind.ENERGY_MIN: "lower its final energy, or let it start charging sooner",
     LimitKind.CURVE_Q_MIN: "check its curve against its limits",
     LimitKind.CURVE_Q_MAX: "check its curve against its limits",
     LimitKind.POWER_FACTOR: "check its power factor against its limits",
@@ -80,6 +84,8 @@ def penalty_per_hour(formulation: Formulation, found: list[Violation], chosen: P
             return 0.0
         if kind.element in ("branch", "interface") and kind.unit != "deg":
             return prices["flow"]
+        if kind.unit == "MWh":
+            return FINAL_ENERGY_SHARE * prices["active"] / formulation.network.hours
         return prices[
             {"MW": "active", "MVAr": "reactive", "pu": "voltage", "deg": "angle"}[kind.unit]
         ]
@@ -95,7 +101,7 @@ def sentence(formulation: Formulation, found: list[Violation], point: Point) -> 
     def order(violation: Violation) -> tuple[bool, ...]:
         # What would mend a shortage comes first, however large a surplus is elsewhere.
         is_aside = is_short and violation.kind in _SURPLUSES
-        return violation not in hard, violation.kind == LimitKind.RESERVE, bool(is_aside)
+        return violation not in hard, violation.kind in TARGETS, bool(is_aside)
 
     found = sorted(found, key=order)
     first, causes = found[0], by_totals(formulation, found)
@@ -110,6 +116,8 @@ def sentence(formulation: Formulation, found: list[Violation], point: Point) -> 
         opening = "The optimum at the price caps"
     elif first.kind == LimitKind.RESERVE:
         opening = "The reserve cannot be held"
+    elif first.kind == LimitKind.ENERGY_MIN:
+        opening = "The final energy cannot be reached"
     else:
         opening = "The grid cannot be served"
     return f"{opening}: {'; '.join([*causes, _first_few(formulation, found), remedy])}."

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aropf.compute.arrays import Floats
+from aropf.network.model import Network
 from aropf.network.snapshots.horizon import Period, following
 from aropf.solver.answer.check import GAP, STATIONARITY, VIOLATION_PU, examine, optimality_of
 from aropf.solver.coordinators.protocol import Memory
@@ -40,20 +42,24 @@ def attempt_periods(
     """Returns how one attempt ends. `plan` says how it is made; its problem is not read."""
     hours = np.array([each.asked.network.hours for each in parts])
     ramps = [each.period.ramp_mw / each.asked.network.base_mva for each in parts]
-    horizon, passed = Horizon([each.problem for each in parts], hours, ramps), list[PeriodsResult]()
+    horizon, found = Horizon([each.problem for each in parts], hours, ramps), list[AttemptResult]()
 
-    def passes(point: Point) -> bool:
-        passed[:] = [PeriodsResult(Outcome.CONVERGED, points := horizon.split(point), [])]
-        passed[0].found.extend(_examined(runner, parts, points))
-        return _is_optimum(parts, passed[0], horizon, point)
+    def passes(whole: Point) -> bool:
+        points = horizon.split(whole)
+        found[:] = _examined(runner, parts, points)
+        return _is_optimum(parts, points, found, horizon.weights, horizon.link_gap(whole))
 
     attempt = plan._replace(problem=horizon.problem, start=horizon.joined(starts))
-    outcome, point = runner.run_until(attempt, passes)
-    return (
-        passed[0]
-        if outcome is Outcome.CONVERGED
-        else PeriodsResult(outcome, horizon.split(point), [])
+    outcome, whole = runner.run_until(attempt, passes)
+    return PeriodsResult(
+        outcome, horizon.split(whole), found if outcome is Outcome.CONVERGED else []
     )
+
+
+def after(before: AttemptResult, period: Period) -> Network:
+    """Returns a period's state, with the ramps and the energy that an answer before it leaves."""
+    outputs = before.findings.operation.outputs
+    return following(period, outputs[generators.P], outputs.get(storage.ENERGY, np.zeros(0)))
 
 
 def _examined(
@@ -63,11 +69,7 @@ def _examined(
     found: list[AttemptResult] = []
     for (period, asked, problem), (whole, ramp_multiplier) in zip(parts, points, strict=True):
         if found:
-            before = found[-1].findings.operation.outputs
-            given = before[generators.P], before.get(storage.ENERGY, np.zeros(0))
-            asked = replace(
-                asked, network=following(period._replace(network=asked.network), *given)
-            )
+            asked = replace(asked, network=after(found[-1], period._replace(network=asked.network)))
         point = carry(whole, problem.labels, asked.problem)
         findings, elastic = examine(asked, point), (problem, whole) if problem.is_elastic else None
         how = findings.energised_violation_pu <= VIOLATION_PU, runner.options.coordinator, False
@@ -80,11 +82,15 @@ def _examined(
 
 
 def _is_optimum(
-    parts: Sequence[PeriodProblem], result: PeriodsResult, horizon: Horizon, whole: Point
+    parts: Sequence[PeriodProblem],
+    points: Sequence[PeriodPoint],
+    results: Sequence[AttemptResult],
+    weights: Floats,
+    link_gap: float,
 ) -> bool:
     """Returns whether every period is feasible and stationary, and their whole gap is closed."""
     gaps, sizes = [], []
-    for part, (point, _), found in zip(parts, result.points, result.found, strict=True):
+    for part, (point, _), found in zip(parts, points, results, strict=True):
         if part.problem.is_elastic:
             if not residuals.violation(part.problem, point) <= VIOLATION_PU:
                 return False
@@ -95,4 +101,4 @@ def _is_optimum(
             return False
         gaps.append(gap)
         sizes.append(size)
-    return horizon.weights @ gaps + horizon.link_gap(whole) <= GAP * horizon.weights @ sizes
+    return bool(weights @ gaps + link_gap <= GAP * weights @ sizes)

@@ -194,7 +194,9 @@ def for_power_flow(at: Operation) -> Network:
             bus, injected, *_ = device.audit(at)
             p, q = (sums(bus, part, len(buses)) for part in (injected.real, injected.imag))
             buses = with_constant_power(buses, -p, -q)
-    return at.network if buses is at.network.buses else dataclasses.replace(at.network, buses=buses)
+    if buses is at.network.buses:
+        return at.network
+    return dataclasses.replace(at.network, buses=buses, storage=storage.at_present(at))
 
 
 def _is_alike(like: Formulation, network: Network, objective: Objective) -> bool:

@@ -47,6 +47,8 @@ class NodeRole(IntEnum):
     FLOW_LIMIT = 2
     # Its angle and voltage are copies of variables, through which any number of rows hold them.
     COPY = 3
+    # A store's energy balance, and its final energy, whose slack costs less than a load's.
+    STORE = 4
 
 
 class Nodes(NamedTuple):

@@ -75,7 +75,8 @@ class PlannedPeriod(NamedTuple):
 class HorizonState(NamedTuple):
     periods: tuple[PlannedPeriod, ...]
     # The first one's time, since 1970.
-    seconds: float | None = None
+    seconds: float | None
+    solve_seconds: float
 
 
 class Answer(NamedTuple):

@@ -14,7 +14,8 @@ from aropf.solver.stages.certify import Certify
 from aropf.solver.stages.controls.stage import DiscreteControls
 from aropf.solver.stages.directions import Directions
 from aropf.solver.stages.fewest_moves import FewestMoves
-from aropf.solver.stages.look_ahead.stage import Forecast, LookAhead
+from aropf.solver.stages.look_ahead.forecast import Forecast
+from aropf.solver.stages.look_ahead.stage import LookAhead
 from aropf.solver.stages.security.penalties import PENALTY
 from aropf.solver.stages.security.stage import ContingencyAnalysis, Secure
 from aropf.solver.stages.small_miss import SmallMiss

@@ -14,10 +14,6 @@ from aropf.solver.coordinators.interior_point.kernels.arrays import (
 )
 from aropf.solver.model.problem import Links
 
-# The most blocks of 128 bytes, for the forward solves and for the dense matrices. Only those that
-# are written take memory.
-MOST_BLOCKS = 2**23
-
 
 class PlacedLinks(NamedTuple):
     """The records of a `TimeBorder`, before any solve has written in them."""
@@ -56,12 +52,12 @@ def placed_links(links: Links | None, pattern: Pattern, place: Ints, slot: Ints)
 
 
 def time_border(placed: PlacedLinks) -> TimeBorder:
-    """Returns the arrays that one solve writes, with room for every link to be heavy."""
+    """Returns one solve's arrays, with room for every link. Only what is written takes memory."""
     quantities, links, periods = (each.copy() for each in placed)
     panels, rows = np.diff(periods["quantity_start"]) // 4 + 1, len(links) // 4 + 3
     reach = np.diff(periods["link_start"]).max(initial=0) // 2 + 4
-    dense = min(int(panels @ panels + rows * reach), MOST_BLOCKS)
-    paths = min(int(quantities["depth"].sum() + 4 * periods["height"].sum()), MOST_BLOCKS)
+    dense = int(panels @ panels + rows * reach)
+    paths = int(quantities["depth"].sum() + 4 * periods["height"].sum())
     sizes = 16 * rows, 4 * rows, 4 * rows, 32 * rows
     return TimeBorder(
         quantities,

@@ -40,6 +40,8 @@ SLACKS = [
 PENALTY_OVER_PRICE = 1e4
 # A block's own rows give way only when its limits contradict each other.
 ROWS_OVER_BALANCES = 100.0
+# A store's final energy gives way before load does.
+FINAL_ENERGY_SHARE = 0.25
 # The penalty on active power over the problem's price scale, and the charge on losses likewise.
 SCALED_PENALTY, LOSS_CHARGE = 2.0, 2.2
 # By row: how much dearer a surplus has become, over its penalty, when it is all that its bus is
@@ -56,9 +58,12 @@ def with_slack(formulation: Formulation, penalties: Penalties) -> Formulation:
     builder, forced = Builder(problem, base_mva), _forced_injection(formulation)
     on_flow = nodes.role == NodeRole.FLOW_LIMIT
     live, rows = formulation.topology.energised[nodes.host], balances(np.arange(len(on_flow)))
+    of_final_energy = FINAL_ENERGY_SHARE * prices["active"] / formulation.network.hours
     for row, power in enumerate(("active", "reactive")):
         price = prices[power] * np.where(nodes.role == NodeRole.BUS, 1.0, ROWS_OVER_BALANCES)
         price[on_flow] = prices["flow"]
+        if row == Q_ROW:
+            price[nodes.role == NodeRole.STORE] = of_final_energy
         shortfall = Quantity.non_negative(price, live=live | on_flow, role=Role.SLACK)
         surplus = dataclasses.replace(shortfall, costs=_surplus_costs(price, forced[:, row], row))
         for key, quantity, sign in zip(SLACKS[row], (shortfall, surplus), (-1.0, 1.0), strict=True):

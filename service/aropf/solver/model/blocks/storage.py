@@ -1,6 +1,7 @@
 """Storage: each store draws c or gives d at its bus, for the period's h hours, with q in a box.
 
-    energy = before + h · (η_c · c − d / η_d)       within its limits, and last above its final one
+    energy = before + h · (η_c · c − d / η_d)       within its limits
+    energy − spare = final_energy_min               with spare ≥ 0
 
 `before` is the energy now, or in a horizon's later period a variable that is linked to the last.
 A store that counts towards a reserve holds only what its power and its energy can back:
@@ -12,6 +13,7 @@ Nothing here keeps c and d from both being positive: `one_way` mends an answer i
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,13 +32,14 @@ from aropf.solver.model.blocks.device import (
     Setting,
 )
 from aropf.solver.model.builder import Builder, balances
-from aropf.solver.model.problem import P_ROW, Key, Point, Problem, Role, spans
+from aropf.solver.model.problem import P_ROW, Key, NodeRole, Point, Problem, Role, spans
 from aropf.solver.model.quantity import HUGE_PU, Quantity
 from aropf.solver.solution import BindingLimits
 
 IS_IN_POWER_FLOW = False
 CHARGE, DISCHARGE, Q = Key("storage", "charge"), Key("storage", "discharge"), Key("storage", "q")
 BEFORE, ENERGY = Key("storage", "energy_before"), Key("storage", "energy")
+SPARE = Key("storage", "above_final")
 RESERVES = Key("storage", "reserve_up"), Key("storage", "reserve_down")
 # To charge and discharge at once is rounding while it wastes less than this, in per unit hours.
 LEAST_WASTE = 1e-6
@@ -54,6 +57,7 @@ def add(builder: Builder, network: Network, topology: Topology) -> None:
         network.hours,
     )
     zeros, is_linked = np.zeros(len(stores)), np.isnan(stores.energy_mwh)
+    has_final = stores.final_energy_min_mwh > stores.energy_min_mwh
     kinds = (None, LimitKind.CHARGE_MAX), (None, LimitKind.DISCHARGE_MAX)
     wear, value = _priced(stores.discharge_cost_per_mwh), _priced(-stores.final_value_per_mwh / h)
     quantities = {
@@ -73,16 +77,20 @@ def add(builder: Builder, network: Network, topology: Topology) -> None:
             role=Role.RESERVE,
         ),
         ENERGY: Quantity(
-            _least_mwh(stores),
-            np.maximum(stores.energy_max_mwh, _least_mwh(stores)),
+            stores.energy_min_mwh,
+            np.maximum(stores.energy_max_mwh, stores.energy_min_mwh),
             value,
             limit_kinds=(LimitKind.ENERGY_MIN, LimitKind.ENERGY_MAX),
             role=Role.RESERVE,
         ),
+        SPARE: Quantity.non_negative(
+            zeros, live=has_final, limit_kinds=(LimitKind.ENERGY_MIN, None), role=Role.RESERVE
+        ),
     }
     for key, quantity in quantities.items():
         builder.variables(key, quantity)
-    (active, reactive), rows = balances(bus).T, builder.rows(ENERGY, bus)[:, P_ROW]
+    active, reactive = balances(bus).T
+    rows, final = builder.rows(ENERGY, bus, role=NodeRole.STORE).T
     builder.linear(active, CHARGE, 1.0)
     builder.linear(active, DISCHARGE, -1.0)
     builder.linear(reactive, Q, -1.0)
@@ -90,6 +98,9 @@ def add(builder: Builder, network: Network, topology: Topology) -> None:
     builder.linear(rows, BEFORE, -1.0)
     builder.linear(rows, CHARGE, -h * stores.charge_efficiency)
     builder.linear(rows, DISCHARGE, h / stores.discharge_efficiency)
+    builder.linear(final, ENERGY, 1.0 * has_final)
+    builder.linear(final, SPARE, -1.0)
+    builder.constant(final, -stores.final_energy_min_mwh * has_final)
     if len(unit := holders(network)):
         _add_reserves(builder, network, unit, bus[unit], live[unit])
 
@@ -189,6 +200,13 @@ def results(at: Operation, binding: BindingLimits) -> dict[str, Any]:
     return {"storage": _at(at)} if len(at.network.storage) else {}
 
 
+def at_present(at: Operation) -> Storage:
+    """Returns the table with these outputs as its present ones."""
+    if not len(stores := at.network.storage):
+        return stores
+    return replace(stores, p_mw=at.outputs[DISCHARGE] - at.outputs[CHARGE], q_mvar=at.outputs[Q])
+
+
 def held_mw(at: Operation) -> Floats:
     """Returns the reserve that each holds up and down, as (2, stores)."""
     held = np.zeros((2, len(at.network.storage)))
@@ -226,13 +244,10 @@ def _at(at: Operation) -> StorageResults:
     stores, (c, d, q) = at.network.storage, (at.outputs[key] for key in (CHARGE, DISCHARGE, Q))
     is_rounding = waste_mwh(at.network, c, d) <= LEAST_WASTE * at.network.base_mva
     both = np.minimum(c, d) * is_rounding
-    energy = at.outputs.get(ENERGY, stores.energy_mwh)
+    # Not below 0 even by rounding, since the next snapshot gives it back.
+    energy = np.maximum(at.outputs.get(ENERGY, stores.energy_mwh), 0.0)
     held = held_mw(at) if at.network.reserves else np.zeros((2, 0))
     return StorageResults(stores.element_ids(), c - both, d - both, q, energy, np.zeros(0), *held)
-
-
-def _least_mwh(stores: Storage) -> Floats:
-    return np.maximum(stores.energy_min_mwh, stores.final_energy_min_mwh)
 
 
 def _priced(price: Floats) -> Costs:

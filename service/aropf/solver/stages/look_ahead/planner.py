@@ -38,6 +38,31 @@ def solved(
     return result
 
 
+def least_violation(
+    context: Context, parts: Sequence[PeriodProblem], may_serve: bool
+) -> list[AttemptResult]:
+    """Returns the optimum, or the least violation in which the first to fail is bound to fail.
+
+    Left to itself, the least violation would spill power in one period to ramp up for the next.
+    """
+
+    def serves(count: int) -> PeriodsResult | None:
+        if context.log.is_spent() or any(is_short(each.asked) for each in parts[:count]):
+            return None
+        return result if (result := solved(context, parts[:count], None)).found else None
+
+    if may_serve and (whole := serves(len(parts))):
+        return whole.found
+    soft = [with_slack(context, each, context.options.penalties) for each in parts]
+    best, served = list[AttemptResult](), 0
+    while not context.log.is_spent():
+        found = solved(context, [*parts[:served], *soft[served:]], None).found
+        best, missed = found or best, [t for t, each in enumerate(found) if not each.is_optimum]
+        if len(missed) < 2 or not serves(served := missed[0] + 1):
+            break
+    return best
+
+
 def with_slack(context: Context, part: PeriodProblem, penalties: Penalties) -> PeriodProblem:
     """Returns a period that has an answer whatever its load. No absurd load is chased."""
     asked, problem = part.asked, part.problem

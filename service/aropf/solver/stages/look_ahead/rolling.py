@@ -10,9 +10,6 @@ from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.points import SavedPoint
 from aropf.solver.stages.state import HorizonState, PlannedPeriod
 
-# Ramps' multipliers below this share of the typical price are not kept.
-LEAST_MULTIPLIER = 1e-6
-
 
 def planned(found: AttemptResult) -> PlannedPeriod:
     problem, ramps = found.formulation.problem, found.ramp_multiplier
@@ -22,9 +19,8 @@ def planned(found: AttemptResult) -> PlannedPeriod:
     )
 
 
-def state_of(periods: Sequence[Period], plan: Sequence[PlannedPeriod]) -> HorizonState:
-    time = periods[0].time
-    return HorizonState(tuple(plan), seconds_of(time) if time else None)
+def state_of(first: Period, plan: Sequence[PlannedPeriod], solve_seconds: float) -> HorizonState:
+    return HorizonState(tuple(plan), seconds_of(first.time) if first.time else None, solve_seconds)
 
 
 def shifted(state: HorizonState, periods: Sequence[Period], is_repeat: bool) -> list[PlannedPeriod]:

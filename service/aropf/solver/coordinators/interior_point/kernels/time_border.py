@@ -60,21 +60,13 @@ def measure(border: TimeBorder, system: System) -> float:
 
 @kernel
 def choose(border: TimeBorder, system: System, threshold: float) -> None:
-    """Lists the heavy links and their quantities. If they outgrow the arrays, it takes fewer."""
+    """Lists the heavy links and their quantities, and lays out Y, G and S for them."""
     for q in range(len(border.quantities)):
         quantity = border.quantities[q]
-        quantity.compliance = 0.0
+        quantity.compliance, quantity.place = 0.0, -1
         for j in range(quantity.first, quantity.end):
             quantity.compliance += 1 / system.curvature[j]
-    while not _lay_out(border, threshold):
-        threshold *= 4
-
-
-@kernel
-def _lay_out(border: TimeBorder, threshold: float) -> bool:
     quantities, periods, count = border.quantities, border.periods, len(border.periods) - 1
-    for q in range(len(quantities)):
-        quantities[q].place = -1
     heavy = 0
     for part in range(count):
         periods[part].heavy_start = heavy
@@ -87,8 +79,13 @@ def _lay_out(border: TimeBorder, threshold: float) -> bool:
                 border.heavy_links[heavy] = k
                 heavy += 1
     periods[count].heavy_start = heavy
-    blocks = dense = 0
-    for part in range(count):
+    _lay_out(border)
+
+
+@inlined
+def _lay_out(border: TimeBorder) -> None:
+    quantities, periods, blocks, dense = border.quantities, border.periods, 0, 0
+    for part in range(len(periods) - 1):
         period, size = periods[part], 0
         period.column_start, period.dense_start = blocks, dense
         blocks += 4 * period.height
@@ -99,7 +96,7 @@ def _lay_out(border: TimeBorder, threshold: float) -> bool:
                 size, blocks = size + 1, blocks + quantities[q].depth
         period.size = size
         dense += 16 * ((size + 3) // 4) ** 2
-    for k in border.heavy_links[:heavy]:
+    for k in border.heavy_links[: periods[-1].heavy_start]:
         link = border.links[k]
         link.later_place = quantities[link.later].place
         link.earlier_place = quantities[link.earlier].place
@@ -110,7 +107,6 @@ def _lay_out(border: TimeBorder, threshold: float) -> bool:
         while periods[part + 1].heavy_start <= 8 * (row // 2):
             part += 1
         start[row + 1] = start[row] + (row | 1) + 1 - periods[part - 1].heavy_start // 4
-    return blocks <= len(border.path) and 16 * start[rows] <= len(border.band.blocks)
 
 
 @inlined
