@@ -13,7 +13,7 @@ from aropf.solver.coordinators.nlp.ipopt import Settings, warm_settings
 from aropf.solver.coordinators.nlp.numbering import Iterate
 from aropf.solver.coordinators.nlp.program import Program
 from aropf.solver.model.formulation import formulate
-from aropf.solver.model.problem import BranchLimit, Problem, rating_scale
+from aropf.solver.model.problem import Basis, BranchLimit, Point, Problem, rating_scale
 from aropf.solver.model.start import cold_start
 from benchmarks.peers import TOLERANCES, Run
 
@@ -40,37 +40,62 @@ class Casadi:
 
     @cached_property
     def _cold(self) -> casadi.Function:
-        return self._solver({"mu_strategy": "adaptive"})
+        return _solver(self._model, {"mu_strategy": "adaptive"})
 
     @cached_property
     def _warm(self) -> casadi.Function:
-        return self._solver(warm_settings(barrier=1e-6, push=1e-6))
-
-    def _solver(self, settings: Settings) -> casadi.Function:
-        options = {"print_time": False, "ipopt": {**SETTINGS, **settings}}
-        return casadi.nlpsol("opf", "ipopt", self._model, options)
+        return _solver(self._model, warm_settings(barrier=1e-6, push=1e-6))
 
     def solve(self, state: Network, warm_from: Iterate | None = None) -> Run:
-        problem = formulate(state).problem
-        program, solver = Program(problem), self._warm if warm_from else self._cold
-        balance, limits = -problem.nodes.demand.T.ravel(), len(problem.limits.kind)
-        given = {
-            "x0": (warm_from or program.iterate(cold_start(problem))).x,
-            "lbx": program.lower,
-            "ubx": program.upper,
-            "lbg": np.append(balance, np.full(limits, -np.inf)),
-            "ubg": np.append(balance, np.zeros(limits)),
-        }
+        program = Program(problem := formulate(state).problem)
+        given = dict(zip(("lbg", "ubg"), _row_bounds(problem), strict=True))
+        given["x0"] = (warm_from or program.iterate(cold_start(problem))).x
         if warm_from:
             given |= {"lam_g0": warm_from.row_multiplier, "lam_x0": warm_from.bound_multiplier}
-        arguments = {name: casadi.DM(values) for name, values in given.items()}
-        started = time.perf_counter()
-        result = solver(**arguments)
-        seconds, stats = time.perf_counter() - started, solver.stats()
-        iterate = Iterate(*(result[name].full().ravel() for name in ("x", "lam_g", "lam_x")))
-        solved = stats["success"] and program.violation(iterate.x) <= 5e-6
-        objective = program.objective(iterate.x) * problem.price_scale
-        return Run(solved, seconds, stats["iter_count"], objective, iterate)
+        return _run(self._warm if warm_from else self._cold, program, given)
+
+
+def solve_whole(problem: Problem, start: Point) -> Run:
+    """Solves a problem with reserves, storage or links, cold. Its further rows are all linear."""
+    program, model = Program(problem), _model(problem)
+    nodes, terms, x = len(problem.nodes.host), problem.terms, model["x"]
+    assert not np.delete(terms.weight, [Basis.ANGLE, Basis.VOLTAGE], axis=2).any()
+    term, row, state = np.nonzero(weight := terms.weight[:, :, [Basis.ANGLE, Basis.VOLTAGE]])
+    places = row * nodes + terms.node[term], state * nodes + terms.near[term]
+    of_states = csc_matrix((weight[term, row, state], places), (model["g"].numel(), x.numel()))
+    link, variable, sign = problem.links.entries()
+    links = csc_matrix((sign, (link, 2 * nodes + variable)), (len(problem.links.first), x.numel()))
+    rows = model["g"] + casadi.mtimes(casadi.DM(of_states), x)
+    # A row that no free variable enters would make the Newton system singular.
+    is_kept = np.append(program.numbering.movable_balances().T, problem.limits.kind >= 0)
+    model["g"] = casadi.vertcat(
+        rows[np.flatnonzero(is_kept).tolist()], casadi.mtimes(casadi.DM(links), x)
+    )
+    bounds = (np.append(end[is_kept], np.zeros(links.shape[0])) for end in _row_bounds(problem))
+    given = dict(zip(("lbg", "ubg"), bounds, strict=True)) | {"x0": program.iterate(start).x}
+    return _run(_solver(model, {"mu_strategy": "adaptive"}), program, given)
+
+
+def _solver(model: dict[str, casadi.SX], settings: Settings) -> casadi.Function:
+    options = {"print_time": False, "ipopt": {**SETTINGS, **settings}}
+    return casadi.nlpsol("opf", "ipopt", model, options)
+
+
+def _row_bounds(problem: Problem) -> tuple[Floats, Floats]:
+    balance, limits = -problem.nodes.demand.T.ravel(), len(problem.limits.kind)
+    return np.append(balance, np.full(limits, -np.inf)), np.append(balance, np.zeros(limits))
+
+
+def _run(solver: casadi.Function, program: Program, given: dict[str, Floats]) -> Run:
+    given = given | {"lbx": program.lower, "ubx": program.upper}
+    arguments = {name: casadi.DM(values) for name, values in given.items()}
+    started = time.perf_counter()
+    result = solver(**arguments)
+    seconds, stats = time.perf_counter() - started, solver.stats()
+    iterate = Iterate(*(result[name].full().ravel() for name in ("x", "lam_g", "lam_x")))
+    solved = stats["success"] and program.violation(iterate.x) <= 5e-6
+    objective = program.objective(iterate.x) * program.problem.price_scale
+    return Run(solved, seconds, stats["iter_count"], objective, iterate)
 
 
 def _model(problem: Problem) -> dict[str, casadi.SX]:

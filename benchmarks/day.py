@@ -86,12 +86,13 @@ class Day:
 
         return dataclasses.replace(self, snapshots=list(map(without_support, self.snapshots)))
 
-    def play(self, options: Options) -> Iterator[tuple[Snapshot, Solution]]:
-        feed, chain, last = Feed(self.network), Chain(self.network, self.snapshots), None
+    def play(self, options: Options, look_ahead: int = 0) -> Iterator[tuple[Snapshot, Solution]]:
+        feed, chain = Feed(self.network), Chain(self.network, self.snapshots)
+        last = energy_mwh = None
         for step in range(len(self.snapshots)):
-            snapshot = chain.snapshot(step, last)
-            solution = feed.solve(snapshot, options)
-            last = step, solution.generators.p_mw
+            snapshot = chain.snapshot(step, last, energy_mwh)
+            solution = feed.solve(snapshot, options, forecast=chain.forecast(step, look_ahead))
+            last, energy_mwh = (step, solution.generators.p_mw), solution.storage.energy_mwh
             yield snapshot, solution
 
 
