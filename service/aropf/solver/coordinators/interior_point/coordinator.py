@@ -23,6 +23,7 @@ DUAL_TOLERANCE, GAP_TOLERANCE = 1e-5, 1e-6
 GAP_TOLERANCE_WITH_SLACK = 1e-8
 # Below this many nodes for each thread, starting a thread costs more than it saves.
 NODES_PER_THREAD = 500
+# See `State.heavy_share`. Above a half, leaving the other links out may diverge.
 HEAVY_SHARE = 0.5
 
 

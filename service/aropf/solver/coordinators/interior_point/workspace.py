@@ -25,6 +25,9 @@ LEAST_COLD_SLACK = 0.01
 # A warm start's slacks are at least this share of the change, kept within the range. With
 # penalties the multipliers are far larger than the costs that they must settle, so it is wider.
 FLOOR_SHARE, FLOOR_RANGE, FLOOR_RANGE_WITH_SLACK = 0.1, (1e-3, 0.4), (1e-4, 0.4)
+# A horizon's floor is at most its median ramp, or this; and the ramps' own is this many times that.
+# Else the first iterations would have every ramp in the time border.
+LEAST_LINKED_FLOOR, RAMP_FLOOR = 0.03, 3.0
 # The floor of a voltage or an angle over that of a power, and s · z over the floor's square.
 NARROW_FLOOR, WARM_MU = 0.02, 0.5
 # The size of a change of load that takes all the room that the units have.
@@ -122,9 +125,16 @@ def initialise_warm(placement: Placement, pairs: Pairs, multipliers: Floats, cha
     problem = placement.problem
     least, most = FLOOR_RANGE_WITH_SLACK if problem.is_elastic else FLOOR_RANGE
     floor = min(max(FLOOR_SHARE * change, least), most)
+    changes = problem.links.first[:, 2] if problem.links else np.zeros(0, int)
+    ramps = problem.variables.upper[changes] - problem.variables.lower[changes]
+    if ramps.any() and not problem.is_elastic:
+        floor = min(floor, max(float(np.median(ramps[ramps > 0])) / 2, LEAST_LINKED_FLOOR))
     floors = np.where(placement.inequalities.shape == arcs.ANGLE, NARROW_FLOOR * floor, floor)
     on_voltage = np.searchsorted(placement.bound_variable, len(problem.nodes.host))
     floors[placement.bound_rows[:on_voltage]] *= NARROW_FLOOR
+    if len(changes):
+        of_ramps = np.isin(placement.bound_variable, len(problem.nodes.host) + changes)
+        floors[placement.bound_rows[of_ramps]] *= RAMP_FLOOR
     if not problem.is_elastic:
         # Capped slack is many dear pairs. It backs off only if the change may come to need it.
         rows = _slack_bounds(placement)[0]
