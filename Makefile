@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # `make bench BENCHMARKS=outages` runs one.
 BENCHMARKS ?= $(basename $(notdir $(wildcard \
-	$(patsubst %,benchmarks/%.py,speed feeds outages secure controls day))))
+	$(patsubst %,benchmarks/%.py,speed feeds outages secure controls day look_ahead))))
 
 # The tests start hundreds of processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
