@@ -5,8 +5,9 @@ python -m benchmarks.look_ahead [speed] [casadi] [length] [FOLDER]
 FOLDER holds a real day, as for `benchmarks.day`.
 """
 
+import ctypes
 import dataclasses
-import resource
+import re
 import sys
 import time
 from collections import Counter
@@ -111,9 +112,16 @@ def _cold_in_a_new_process(case: str, periods: int) -> tuple[float, float]:
     """Returns the seconds, and by how many MiB the solve raises the peak of memory."""
     ensure_compiled()
     trial = Trial(case, periods)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Freed memory goes back to the system, and the peak starts from what is left.
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _peak_mib()
     seconds, _ = trial.solved(trial.snapshots)
-    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    return seconds, _peak_mib() - before
+
+
+def _peak_mib() -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def length() -> None:

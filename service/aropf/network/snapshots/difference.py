@@ -127,6 +127,5 @@ def _reserves(now: Network, then: Network) -> Iterator[Reserve]:
             continue
         whole = replace(each, direction=each.way)
         if not each.lists_units and gone.get(name, each).lists_units:
-            units, stores = (tuple(t.element_ids()) for t in (then.generators, then.storage))
-            whole = replace(whole, generator_ids=units, storage_ids=stores)
+            whole = replace(whole, generator_ids=tuple(then.generators.element_ids()))
         yield whole

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from aropf.network.limits import LimitKind
-from aropf.network.naming import first_few
+from aropf.network.naming import NAMED_IN_LIST, first_few
 from aropf.network.notices import Notice, NoticeKind
 from aropf.network.snapshots.horizon import Period, within_reach
 from aropf.solver.answer.diagnosis import TARGETS
@@ -85,7 +86,7 @@ class _Plan(Section):
 
     def reported(self, solution: Solution, result: Result) -> Solution:
         first, forecast = self.context.periods[0], self._forecast
-        notices = [*self._coming_shortages()]
+        notices = [*islice(self._coming_shortages(), NAMED_IN_LIST)]
         warnings = dict.fromkeys(solution.warnings, "")
         for period, each in self._named():
             warnings |= {
