@@ -7,7 +7,6 @@ FOLDER holds a real day, as for `benchmarks.day`.
 
 import ctypes
 import dataclasses
-import re
 import sys
 import time
 from collections import Counter
@@ -27,6 +26,7 @@ from aropf.solver.model.start import cold_start
 from aropf.solver.warm_up import ensure_compiled
 from benchmarks import casadi_peer
 from benchmarks.day import CAPS, RESERVE_SHORTAGE, Day
+from benchmarks.reading_limits import resident_megabytes
 from benchmarks.report import hardware, print_table
 from tests.solver.look_ahead.studies import Study
 from tests.solver.look_ahead.support import after
@@ -109,19 +109,15 @@ def beside_casadi() -> None:
 
 
 def _cold_in_a_new_process(case: str, periods: int) -> tuple[float, float]:
-    """Returns the seconds, and by how many MiB the solve raises the peak of memory."""
+    """Returns the seconds, and by how many MB the solve raises the peak of memory."""
     ensure_compiled()
     trial = Trial(case, periods)
     # Freed memory goes back to the system, and the peak starts from what is left.
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
-    before = _peak_mib()
+    before = resident_megabytes("VmHWM")
     seconds, _ = trial.solved(trial.snapshots)
-    return seconds, _peak_mib() - before
-
-
-def _peak_mib() -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+    return seconds, resident_megabytes("VmHWM") - before
 
 
 def length() -> None:
@@ -131,7 +127,7 @@ def length() -> None:
         return [case, *short, long[0] / short[0], long[1] / short[1]]
 
     print("## 48 periods over 12, cold")
-    print_table(["case", "12 periods, s", "MiB", "time of 48", "memory of 48"], map(row, CASES[:4]))
+    print_table(["case", "12 periods, s", "MB", "time of 48", "memory of 48"], map(row, CASES[:4]))
 
 
 def with_battery(day: Day) -> Day:

@@ -102,7 +102,7 @@ def solve_from(
             network = placed(network, request.followed, snapshot)
         strategies = prepared.strategies_for(options)
         runner = Runner(prepared.plans, prepared.cold_starts, strategies, options, log, hosts)
-        context = Context(prepared, snapshot, network, options, log, runner, progress, periods)
+        context = Context(prepared, snapshot, network, options, log, runner, periods, progress)
         solution, formulation, after = _answered(context, before, request)
 
         is_retry = request is before.last_request and snapshot.time

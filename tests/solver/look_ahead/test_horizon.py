@@ -12,6 +12,7 @@ from aropf import (
     FixedOutputs,
     GeneratorChanges,
     InputError,
+    Interface,
     LimitKind,
     Loads,
     Options,
@@ -38,7 +39,7 @@ from tests.solver.look_ahead.support import (
     periods,
     solved,
 )
-from tests.solver.support import changed, optimal, prepared
+from tests.solver.support import changed, optimal, prepared, with_every_device
 
 LEVELS = 0.8, 0.86, 0.97, 1.0, 0.9, 0.8
 
@@ -80,6 +81,7 @@ def test_at_negative_prices_no_store_charges_and_discharges_at_once():
     snapshots = study.snapshots(network, [219.6, 0, 0, 0, 0])
     answer = all_optimal(solved(network, snapshots), 12)
     assert least_cost(network, snapshots) + 1 < answer.horizon_cost <= cost
+    assert not any(each.final_violation_pu > 1e-6 for each in answer.phases)
     assert_links_hold(network, answer)
 
 
@@ -161,6 +163,32 @@ def test_the_optimum_does_not_depend_on_how_time_is_factored(change, monkeypatch
     other = all_optimal(solved(network, snapshots, Options(threads=2)), 8)
     assert other.horizon_cost == pytest.approx(usual.horizon_cost, rel=1e-6)
     assert (other.horizon_cost == usual.horizon_cost) == (change == "two threads")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        Options(strategies=("tbs", "mbs"), split_prices=True),
+        Options(objective="losses"),
+    ],
+    ids=["two strategies", "losses"],
+)
+def test_with_every_device_the_optimum_is_ipopts(options):
+    network = changed(with_every_device(), "generators", ramp_mw_per_minute=np.full(6, 0.8))
+    network = changed(network, "buses", load_p_impedance_share=np.full(30, 0.3))
+    tie = Interface("tie", [1, 2], max_mw=40)
+    network = replace(network, storage=battery(2, final_energy_min_mwh=20), interfaces=(tie,))
+    snapshots = day(network, LEVELS[:3], (5, 15, 10))
+    own, ipopts = (
+        all_optimal(solved(network, snapshots, replace(options, coordinator=name)), 3)
+        for name in ("interior-point", "central")
+    )
+    objectives = [[each.objective_per_hour for each in periods(a)] for a in (own, ipopts)]
+    assert np.dot(objectives[0], (5, 15, 10)) == pytest.approx(
+        np.dot(objectives[1], (5, 15, 10)), rel=1e-4
+    )
+    assert len(own.forecast[1].buses.loss_price_per_mwh) == 30 * options.split_prices
+    assert_links_hold(network, own)
 
 
 def test_a_period_keeps_what_it_does_not_list_from_the_first_and_not_from_the_last():

@@ -201,6 +201,21 @@ def test_a_first_period_that_cannot_be_served_still_has_a_forecast():
     assert_links_hold(network, answer)
 
 
+@pytest.mark.parametrize("stopping", [[1], [1, 2, 3, 4, 5]])
+def test_a_unit_that_is_to_stop_is_walked_down_only_as_far_as_the_present_allows(stopping):
+    network = changed(read("case14"), "generators", ramp_mw_per_minute=np.full(5, 4.0))
+    first, second, third = day(network, [1.0] * 3, present=[200, 30, 20, 10, 10])
+    first = replace(first, generators=GeneratorChanges([2, 3, 4, 5], p_max_mw=[30, 20, 10, 15]))
+    third = replace(third, generators=GeneratorChanges(stopping, [False] * len(stopping)))
+    answer = optimal(solved(network, [first, second, third]))
+    assert answer.generators.p_mw[1:] == pytest.approx([30, 20, 10, 15], abs=0.2)
+    assert answer.warnings[0].startswith(
+        "generator 1 (bus 1) cannot ramp down in time for its stop"
+    )
+    assert answer.forecast[0].generators.p_mw[0] == pytest.approx(answer.generators.p_mw[0] - 20)
+    assert answer.forecast[1].termination.reason == Reason.INFEASIBLE
+
+
 def test_the_present_is_served_before_a_later_limit_is_met():
     network = changed(read("case14"), "generators", ramp_mw_per_minute={0: 1.0})
     first, second = day(network, [1.0, 0.5])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from aropf import Controls, Feed, Options, PreparedNetwork, Reason, Security, Snapshot
-from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.horizon import periods_of
 from aropf.solver.feed import solve_from
 from aropf.solver.layers.attempt import Runner
 from aropf.solver.layers.driver import Outcome
@@ -37,7 +37,8 @@ def context_of(network, snapshot=None, **options):
     snapshot, options = snapshot or Snapshot(), Options(**options)
     log, strategies = SolveLog(options, None), case.strategies_for(options)
     runner = Runner(case.plans, case.cold_starts, strategies, options, log, None)
-    return Context(case, snapshot, apply_snapshot(case.network, snapshot), options, log, runner)
+    [period] = periods_of(case.network, snapshot)
+    return Context(case, snapshot, period.network, options, log, runner, (period,))
 
 
 class Recording:

@@ -34,6 +34,13 @@ SLIVER_PU, SAME_LENGTH = 1e-6, 0.01
 TOLD_PU = 1e-5
 
 
+class Stops(NamedTuple):
+    """A state as it was given, and the most from which each unit can still stop in time."""
+
+    state: Network
+    highest_mw: Floats
+
+
 class Period(NamedTuple):
     network: Network
     # As in "period 3 (2026-07-16 14:10)".
@@ -41,6 +48,8 @@ class Period(NamedTuple):
     time: datetime | None
     # (2, generators): how far each can fall and rise from the period before; infinite if untied.
     ramp_mw: Floats
+    # Of the first period, if later stops have lowered its limits.
+    stops: Stops | None = None
 
 
 def refuse_too_long(network: Network, forecast_length: int) -> None:
@@ -74,6 +83,17 @@ def following(period: Period, p_mw: Floats, energy_mwh: Floats) -> Network:
     reach = np.clip(limits, p_mw - period.ramp_mw[0], p_mw + period.ramp_mw[1])
     state = _held(state, reach, np.True_)
     return replace(state, storage=replace(state.storage, energy_mwh=energy_mwh))
+
+
+def with_outputs_kept(registered: Network, periods: Sequence[Period], p_mw: Floats) -> list[Period]:
+    """Returns the periods with units that are to stop giving at least this much in the first."""
+    first, *later = periods
+    assert first.stops
+    low, high = _limits(state := first.stops.state)
+    state = _on_the_way_down(
+        _with_limits(state, np.clip(p_mw, low, high), high), first.stops.highest_mw
+    )
+    return within_reach(registered, [first._replace(network=state, stops=None), *later])
 
 
 def within_reach(registered: Network, periods: list[Period]) -> list[Period]:
@@ -179,17 +199,30 @@ def _with_starts_and_stops(
     highest, tied = walked_down(is_on, least, [ramp[0] for ramp in ramps]), []
     for step, (period, state) in enumerate(zip(periods, states, strict=True)):
         is_free = is_on[step] & ~(state.own_limits.is_fixed if state.own_limits else np.False_)
-        most, (low, high) = highest[step], _limits(state)
+        most = np.where(is_free, highest[step], np.inf)
         if step:
-            starting = np.maximum(least[step], ramps[step][1])
-            most = np.where(is_on[step - 1], most, np.minimum(most, starting))
-            ramp_mw = np.where(is_free & is_on[step - 1], ramps[step], np.inf)
-            period = period._replace(ramp_mw=ramp_mw)
-        is_late = is_free & (low > most + TOLD_PU * state.base_mva)
-        state = _with_limits(state, low, np.where(is_free, np.clip(most, low, high), high))
-        problem = "cannot ramp down in time for its stop, and is held at {} MW"
-        tied.append(period._replace(network=_warned(state, "generator", is_late, problem, low)))
+            starting = np.where(
+                is_free & ~is_on[step - 1], np.maximum(least[step], ramps[step][1]), np.inf
+            )
+            most, is_tied = np.minimum(most, starting), is_free & is_on[step - 1]
+            period = period._replace(ramp_mw=np.where(is_tied, ramps[step], np.inf))
+        period = period._replace(network=_on_the_way_down(state, most))
+        is_lowered = (
+            period.network.generators.p_max_mw
+            < state.generators.p_max_mw - TOLD_PU * state.base_mva
+        ).any()
+        tied.append(
+            period._replace(stops=Stops(state, most)) if is_lowered and not step else period
+        )
     return tied
+
+
+def _on_the_way_down(state: Network, most: Floats) -> Network:
+    """Returns the state with each unit's maximum as near to `most` as its limits allow."""
+    low, high = _limits(state)
+    problem = "cannot ramp down in time for its stop, and is held at {} MW"
+    state = _warned(state, "generator", low > most + TOLD_PU * state.base_mva, problem, low)
+    return _with_limits(state, low, np.clip(most, low, high))
 
 
 def _outputs_within_reach(periods: list[Period]) -> Iterator[Period]:

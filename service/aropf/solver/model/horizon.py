@@ -68,7 +68,7 @@ class Horizon:
         self.problem = self._stacked()
 
     def joined(self, parts: Sequence[PeriodPoint]) -> Point:
-        """Returns the whole problem's point. A store's link takes its energy's multiplier."""
+        """Returns a start within the bounds. A store's link takes its energy's multiplier."""
         points, ties = [each.point for each in parts], self._all
         multiplier = np.zeros(len(ties.row))
         for t, (problem, (point, of_ramps)) in enumerate(zip(self.periods, parts, strict=True)):
@@ -84,7 +84,8 @@ class Horizon:
             weights = self.weights if name.endswith("multiplier") else np.ones(len(points))
             return np.concatenate([w * vars(p)[name] for w, p in zip(weights, points, strict=True)])
 
-        values = whole("variables")
+        lower, upper = (bound[: self._variables[-1]] for bound in self.problem.variables[:2])
+        values = np.clip(whole("variables"), lower, upper)
         change = self._links.values(np.append(values, 0 * multiplier))
         return Point(
             whole("angle"),

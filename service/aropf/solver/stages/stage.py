@@ -38,9 +38,9 @@ class Context(NamedTuple):
     options: Options
     log: SolveLog
     runner: Runner
-    progress: Progress | None = None
     # The snapshot's, as it was given, and then its forecast's.
-    periods: tuple[Period, ...] = ()
+    periods: tuple[Period, ...]
+    progress: Progress | None = None
 
 
 class Start(NamedTuple):

@@ -16,6 +16,7 @@ from aropf.solver.stages.directions import Directions
 from aropf.solver.stages.fewest_moves import FewestMoves
 from aropf.solver.stages.look_ahead.forecast import Forecast
 from aropf.solver.stages.look_ahead.stage import LookAhead
+from aropf.solver.stages.look_ahead.stops import with_present_served
 from aropf.solver.stages.security.penalties import PENALTY
 from aropf.solver.stages.security.stage import ContingencyAnalysis, Secure
 from aropf.solver.stages.small_miss import SmallMiss
@@ -53,7 +54,10 @@ def run(context: Context, before: WarmStart, is_repeat: bool = False) -> tuple[R
     """Returns the snapshot's result, and the state for the next one."""
     options = context.options
     start = Start(WarmStart() if options.cold_start else before, is_first=True, is_repeat=is_repeat)
-    result = stack(context).solve(formulated(context, context.network), start)
+    formulation = formulated(context, context.network)
+    if (served := with_present_served(context, formulation, start.state)) is not context:
+        context, formulation = served, formulated(served, served.network)
+    result = stack(context).solve(formulation, start)
 
     state = before
     # Cuts that no solve keeps up go stale.

@@ -69,12 +69,12 @@ class _Plan(Section):
 
     def status(self, result: Result) -> Status | None:
         periods, log = self.context.periods, self.context.log
+        if not result.final.is_optimum:
+            return None
         if len(self.later) + 1 < len(periods) and (log.is_spent() or log.was_out_of_time):
             count = len(result.final.later) + 1
             seen = f"which looks over the first {count}" if count > 1 else "for the first alone"
             return Status("dispatch", seen, cut_short=f"in the horizon of {len(periods)} periods")
-        if not result.final.is_optimum:
-            return None
         if names := [p.name for p, each in self._named() if _is_unserved(each)]:
             return Status("dispatch", f"{first_few(names, str)} cannot be served")
         # A limit that had to be moved is among the warnings, and is why there is no joint answer.
@@ -92,6 +92,10 @@ class _Plan(Section):
             warnings |= {
                 text: f"in {period.name}: " for text in each.warnings if text not in warnings
             }
+        if (count := len(forecast) + 1) < len(self.context.periods):
+            warnings[
+                f"only the first {count} of {len(self.context.periods)} periods were solved"
+            ] = ""
         rough, seconds = solution.rough_prices, self.context.log.elapsed()
         if result.final.later and not (self.is_together or rough):
             warnings[f"the prices are rough: {(rough := _PENALTIES_AHEAD)}"] = ""

@@ -7,7 +7,7 @@ import numpy as np
 
 from aropf.compute.arrays import Flags
 from aropf.solver.layers.attempt import COLD_STALL, Attempt, AttemptResult
-from aropf.solver.layers.driver import Outcome
+from aropf.solver.layers.driver import Outcome, StallCriteria
 from aropf.solver.layers.periods import PeriodProblem, PeriodsResult, attempt_periods
 from aropf.solver.model import one_way, supply
 from aropf.solver.model.blocks import slack
@@ -16,17 +16,24 @@ from aropf.solver.model.horizon import PeriodPoint
 from aropf.solver.options import Penalties
 from aropf.solver.stages.stage import Context
 
-# A solve with slack is given up after this many iterations.
-ELASTIC_ITERATIONS = 200
+# An attempt is given up after this many iterations.
+MOST_ITERATIONS = 300
 # With slack, multipliers change as if by a violation of this size.
 CHANGE_TO_ELASTIC = 2.0
 
 
 def solved(
-    context: Context, parts: Sequence[PeriodProblem], starts: Sequence[PeriodPoint] | None
+    context: Context,
+    parts: Sequence[PeriodProblem],
+    starts: Sequence[PeriodPoint] | None,
+    is_last: bool = False,
 ) -> PeriodsResult:
-    """Returns the optimum with each store held to one direction. With no `starts` it is cold."""
-    result = _attempted(context, parts, starts)
+    """Returns the optimum with each store held to one direction.
+
+    With no `starts` it is cold. An attempt that jams is given up, unless it `is_last`.
+    """
+    stall = None if is_last else COLD_STALL
+    result = _attempted(context, parts, starts, stall)
     closed, solves = [one_way.all_open(each.asked) for each in parts], 1
     while result.outcome is Outcome.CONVERGED:
         given = zip(parts, closed, result.found, strict=True)
@@ -34,7 +41,7 @@ def solved(
         if all(map(np.array_equal, closed, after)):
             return result._replace(found=list(map(_reopened, closed, result.found)))
         closed, solves = after, solves + 1
-        result = _attempted(context, list(map(_with_closed, parts, closed)), result.points)
+        result = _attempted(context, list(map(_with_closed, parts, closed)), result.points, stall)
     return result
 
 
@@ -79,12 +86,14 @@ def is_short(formulation: Formulation) -> bool:
 
 
 def _attempted(
-    context: Context, parts: Sequence[PeriodProblem], starts: Sequence[PeriodPoint] | None
+    context: Context,
+    parts: Sequence[PeriodProblem],
+    starts: Sequence[PeriodPoint] | None,
+    stall: StallCriteria | None,
 ) -> PeriodsResult:
-    plan = Attempt(parts[0].problem, warm=starts is not None, stall=COLD_STALL)
+    plan = Attempt(parts[0].problem, None, starts is not None, None, MOST_ITERATIONS, stall)
     if any(each.problem.is_elastic for each in parts):
-        limit, change = ELASTIC_ITERATIONS, CHANGE_TO_ELASTIC
-        plan = plan._replace(stall=None, iteration_limit=limit, least_change=change)
+        plan = plan._replace(stall=None, least_change=CHANGE_TO_ELASTIC)
     if starts is None:
         at_rest, cold = np.zeros(len(context.network.generators)), context.prepared.cold_starts
         starts = [PeriodPoint(cold.of(each.problem), at_rest) for each in parts]

@@ -114,25 +114,24 @@ class LookAhead:
         if length == 1:
             return None
         plain = [first, *self.later(first, length)]
-        carried = [first.carried(each) if first.carried else _as_it_is(each) for each in plain[1:]]
-        extensions = [_as_it_is(first), *carried]
-        parts = [
-            PeriodProblem(period, each.formulation, each.formulation.problem)
-            for period, each in zip(context.periods, extensions, strict=False)
-        ]
-        if length < len(context.periods):
-            valued = self._with_energy_valued(parts[-1].asked, length - 1)
-            parts[-1] = parts[-1]._replace(problem=valued.problem)
-        starts = self._starts(plain, extensions, start)
+        bare = [_as_it_is(each) for each in plain]
+        carrying = [bare[0], *map(first.carried, plain[1:])] if first.carried else bare
+        parts, saved = self._parts(carrying), self._saved(start)
         result = None
         if not (self._is_short or any(map(planner.is_short, plain))):
-            result = planner.solved(context, parts, starts)
-            if starts and result.outcome in (Outcome.STALLED, Outcome.BROKE_DOWN):
+            result = planner.solved(context, parts, _starts(saved, plain, carrying))
+            if saved and result.outcome in (Outcome.STALLED, Outcome.BROKE_DOWN):
                 result = planner.solved(context, parts, None)
         if not (result and result.found):
             if context.log.is_spent() or not alone().plain.is_optimum:
                 return None
-            result = self._with_slack(parts, starts)
+            # Without the cuts, whose penalties would outbid the slack.
+            soft = self._with_slack(self._parts(bare), _starts(saved, plain, bare))
+            is_served = all(each.is_optimum for each in soft.found)
+            if soft.found and result and (is_served or result.outcome is not Outcome.DIVERGED):
+                starts = _starts([*map(rolling.planned, soft.found)], plain, carrying)
+                result = planner.solved(context, parts, starts, is_last=True)
+            result = result if result and result.found else soft
             self._is_short = not all(each.is_optimum for each in result.found)
         if not result.found:
             return None
@@ -140,21 +139,20 @@ class LookAhead:
         own, *later = result.found
         return replace(own, later=tuple(later), later_cost=_later_cost(result))
 
-    def _starts(
-        self, plain: Sequence[Formulation], extensions: Sequence[Extension], start: Start
-    ) -> list[PeriodPoint] | None:
-        """Returns each period's start: from the plan, or else the same as the last that has one."""
-        at_rest, base = np.zeros(len(self.context.network.generators)), start.state.base
-        saved = [(each.point, each.ramp_multiplier) for each in self._plan]
-        if base and not (start.is_first and saved):
-            saved[:1] = [(base.last, at_rest)]
-        starts = []
-        for t, (formulation, extension) in enumerate(zip(plain, extensions, strict=True)):
-            if not saved:
-                return None
-            point, ramps = saved[t] if t < len(saved) else (saved[-1][0], at_rest)
-            starts.append(PeriodPoint(extension.start(point.fitted_anyhow(formulation)), ramps))
-        return starts
+    def _parts(self, extensions: Sequence[Extension]) -> list[PeriodProblem]:
+        periods, asked = self.context.periods, [each.formulation for each in extensions]
+        problems = [each.problem for each in asked]
+        if len(asked) < len(periods):
+            problems[-1] = self._with_energy_valued(asked[-1], len(asked) - 1).problem
+        return list(map(PeriodProblem, periods, asked, problems))
+
+    def _saved(self, start: Start) -> list[PlannedPeriod]:
+        """Returns the plan, with the first period where the caller wants it to start."""
+        if not (base := start.state.base) or (start.is_first and self._plan):
+            return self._plan
+        network = self.context.network
+        first = PlannedPeriod(base.last, np.zeros(len(network.generators)), network.hours)
+        return [first, *self._plan[1:]]
 
     def _with_slack(
         self, parts: list[PeriodProblem], starts: list[PeriodPoint] | None
@@ -183,6 +181,20 @@ class LookAhead:
         cost = problem.variables.cost.copy()
         cost[problem.span(storage.ENERGY), 1] -= value * network.base_mva / network.hours
         return formulation.with_problem(problem.with_variables(cost=cost))
+
+
+def _starts(
+    saved: Sequence[PlannedPeriod], plain: Sequence[Formulation], extensions: Sequence[Extension]
+) -> list[PeriodPoint] | None:
+    """Returns each period's start. Those past the last saved one start as that does."""
+    if not saved:
+        return None
+    starts = []
+    for t, (formulation, extension) in enumerate(zip(plain, extensions, strict=True)):
+        point, ramps, _ = saved[min(t, len(saved) - 1)]
+        fitted = extension.start(point.fitted_anyhow(formulation))
+        starts.append(PeriodPoint(fitted, ramps * (t < len(saved))))
+    return starts
 
 
 def _as_it_is(formulation: Formulation) -> Extension:
