@@ -54,11 +54,11 @@ class Trial:
         plain = self.study.snapshots(self.network)
         return sum(self.solved([each])[0] for each in plain)
 
-    def solved(self, snapshots: list[Snapshot], feed: Feed | None = None) -> tuple[float, Solution]:
+    def solved(
+        self, snapshots: list[Snapshot], feed: Feed | None = None, options: Options = ONE_THREAD
+    ) -> tuple[float, Solution]:
         started = time.perf_counter()
-        answer = (feed or Feed(self.prepared)).solve(
-            snapshots[0], ONE_THREAD, forecast=snapshots[1:]
-        )
+        answer = (feed or Feed(self.prepared)).solve(snapshots[0], options, forecast=snapshots[1:])
         assert answer.termination.reason == Reason.OPTIMAL, answer.termination
         return time.perf_counter() - started, answer
 
@@ -84,7 +84,11 @@ def speed() -> None:
 def beside_casadi() -> None:
     def row(case: str) -> list[object]:
         trial = Trial(case)
-        seconds, answer = trial.solved(trial.snapshots)
+        first, answer = trial.solved(trial.snapshots)
+        both, one = (
+            median(trial.solved(trial.snapshots, None, options)[0] for _ in range(3))
+            for options in (Options(), ONE_THREAD)
+        )
         periods = periods_of(trial.network, trial.snapshots[0], trial.snapshots[1:])
         problems = [formulate(each.network).problem for each in periods]
         hours = np.array([each.network.hours for each in periods])
@@ -92,24 +96,18 @@ def beside_casadi() -> None:
         at_rest = np.zeros(len(trial.network.generators))
         start = horizon.joined([PeriodPoint(cold_start(each), at_rest) for each in problems])
         peer = casadi_peer.solve_whole(horizon.problem, start)
-        difference = f"{answer.horizon_cost / (peer.objective * hours.mean()) - 1:.0e}"
-        return [
-            case,
-            seconds,
-            peer.seconds,
-            peer.iterations,
-            peer.seconds / seconds,
-            difference,
-            peer.solved,
-        ]
+        assert peer.solved
+        difference = f"{answer.horizon_cost / (peer.objective_per_hour * hours.mean()) - 1:.0e}"
+        faster = (peer.seconds / seconds for seconds in (both, one, first))
+        return [case, both, peer.seconds, peer.iterations, difference, *faster]
 
     print("## 12 periods, cold, beside CasADi's Ipopt")
-    header = ["case", "aropf, s", "CasADi, s", "its iterations", "times faster"]
-    print_table([*header, "our cost over its, less 1", "it solved"], map(row, CASES[:3]))
+    header = ["case", "aropf, s", "CasADi, s", "its iterations", "our cost over its, less 1"]
+    print_table([*header, "times faster", "on one thread", "its first solve"], map(row, CASES[:3]))
 
 
-def _cold_in_a_new_process(case: str, periods: int) -> tuple[float, float]:
-    """Returns the seconds, and by how many MB the solve raises the peak of memory."""
+def _cold_in_a_new_process(case: str, periods: int) -> tuple[float, float, float]:
+    """Returns the seconds of the first solve and of a second, and the MB that the first adds."""
     ensure_compiled()
     trial = Trial(case, periods)
     # Freed memory goes back to the system, and the peak starts from what is left.
@@ -117,17 +115,19 @@ def _cold_in_a_new_process(case: str, periods: int) -> tuple[float, float]:
     Path("/proc/self/clear_refs").write_text("5")
     before = resident_megabytes("VmHWM")
     seconds, _ = trial.solved(trial.snapshots)
-    return seconds, resident_megabytes("VmHWM") - before
+    added = resident_megabytes("VmHWM") - before
+    return seconds, trial.solved(trial.snapshots)[0], added
 
 
 def length() -> None:
     def row(case: str) -> list[object]:
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
             short, long = pool.map(_cold_in_a_new_process, [case] * 2, [12, 48])
-        return [case, *short, long[0] / short[0], long[1] / short[1]]
+        return [case, short[0], short[2], *(a / b for a, b in zip(long, short, strict=True))]
 
     print("## 48 periods over 12, cold")
-    print_table(["case", "12 periods, s", "MB", "time of 48", "memory of 48"], map(row, CASES[:4]))
+    header = ["case", "12 periods, s", "MB", "48: time, first solve", "second", "memory"]
+    print_table(header, map(row, CASES))
 
 
 def with_battery(day: Day) -> Day:
