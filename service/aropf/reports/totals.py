@@ -4,11 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from aropf.compute.arrays import Floats
-from aropf.network.limits import LimitKind
 from aropf.reports.context import ReportContext, has_prices, is_followed
 from aropf.reports.wording import counted, number
 from aropf.solver.options import Objective
-from aropf.solver.solution import Solution
+from aropf.solver.solution import Solution, unserved_mw
 
 
 def storage_prices(context: ReportContext[Solution]) -> Floats:
@@ -40,8 +39,7 @@ class DayTotals:
         self._costs["generation"] += hours * solution.objective_per_hour
         self._costs["reserves"] += hours * solution.reserve_cost_per_hour
         self._costs["movement"] += hours * solution.movement_cost_per_hour
-        short = (each for each in solution.violations if each.kind == LimitKind.ACTIVE_SHORTFALL)
-        self._unserved_mwh += hours * sum(each.amount for each in short)
+        self._unserved_mwh += hours * unserved_mw(solution)
         self._penalties += hours * solution.penalty_per_hour * has_prices(solution)
         if not len(stores.ids):
             return

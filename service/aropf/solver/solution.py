@@ -5,7 +5,7 @@ from datetime import datetime
 
 from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
-from aropf.network.limits import Violation
+from aropf.network.limits import LimitKind, Violation
 from aropf.network.notices import Notice
 from aropf.network.results import (
     HubResults,
@@ -183,3 +183,14 @@ class Solution(OperatingPoint):
     # The period's length, and the active load that its buses in service ask for.
     interval_minutes: float = 0.0
     load_mw: float = 0.0
+
+
+def is_short(solution: Solution) -> bool:
+    """Returns whether anything gives way, other than reserve at its own price."""
+    if solution.termination.reason == Reason.RELAXED:
+        return any(each.kind != LimitKind.RESERVE for each in solution.violations)
+    return solution.termination.reason == Reason.INFEASIBLE
+
+
+def unserved_mw(solution: Solution) -> float:
+    return sum(v.amount for v in solution.violations if v.kind == LimitKind.ACTIVE_SHORTFALL)

@@ -263,7 +263,7 @@ def test_a_final_energy_that_the_grid_cannot_deliver_gives_way_before_load():
         set(),
         {LimitKind.ENERGY_MIN},
     ]
-    text = answer.warnings[-1]
+    [text] = (each.text for each in answer.notices)
     assert "period 3 (2026-07-16 14:10): the final energy cannot be reached: storage 1" in text
 
 

@@ -11,7 +11,6 @@ from aropf import (
     Controls,
     Feed,
     GeneratorChanges,
-    LimitKind,
     Loads,
     NoticeKind,
     Options,
@@ -27,6 +26,7 @@ from aropf import (
 from aropf.network.snapshots.horizon import periods_of
 from aropf.solver.layers import log
 from aropf.solver.model.horizon import Horizon
+from aropf.solver.solution import unserved_mw
 from aropf.solver.stages.look_ahead import rolling
 from aropf.solver.stages.state import HorizonState, PlannedPeriod
 from tests.networks import pglib
@@ -48,10 +48,6 @@ PJM, PRESENT = REFERENCES["myopic5"][0], [0, 0, 0, 0, 563.7]
 
 def shortages(answer):
     return [each.text for each in answer.notices if each.kind == NoticeKind.COMING_SHORTAGE]
-
-
-def unserved_mw(answer):
-    return sum(v.amount for v in answer.violations if v.kind == LimitKind.ACTIVE_SHORTFALL)
 
 
 def test_a_rolling_feed_serves_what_one_period_at_a_time_cannot():
@@ -255,7 +251,8 @@ def test_at_a_deadline_a_shorter_horizon_answers(ticks, monkeypatch):
 
 def test_at_the_iteration_limit_the_first_period_alone_answers():
     network = PJM.network()
-    answer = solved(network, PJM.snapshots(network, PRESENT), Options(max_iterations=12))
+    solved(feed := Feed(network), PJM.snapshots(network, PRESENT)[:2])
+    answer = solved(feed, PJM.snapshots(network, PRESENT), Options(max_iterations=12))
     assert answer.termination.reason == Reason.ITERATION_LIMIT
     assert answer.termination.detail.endswith("for the first alone.")
     assert answer.max_violation_pu <= 5e-6

@@ -14,9 +14,8 @@ from aropf.network.model import Network
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.reports.context import has_prices
 from aropf.reports.horizon import horizon_series
-from aropf.server.observe.shortage import is_short, unserved_mw
 from aropf.server.store.feeds import FeedKey
-from aropf.solver.solution import VERDICTS, Reason, Solution
+from aropf.solver.solution import VERDICTS, Reason, Solution, is_short, unserved_mw
 
 # The names are the users', so only the first so many of a feed become labels, and cut to a length.
 MOST_NAMES, LONGEST_NAME = 50, 100

@@ -8,18 +8,17 @@ Given the links' multipliers, each period is an ordinary problem in which they a
 outputs and energies. That is how it is checked and priced.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Floats, Ints, sums
+from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.network.columns.costs import widened
 from aropf.solver.model import sweeps
 from aropf.solver.model.blocks import generators, storage
 from aropf.solver.model.problem import (
-    P_ROW,
     Key,
     Labels,
     Links,
@@ -29,7 +28,7 @@ from aropf.solver.model.problem import (
     SoftLimits,
     Variables,
     joined,
-    spans,
+    take,
 )
 from aropf.solver.model.terms import joined_terms
 
@@ -40,16 +39,39 @@ class PeriodPoint(NamedTuple):
     ramp_multiplier: Floats
 
 
+class _Totals(NamedTuple):
+    """A quantity of each element: its first variable and their count, and its range."""
+
+    first: Ints
+    size: Ints
+    lower: Floats
+    upper: Floats
+
+
 class _Ties(NamedTuple):
-    """Links, each with its period, its element's row, and the bounds on its change."""
+    """Links, each with its later period, its element's row, and the bounds on its change."""
 
     period: Ints
+    is_ramp: Flags
     row: Ints
     lower: Floats
     upper: Floats
     # (links, 2): the variables of the later and of the earlier quantity.
     first: Ints
     size: Ints
+
+    @classmethod
+    def between(cls, t: int, later: _Totals, earlier: _Totals, ramp: Floats | None) -> "_Ties":
+        """Returns one for each element. With no `ramp`, the two are equal."""
+        row = np.arange(len(later.first))
+        fall, rise = np.zeros((2, len(row))) if ramp is None else ramp
+        first = np.column_stack([later.first, earlier.first])
+        size = np.column_stack([later.size, earlier.size])
+        return cls(0 * row + t, np.full(len(row), ramp is not None), row, -fall, rise, first, size)
+
+
+_NO_TOTALS = _Totals(*np.zeros((4, 0), int))
+_NO_TIES = _Ties.between(0, _NO_TOTALS, _NO_TOTALS, None)
 
 
 class Horizon:
@@ -60,11 +82,8 @@ class Horizon:
         self._nodes = _starts([each.nodes.host for each in periods])
         self._variables = _starts([each.variables.lower for each in periods])
         self._limits = _starts([each.limits.kind for each in periods])
-        ties = [self._ties(t, ramps[t]) for t in range(1, len(periods))]
-        self._all = joined([_no_ties(), *(each for both in ties for each in both)])
-        self._is_ramp = np.repeat(
-            np.tile([True, False], len(ties)), [len(each.row) for both in ties for each in both]
-        ).astype(bool)
+        ties = (each for t in range(1, len(periods)) for each in self._ties(t, ramps[t]))
+        self._all = joined([_NO_TIES, *ties])
         self.problem = self._stacked()
 
     def joined(self, parts: Sequence[PeriodPoint]) -> Point:
@@ -72,12 +91,10 @@ class Horizon:
         points, ties = [each.point for each in parts], self._all
         multiplier = np.zeros(len(ties.row))
         for t, (problem, (point, of_ramps)) in enumerate(zip(self.periods, parts, strict=True)):
-            if (own := self._is_ramp & (ties.period == t)).any():
-                multiplier[own] = of_ramps[ties.row[own]]
-            if (own := ~self._is_ramp & (ties.period == t)).any():
-                multiplier[own] = point.multiplier[
-                    spans(problem.labels.nodes)[storage.ENERGY], P_ROW
-                ]
+            ramps, stores = (ties.period == t) & [ties.is_ramp, ~ties.is_ramp]
+            multiplier[ramps] = of_ramps[ties.row[ramps]]
+            if stores.any():
+                multiplier[stores] = storage.energy_multipliers(problem, point)
         multiplier *= self.weights[ties.period]
 
         def whole(name: str) -> Floats:
@@ -116,7 +133,7 @@ class Horizon:
                 point.limit_multiplier[limits] / weight,
                 point.outside_cost[variables] / weight,
             )
-            ramps = self._is_ramp & (ties.period == t)
+            ramps = ties.is_ramp & (ties.period == t)
             parts.append(
                 PeriodPoint(own, sums(ties.row[ramps], multiplier[ramps] / weight, self._units))
             )
@@ -125,38 +142,32 @@ class Horizon:
     def link_gap(self, point: Point) -> float:
         """Returns the links' share of the duality gap, by the outputs' own differences."""
         change = self._links.values(point.variables) + point.variables[self._variables[-1] :]
-        return sweeps.bound_gap(self._links.multipliers(point), change, *self._all[2:4])
+        return sweeps.bound_gap(
+            self._links.multipliers(point), change, self._all.lower, self._all.upper
+        )
 
-    def _ties(self, t: int, ramp: Floats) -> tuple[_Ties, _Ties]:
-        """Returns the ramps into a period that its limits leave room to pass, and its stores."""
-        (first, count, least, most), before = (self._quantity(s, generators.P) for s in (t, t - 1))
-        fall, rise = ramp
-        may_bind = (most - before[2] > rise) | (before[3] - least > fall)
-        row = np.flatnonzero(may_bind & ((least < most) | (before[2] < before[3])))
-        ends = np.column_stack([first, before[0]])[row], np.column_stack([count, before[1]])[row]
-        ramps = _Ties(np.full(len(row), t), row, -fall[row], rise[row], *ends)
-        if storage.ENERGY not in self.periods[t].labels.variables:
-            return ramps, _no_ties()
-        later, earlier = self._quantity(t, storage.BEFORE), self._quantity(t - 1, storage.ENERGY)
-        row = np.arange(len(later[0]))
-        ends = np.column_stack([later[0], earlier[0]]), np.column_stack([later[1], earlier[1]])
-        return ramps, _Ties(0 * row + t, row, 0.0 * row, 0.0 * row, *ends)
+    def _ties(self, t: int, ramp: Floats) -> Iterator[_Ties]:
+        """Yields the ramps into a period that its limits leave room to pass, and its stores."""
+        now, before = self._totals(t, generators.P), self._totals(t - 1, generators.P)
+        may_bind = (before.upper - now.lower > ramp[0]) | (now.upper - before.lower > ramp[1])
+        may_move = (now.lower < now.upper) | (before.lower < before.upper)
+        yield take(_Ties.between(t, now, before, ramp), may_bind & may_move)
+        if storage.ENERGY in self.periods[t].labels.variables:
+            now, before = self._totals(t, storage.BEFORE), self._totals(t - 1, storage.ENERGY)
+            yield _Ties.between(t, now, before, None)
 
-    def _quantity(self, t: int, key: Key) -> tuple[Ints, Ints, Floats, Floats]:
-        """Returns for each element its first variable and their count, and its range."""
+    def _totals(self, t: int, key: Key) -> _Totals:
         problem = self.periods[t]
         span, owner = problem.span(key), problem.labels.variables[key]
         count, (lower, upper) = np.bincount(owner), problem.variables[:2]
         first = self._variables[t] + span.start + np.cumsum(count) - count
-        return first, count, sums(owner, lower[span]), sums(owner, upper[span])
+        return _Totals(first, count, sums(owner, lower[span]), sums(owner, upper[span]))
 
     def _stacked(self) -> Problem:
         periods, ties, count = self.periods, self._all, len(self._all.row)
         change = self._variables[-1] + np.arange(count)
-        first, size = (
-            np.column_stack([ties.first, change]),
-            np.column_stack([ties.size, 0 * change + 1]),
-        )
+        first = np.column_stack([ties.first, change])
+        size = np.column_stack([ties.size, np.ones(count, int)])
         self._links = Links(first, size, self._nodes)
         width = max(each.variables.cost.shape[1] for each in periods)
         # A change is in no row of a node's. It lies in its later period, with no weight.
@@ -218,8 +229,3 @@ def _shifted(places: Ints, offset: int) -> Ints:
 
 def _starts(arrays: Sequence[np.ndarray]) -> Ints:
     return np.cumsum([0, *map(len, arrays)])
-
-
-def _no_ties() -> _Ties:
-    none, pairs = np.zeros(0, int), np.zeros((0, 2), int)
-    return _Ties(none, none, np.zeros(0), np.zeros(0), pairs, pairs)

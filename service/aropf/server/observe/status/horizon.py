@@ -8,8 +8,7 @@ from aropf.compute.arrays import Floats
 from aropf.network.model import Network
 from aropf.reports.horizon import MOST_NAMED, Series, horizon_series
 from aropf.reports.wording import number
-from aropf.server.observe.shortage import is_short
-from aropf.solver.solution import Solution
+from aropf.solver.solution import Solution, is_short
 
 _MOST_TICKS = 5
 # Of the axis' length, so that two times fit side by side on a phone.

@@ -225,11 +225,12 @@ def cost(at: Operation) -> float:
 
 
 def energy_values(network: Network, problem: Problem, point: Point) -> Floats:
-    """Returns what one more stored MWh would save, from the multipliers of the energy's rows."""
-    if not len(network.storage):
-        return np.zeros(0)
-    multiplier = point.multiplier[spans(problem.labels.nodes)[ENERGY], P_ROW]
-    return multiplier * network.hours / network.base_mva
+    """Returns what one more stored MWh would save."""
+    return energy_multipliers(problem, point) * network.hours / network.base_mva
+
+
+def energy_multipliers(problem: Problem, point: Point) -> Floats:
+    return point.multiplier[spans(problem.labels.nodes)[ENERGY], P_ROW]
 
 
 def waste_mwh(network: Network, charge_mw: Floats, discharge_mw: Floats) -> Floats:

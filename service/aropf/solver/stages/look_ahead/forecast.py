@@ -18,7 +18,7 @@ from aropf.solver.layers.driver import Outcome
 from aropf.solver.layers.periods import PeriodProblem, after
 from aropf.solver.model.blocks import generators
 from aropf.solver.model.formulation import Formulation, formulate
-from aropf.solver.solution import BindingLimits, Reason, Solution
+from aropf.solver.solution import BindingLimits, Reason, Solution, is_short
 from aropf.solver.stages.look_ahead import planner, rolling
 from aropf.solver.stages.look_ahead.stage import LookAhead
 from aropf.solver.stages.report import solution_of
@@ -77,28 +77,23 @@ class _Plan(Section):
             return Status("dispatch", seen, cut_short=f"in the horizon of {len(periods)} periods")
         if names := [p.name for p, each in self._named() if _is_unserved(each)]:
             return Status("dispatch", f"{first_few(names, str)} cannot be served")
+        if self.is_together:
+            return None
         # A limit that had to be moved is among the warnings, and is why there is no joint answer.
         is_moved = any(len(each.warnings) > len(p.network.warnings) for p, each in self._named())
-        if self.is_together or is_moved or not all(each.is_optimum for each in self.later):
-            return None
+        if is_moved or not all(each.is_optimum for each in self.later):
+            return Status("dispatch", "a later period cannot reach all its limits from it")
         failure = "No optimum of the whole horizon was found"
         return Status("dispatch", "which serves the first period", failure=failure)
 
     def reported(self, solution: Solution, result: Result) -> Solution:
         first, forecast = self.context.periods[0], self._forecast
         notices = [*islice(self._coming_shortages(), NAMED_IN_LIST)]
-        warnings = dict.fromkeys(solution.warnings, "")
-        for period, each in self._named():
-            warnings |= {
-                text: f"in {period.name}: " for text in each.warnings if text not in warnings
-            }
-        if (count := len(forecast) + 1) < len(self.context.periods):
-            warnings[
-                f"only the first {count} of {len(self.context.periods)} periods were solved"
-            ] = ""
+        warnings = [*solution.warnings, *self._warnings(solution), *(each.text for each in notices)]
         rough, seconds = solution.rough_prices, self.context.log.elapsed()
         if result.final.later and not (self.is_together or rough):
-            warnings[f"the prices are rough: {(rough := _PENALTIES_AHEAD)}"] = ""
+            rough = _PENALTIES_AHEAD
+            warnings.append(f"the prices are rough: {rough}")
         return replace(
             solution,
             solve_seconds=seconds,
@@ -109,10 +104,7 @@ class _Plan(Section):
             horizon_cost=solution.horizon_cost + sum(each.horizon_cost for each in forecast),
             security=solution.security and replace(solution.security, period=first.name),
             notices=(*solution.notices, *notices),
-            warnings=(
-                *(where + text for text, where in warnings.items()),
-                *(n.text for n in notices),
-            ),
+            warnings=tuple(warnings),
         )
 
     def remembered(self, state: WarmStart, result: Result) -> WarmStart:
@@ -141,7 +133,7 @@ class _Plan(Section):
         """Returns a later period's solution. The effort is the whole horizon's, and told once."""
         context = self.context._replace(log=self.context.log.unused())
         solution = solution_of(Result.of(found, context.options), context)
-        binding = with_more(solution.binding_limits, _binding_ramps(period, found))
+        binding = with_more(solution.binding_limits, _binding_ramps(found))
         has_penalties = found.is_optimum and not all(each.is_optimum for each in self.later)
         return replace(
             solution,
@@ -151,10 +143,18 @@ class _Plan(Section):
             rough_prices=_PENALTIES_AHEAD * has_penalties,
         )
 
-    def _coming_shortages(self) -> Iterator[Notice]:
-        """Yields a notice for each period in which more gives way than reserve at its own price."""
+    def _warnings(self, first: Solution) -> Iterator[str]:
+        """Yields each of the later periods' own, with the first period that has it."""
+        seen = set(first.warnings)
         for period, each in self._named():
-            if each.termination.reason == Reason.INFEASIBLE or _misses_load_or_limit(each):
+            yield from (f"in {period.name}: {text}" for text in each.warnings if text not in seen)
+            seen.update(each.warnings)
+        if (count := len(self.later) + 1) < (asked := len(self.context.periods)):
+            yield f"only the first {count} of {asked} periods were solved"
+
+    def _coming_shortages(self) -> Iterator[Notice]:
+        for period, each in self._named():
+            if is_short(each):
                 detail = each.termination.detail
                 text = f"in {period.name}: {detail[0].lower()}{detail[1:-1]}"
                 buses = dict.fromkeys(v.id for v in each.violations if v.element == "bus")
@@ -162,23 +162,17 @@ class _Plan(Section):
 
 
 def _is_unserved(solution: Solution) -> bool:
-    return solution.termination.reason == Reason.INFEASIBLE and _misses_load_or_limit(solution)
+    is_infeasible = solution.termination.reason == Reason.INFEASIBLE
+    return is_infeasible and any(each.kind not in TARGETS for each in solution.violations)
 
 
-def _misses_load_or_limit(solution: Solution) -> bool:
-    return any(each.kind not in TARGETS for each in solution.violations)
-
-
-def _binding_ramps(period: Period, found: AttemptResult) -> BindingLimits:
+def _binding_ramps(found: AttemptResult) -> BindingLimits:
     """Returns the ramps from the period before that bind. Its network has them as limits."""
     network, scale = found.formulation.network, found.formulation.problem.price_scale
     multiplier, p = found.ramp_multiplier, found.findings.operation.outputs[generators.P]
     assert multiplier is not None
-    distance = np.where(
-        multiplier > 0, network.generators.p_max_mw - p, p - network.generators.p_min_mw
-    )
-    rows = np.flatnonzero(
-        abs(multiplier) / scale > np.maximum(distance / network.base_mva, LEAST_SHADOW_PRICE)
-    )
-    kinds = np.where(multiplier[rows] > 0, LimitKind.RAMP_UP, LimitKind.RAMP_DOWN)
-    return BindingLimits(kinds, rows + 1, abs(multiplier[rows]) / network.base_mva)
+    units, is_up, price = network.generators, multiplier > 0, abs(multiplier)
+    distance = np.where(is_up, units.p_max_mw - p, p - units.p_min_mw) / network.base_mva
+    rows = np.flatnonzero(price / scale > np.maximum(distance, LEAST_SHADOW_PRICE))
+    kinds = np.where(is_up[rows], LimitKind.RAMP_UP, LimitKind.RAMP_DOWN)
+    return BindingLimits(kinds, rows + 1, price[rows] / network.base_mva)

@@ -54,7 +54,7 @@ def least_violation(
     """
 
     def serves(count: int) -> PeriodsResult | None:
-        if context.log.is_spent() or any(is_short(each.asked) for each in parts[:count]):
+        if context.log.is_spent() or any(fails_by_totals(each.asked) for each in parts[:count]):
             return None
         return result if (result := solved(context, parts[:count], None)).found else None
 
@@ -79,7 +79,7 @@ def with_slack(context: Context, part: PeriodProblem, penalties: Penalties) -> P
     return part._replace(problem=slack.with_slack(relieved, penalties).problem)
 
 
-def is_short(formulation: Formulation) -> bool:
+def fails_by_totals(formulation: Formulation) -> bool:
     """Returns whether its totals alone show that a period cannot be served."""
     totals = supply.totals(formulation)
     return bool(totals.is_short.any() or totals.has_surplus.any())

@@ -24,7 +24,7 @@ from aropf.solver.model.points import carry
 from aropf.solver.options import Penalties
 from aropf.solver.stages.look_ahead import planner, rolling
 from aropf.solver.stages.stage import Context, Result, Stage, Start
-from aropf.solver.stages.state import PlannedPeriod
+from aropf.solver.stages.state import HorizonState, PlannedPeriod
 
 # The present prepares for a period that cannot be served as far as that costs this many typical
 # prices, or this many times the dearest redispatch.
@@ -52,8 +52,7 @@ class LookAhead:
         context, state = self.context, start.state.horizon if start.is_first else None
         if state:
             self._plan = rolling.shifted(state, context.periods, start.is_repeat)
-        is_safe = state and context.log.seconds_left() > AMPLE_TIME * state.solve_seconds
-        if start.is_first and not is_safe:
+        if start.is_first and not (state and self._has_ample_budget(state)):
             began, alone = context.log.elapsed(), self._alone(formulation, start)
             seconds = context.log.elapsed() - began
             found = self._in_time(formulation, alone, seconds) if alone.plain.is_optimum else None
@@ -80,6 +79,11 @@ class LookAhead:
             like = found[-1] if found else self.context.prepared.formulation
             found.append(formulate(network, first.objective, like, pricing))
         return found[: length - 1]
+
+    def _has_ample_budget(self, last: HorizonState) -> bool:
+        expected = last.solve_seconds * self.length / len(last.periods)
+        has_time = self.context.log.seconds_left() > AMPLE_TIME * expected
+        return has_time and not self.context.options.max_iterations
 
     def _alone(self, formulation: Formulation, start: Start) -> Result:
         valued = self._with_energy_valued(formulation, 0)
@@ -118,7 +122,7 @@ class LookAhead:
         carrying = [bare[0], *map(first.carried, plain[1:])] if first.carried else bare
         parts, saved = self._parts(carrying), self._saved(start)
         result = None
-        if not (self._is_short or any(map(planner.is_short, plain))):
+        if not (self._is_short or any(map(planner.fails_by_totals, plain))):
             result = planner.solved(context, parts, _starts(saved, plain, carrying))
             if saved and result.outcome in (Outcome.STALLED, Outcome.BROKE_DOWN):
                 result = planner.solved(context, parts, None)
