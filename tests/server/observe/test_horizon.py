@@ -97,7 +97,10 @@ def test_the_page_marks_a_period_that_cannot_be_served(server, client, case14):
 
 
 def test_a_long_shortage_does_not_fill_the_page(server, client, case14):
-    solution = client.solve(case14, None, CAPS, forecast=[load(14, 400)] * 20)
+    forecast = [load(14, 400) for _ in range(20)]
+    for number, period in enumerate(forecast):
+        period.warnings.append(f"meter {number} is silent")
+    solution = client.solve(case14, None, CAPS, forecast=forecast)
     html = page(server, case14)
     assert html.count('badge warn">warning') == 8 and len(shaded(html)) == 20
     assert f"{len(solution.warnings) - 8} more warnings" in html and "20 periods are shaded" in html
