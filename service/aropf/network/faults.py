@@ -66,6 +66,11 @@ def refuse(faults: Iterable[Fault]) -> None:
         raise error
 
 
+def faults_in(place: str, error: InputError) -> list[Fault]:
+    """Returns an error's faults, each said to be in this period or step."""
+    return [dataclasses.replace(f, problem=f"in {place}: {f.problem}") for f in error.faults]
+
+
 def faults_at(wrong: Flags, fault: Callable[[int], Fault]) -> Iterator[Fault]:
     """Yields an input error for each marked row, at a cost that stays small for millions."""
     if count := int(np.count_nonzero(wrong)):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aropf.reports.context import ReportContext
-from aropf.reports.horizon import summary_of
+from aropf.reports.horizon import PeriodSummary, summary_of
 from aropf.reports.listing import Listing
 from aropf.reports.wording import counted, number, outcome
 from aropf.solver.options import Objective
@@ -23,7 +23,7 @@ def sentences(solution: Solution, objective: Objective) -> Iterator[tuple[str, s
     yield "horizon", f"{cost}{len(periods)} periods, {length}; only the first binds"
     if unserved := [(n, each) for n, each in enumerate(periods[1:], 2) if not _is_served(each)]:
         (place, first), more = unserved[0], len(unserved) - 1
-        when = f", at {_time(first)} UTC" * bool(first.snapshot_time)
+        when = f", at {_time(summary_of(first))} UTC" * bool(first.snapshot_time)
         also = f", and in {counted(more, 'period')} after it" * bool(more)
         ending = f"{outcome(first).upper()} in period {place}{when}{also}"
         yield "coming", f"{ending}: {first.termination.detail}"
@@ -56,12 +56,12 @@ def _cells(period: Solution) -> dict[str, object]:
         ">highest": highest,
     }
     numbers = {name: "" if np.isnan(value) else number(value) for name, value in values.items()}
-    return {"time, UTC": _time(period), "result": outcome(period), **numbers}
+    return {"time, UTC": _time(summary), "result": outcome(period), **numbers}
 
 
 def _is_served(period: Solution) -> bool:
     return period.termination.reason == Reason.OPTIMAL
 
 
-def _time(period: Solution) -> str:
-    return f"{time:%Y-%m-%d %H:%M}" if (time := summary_of(period).time) else ""
+def _time(period: PeriodSummary) -> str:
+    return f"{period.time:%Y-%m-%d %H:%M}" if period.time else ""

@@ -28,6 +28,7 @@ from aropf.network.reserves import reserve_rows
 from aropf.network.snapshots.apply import apply_snapshot
 from aropf.network.snapshots.chain import Chain
 from aropf.network.snapshots.horizon import periods_of, ramp_rates
+from aropf.network.snapshots.listing import listing
 from aropf.server.rpc.messages import read_snapshot, snapshot_message
 from tests.solver.support import changed, intervals
 
@@ -123,7 +124,8 @@ def test_a_starting_unit_reaches_its_minimum_and_keeps_its_rate(least):
     network = changed(NETWORK, "generators", p_min_mw={1: least}, ramp_mw_per_minute={1: 0.7})
     snapshot = Chain(network, [status(False), status(True)]).snapshot(1, (0, np.zeros(5)))
     state = apply_snapshot(network, snapshot)
-    assert ramp_rates(network, snapshot)[:, 1].tolist() == [0.7, 0.7] and not state.warnings
+    rates = ramp_rates(network, listing(network, snapshot, "ramps"))
+    assert rates[:, 1].tolist() == [0.7, 0.7] and not state.warnings
     assert state.generators.p_min_mw[1] == least
     assert state.generators.p_max_mw[1] == pytest.approx(max(least, 3.5), rel=1e-12)
 
@@ -133,7 +135,8 @@ def test_a_tables_rates_reach_the_forecast_for_a_unit_that_is_off_or_has_none():
     free, both = Ramps([1], [np.nan], [np.inf], [np.inf]), Ramps([2], [np.nan], [3.0], [4.0])
     chain = Chain(network, [status(False, ramps=free), status(True, ramps=both)])
     snapshot = chain.snapshot(0, None)
-    assert ramp_rates(network, snapshot)[:, :2].tolist() == [[np.inf, 4], [np.inf, 3]]
+    rates = ramp_rates(network, listing(network, snapshot, "ramps"))
+    assert rates[:, :2].tolist() == [[np.inf, 4], [np.inf, 3]]
     assert not apply_snapshot(network, snapshot).warnings
     lasts = (0, None), (1, None), (1, (0, np.zeros(5)))
     assert [chain.lacks_outputs(*each) for each in lasts] == [False, True, False]

@@ -1,6 +1,6 @@
 """Flags that give a step the snapshots after it as its forecast."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -9,7 +9,7 @@ from typer import Option
 from aropf.cli.command import refusal
 from aropf.cli.flags.case import CaseFlags, StepFlags
 from aropf.cli.terminal import print_note
-from aropf.network.faults import InputError, refuse
+from aropf.network.faults import InputError, faults_in, refuse
 from aropf.network.model import Network
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.solver.options import Options
@@ -50,10 +50,7 @@ class HorizonFlags(StepFlags):
             try:
                 applied(network, each)
             except InputError as error:
-                faults = (
-                    replace(f, problem=f"in step {number}: {f.problem}") for f in error.faults
-                )
-                raise InputError(faults) from None
+                raise InputError(faults_in(f"step {number}", error)) from None
         own = self._listed[step].ramps
         is_chained = bool(own and np.isnan(np.asarray(own.present_p_mw)).any())
         chain = Chain(network, self._listed, ramps=is_chained)

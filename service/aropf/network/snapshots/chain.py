@@ -13,7 +13,7 @@ from aropf.compute.arrays import Floats
 from aropf.network.faults import InputError
 from aropf.network.model import Network
 from aropf.network.snapshots.difference import Applied, applied, difference
-from aropf.network.snapshots.horizon import walked_down
+from aropf.network.snapshots.horizon import ramp_rates, walked_down
 from aropf.network.snapshots.listing import listing, with_rows
 from aropf.network.snapshots.snapshot import GeneratorChanges, Ramps, Snapshot, StorageChanges
 
@@ -155,10 +155,7 @@ class Chain:
         return walked_down(is_on, p_min, falls) if steps else np.zeros(0)
 
     def _rates(self, step: int) -> Floats:
-        """Returns each unit's MW a minute, down and up."""
-        registered = self._network.generators.ramp_mw_per_minute
-        names = "down_mw_per_minute", "up_mw_per_minute"
-        return np.array([self._column(step, name, registered, "ramps") for name in names])
+        return ramp_rates(self._network, self._listings[step]["ramps"])
 
     def _listed(self, step: int, part: str) -> dict[str, Any]:
         """Returns the columns that the snapshot gives, each for every element."""

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Flags, Floats
-from aropf.network.faults import Fault, InputError, refuse
+from aropf.network.faults import Fault, InputError, faults_in, refuse
 from aropf.network.model import Network, OwnLimits
 from aropf.network.naming import amount_text, element_text
 from aropf.network.snapshots.apply import apply_snapshot, lasting_changes
-from aropf.network.snapshots.listing import listing, with_rows
+from aropf.network.snapshots.listing import Listing, listing, with_rows
 from aropf.network.snapshots.snapshot import (
     Default,
     FixedOutputs,
@@ -73,7 +73,8 @@ def periods_of(
     periods = [Period(first, _name(1, snapshot.time), snapshot.time, free)]
     if forecast:
         periods += _later_periods(registered, snapshot, forecast)
-        periods = _with_starts_and_stops(registered, periods, ramp_rates(registered, snapshot))
+        rates = ramp_rates(registered, listing(registered, snapshot, "ramps"))
+        periods = _with_starts_and_stops(registered, periods, rates)
     return within_reach(registered, periods)
 
 
@@ -102,9 +103,9 @@ def within_reach(registered: Network, periods: list[Period]) -> list[Period]:
     return list(_energy_within_reach(registered, periods)) if len(registered.storage) else periods
 
 
-def ramp_rates(registered: Network, snapshot: Snapshot) -> Floats:
-    """Returns each unit's MW a minute, down and up: the snapshot's, or else the registered one."""
-    rows, given, _ = listing(registered, snapshot, "ramps")
+def ramp_rates(registered: Network, ramps: Listing) -> Floats:
+    """Returns each unit's MW a minute, down and up: the listed one, or else the registered one."""
+    rows, given, _ = ramps
     own = registered.generators.ramp_mw_per_minute
     names = "down_mw_per_minute", "up_mw_per_minute"
     return np.array([with_rows(own, rows, given[n]) if n in given else own for n in names])
@@ -143,7 +144,7 @@ def _later_periods(
             given = replace(own, interval_minutes=minutes, ramps=None, fixed_outputs=fixed)
             state = apply_snapshot(registered, given, now)
         except InputError as error:
-            faults += (replace(f, problem=f"in {name}: {f.problem}") for f in error.faults)
+            faults += faults_in(name, error)
             continue
         warnings = *state.warnings[len(registered.omissions) :], *doubts, *_unused(own, state, now)
         periods.append(Period(replace(state, warnings=warnings), name, own.time, free))

@@ -18,7 +18,7 @@ from aropf.compat import UTC
 from aropf.compute.pause import checkpoint
 from aropf.network.columns.costs import Cost, Costs
 from aropf.network.columns.table import Table
-from aropf.network.faults import Fault, InputError, refuse
+from aropf.network.faults import Fault, InputError, faults_in, refuse
 from aropf.network.groups import Contingency, Hub, Interface, Reserve
 from aropf.network.model import FlowLimit, Network
 from aropf.network.results import OperatingPoint
@@ -152,8 +152,7 @@ def read_forecast(messages: Iterable[v1.Snapshot]) -> tuple[Snapshot, ...]:
         try:
             periods.append(read_snapshot(message))
         except InputError as error:
-            place = f"in period {number}: "
-            faults += (dataclasses.replace(f, problem=place + f.problem) for f in error.faults)
+            faults += faults_in(f"period {number}", error)
     refuse(faults)
     return tuple(periods)
 

@@ -6,7 +6,7 @@
 The limits are the unit's own, not its ramp's. Units that count towards the same requirements are
 a *zone*, whose two sums are auxiliary variables. Requirements add up zones, so nested ones add no
 more to the Newton system than one does. What `storage` holds is added directly. `price_caps` lets
- a requirement be missed.
+a requirement be missed.
 """
 
 import dataclasses
@@ -77,9 +77,10 @@ def add(builder: Builder, network: Network, topology: Topology) -> None:
     builder.variables(COUNTED, Quantity(mw, mw + np.inf, limit_kinds=kinds, role=Role.RESERVE))
     builder.linear(required, COUNTED, -1.0)
     if len(stores := storage.holders(network)):
+        listed = counted(network, "storage")[0][:, stores]
         for down, key in enumerate(storage.RESERVES):
-            own = counted(network, "storage")[0][:, stores] & (is_down == down)[:, None]
-            builder.linear(required[own.nonzero()[0]], key, 1.0, own.nonzero()[1])
+            requirement, store = np.nonzero(listed & (is_down == down)[:, None])
+            builder.linear(required[requirement], key, 1.0, store)
     if not len(unit):
         return
 

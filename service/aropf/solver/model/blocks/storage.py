@@ -50,12 +50,8 @@ def table(network: Network) -> Storage:
 
 
 def add(builder: Builder, network: Network, topology: Topology) -> None:
-    stores, bus, live, h = (
-        network.storage,
-        topology.storage_bus,
-        topology.storage_live,
-        network.hours,
-    )
+    stores, h = network.storage, network.hours
+    bus, live = topology.storage_bus, topology.storage_live
     zeros, is_linked = np.zeros(len(stores)), np.isnan(stores.energy_mwh)
     has_final = stores.final_energy_min_mwh > stores.energy_min_mwh
     kinds = (None, LimitKind.CHARGE_MAX), (None, LimitKind.DISCHARGE_MAX)
@@ -136,11 +132,8 @@ class _Backing(NamedTuple):
 def _backing(network: Network, down: int) -> tuple[_Backing, _Backing]:
     """Returns the limits of power and of energy on one direction's reserve."""
     stores, held, h = network.storage, RESERVES[down], network.hours
-    one, gain, drain = (
-        np.ones(len(stores)),
-        stores.charge_efficiency,
-        1 / stores.discharge_efficiency,
-    )
+    gain, drain = stores.charge_efficiency, 1 / stores.discharge_efficiency
+    one = np.ones(len(stores))
     if not down:
         power = {DISCHARGE: one, CHARGE: -one, held: one}
         return (
