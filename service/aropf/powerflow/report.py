@@ -68,6 +68,18 @@ class Redispatch:
 
 
 @dataclass(frozen=True, eq=False)
+class Remedies:
+    """What to do after each outage that needs a remedy and has one: a row for each unit moved."""
+
+    contingencies: tuple[str, ...] = ()
+    generator_ids: Ints = empty(int)
+    # The change of its set point. The automatic response then covers the imbalance.
+    change_mw: Floats = empty()
+    # Its voltage set point, changed or not. For a unit that holds none, its bus's present voltage.
+    voltage_setpoints_pu: Floats = empty()
+
+
+@dataclass(frozen=True, eq=False)
 class SecurityReport:
     """What contingency analysis found, and for a SCOPF what security changed and cost."""
 
@@ -88,3 +100,8 @@ class SecurityReport:
     cost_per_hour: float = 0.0
     # With a forecast: the one period that the verdict is for, as in "period 1 (14:05)".
     period: str = ""
+    # With `corrective_minutes`: the remedies, and the limits passed until they are applied.
+    remedies: Remedies = field(default_factory=Remedies)
+    remedied: OutageViolations = field(default_factory=OutageViolations)
+    # For a secure dispatch: those that no dispatch was found to secure, with the others secure.
+    unsecurable: tuple[str, ...] = ()

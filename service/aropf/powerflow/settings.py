@@ -31,6 +31,8 @@ class Security:
     reactive_limits: bool = True
     # Only the generators in the areas that an outage touches respond to it.
     area_response: bool = False
+    # The time for a remedy after an outage. 0 allows none.
+    corrective_minutes: float = 0.0
 
     def __post_init__(self) -> None:
         refuse(self._faults())
@@ -43,5 +45,6 @@ class Security:
             yield Fault("options", "security.mode", problem)
         if not (isfinite(self.rating_scale) and self.rating_scale > 0):
             yield Fault("options", "security.rating_scale", "must be a positive number")
-        if not (isfinite(self.voltage_margin_pu) and self.voltage_margin_pu >= 0):
-            yield Fault("options", "security.voltage_margin_pu", "must be a number, 0 or more")
+        for name in "voltage_margin_pu", "corrective_minutes":
+            if not (isfinite(value := getattr(self, name)) and value >= 0):
+                yield Fault("options", f"security.{name}", "must be a number, 0 or more")

@@ -617,7 +617,7 @@ class SolutionSummary(_message.Message):
     def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security_verdict: _Optional[_Union[SecurityVerdict, str]] = ..., warning_count: _Optional[int] = ...) -> None: ...
 
 class Security(_message.Message):
-    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file")
+    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file", "corrective_minutes")
     MODE_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     RATING_SCALE_FIELD_NUMBER: _ClassVar[int]
@@ -625,6 +625,7 @@ class Security(_message.Message):
     REACTIVE_LIMITS_FIELD_NUMBER: _ClassVar[int]
     AREA_RESPONSE_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_FILE_FIELD_NUMBER: _ClassVar[int]
+    CORRECTIVE_MINUTES_FIELD_NUMBER: _ClassVar[int]
     mode: SecurityMode
     contingencies: _containers.RepeatedCompositeFieldContainer[_network_pb2.Contingency]
     rating_scale: float
@@ -632,10 +633,11 @@ class Security(_message.Message):
     reactive_limits: bool
     area_response: bool
     contingency_file: _network_pb2.ContingencyFile
-    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ...) -> None: ...
+    corrective_minutes: float
+    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., corrective_minutes: _Optional[float] = ...) -> None: ...
 
 class SecurityReport(_message.Message):
-    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period")
+    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHECKED_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -649,6 +651,9 @@ class SecurityReport(_message.Message):
     REDISPATCH_FIELD_NUMBER: _ClassVar[int]
     WORST_LOADINGS_FIELD_NUMBER: _ClassVar[int]
     PERIOD_FIELD_NUMBER: _ClassVar[int]
+    REMEDIES_FIELD_NUMBER: _ClassVar[int]
+    REMEDIED_FIELD_NUMBER: _ClassVar[int]
+    UNSECURABLE_FIELD_NUMBER: _ClassVar[int]
     verdict: SecurityVerdict
     contingency_count: int
     checked_count: int
@@ -662,7 +667,22 @@ class SecurityReport(_message.Message):
     redispatch: Redispatch
     worst_loadings: _containers.RepeatedScalarFieldContainer[float]
     period: str
-    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ...) -> None: ...
+    remedies: Remedies
+    remedied: OutageViolations
+    unsecurable: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Remedies(_message.Message):
+    __slots__ = ("contingencies", "generator_ids", "change_mw", "voltage_setpoints_pu")
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    GENERATOR_IDS_FIELD_NUMBER: _ClassVar[int]
+    CHANGE_MW_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_SETPOINTS_PU_FIELD_NUMBER: _ClassVar[int]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    generator_ids: _containers.RepeatedScalarFieldContainer[int]
+    change_mw: _containers.RepeatedScalarFieldContainer[float]
+    voltage_setpoints_pu: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., change_mw: _Optional[_Iterable[float]] = ..., voltage_setpoints_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class OutageViolations(_message.Message):
     __slots__ = ("contingencies", "kinds", "ids", "amounts", "count")
