@@ -27,6 +27,7 @@ _LAST_KNOWN = {
     "Ramps": (4, 5),
     "Interface": (0, 4),
     "Contingency": (0, 5),
+    "Security": (0, 7),
     "Options": (16, 18),
 }
 # Without these, the answer is still the one that was asked for.
