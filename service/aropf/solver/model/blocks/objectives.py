@@ -19,7 +19,7 @@ from aropf.solver.model.problem import Key, Role
 from aropf.solver.model.quantity import Kink
 from aropf.solver.options import Objective
 
-# What one step counts for, in per unit of power: more than it commonly saves in losses.
+# What a usual step counts for, in per unit of power: more than it commonly saves in losses.
 STEP_WEIGHT = 0.01
 # Is added to the movement, since tolerances are relative to the objective and it is often 0.
 OFFSET_PU = 1.0

@@ -24,13 +24,15 @@ UNMOVED_PU = 5e-7
 # Moving every device across half its range adds this share of the objective, by the square. Many
 # a tap changes next to nothing, and would else wander for hundreds of iterations.
 REGULARIZATION = 1e-4
+# It is shared among at least this many, or it would hold a lone device several fine steps back.
+FEWEST_SHARING = 10
 
 
 class Relaxation:
     """The relaxed problem. With a price on steps, each device has a move down and a move up."""
 
     def __init__(
-        self, held: Formulation, movable: Movable, step_price: float, objective: float
+        self, held: Formulation, movable: Movable, step_price: Floats | float, objective: float
     ) -> None:
         """`objective` scales the regularization: about what it is with every device held."""
         self.held, self.movable, self.step_price = held, movable, step_price
@@ -42,7 +44,7 @@ class Relaxation:
 
         kink = Kink(np.zeros(movable.size), step_price / (self._scale * movable.step))
         half_range = self._scale * movable.step * movable.steps_in_range / 2
-        square = REGULARIZATION * abs(objective) / movable.size / half_range**2
+        square = REGULARIZATION * abs(objective) / max(movable.size, FEWEST_SHARING) / half_range**2
         costs = Costs(np.outer(square, [0.0, 0.0, 1.0]), {})
         bounds = self._change(movable.lowest), self._change(movable.highest)
         builder.variables(CHANGE, Quantity(*bounds, costs, role=Role.POSITION, kink=kink))

@@ -36,7 +36,8 @@ class Choice(Section):
 
     context: Context
     movable: Movable
-    step_price: float
+    # Of one step of each device.
+    step_prices: Floats
     # The answer with nothing moved, and the one in the plain problem at the chosen positions.
     held: Result
     chosen: Result
@@ -53,7 +54,8 @@ class Choice(Section):
         # From between two steps, getting to the next is one.
         whole = np.sign(steps) * np.maximum(np.ceil(abs(steps) - 0.05), 1) * movable.is_stepped
         changes = movable.present, self.positions, whole.astype(int)
-        columns = abs(steps) * STEP_WEIGHT * base_mva, movable.kind, movable.row + 1, *changes
+        sizes = abs(self.positions - movable.present) / movable.usual_step * STEP_WEIGHT * base_mva
+        columns = sizes, movable.kind, movable.row + 1, *changes
         for size, kind, id, *change in zip(*(c[steps != 0].tolist() for c in columns), strict=True):
             yield size, Move(CONTROLS[kind].element, id, CONTROLS[kind].position, *change)
 
@@ -97,7 +99,15 @@ class Choice(Section):
         if is_comparable and self.movable.is_stepped.any():
             rounding = max(chosen.cost + chosen.step_cost - self.merit, 0.0)
         objective = None if any(held.flaws) else held.formulation.objective_at(held.point)
-        return ControlCosts(objective, self.step_price, chosen.step_cost, rounding)
+        return ControlCosts(objective, self._mean_step_price(), chosen.step_cost, rounding)
+
+    def _mean_step_price(self) -> float:
+        """Returns the mean over the steps moved, or with none over the devices."""
+        given = self.context.options.controls.step_price_per_hour
+        if given is not None or not self.movable.size:
+            return given or 0.0
+        steps = abs(self.movable.steps_to(self.positions))
+        return float(np.average(self.step_prices, weights=steps if steps.any() else None))
 
     def _at_their_ends(self) -> str:
         movable, network = self.movable, self.context.network
@@ -117,10 +127,10 @@ class Choice(Section):
         movable, savings = self.movable, self.savings
         if savings is None or not self.chosen.plain.is_optimum:
             return binding
-        is_up, price = savings > 0, abs(savings) - self.step_price / movable.step
+        is_up, price = savings > 0, abs(savings) - self.step_prices / movable.step
         room = abs(np.where(is_up, movable.highest, movable.lowest) - self.positions) / movable.step
         least = LEAST_SHADOW_PRICE * self.held.formulation.problem.price_scale * 0.01
-        binds = (room < 0.01) & (price * movable.step > least)
+        binds = (room < 0.01) & (price * movable.usual_step > least)
         kinds = LimitKind.TAP_MIN + 2 * movable.kind + is_up
         return with_more(binding, BindingLimits(kinds[binds], movable.row[binds] + 1, price[binds]))
 

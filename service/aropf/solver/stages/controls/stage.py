@@ -27,8 +27,8 @@ from aropf.solver.stages.controls.rounding import WHOLE, Rounding, Trial
 from aropf.solver.stages.stage import Context, Result, Stage, Start
 from aropf.solver.stages.state import BaseState, ControlsState
 
-# By default a step must save this many MW at the typical price, or this share of the objective if
-# that is less.
+# By default a usual step must save this many MW at the typical price, or this share of the
+# objective if that is less.
 STEP_PRICE_MW, STEP_PRICE_SHARE = 0.01, 2e-5
 # The held optimum violates nothing, yet is about this far from the relaxation's.
 FIRST_CHANGE_PU = 0.1
@@ -55,7 +55,8 @@ class DiscreteControls:
             start = start._replace(state=start.state._replace(base=BaseState(last.optimum)))
         held = self.inner.solve(formulation, start)
         movable = Movable.of(network, formulation.topology, self.context.options.controls)
-        choice = Choice(self.context, movable, self._step_price(held), held, held, movable.present)
+        prices = self._step_prices(held, movable)
+        choice = Choice(self.context, movable, prices, held, held, movable.present)
         if movable.size and not (start.is_sound and held.plain.is_optimum):
             choice = choice if self.context.log.is_spent() else self._searched(choice, last)
             choice = dataclasses.replace(choice, is_cut_short=self.context.log.is_spent())
@@ -65,7 +66,7 @@ class DiscreteControls:
     def _searched(self, stay: Choice, last: ControlsState | None) -> Choice:
         """Returns the better of staying, and of the whole steps near the relaxation's optimum."""
         held, movable = stay.held, stay.movable
-        relaxation = Relaxation(held.formulation, movable, stay.step_price, held.cost)
+        relaxation = Relaxation(held.formulation, movable, stay.step_prices, held.cost)
         plain = held.plain
         start = relaxation.start(plain.point, movable.present) if plain.is_optimum else None
         is_held_feasible = start and not held.has_further_constraints
@@ -88,7 +89,7 @@ class DiscreteControls:
         positions = _without_noise(relaxation, trial.positions if trial else nearest)
         if np.array_equal(positions, movable.present):
             return stay
-        step_cost = stay.step_price * float(abs(movable.steps_to(positions)).sum())
+        step_cost = float(stay.step_prices @ abs(movable.steps_to(positions)))
         moved = self._fixed(relaxation, continuous, positions, trial).replacing(stay.chosen)
         moved = dataclasses.replace(moved, step_cost=step_cost)
         is_relief = moved.plain.is_optimum or moved.penalty < (1 - LEAST_RELIEF) * held.penalty
@@ -148,10 +149,14 @@ class DiscreteControls:
         )
         return Result.of(found, self.context.options)
 
-    def _step_price(self, held: Result) -> float:
+    def _step_prices(self, held: Result, movable: Movable) -> Floats:
+        """Returns the price of each device's step. By default it is in proportion to its size."""
+        if (given := self.context.options.controls.step_price_per_hour) is not None:
+            return np.full(movable.size, float(given))
+        return self._usual_step_price(held) * movable.step / movable.usual_step
+
+    def _usual_step_price(self, held: Result) -> float:
         options, base_mva = self.context.options, self.context.network.base_mva
-        if options.controls.step_price_per_hour is not None:
-            return options.controls.step_price_per_hour
         if options.objective == Objective.MOVEMENT:
             return STEP_WEIGHT * base_mva
         if options.controls.continuous:
