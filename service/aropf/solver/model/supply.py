@@ -11,7 +11,7 @@ from aropf.network.limits import LimitKind
 from aropf.solver.model.blocks import loads
 from aropf.solver.model.builder import Builder, balances
 from aropf.solver.model.formulation import Formulation
-from aropf.solver.model.problem import P_ROW, BranchLimit, Key, Problem
+from aropf.solver.model.problem import P_ROW, BranchLimit, Key, NodeRole, Problem
 from aropf.solver.model.quantity import Quantity
 
 # How much is served of a load that is implausible: far more than its branches can carry.
@@ -109,8 +109,11 @@ def beyond_reach(problem: Problem, reach: Floats) -> Ints:
     demand, reach = nodes.demand[:count], reach[:count]
     if not (abs(demand) > reach).any():
         return np.zeros(0, int)
-    least, most = (end[:count] for end in injection_range(problem))
-    reach = reach + np.nan_to_num(abs(nodes.shunt) * nodes.voltage_max[:, None] ** 2)[:count]
+    ends, is_copy = np.array(injection_range(problem)), nodes.role == NodeRole.COPY
+    # A device that is in many rows reaches its bus through a copy.
+    own = np.nan_to_num(abs(nodes.shunt) * nodes.voltage_max[:, None] ** 2)
+    np.add.at(own, nodes.host[is_copy], abs(ends[:, is_copy]).max(axis=(0, 2))[:, None])
+    (least, most), reach = ends[:, :count], reach + own[:count]
     is_beyond = ((most < -reach) & (demand > reach)) | ((least > reach) & (demand < -reach))
     return _if_few(is_beyond[:, 0] | is_beyond[:, 1])
 
