@@ -5,17 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from aropf.network.groups import Action
+from aropf.network.faults import shown_name
+from aropf.network.groups import SETTABLE, Action
+from aropf.network.members import member_problems, member_rows
 from aropf.network.model import Network
 from aropf.network.naming import noun
 
-SETTABLE = {
-    "bus": ("in_service", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar"),
-    "generator": ("in_service", "p_mw", "q_mvar", "voltage_setpoint_pu"),
-    "branch": ("in_service", "tap_ratio", "phase_shift_deg"),
-    "dc_line": ("in_service", "p_mw"),
-    "switched_shunt": ("q_mvar",),
-}
 STORAGE_HOLDS = "a contingency cannot act on storage, which holds its output after an outage"
 _POSITIVE = ("tap_ratio", "voltage_setpoint_pu")
 
@@ -41,15 +36,14 @@ def action_problems(network: Network, action: Action) -> Iterator[tuple[str, str
     if action.element not in SETTABLE:
         yield "element", f"{action.element!r:.60} is not one of {', '.join(SETTABLE)}"
         return
-    for field, id in ("id", action.id), ("to_id", action.to_id or action.id):
-        if not 0 < id < 2**31 or network.rows_by_id(action.element, np.array([id]))[0] < 0:
-            yield field, f"there is no {noun(action.element)} {id}"
-            break
+    yield from _element_problems(network, action.element, action.id, action.name)
+    if moves := action.to_id or action.to_name:
+        yield from _element_problems(network, action.element, action.to_id, action.to_name, "to_")
     if action.field not in (fields := SETTABLE[action.element]):
         yield "field", f"{action.field!r:.60} is not one of {', '.join(fields)}"
     elif action.change not in ("set", "add", "scale"):
         yield "change", f"{action.change!r:.60} is not one of set, add, scale"
-    elif action.to_id and not action.field.endswith(("_mw", "_mvar")):
+    elif moves and not action.field.endswith(("_mw", "_mvar")):
         yield "to_id", f"only power can be moved, not {action.field}"
     elif action.field in ("in_service", *_POSITIVE) and action.change != "set":
         yield "change", f"{action.field} can only be set"
@@ -57,6 +51,19 @@ def action_problems(network: Network, action: Action) -> Iterator[tuple[str, str
         yield "value", f"in_service must be 0 or 1, not {action.value:g}"
     elif action.field in _POSITIVE and action.value <= 0:
         yield "value", f"{action.field} must be positive, not {action.value:g}"
+
+
+def _element_problems(
+    network: Network, element: str, id: int, name: str, prefix: str = ""
+) -> Iterator[tuple[str, str]]:
+    if name:
+        for _, problem in member_problems(network, element, (), [name]):
+            yield f"{prefix}name", problem
+            return
+    if (id or not name) and (row := member_rows(network, element, [id], ())[0]) < 0:
+        yield f"{prefix}id", f"there is no {noun(element)} {id}"
+    elif id and name and row != member_rows(network, element, (), [name])[0]:
+        yield f"{prefix}name", f"{shown_name(name)} is not the name of {noun(element)} {id}"
 
 
 def _row(network: Network, action: Action) -> int:

@@ -1,20 +1,35 @@
 """Named groups of elements: contingencies, interfaces, reserve requirements and hubs."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from operator import index
 from typing import Any
 
 from aropf.compat import StrEnum
+from aropf.network.columns.fingerprint import group_text
 from aropf.network.faults import Fault, InputError
 
 # Marks a field that a fingerprint holds only if it is used.
 _OPTIONAL = {"optional": True}
+# The kinds of element that a contingency may trip, and the columns that an action may change.
+TRIPPED = "branch", "generator", "dc_line", "bus"
+SETTABLE = {
+    "bus": ("in_service", "load_p_mw", "load_q_mvar", "shunt_p_mw", "shunt_q_mvar"),
+    "generator": ("in_service", "p_mw", "q_mvar", "voltage_setpoint_pu"),
+    "branch": ("in_service", "tap_ratio", "phase_shift_deg"),
+    "dc_line": ("in_service", "p_mw"),
+    "switched_shunt": ("q_mvar",),
+}
+_TRIPPED_NAMES = [f"{element}_names" for element in TRIPPED]
 
 
 @dataclass(frozen=True)
 class Action:
-    """A change to one column of one element, which follows an outage at once."""
+    """A change to one column of one element, which follows an outage at once.
+
+    A text given for `id` or `to_id` is taken as `name` or `to_name`.
+    """
 
     element: str
     id: int
@@ -24,8 +39,20 @@ class Action:
     change: str = "set"
     # Another element of the kind, which takes up the power that this one gives up.
     to_id: int = 0
+    # The elements' names, in place of an `id` or a `to_id` of 0.
+    name: str = dataclasses.field(default="", metadata=_OPTIONAL)
+    to_name: str = dataclasses.field(default="", metadata=_OPTIONAL)
+
+    def __repr__(self) -> str:
+        """Leaves out unused names, since fingerprints and stored warm starts hash this text."""
+        return group_text(self)
 
     def __post_init__(self) -> None:
+        for id, name in ("id", "name"), ("to_id", "to_name"):
+            if isinstance(text := getattr(self, id), str) and not getattr(self, name):
+                object.__setattr__(self, id, 0)
+                object.__setattr__(self, name, text)
+            object.__setattr__(self, name, str(getattr(self, name)))
         for name, kind in ("id", index), ("to_id", index), ("value", float):
             try:
                 object.__setattr__(self, name, kind(getattr(self, name)) + 0)
@@ -51,10 +78,22 @@ class Contingency:
     is_empty: bool = field(default=False, metadata=_OPTIONAL)
     # Why its file could not be understood. It is never solved, so no verdict is SECURE.
     unreadable: str = field(default="", metadata=_OPTIONAL)
+    # In place of the ids. Where both are given, they must agree.
+    branch_names: tuple[str, ...] = field(default=(), metadata=_OPTIONAL)
+    generator_names: tuple[str, ...] = field(default=(), metadata=_OPTIONAL)
+    dc_line_names: tuple[str, ...] = field(default=(), metadata=_OPTIONAL)
+    bus_names: tuple[str, ...] = field(default=(), metadata=_OPTIONAL)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "actions", tuple(self.actions))
         _keep_as(index, self, "branch_ids", "generator_ids", "dc_line_ids", "bus_ids")
+        _keep_as(str, self, *_TRIPPED_NAMES)
+
+    @property
+    def has_names(self) -> bool:
+        """Whether it gives any element by name."""
+        named = self.branch_names or self.generator_names or self.dc_line_names or self.bus_names
+        return bool(named or (self.actions and any(a.name or a.to_name for a in self.actions)))
 
 
 @dataclass(frozen=True)
@@ -169,7 +208,9 @@ def _keep_as(kind: Callable[[Any], Any], group: Any, *fields: str) -> None:
     object.__setattr__(group, "name", str(group.name))
     for name in fields:
         try:
-            if isinstance(given := getattr(group, name), str) and given:
+            if type(given := getattr(group, name)) is tuple and not given:
+                continue
+            if isinstance(given, str) and given:
                 raise TypeError
             object.__setattr__(group, name, tuple(map(kind, given)))
         except (TypeError, ValueError):

@@ -10,11 +10,13 @@ from aropf.compute.arrays import Flags, Floats
 from aropf.network.actions import action_problems
 from aropf.network.columns.costs import MAX_COST_DEGREE, Costs
 from aropf.network.columns.table import Table
+from aropf.network.contingency_ids import with_ids
 from aropf.network.controls import CONTROLS, SHIFT, TAP, positions_out_of_range, stepless
 from aropf.network.faults import Fault, faults_at
 from aropf.network.group_names import doubtful_names, repeated_names
-from aropf.network.groups import Contingency, Interface
+from aropf.network.groups import TRIPPED, Contingency, Interface
 from aropf.network.hubs import hub_faults
+from aropf.network.members import member_problems
 from aropf.network.model import (
     COUPLER_REACTANCE_PU,
     Branches,
@@ -143,16 +145,18 @@ def contingency_faults(network: Network, contingencies: Sequence[Contingency]) -
     counts = Counter(each.name for each in contingencies)
     known = {
         element: set(network.table_of(element).element_ids().tolist())
-        for element in ("branch", "generator", "dc_line", "bus")
+        for element in TRIPPED
         if contingencies
     }
-    for number, each in enumerate(contingencies, 1):
+    for number, each in enumerate(with_ids(network, contingencies), 1):
         problems = [
             (f"{element}_ids", f"there is no {noun(element)} {id}")
             for element, ids in known.items()
             for id in getattr(each, f"{element}_ids")
             if id not in ids
         ]
+        if has_names := each.has_names:
+            problems += _name_problems(network, each)
         if not each.name.strip():
             problems.append(("name", "is required"))
         elif (count := counts.pop(each.name, 1)) > 1:
@@ -163,9 +167,18 @@ def contingency_faults(network: Network, contingencies: Sequence[Contingency]) -
                 found = list(action_problems(network, action))
             problems += [(f"actions[{place}].{field}", problem) for field, problem in found]
         trips = each.branch_ids or each.generator_ids or each.dc_line_ids or each.bus_ids
-        if not (trips or each.actions or each.is_empty or each.unreadable):
+        if not (trips or has_names or each.actions or each.is_empty or each.unreadable):
             problems.append(("", "lists no element"))
         yield from (Fault("contingency", *problem, number, name=each.name) for problem in problems)
+
+
+def _name_problems(network: Network, each: Contingency) -> Iterator[tuple[str, str]]:
+    for element in TRIPPED:
+        names = getattr(each, field := f"{element}_names")
+        problems = [*member_problems(network, element, (), names)]
+        if names and not problems:
+            problems = [(field, f"must name the same as {element}_ids, in the same order")]
+        yield from problems
 
 
 def _emergency_voltage_faults(buses: Buses) -> Iterator[Fault]:

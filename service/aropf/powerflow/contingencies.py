@@ -6,6 +6,7 @@ from itertools import chain, islice
 import numpy as np
 
 from aropf.compute.arrays import Flags
+from aropf.network.contingency_ids import with_ids
 from aropf.network.faults import refuse
 from aropf.network.groups import Contingency
 from aropf.network.model import Network
@@ -20,10 +21,11 @@ def contingencies_of(
 ) -> tuple[Contingency, ...]:
     """Returns the request's list, or the network's, or N-1: each branch and generator in service.
 
-    `pause` is called now and then while a long list is made, and may wait.
+    Its elements are given by ids alone. `pause` is called now and then while a long list is made,
+    and may wait.
     """
     if listed := security.contingencies or network.contingencies:
-        return listed
+        return with_ids(network, listed)
     branches, generators = _ids(network.branches.in_service), _ids(network.generators.in_service)
     singles = chain(
         (Contingency(f"branch {id}", branch_ids=(id,)) for id in branches),

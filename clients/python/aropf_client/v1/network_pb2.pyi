@@ -433,7 +433,7 @@ class Hub(_message.Message):
     def __init__(self, name: _Optional[str] = ..., bus_ids: _Optional[_Iterable[int]] = ..., weights: _Optional[_Iterable[float]] = ..., bus_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Contingency(_message.Message):
-    __slots__ = ("name", "branch_ids", "generator_ids", "dc_line_ids", "bus_ids", "actions", "is_empty", "unreadable")
+    __slots__ = ("name", "branch_ids", "generator_ids", "dc_line_ids", "bus_ids", "actions", "is_empty", "unreadable", "branch_names", "generator_names", "dc_line_names", "bus_names")
     NAME_FIELD_NUMBER: _ClassVar[int]
     BRANCH_IDS_FIELD_NUMBER: _ClassVar[int]
     GENERATOR_IDS_FIELD_NUMBER: _ClassVar[int]
@@ -442,6 +442,10 @@ class Contingency(_message.Message):
     ACTIONS_FIELD_NUMBER: _ClassVar[int]
     IS_EMPTY_FIELD_NUMBER: _ClassVar[int]
     UNREADABLE_FIELD_NUMBER: _ClassVar[int]
+    BRANCH_NAMES_FIELD_NUMBER: _ClassVar[int]
+    GENERATOR_NAMES_FIELD_NUMBER: _ClassVar[int]
+    DC_LINE_NAMES_FIELD_NUMBER: _ClassVar[int]
+    BUS_NAMES_FIELD_NUMBER: _ClassVar[int]
     name: str
     branch_ids: _containers.RepeatedScalarFieldContainer[int]
     generator_ids: _containers.RepeatedScalarFieldContainer[int]
@@ -450,23 +454,31 @@ class Contingency(_message.Message):
     actions: _containers.RepeatedCompositeFieldContainer[Action]
     is_empty: bool
     unreadable: str
-    def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., dc_line_ids: _Optional[_Iterable[int]] = ..., bus_ids: _Optional[_Iterable[int]] = ..., actions: _Optional[_Iterable[_Union[Action, _Mapping]]] = ..., is_empty: _Optional[bool] = ..., unreadable: _Optional[str] = ...) -> None: ...
+    branch_names: _containers.RepeatedScalarFieldContainer[str]
+    generator_names: _containers.RepeatedScalarFieldContainer[str]
+    dc_line_names: _containers.RepeatedScalarFieldContainer[str]
+    bus_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, name: _Optional[str] = ..., branch_ids: _Optional[_Iterable[int]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., dc_line_ids: _Optional[_Iterable[int]] = ..., bus_ids: _Optional[_Iterable[int]] = ..., actions: _Optional[_Iterable[_Union[Action, _Mapping]]] = ..., is_empty: _Optional[bool] = ..., unreadable: _Optional[str] = ..., branch_names: _Optional[_Iterable[str]] = ..., generator_names: _Optional[_Iterable[str]] = ..., dc_line_names: _Optional[_Iterable[str]] = ..., bus_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Action(_message.Message):
-    __slots__ = ("element", "id", "field", "value", "change", "to_id")
+    __slots__ = ("element", "id", "field", "value", "change", "to_id", "name", "to_name")
     ELEMENT_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     FIELD_FIELD_NUMBER: _ClassVar[int]
     VALUE_FIELD_NUMBER: _ClassVar[int]
     CHANGE_FIELD_NUMBER: _ClassVar[int]
     TO_ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    TO_NAME_FIELD_NUMBER: _ClassVar[int]
     element: str
     id: int
     field: str
     value: float
     change: str
     to_id: int
-    def __init__(self, element: _Optional[str] = ..., id: _Optional[int] = ..., field: _Optional[str] = ..., value: _Optional[float] = ..., change: _Optional[str] = ..., to_id: _Optional[int] = ...) -> None: ...
+    name: str
+    to_name: str
+    def __init__(self, element: _Optional[str] = ..., id: _Optional[int] = ..., field: _Optional[str] = ..., value: _Optional[float] = ..., change: _Optional[str] = ..., to_id: _Optional[int] = ..., name: _Optional[str] = ..., to_name: _Optional[str] = ...) -> None: ...
 
 class ContingencyFile(_message.Message):
     __slots__ = ("name", "content")

@@ -15,9 +15,8 @@ from aropf.formats.matpower.columns import BRANCH, BUS, CHANGE_CODES, GEN, NONE,
 from aropf.formats.matpower.sources import interpreted
 from aropf.formats.pacing import paced
 from aropf.formats.wording import in_line_order
-from aropf.network.actions import SETTABLE
 from aropf.network.faults import refuse
-from aropf.network.groups import Action, Contingency
+from aropf.network.groups import SETTABLE, Action, Contingency
 from aropf.network.model import Network
 from aropf.network.validation import number_text
 

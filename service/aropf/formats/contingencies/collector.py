@@ -8,11 +8,9 @@ from aropf.formats.pacing import paced, pacer
 from aropf.formats.wording import add_fault, in_line_order
 from aropf.network.actions import action_problems
 from aropf.network.faults import Fault, InputError, refuse
-from aropf.network.groups import Action, Contingency
+from aropf.network.groups import TRIPPED, Action, Contingency
 from aropf.network.model import Network
 from aropf.network.validation import LARGEST_VALUE
-
-ELEMENTS = ("branch", "generator", "dc_line", "bus")
 
 
 class Draft:
@@ -67,7 +65,7 @@ class Draft:
             for each in paced(self._actions)
             if each.field != "in_service" or each.value == self.switched[each.element, each.id]
         )
-        ids: dict[str, dict[int, None]] = {element: {} for element in ELEMENTS}
+        ids: dict[str, dict[int, None]] = {element: {} for element in TRIPPED}
         for element, id in self._outages:
             ids[element][id] = None
         branches, units, links, buses = map(tuple, ids.values())

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from aropf.formats import limits
-from aropf.formats.contingencies.collector import ELEMENTS, ContingencyCollector
+from aropf.formats.contingencies.collector import ContingencyCollector
 from aropf.formats.tables.headings import ColumnRoles, label
 from aropf.formats.tables.names import ElementFinder, plain, words
 from aropf.formats.tables.numbers import Numbers
 from aropf.formats.tables.sheet import Cell, Line
 from aropf.formats.wording import listed, quoted
-from aropf.network.actions import SETTABLE, STORAGE_HOLDS
-from aropf.network.groups import Action, Contingency
+from aropf.network.actions import STORAGE_HOLDS
+from aropf.network.groups import SETTABLE, TRIPPED, Action, Contingency
 from aropf.network.model import Network
 
 _COLUMNS = ColumnRoles(
@@ -71,7 +71,7 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
                 value = _value(numbers, field, cells["value"])
                 change = plain(str(cells["change"])) or "set"
                 outages.named(name).act(Action(element, id, field, value, change, to_id or 0))
-            elif element in ELEMENTS:
+            elif element in TRIPPED:
                 outages.named(name).switch(element, [id])
             else:
                 raise ValueError("a switched shunt needs a field and a value: q_mvar and 0 trip it")
