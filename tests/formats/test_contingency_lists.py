@@ -53,6 +53,24 @@ def test_a_row_with_a_field_is_an_action():
     assert listed("name,element,id,field\nA,branch,2,north sea", "a.csv")[0].branch_ids == (2,)
 
 
+def test_other_headings_for_an_action():
+    text = "name,element,id,column,new value,to name\nA,unit,East,p_mw,0,North"
+    assert listed(text, "a.csv")[0].actions == (Action("generator", 2, "p_mw", 0, to_id=1),)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "problem"),
+    [
+        ("field,value", "shunt_mvar,", "field: 'shunt_mvar' is not one of"),
+        ("attribute,amount", "shunt_q_mvar,0", "'attribute', which is not read: call that column"),
+        ("field,value,operation", "shunt_q_mvar,9,Add", "call that column change"),
+    ],
+)
+def test_an_action_is_not_taken_for_an_outage_or_for_another(headings, cells, problem):
+    (fault,) = faults_of(listed, f"name,element,id,{headings}\nA,bus,22,{cells}", "a.csv")
+    assert (fault.line, problem in fault.problem) == (2, True)
+
+
 def test_a_change_table():
     rows = [
         "1 0 CT_TBRCH 2 BR_STATUS CT_REP 0",

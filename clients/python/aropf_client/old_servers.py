@@ -46,7 +46,12 @@ def require_understood(request: Any, response: Any, checks_fields: bool) -> None
 
 
 def lists_in(request: v1.RegisterNetworkRequest) -> list[str]:
-    """Returns the names of the lists that the registered network must then hold."""
+    """Returns the names of the lists that the registered network must then hold.
+
+    Raises FAILED_PRECONDITION if no old server can hold the whole of a contingency.
+    """
+    listed = *request.contingencies, *request.network.contingencies
+    refuse(sorted({field for each in listed for field in _unknown(each, 1, "contingencies.")}))
     files = {
         "contingencies": request.HasField("contingency_file"),
         "interfaces": request.HasField("interface_file"),

@@ -9,7 +9,7 @@ from aropf.network.faults import shown_name
 from aropf.network.groups import SETTABLE, Action
 from aropf.network.members import member_problems, member_rows
 from aropf.network.model import Network
-from aropf.network.naming import noun
+from aropf.network.naming import bus_ids_of, noun
 
 STORAGE_HOLDS = "a contingency cannot act on storage, which holds its output after an outage"
 _POSITIVE = ("tap_ratio", "voltage_setpoint_pu")
@@ -21,7 +21,7 @@ def apply_actions(network: Network, actions: Sequence[Action]) -> Network:
         before = float(vars(network.table_of(action.element))[action.field][_row(network, action)])
         after = {"set": action.value, "add": before + action.value, "scale": before * action.value}
         network = _with_value(network, action, after[action.change])
-        if action.to_id:
+        if action.to_id and _carries_power(network, action):
             taken = before - after[action.change]
             receiver = Action(action.element, action.to_id, action.field, taken, "add")
             network = apply_actions(network, [receiver])
@@ -64,6 +64,14 @@ def _element_problems(
         yield f"{prefix}id", f"there is no {noun(element)} {id}"
     elif id and name and row != member_rows(network, element, (), [name])[0]:
         yield f"{prefix}name", f"{shown_name(name)} is not the name of {noun(element)} {id}"
+
+
+def _carries_power(network: Network, action: Action) -> bool:
+    """Whether the element and its buses are in service. A bank injects even if it may not move."""
+    own = vars(network.table_of(action.element))["in_service"][_row(network, action)]
+    buses = network.bus_rows(np.array(bus_ids_of(network, action.element, action.id)))
+    is_connected = network.buses.in_service[buses].all()
+    return bool(is_connected and (own or action.element == "switched_shunt"))
 
 
 def _row(network: Network, action: Action) -> int:

@@ -73,3 +73,11 @@ def test_a_list_past_the_limit_is_refused_wherever_it_is_sent(client, case14):
     ):
         with refused("INVALID_ARGUMENT", match="limit of 200,000 contingencies"):
             call()
+
+
+def test_an_old_server_cannot_have_registered_a_contingencys_names():
+    request = v1.RegisterNetworkRequest(contingencies=[{"name": "pair", "branch_ids": [1]}])
+    assert old_servers.lists_in(request) == ["contingencies"]
+    request.contingencies[0].generator_names.append("North")
+    with pytest.raises(OpfError, match=r"too old for contingencies\.generator_names"):
+        old_servers.lists_in(request)

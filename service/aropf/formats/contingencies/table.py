@@ -18,10 +18,10 @@ _COLUMNS = ColumnRoles(
     name="contingency contingencyname label outage",
     element="type kind elementtype",
     id="elementid elementname number",
-    field="",
-    value="",
+    field="column",
+    value="newvalue",
     change="",
-    to_id="",
+    to_id="toname toelement moveto",
 )
 _ELEMENT_OF_WORD = {
     word: element
@@ -35,6 +35,11 @@ _ELEMENT_OF_WORD = {
     }.items()
     for word in spellings.split()
 }
+# A row with one of these under a heading that is not read is an action, and would be misread.
+_ROLE_OF_WORD = {field: "field" for fields in SETTABLE.values() for field in fields}
+_ROLE_OF_WORD |= {"add": "change", "scale": "change"}
+# As a status, this may be the user's own.
+del _ROLE_OF_WORD["in_service"]
 
 
 def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
@@ -51,7 +56,8 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
     first_spellings: dict[str, str] = {}
     # The kinds of element and of field are few, and come again on every row.
     words_in = lru_cache(maxsize=100)(words)
-    for line, cells in rows:
+    unread = {at: heading for at, heading in enumerate(sheet.header) if not _COLUMNS.of(heading)}
+    for (line, cells), row in zip(rows, sheet.rows, strict=True):
         with outages.line(line):
             element = _ELEMENT_OF_WORD.get("".join(words_in(str(cells["element"]))))
             if element == "storage":
@@ -65,8 +71,16 @@ def read_table(content: bytes, network: Network) -> tuple[Contingency, ...]:
             name = first_spellings.setdefault(plain(label(cells["name"])), label(cells["name"]))
             field = "_".join(words_in(str(cells["field"])))
             is_known = field in SETTABLE[element]
-            if is_known or (has_actions and cells["value"] != ""):
-                field = field if is_known else str(cells["field"])
+            is_action = is_known or (has_actions and (field != "" or cells["value"] != ""))
+            for at, heading in unread.items():
+                role = _ROLE_OF_WORD.get(str(row.cells[at]).lower())
+                if role == ("change" if is_action else "field") and cells[role] == "":
+                    problem = f"{quoted(row.cells[at])} is under the heading {quoted(heading)}"
+                    raise ValueError(f"{problem}, which is not read: call that column {role}")
+            if is_action:
+                if not is_known:
+                    given, known = quoted(cells["field"]), ", ".join(SETTABLE[element])
+                    raise ValueError(f"field: {given} is not one of {known}")
                 to_id = cells["to_id"] and ids[element][finders[element].row(cells["to_id"])]
                 value = _value(numbers, field, cells["value"])
                 change = plain(str(cells["change"])) or "set"
