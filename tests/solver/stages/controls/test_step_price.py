@@ -1,4 +1,4 @@
-"""The default price follows how far a device moves. A given one is for each step."""
+"""By default, fine steps are priced by how far they go. A given price is for each step."""
 
 from dataclasses import replace
 
@@ -33,9 +33,9 @@ def test_finer_taps_save_as_much():
 @pytest.mark.parametrize("kind", NONE)
 def test_a_finer_device_of_any_kind_is_no_dearer(kind):
     def stepped(times):
-        steps = {"tap_step": [0.02 / times, 0], "phase_shift_step_deg": [0, 2 / times]}
+        steps = {"tap_step": [0.00625 / times, 0], "phase_shift_step_deg": [0, 1 / times]}
         branches = BranchChanges([36, 2], tap_ratio=[1.008, 1], **steps)
-        banks = SwitchedShuntChanges([1], step_mvar=[8 / times])
+        banks = SwitchedShuntChanges([1], step_mvar=[4 / times])
         snapshot = Snapshot(branches=branches, switched_shunts=banks)
         return solved(with_one_of_each(), snapshot, **NONE | {kind: True})
 
@@ -49,17 +49,22 @@ def test_a_finer_device_of_any_kind_is_no_dearer(kind):
 @pytest.mark.parametrize("kind", ["taps", "shunts"])
 def test_least_movement_counts_the_distance(kind):
     def least(times):
-        bank = SwitchedShunts.from_columns(bus_ids=[2], q_max_mvar=[20], step_mvar=[20 / times])
-        network = replace(feeder(tap_step=0.0125 / times), switched_shunts=bank)
+        bank = SwitchedShunts.from_columns(bus_ids=[2], q_max_mvar=[20], step_mvar=[2.5 / times])
+        network = replace(feeder(tap_step=0.00625 / times), switched_shunts=bank)
         return optimal(solved(network, objective="movement", **NONE | {kind: True}))
 
     answers = [least(times) for times in FINER]
     for each in answers:
         (move,) = (move for move in each.moves if move.steps)
-        usual_steps = abs(move.after - move.before) / {"taps": 0.00625, "shunts": 10}[kind]
+        usual_steps = abs(move.after - move.before) / {"taps": 0.00625, "shunts": 2.5}[kind]
         assert each.controls.step_cost_per_hour == pytest.approx(usual_steps)
         assert each.controls.step_price_per_hour * abs(move.steps) == pytest.approx(usual_steps)
         assert each.objective_per_hour <= answers[0].objective_per_hour + 1e-3
+
+
+def test_a_coarse_step_pays_for_one():
+    solution = optimal(solved(feeder(tap_step=0.025), objective="movement"))
+    assert solution.controls.step_price_per_hour == pytest.approx(1)
 
 
 @pytest.mark.parametrize("times", [1, 10])

@@ -14,8 +14,8 @@ from aropf.solver.options import Controls
 
 # For a given price of a step and for its limit, a device without steps counts as having this many.
 USUAL_STEPS = 32
-# The default price is that of a move of this size, in however many steps.
-USUAL_TAP_STEP, USUAL_SHIFT_STEP_DEG, USUAL_SHUNT_STEP_PU = 0.00625, 1.0, 0.1
+# The finest usual steps; a bank's is a share of its range. Finer ones share one step's price.
+FINEST_TAP_STEP, FINEST_SHIFT_STEP_DEG, FINEST_SHUNT_STEP = 0.00625, 1.0, 1 / 8
 # One with more than this many has none to speak of.
 MOST_STEPS = 1e6
 # Files round positions and ranges: within this share of a step, a position is on it.
@@ -39,7 +39,7 @@ class Movable(NamedTuple):
     # The lowest and the highest whole step within reach. Crossed, if there is none.
     first: Floats
     last: Floats
-    # The usual size of a step of its kind.
+    # How far it moves for the default price of a step: one step, or several fine ones.
     usual_step: Floats
 
     @classmethod
@@ -111,5 +111,5 @@ def _of_kind(network: Network, topology: Topology, kind: int, controls: Controls
     lowest, highest = np.where(is_present, present, [lowest, highest])
     ends = np.minimum(lowest, present), np.maximum(highest, present)
     steps = step, is_stepped, (high - low) / step, first, last
-    usual = (USUAL_TAP_STEP, USUAL_SHIFT_STEP_DEG, USUAL_SHUNT_STEP_PU * network.base_mva)[kind]
-    return Movable(np.full(len(row), kind), row, present, *ends, *steps, np.full(len(row), usual))
+    finest = (FINEST_TAP_STEP, FINEST_SHIFT_STEP_DEG, FINEST_SHUNT_STEP * (high - low))[kind]
+    return Movable(np.full(len(row), kind), row, present, *ends, *steps, np.maximum(step, finest))

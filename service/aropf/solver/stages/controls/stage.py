@@ -150,7 +150,7 @@ class DiscreteControls:
         return Result.of(found, self.context.options)
 
     def _step_prices(self, held: Result, movable: Movable) -> Floats:
-        """Returns the price of each device's step. By default it is in proportion to its size."""
+        """Returns the price of each device's step. By default, a fine one pays by its size."""
         if (given := self.context.options.controls.step_price_per_hour) is not None:
             return np.full(movable.size, float(given))
         return self._usual_step_price(held) * movable.step / movable.usual_step
