@@ -12,6 +12,7 @@ from aropf.import_paths import submodules_of
 _MODULES = {
     "formats": ["read"],
     "network.columns.costs": ["Cost"],
+    "network.exemptions": ["Exemption"],
     "network.faults": ["Fault", "InputError"],
     "network.model": [
         "Branches",
@@ -48,7 +49,7 @@ _MODULES = {
     ],
     "powerflow.flow": ["PowerFlow", "power_flow"],
     "powerflow.report": ["SecurityVerdict"],
-    "powerflow.settings": ["Security", "SecurityMode"],
+    "powerflow.settings": ["Monitored", "Security", "SecurityMode", "Tolerances"],
     "regions.settings": ["ManualStrategy", "Meter", "MeterKind", "Regionalization"],
     "solver.coordinators.admm.hosts": ["open_hosts"],
     "solver.feed": ["Feed", "solve"],
@@ -81,6 +82,7 @@ def __dir__() -> list[str]:
 if TYPE_CHECKING:
     from aropf.formats import read
     from aropf.network.columns.costs import Cost
+    from aropf.network.exemptions import Exemption
     from aropf.network.faults import Fault, InputError
     from aropf.network.groups import (
         Action,
@@ -117,7 +119,7 @@ if TYPE_CHECKING:
     )
     from aropf.powerflow.flow import PowerFlow, power_flow
     from aropf.powerflow.report import SecurityVerdict
-    from aropf.powerflow.settings import Security, SecurityMode
+    from aropf.powerflow.settings import Monitored, Security, SecurityMode, Tolerances
     from aropf.regions.settings import ManualStrategy, Meter, MeterKind, Regionalization
     from aropf.solver.coordinators.admm.hosts import open_hosts
     from aropf.solver.feed import Feed, solve
@@ -147,6 +149,7 @@ __all__ = [
     "Cost",
     "DcLineChanges",
     "DcLines",
+    "Exemption",
     "Fault",
     "Feed",
     "FixedOutputs",
@@ -161,6 +164,7 @@ __all__ = [
     "ManualStrategy",
     "Meter",
     "MeterKind",
+    "Monitored",
     "Network",
     "Notice",
     "NoticeKind",
@@ -186,6 +190,7 @@ __all__ = [
     "SwitchedShuntChanges",
     "SwitchedShunts",
     "Switching",
+    "Tolerances",
     "open_hosts",
     "power_flow",
     "read",

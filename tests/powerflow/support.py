@@ -65,6 +65,7 @@ def assert_same(first, second):
     """To the last bit."""
     assert (first.verdict, first.checked_count) == (second.verdict, second.checked_count)
     assert np.array_equal(first.worst_loadings, second.worst_loadings)
+    assert first.left_out == second.left_out
     for part in ("violations", "unsolved", "separations"):
         for name, column in vars(getattr(first, part)).items():
             assert np.array_equal(column, getattr(getattr(second, part), name)), (part, name)

@@ -6,7 +6,7 @@ import socket
 
 from distributed import Client
 
-from aropf import Security
+from aropf import Exemption, Security, Tolerances
 from aropf.powerflow import cluster as clusters
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.cluster import OutageCluster
@@ -17,7 +17,10 @@ from tests.solver.coordinators.admm.solving import loopback_cluster
 
 def test_workers_keep_the_network_and_killing_them_changes_no_result(monkeypatch, caplog):
     network, point = optimum("case118_ieee")
-    expected = check(network, point, Security())
+    exemptions = Exemption("", "branch", 163), Exemption("branch 8", "branch", 21)
+    security = Security(exemptions=exemptions, tolerances=Tolerances(0.01, 0.001, 1.0))
+    expected = check(network, point, security)
+    assert {each.cause for each in expected.left_out} == {"exempt", "within_tolerance"}
     monkeypatch.setattr(clusters, "_FIRST_BATCH", 4)
     monkeypatch.setattr(clusters, "_SHORTEST_SECONDS", 0.0)
     monkeypatch.setattr(clusters, "_SECONDS_A_LIMIT", 1e-5)
@@ -36,7 +39,7 @@ def test_workers_keep_the_network_and_killing_them_changes_no_result(monkeypatch
                 os.kill(victims.pop(), signal.SIGKILL)
 
         for progress in (None, kill):
-            report = checker.check(network, Point.of(point), Security(), progress=progress)
+            report = checker.check(network, Point.of(point), security, progress=progress)
             assert_same(report, expected)
         stopped = checker.check(network, Point.of(point), Security(), should_stop=lambda: True)
         cluster.close()

@@ -1,6 +1,7 @@
 """File readers and writers. `read` takes a path; `parse` takes bytes, and opens no other file."""
 
 import dataclasses
+from collections.abc import Collection
 from pathlib import Path, PurePath
 
 from aropf.formats.archives import is_zip, members, pack_folder
@@ -11,10 +12,11 @@ from aropf.formats.limits import check_file_size, refusal
 from aropf.formats.pypsa.series import series_of
 from aropf.formats.solved_state import with_state_check
 from aropf.formats.sources import is_matpower, read_matpower, read_other, with_cost_file
-from aropf.formats.tables import hubs, interfaces, reserves, storage
+from aropf.formats.tables import exemptions, hubs, interfaces, reserves, storage
 from aropf.formats.tap_ranges import with_tap_range, with_tap_ranges
 from aropf.formats.wording import listed
 from aropf.import_paths import submodules_of
+from aropf.network.exemptions import Exemption
 from aropf.network.groups import Hub, Interface
 from aropf.network.model import FlowLimit, Network
 from aropf.network.snapshots.snapshot import Snapshot
@@ -25,6 +27,7 @@ __all__ = [
     "parse",
     "read",
     "read_contingencies",
+    "read_exemptions",
     "read_hubs",
     "read_interfaces",
     "read_series",
@@ -132,6 +135,13 @@ def parse(
 def read_interfaces(source: Source, network: Network) -> tuple[Interface, ...]:
     """Reads interfaces from a CSV or Excel table, given as a path or a name and content."""
     return interfaces.read_interfaces(read_source(source), network)
+
+
+def read_exemptions(
+    source: Source, network: Network, contingencies: Collection[str]
+) -> tuple[Exemption, ...]:
+    """Reads exemptions from a CSV or Excel table. `contingencies` are the names on the list."""
+    return exemptions.read_exemptions(read_source(source), network, contingencies)
 
 
 def read_hubs(source: Source, network: Network) -> tuple[Hub, ...]:

@@ -19,7 +19,7 @@ from aropf.powerflow.kernels.arrays import PowerFlowArrays
 from aropf.powerflow.kernels.entries import factor_base
 from aropf.powerflow.model.bus_branch import BusBranchModel
 from aropf.powerflow.model.equations import new_state
-from aropf.powerflow.model.monitored import limits_of
+from aropf.powerflow.model.monitored import with_quads
 from aropf.powerflow.screening.study import Callbacks, ContingencyStudy, Readings, Screener, merged
 
 CONNECT_SECONDS = 5.0
@@ -72,7 +72,7 @@ def study_payload(model: BusBranchModel, study: ContingencyStudy) -> Payload:
         (
             (grid.nodes, grid.units, grid.plants),
             (balance._replace(admittance=diagonal), study.base.response.weight),
-            (limits.line, limits.measure, limits.bound, limits.swing),
+            limits._replace(**limits._field_defaults),
             (study.outages, study.least_excess, study.kept),
         )
     )
@@ -90,7 +90,7 @@ def _study(network: Payload, snapshot: Payload) -> ContingencyStudy:
             base = new_state(model, balance._replace(admittance=admittance), weight)
             factor_base(grid, base)
             snapshot.unpacked = ContingencyStudy(
-                grid, outages, limits_of(model.lines, *limits), base, *kept
+                grid, outages, with_quads(limits, model.lines), base, *kept
             )
         return snapshot.unpacked
 

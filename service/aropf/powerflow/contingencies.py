@@ -1,16 +1,18 @@
 """The contingency list that an analysis covers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 
 import numpy as np
 
 from aropf.compute.arrays import Flags
 from aropf.network.contingency_ids import with_ids
-from aropf.network.faults import refuse
+from aropf.network.exemptions import exemption_faults
+from aropf.network.faults import Fault, refuse
 from aropf.network.groups import Contingency
 from aropf.network.model import Network
 from aropf.network.validation import contingency_faults
+from aropf.powerflow.limits import monitored_faults
 from aropf.powerflow.settings import Security
 
 _AT_A_TIME = 500
@@ -38,9 +40,28 @@ def contingencies_of(
     return tuple(made)
 
 
+def names_of(network: Network, security: Security, with_out: bool = False) -> list[str]:
+    """Returns the list's names. `with_out` adds those of the default list in any other snapshot."""
+    if listed := security.contingencies or network.contingencies:
+        return [each.name for each in listed]
+    tables = network.branches, network.generators
+    return [f"{t.ELEMENT} {id}" for t in tables for id in _ids(t.in_service | with_out)]
+
+
 def refuse_unknown(network: Network, security: Security) -> None:
-    """Raises `InputError` for an invalid list. It may name an element that is already out."""
-    refuse(contingency_faults(network, security.contingencies))
+    refuse(security_faults(network, security))
+
+
+def security_faults(network: Network, security: Security) -> Iterator[Fault]:
+    """Yields an input error for all that the settings name and the network lacks.
+
+    They may name an element that is already out.
+    """
+    yield from contingency_faults(network, security.contingencies)
+    yield from monitored_faults(network, security.monitored)
+    if security.exemptions:
+        known = set(names_of(network, security, with_out=True))
+        yield from exemption_faults(network, security.exemptions, known)
 
 
 def _ids(chosen: Flags) -> list[int]:

@@ -1,13 +1,17 @@
-"""Emergency limits: those that hold after an outage."""
+"""Emergency limits: those that hold after an outage, and whose are monitored."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
+from aropf.compute.arrays import Flags, Floats
+from aropf.network.faults import Fault
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
+from aropf.network.naming import first_few
 from aropf.network.violations import RATING_COLUMNS, rating_or_inf
 from aropf.powerflow.kernels.arrays import VIOLATION_PU
-from aropf.powerflow.settings import Security
+from aropf.powerflow.settings import Monitored, Security
 
 # A limit is violated when it is passed by more than this.
 TOLERANCE_PU = VIOLATION_PU
@@ -29,6 +33,31 @@ def emergency_voltages(network: Network, security: Security) -> tuple[Floats, Fl
         _first_given(buses.emergency_voltage_min_pu, buses.voltage_min_pu) - margin,
         _first_given(buses.emergency_voltage_max_pu, buses.voltage_max_pu) + margin,
     )
+
+
+def is_monitored(network: Network, monitored: Monitored, element: str) -> Flags:
+    """For each bus or each branch, whether it is in the set. A branch is if either end is."""
+    buses, branches = network.buses, network.branches
+    chosen = (buses.base_kv >= monitored.min_kv) | (buses.base_kv <= 0)
+    if monitored.areas:
+        chosen &= np.isin(buses.areas, monitored.areas)
+    if element == "bus":
+        return chosen
+    near, far = map(network.bus_rows, (branches.from_bus_ids, branches.to_bus_ids))
+    return chosen[near] | chosen[far]
+
+
+def monitored_faults(network: Network, monitored: Monitored) -> Iterator[Fault]:
+    buses = network.buses
+    if monitored.areas and (unknown := sorted({*monitored.areas} - {*buses.areas.tolist()})):
+        problem = f"no bus is in area {first_few(unknown, str)}"
+        yield Fault("options", "security.monitored.areas", problem)
+    elif monitored.min_kv:
+        in_areas = is_monitored(network, Monitored(monitored.areas), "bus")
+        if (highest := buses.base_kv[in_areas].max(initial=0)) < monitored.min_kv:
+            problem = f"leaves out every bus: the highest has {highest:g} kV"
+            problem = problem if highest else "needs base voltages, and no bus has a base_kv"
+            yield Fault("options", "security.monitored.min_kv", problem)
 
 
 def _first_given(emergency: Floats, normal: Floats) -> Floats:

@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
+from aropf.network.limits import LimitKind
+from aropf.network.naming import amount_text
 from aropf.network.results import empty
 
 
 class SecurityVerdict(StrEnum):
-    # Every contingency has a steady state within its emergency limits.
+    # Every contingency has a steady state within its emergency limits, but for what is left out.
     SECURE = "secure"
     INSECURE = "insecure"
     # Time ran out before every contingency was checked.
@@ -22,10 +24,33 @@ class OutageViolations:
     contingencies: tuple[str, ...] = ()
     kinds: Ints = empty(int)
     ids: Ints = empty(int)
-    # In the kind's unit.
+    # Past the emergency limit, whatever the tolerance, in the kind's unit.
     amounts: Floats = empty()
     # How many there are, which may be more than the rows.
     count: int = 0
+
+
+class LeftOutCause(StrEnum):
+    EXEMPT = "exempt"
+    NOT_MONITORED = "not_monitored"
+    WITHIN_TOLERANCE = "within_tolerance"
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Limits that are passed and do not count, for one cause: the branches', or the buses'.
+
+    Outages short of reserve have one of their own, with the kind of an active balance and the id 0.
+    """
+
+    cause: LeftOutCause
+    # Of pairs of outage and limit.
+    count: int
+    # The worst of them, in per unit, and how far it is past its emergency limit in the kind's unit.
+    contingency: str
+    kind: LimitKind
+    id: int
+    amount: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,3 +130,17 @@ class SecurityReport:
     remedied: OutageViolations = field(default_factory=OutageViolations)
     # For a secure dispatch: those that no dispatch was found to secure, with the others secure.
     unsecurable: tuple[str, ...] = ()
+    # What exemptions, the monitored set and tolerances keep out of `violations` and `unsolved`.
+    # The worst first.
+    left_out: tuple[LeftOut, ...] = ()
+
+    def left_out_text(self) -> str:
+        """Returns a clause on how much is left out, and the worst of it; empty if nothing is."""
+        if not self.left_out:
+            return ""
+        counts = {c: sum(e.count for e in self.left_out if e.cause == c) for c in LeftOutCause}
+        said = ", ".join(f"{n:,} {cause.replace('_', ' ')}" for cause, n in counts.items() if n)
+        worst = self.left_out[0]
+        where = f"at {worst.kind.element} {worst.id}" if worst.id else "of reserve"
+        amount = f"{amount_text(worst.amount)} {worst.kind.unit} {where}"
+        return f"left out: {said}, of which the worst is {amount} after {worst.contingency!r}"

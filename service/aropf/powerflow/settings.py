@@ -3,10 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isfinite
+from operator import index
 
 from aropf.compat import StrEnum
-from aropf.network.faults import Fault, refuse
+from aropf.network.exemptions import MAX_EXEMPTIONS, Exemption
+from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.groups import Contingency
+
+
+def _negatives(settings: object, path: str, *names: str) -> Iterator[Fault]:
+    for name in names:
+        if not (isfinite(value := getattr(settings, name)) and value >= 0):
+            yield Fault("options", f"{path}.{name}", "must be a number, 0 or more")
 
 
 class SecurityMode(StrEnum):
@@ -14,6 +22,41 @@ class SecurityMode(StrEnum):
     CHECK = "check"
     # Security-constrained OPF (SCOPF): find a dispatch that survives them all.
     SECURE = "secure"
+
+
+@dataclass(frozen=True)
+class Monitored:
+    """The buses whose limits count after an outage. So do those of each branch that has one."""
+
+    # Empty is every area.
+    areas: tuple[int, ...] = ()
+    # A bus with no base voltage passes.
+    min_kv: float = 0.0
+
+    def __post_init__(self) -> None:
+        refuse(_negatives(self, "security.monitored", "min_kv"))
+        try:
+            object.__setattr__(self, "areas", tuple(map(index, self.areas)))
+        except TypeError:
+            problem = "must be a list of integers"
+            raise InputError([Fault("options", "security.monitored.areas", problem)]) from None
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """How far a limit may be passed after an outage.
+
+    One above 0 counts from the intact network's own value, where that is already past the limit.
+    """
+
+    # Of the emergency rating: 0.01 is 1%.
+    flow_share: float = 0.0
+    voltage_pu: float = 0.0
+    # An outage that is short of reserve by no more than this is solved.
+    imbalance_mw: float = 0.0
+
+    def __post_init__(self) -> None:
+        refuse(_negatives(self, "security.tolerances", *vars(self)))
 
 
 @dataclass(frozen=True)
@@ -33,11 +76,16 @@ class Security:
     area_response: bool = False
     # The time for a remedy after an outage. 0 allows none.
     corrective_minutes: float = 0.0
+    # What these three leave out is not secured, and does not make the verdict.
+    exemptions: tuple[Exemption, ...] = ()
+    monitored: Monitored = Monitored()
+    tolerances: Tolerances = Tolerances()
 
     def __post_init__(self) -> None:
+        for name in "contingencies", "exemptions":
+            object.__setattr__(self, name, tuple(getattr(self, name)))
         refuse(self._faults())
         object.__setattr__(self, "mode", self.mode and SecurityMode(self.mode))
-        object.__setattr__(self, "contingencies", tuple(self.contingencies))
 
     def _faults(self) -> Iterator[Fault]:
         if self.mode is not None and self.mode not in list(SecurityMode):
@@ -45,6 +93,7 @@ class Security:
             yield Fault("options", "security.mode", problem)
         if not (isfinite(self.rating_scale) and self.rating_scale > 0):
             yield Fault("options", "security.rating_scale", "must be a positive number")
-        for name in "voltage_margin_pu", "corrective_minutes":
-            if not (isfinite(value := getattr(self, name)) and value >= 0):
-                yield Fault("options", f"security.{name}", "must be a number, 0 or more")
+        yield from _negatives(self, "security", "voltage_margin_pu", "corrective_minutes")
+        if len(self.exemptions) > MAX_EXEMPTIONS:
+            problem = f"has {len(self.exemptions):,}, and the limit is {MAX_EXEMPTIONS:,}"
+            yield Fault("options", "security.exemptions", problem)

@@ -9,6 +9,7 @@ from aropf.network.limits import LimitKind
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
 from aropf.powerflow.report import (
     BindingOutages,
+    LeftOut,
     OutageViolations,
     Redispatch,
     SecurityReport,
@@ -27,11 +28,17 @@ _RESERVES = {
 }
 
 
-def verdict_sentence(report: SecurityReport) -> str:
-    """Returns the sentence that explains the verdict."""
+def verdict_sentence(report: SecurityReport, more: str = "") -> str:
+    """Returns the sentence that explains the verdict, any `more`, and one on what it leaves out."""
+    left_out = report.left_out_text()
+    return _verdict(report) + more + f" {left_out[:1].upper()}{left_out[1:]}." * bool(left_out)
+
+
+def _verdict(report: SecurityReport) -> str:
     count, violations = report.contingency_count, report.violations
     all_of_them = counted(count, "outage")
-    holds = f"Every emergency limit holds after {'each of ' * (count != 1)}{all_of_them}"
+    every = f"Every emergency limit{' that counts' * bool(report.left_out)}"
+    holds = f"{every} holds after {'each of ' * (count != 1)}{all_of_them}"
     if report.verdict == SecurityVerdict.SECURE:
         return f"{holds}."
     if report.verdict == SecurityVerdict.INSECURE and not (
@@ -68,6 +75,7 @@ def failures(context: AnyContext) -> Iterator[Listing]:
     if report := context.answer.security:
         yield _unsolved(context, report.unsolved)
         yield _worst_outages(context, report.violations)
+        yield _left_out(context, report.left_out)
 
 
 def remedies(context: AnyContext) -> Iterator[Listing]:
@@ -125,6 +133,19 @@ def _worst_outages(context: AnyContext, violations: OutageViolations) -> Listing
         ">others": [str(counts[name] - 1 or "") for name in names],
     }
     return Listing("Worst outages", columns, len(worst), "worst")
+
+
+def _left_out(context: AnyContext, left_out: tuple[LeftOut, ...]) -> Listing:
+    texts = [_limit_of(context, each.kind, each.id) for each in left_out]
+    columns = {
+        "why": [each.cause.replace("_", " ") for each in left_out],
+        ">count": [f"{each.count:,}" for each in left_out],
+        "worst at": [element for element, _ in texts],
+        "kind": [words for _, words in texts],
+        ">passed by": [amount(each.amount, each.kind) for each in left_out],
+        "after": [context.outage(each.contingency) for each in left_out],
+    }
+    return Listing("Left out of the verdict", columns)
 
 
 def _redispatch(context: AnyContext, moved: Redispatch) -> Listing:

@@ -9,7 +9,7 @@ from aropf.compute.arrays import Ints
 from aropf.formats.export import Columns
 from aropf.network.limits import LimitKind
 from aropf.network.naming import name_of
-from aropf.powerflow.report import SecurityReport
+from aropf.powerflow.report import LeftOut, SecurityReport
 from aropf.reports.context import AnyContext, ReportContext
 from aropf.reports.loading import outage_loadings
 from aropf.reports.market import cap_of
@@ -66,6 +66,7 @@ def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str
     lost = {"lost_load_mw": cut_off.lost_load_mw, "lost_generation_mw": cut_off.lost_generation_mw}
     yield "separations", {"contingency": cut_off.contingencies, **lost}
     yield "loadings", _loadings(context)
+    yield "left_out", _left_out(context, report.left_out)
     if isinstance(context.answer, Solution):
         limits = _limits(context, binding.kinds, binding.ids)
         pairs = {"contingency": binding.contingencies, **limits}
@@ -74,6 +75,15 @@ def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str
         columns = {"id": ids, "name": context.network.generators.names[ids - 1]}
         columns |= {"plain_p_mw": moved.plain_p_mw, "secure_p_mw": moved.secure_p_mw}
         yield "redispatch", columns | {"contingency": moved.contingencies}
+
+
+def _left_out(context: AnyContext, left_out: tuple[LeftOut, ...]) -> Columns:
+    def column(name: str) -> list[Any]:
+        return [getattr(each, name) for each in left_out]
+
+    columns = {name: column(name) for name in ("cause", "count", "contingency")}
+    limits = _limits(context, np.array(column("kind")), column("id"))
+    return columns | limits | {"amount": column("amount")}
 
 
 def _loadings(context: AnyContext) -> Columns:

@@ -7,7 +7,8 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from aropf.network.faults import Fault, faults_at
 from aropf.network.model import Network
-from aropf.network.validation import LARGEST_VALUE, contingency_faults
+from aropf.network.validation import LARGEST_VALUE
+from aropf.powerflow.contingencies import security_faults
 from aropf.powerflow.settings import SecurityMode
 from aropf.solver.coordinators.nlp.ipopt import absence_faults
 from aropf.solver.options import MAX_CERTIFIED_BUSES, CoordinatorName, Objective, Options, PriceCaps
@@ -26,7 +27,7 @@ def conflicts(
         yield Fault("generator", "costs", _NO_COSTS)
     if options.coordinator == CoordinatorName.CENTRAL:
         yield from absence_faults(options.coordinator)
-    yield from contingency_faults(state, options.security.contingencies)
+    yield from security_faults(state, options.security)
     if options.price_caps != PriceCaps() and options.objective != Objective.COST:
         problem = f"are prices in money, and need the objective 'cost', not '{options.objective}'"
         yield Fault("options", "price_caps", problem)

@@ -108,8 +108,8 @@ def solve_from(
         is_retry = request is before.last_request and snapshot.time
         recent = state.recent.rewound() if is_retry else state.recent
         recent, unusual = recent.after(prepared.network, given, snapshot.time)
-        listed = options.security.contingencies
-        rows, changed = warn_of_changed_rows(state.changed_rows, snapshot, listed, forecast)
+        named = snapshot, options.security.contingencies, forecast, options.security.exemptions
+        rows, changed = warn_of_changed_rows(state.changed_rows, *named)
         solution = with_notices(solution, prepared.network, formulation, changed + unusual)
     return solution, FeedState(after if after and after.base else state.warm_start, recent, rows)
 

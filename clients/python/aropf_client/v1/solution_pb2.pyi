@@ -94,6 +94,13 @@ class SecurityMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     SECURITY_MODE_CHECK: _ClassVar[SecurityMode]
     SECURITY_MODE_SECURE: _ClassVar[SecurityMode]
 
+class LeftOutCause(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    LEFT_OUT_CAUSE_UNSPECIFIED: _ClassVar[LeftOutCause]
+    LEFT_OUT_CAUSE_EXEMPT: _ClassVar[LeftOutCause]
+    LEFT_OUT_CAUSE_NOT_MONITORED: _ClassVar[LeftOutCause]
+    LEFT_OUT_CAUSE_WITHIN_TOLERANCE: _ClassVar[LeftOutCause]
+
 class SecurityVerdict(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     SECURITY_VERDICT_UNSPECIFIED: _ClassVar[SecurityVerdict]
@@ -165,6 +172,10 @@ LIMIT_KIND_ENERGY_BALANCE: LimitKind
 SECURITY_MODE_UNSPECIFIED: SecurityMode
 SECURITY_MODE_CHECK: SecurityMode
 SECURITY_MODE_SECURE: SecurityMode
+LEFT_OUT_CAUSE_UNSPECIFIED: LeftOutCause
+LEFT_OUT_CAUSE_EXEMPT: LeftOutCause
+LEFT_OUT_CAUSE_NOT_MONITORED: LeftOutCause
+LEFT_OUT_CAUSE_WITHIN_TOLERANCE: LeftOutCause
 SECURITY_VERDICT_UNSPECIFIED: SecurityVerdict
 SECURITY_VERDICT_SECURE: SecurityVerdict
 SECURITY_VERDICT_INSECURE: SecurityVerdict
@@ -617,7 +628,7 @@ class SolutionSummary(_message.Message):
     def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security_verdict: _Optional[_Union[SecurityVerdict, str]] = ..., warning_count: _Optional[int] = ...) -> None: ...
 
 class Security(_message.Message):
-    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file", "corrective_minutes")
+    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file", "corrective_minutes", "exemptions", "monitored", "tolerances")
     MODE_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     RATING_SCALE_FIELD_NUMBER: _ClassVar[int]
@@ -626,6 +637,9 @@ class Security(_message.Message):
     AREA_RESPONSE_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_FILE_FIELD_NUMBER: _ClassVar[int]
     CORRECTIVE_MINUTES_FIELD_NUMBER: _ClassVar[int]
+    EXEMPTIONS_FIELD_NUMBER: _ClassVar[int]
+    MONITORED_FIELD_NUMBER: _ClassVar[int]
+    TOLERANCES_FIELD_NUMBER: _ClassVar[int]
     mode: SecurityMode
     contingencies: _containers.RepeatedCompositeFieldContainer[_network_pb2.Contingency]
     rating_scale: float
@@ -634,10 +648,43 @@ class Security(_message.Message):
     area_response: bool
     contingency_file: _network_pb2.ContingencyFile
     corrective_minutes: float
-    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., corrective_minutes: _Optional[float] = ...) -> None: ...
+    exemptions: _containers.RepeatedCompositeFieldContainer[Exemption]
+    monitored: Monitored
+    tolerances: Tolerances
+    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., corrective_minutes: _Optional[float] = ..., exemptions: _Optional[_Iterable[_Union[Exemption, _Mapping]]] = ..., monitored: _Optional[_Union[Monitored, _Mapping]] = ..., tolerances: _Optional[_Union[Tolerances, _Mapping]] = ...) -> None: ...
+
+class Exemption(_message.Message):
+    __slots__ = ("contingency", "element", "id", "name")
+    CONTINGENCY_FIELD_NUMBER: _ClassVar[int]
+    ELEMENT_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    contingency: str
+    element: str
+    id: int
+    name: str
+    def __init__(self, contingency: _Optional[str] = ..., element: _Optional[str] = ..., id: _Optional[int] = ..., name: _Optional[str] = ...) -> None: ...
+
+class Monitored(_message.Message):
+    __slots__ = ("areas", "min_kv")
+    AREAS_FIELD_NUMBER: _ClassVar[int]
+    MIN_KV_FIELD_NUMBER: _ClassVar[int]
+    areas: _containers.RepeatedScalarFieldContainer[int]
+    min_kv: float
+    def __init__(self, areas: _Optional[_Iterable[int]] = ..., min_kv: _Optional[float] = ...) -> None: ...
+
+class Tolerances(_message.Message):
+    __slots__ = ("flow_share", "voltage_pu", "imbalance_mw")
+    FLOW_SHARE_FIELD_NUMBER: _ClassVar[int]
+    VOLTAGE_PU_FIELD_NUMBER: _ClassVar[int]
+    IMBALANCE_MW_FIELD_NUMBER: _ClassVar[int]
+    flow_share: float
+    voltage_pu: float
+    imbalance_mw: float
+    def __init__(self, flow_share: _Optional[float] = ..., voltage_pu: _Optional[float] = ..., imbalance_mw: _Optional[float] = ...) -> None: ...
 
 class SecurityReport(_message.Message):
-    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable")
+    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable", "left_out")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHECKED_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -654,6 +701,7 @@ class SecurityReport(_message.Message):
     REMEDIES_FIELD_NUMBER: _ClassVar[int]
     REMEDIED_FIELD_NUMBER: _ClassVar[int]
     UNSECURABLE_FIELD_NUMBER: _ClassVar[int]
+    LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     verdict: SecurityVerdict
     contingency_count: int
     checked_count: int
@@ -670,7 +718,24 @@ class SecurityReport(_message.Message):
     remedies: Remedies
     remedied: OutageViolations
     unsecurable: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ...) -> None: ...
+    left_out: _containers.RepeatedCompositeFieldContainer[LeftOut]
+    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ..., left_out: _Optional[_Iterable[_Union[LeftOut, _Mapping]]] = ...) -> None: ...
+
+class LeftOut(_message.Message):
+    __slots__ = ("cause", "count", "contingency", "kind", "id", "amount")
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    COUNT_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCY_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    cause: LeftOutCause
+    count: int
+    contingency: str
+    kind: LimitKind
+    id: int
+    amount: float
+    def __init__(self, cause: _Optional[_Union[LeftOutCause, str]] = ..., count: _Optional[int] = ..., contingency: _Optional[str] = ..., kind: _Optional[_Union[LimitKind, str]] = ..., id: _Optional[int] = ..., amount: _Optional[float] = ...) -> None: ...
 
 class Remedies(_message.Message):
     __slots__ = ("contingencies", "generator_ids", "change_mw", "voltage_setpoints_pu")

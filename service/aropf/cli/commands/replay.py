@@ -199,10 +199,12 @@ class _Log:
         self._print_row({"step": step, "time, UTC": time} | _cells(solution))
         if solution.termination.reason != Reason.OPTIMAL:
             print_line(f"      {solution.termination.detail}")
-        elif (report := solution.security) and report.verdict != SecurityVerdict.SECURE:
+        elif (report := solution.security) and (
+            report.verdict != SecurityVerdict.SECURE or report.left_out
+        ):
             worst = (*report.unsolved.contingencies, *report.violations.contingencies)[:1]
             named = "".join(f" The worst is {name!r}." for name in worst)
-            print_line(f"      {verdict_sentence(report)}{named}")
+            print_line(f"      {verdict_sentence(report, named)}")
 
     def close(self) -> Status:
         if not self._as_json:

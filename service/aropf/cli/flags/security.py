@@ -1,6 +1,6 @@
 """Flags for contingency analysis and security-constrained OPF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,7 +10,7 @@ from aropf.cli.command import refusal
 from aropf.cli.terminal import print_warnings
 from aropf.network.groups import Contingency
 from aropf.network.model import Network
-from aropf.powerflow.settings import Security, SecurityMode
+from aropf.powerflow.settings import Monitored, Security, SecurityMode, Tolerances
 from aropf.server.settings import flag
 
 ContingencyFile = Annotated[
@@ -54,12 +54,36 @@ class SecurityFlags:
     area_response: Annotated[
         bool, Option("--area-response", help="Only the areas that an outage touches respond.")
     ] = False
+    exempt: Annotated[
+        Path | None,
+        Option(help="A table of limits that do not count: contingency, element, id."),
+    ] = None
+    monitor_area: Annotated[
+        list[int] | None,
+        Option(metavar="N", help="Only this area's limits count after an outage. Repeatable."),
+    ] = None
+    monitor_min_kv: Annotated[
+        float, Option(metavar="KV", help="Only limits from this base voltage up count.")
+    ] = 0.0
+    flow_tolerance: Annotated[
+        float, Option(metavar="SHARE", help="A rating may be passed by this share: 0.01 is 1%.")
+    ] = 0.0
+    voltage_tolerance: Annotated[
+        float, Option(metavar="PU", help="A voltage limit may be passed by this much.")
+    ] = 0.0
+    imbalance_tolerance: Annotated[
+        float, Option(metavar="MW", help="An outage may be short of reserve by this much.")
+    ] = 0.0
     dask_scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask cluster for outages and ADMM's regions.")
     ] = None
 
     # They would be passed over without --security.
-    _DEPENDENT = "contingencies", "rating_scale", "voltage_margin", "area_response"
+    _DEPENDENT = (
+        *("contingencies", "rating_scale", "voltage_margin", "area_response"),
+        *("exempt", "monitor_area", "monitor_min_kv"),
+        *("flow_tolerance", "voltage_tolerance", "imbalance_tolerance"),
+    )
 
     def __post_init__(self) -> None:
         for name in self._DEPENDENT:
@@ -68,14 +92,26 @@ class SecurityFlags:
         self._refuse_unused_reactive_limits()
 
     def settings(self, network: Network) -> Security:
-        return Security(
+        from aropf.formats import read_exemptions
+        from aropf.powerflow.contingencies import names_of, refuse_unknown
+
+        tolerances = self.flow_tolerance, self.voltage_tolerance, self.imbalance_tolerance
+        security = Security(
             mode=SecurityMode(self.security) if self.security else None,
             contingencies=read_list(self.contingencies, network),
             rating_scale=self.rating_scale,
             voltage_margin_pu=self.voltage_margin,
             reactive_limits=self.reactive_limits,
             area_response=self.area_response,
+            monitored=Monitored(tuple(self.monitor_area or ()), self.monitor_min_kv),
+            tolerances=Tolerances(*tolerances),
         )
+        # Once, and not at each step of a replay.
+        refuse_unknown(network, security)
+        if self.exempt is None:
+            return security
+        exemptions = read_exemptions(self.exempt, network, names_of(network, security, True))
+        return replace(security, exemptions=exemptions)
 
     def refuse_cluster_with(self, server: str | None) -> None:
         if self.dask_scheduler and server is not None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aropf.network.exemptions import Exemption
 from aropf.network.groups import Contingency
 from aropf.network.model import Network
 from aropf.network.naming import element_text, first_few, noun
@@ -42,11 +43,14 @@ def warn_of_changed_rows(
     snapshot: Snapshot,
     contingencies: Iterable[Contingency] = (),
     forecast: Iterable[Snapshot] = (),
+    exemptions: Iterable[Exemption] = (),
 ) -> tuple[tuple[ChangedRow, ...], list[Notice]]:
     """Returns the rows that a valid request does not use, and notices of those that it does."""
     if not rows:
         return rows, []
     used = _ids_used(snapshot, contingencies)
+    for each in exemptions:
+        used.get(each.element, set()).update(() if each.name else (each.id,))
     for later in forecast:
         used = {element: ids | used[element] for element, ids in _ids_used(later, ()).items()}
     unused = tuple(row for row in rows if row.id not in used[row.element])

@@ -36,7 +36,12 @@ READING_SIZE = 6
 OUTCOME, CONTINUATION, SHORTFALL, SUMMED_EXCESS, VIOLATIONS, LOST_BUSES, LOST_LOAD, LOST_OUTPUT = (
     range(8)
 )
-SUMMARY_SIZE = 8
+# Why a limit that is passed is no violation.
+COUNTS, EXEMPT, NOT_MONITORED, WITHIN_TOLERANCE = range(4)
+# Further columns, in threes: how many limits are left out, the largest excess, and its limit. Each
+# cause has three for the branches, then three for the buses.
+LEFT_OUT = 8
+SUMMARY_SIZE = LEFT_OUT + 6 * WITHIN_TOLERANCE
 # What a branch's limit measures.
 APPARENT, ACTIVE, CURRENT = range(3)
 
@@ -239,13 +244,21 @@ class Limits(NamedTuple):
 
     line: Ints
     measure: Ints
+    # The emergency limit plus `tolerance`. An excess is measured from here.
     bound: Floats
     swing: Ints
+    tolerance: Floats
+    # COUNTS, or why it is left out after every contingency.
+    cause: Ints
+    # The exempt pairs, sorted: the contingency times the number of limits, plus the limit.
+    exempt: Ints
+    # The largest shortfall of reserve with which an outage is solved.
+    imbalance: float
     # The branches' limits again, up to four of one measure side by side: where each quad starts,
     # its (from, to) buses, and the real and imaginary parts of its four admittances.
-    quad_start: Ints
-    quad_bus: Ints
-    quad_admittance: Floats
+    quad_start: Ints = np.zeros(0, int)
+    quad_bus: Ints = np.zeros(0, int)
+    quad_admittance: Floats = np.zeros(0)
 
 
 class WarmStarts(NamedTuple):
@@ -269,8 +282,11 @@ class ScreeningResults(NamedTuple):
     summaries: Floats
     # (limits, how many are kept, READING_SIZE), worst first.
     worst: Floats
-    # By limit: the signed square of the least value that is a violation or among the worst.
+    # By limit: the signed square of the least value that passes it or is among the worst.
     threshold: Floats
+    # By limit: how often it is violated, and its largest excess where it is exempt or unmonitored.
+    counts: Ints
+    uncounted: Floats
     # Readings of violations: how many there are, and one number for the least excess wanted.
     readings: Floats
     filled: Ints

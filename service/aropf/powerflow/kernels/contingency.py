@@ -45,8 +45,12 @@ def solve_outage(
     state: State,
     warm: WarmStarts,
     summary: Floats,
+    imbalance: float,
 ) -> None:
-    """Solves a contingency into `state`: all of it, or as much as has a steady state."""
+    """Solves a contingency into `state`: all of it, or as much as has a steady state.
+
+    It is short of reserve if more than `imbalance` is lacking.
+    """
     slot, estimate = warm.slot[which], 0.0
     for method in range(_WARM if slot >= 0 and warm.filled[slot] else _CHORD, _CONTINUATION + 1):
         put_back(grid, base, state)
@@ -66,7 +70,7 @@ def solve_outage(
     is_estimated = state.outage.continuation[0] < 1 and abs(estimate) > VIOLATION_PU
     shortfall = estimate if is_estimated else _shortfall(state)
     summary[CONTINUATION], summary[SHORTFALL] = state.outage.continuation[0], shortfall
-    if abs(shortfall) > VIOLATION_PU:
+    if abs(shortfall) > imbalance:
         summary[OUTCOME] = SHORT_OF_RESERVE
     else:
         summary[OUTCOME] = SOLVED if summary[CONTINUATION] == 1 else NO_STEADY_STATE

@@ -9,6 +9,8 @@ from aropf.compute.teams import atomic_add, clock
 from aropf.powerflow.kernels.adjoint import adjoint, linearise
 from aropf.powerflow.kernels.arrays import (
     CONTINGENCY,
+    COUNTS,
+    EXCESS,
     OUTCOME,
     SOLVED,
     Limits,
@@ -22,7 +24,7 @@ from aropf.powerflow.kernels.blocks import copy, fill
 from aropf.powerflow.kernels.contingency import save_warm_start, solve_outage
 from aropf.powerflow.kernels.equations import mismatch
 from aropf.powerflow.kernels.factor import refactor
-from aropf.powerflow.kernels.monitor import monitor, read
+from aropf.powerflow.kernels.monitor import cause_of, monitor, read
 from aropf.powerflow.kernels.newton import newton
 
 
@@ -64,9 +66,10 @@ def screen(
         if turn >= len(queue):
             return
         which = queue[turn]
-        solve_outage(grid, outages, which, base, state, warm, results.summaries[which])
+        summary = results.summaries[which]
+        solve_outage(grid, outages, which, base, state, warm, summary, limits.imbalance)
         save_warm_start(grid, base, state, warm, which)
-        if results.summaries[which, OUTCOME] == SOLVED:
+        if summary[OUTCOME] == SOLVED:
             monitor(grid.lines, limits, state, which, results)
         if clock() > until:
             return
@@ -91,15 +94,18 @@ def read_limits(
     """Reads the limits `asked` after a contingency, and leaves `state` there.
 
     Unless `at_probed` is empty, it gets each reading's slopes at the `probed` buses, and
-    `at_terminals` those at the terminals of what was lost, as far as it has room.
+    `at_terminals` those at the terminals of what was lost, as far as it has room. A limit that is
+    exempt or not monitored has an excess of −∞.
     """
-    solve_outage(grid, outages, which, base, state, warm, summary)
+    solve_outage(grid, outages, which, base, state, warm, summary, limits.imbalance)
     if len(at_probed):
         linearise(grid, state)
     slopes, outage = state.factors.kept_step, state.outage
     for pair in range(len(asked)):
         read(grid.lines, limits, state, asked[pair], readings[pair])
         readings[pair, CONTINGENCY] = which
+        if cause_of(limits, which, asked[pair]) != COUNTS:
+            readings[pair, EXCESS] = -np.inf
         if len(at_probed):
             adjoint(grid, limits, state, readings[pair], slopes)
             for place in range(len(probed)):

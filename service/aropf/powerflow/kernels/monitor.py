@@ -10,10 +10,13 @@ from aropf.compute.lanes import Lanes, lane, larger, load
 from aropf.powerflow.kernels.arrays import (
     ACTIVE,
     CONTINGENCY,
+    COUNTS,
     CURRENT,
     END,
     EXCESS,
+    EXEMPT,
     FIRST,
+    LEFT_OUT,
     LIMIT,
     RANK_STEP_PU,
     READING_SIZE,
@@ -21,6 +24,7 @@ from aropf.powerflow.kernels.arrays import (
     SUMMED_EXCESS,
     VIOLATION_PU,
     VIOLATIONS,
+    WITHIN_TOLERANCE,
     Balance,
     Limits,
     Lines,
@@ -86,7 +90,7 @@ def _reactive_excess(limits: Limits, balance: Balance, place: int) -> float:
 def monitor(
     lines: Lines, limits: Limits, state: State, which: int, results: ScreeningResults
 ) -> None:
-    """Notes the violations, and the readings that are among their limit's worst."""
+    """Notes the violations, what is left out, and the readings among their limit's worst."""
     voltage, threshold, rated = state.balance.voltage, results.threshold, len(limits.line)
     for quad in range(len(limits.quad_bus)):
         first = signed(limits.quad_start[quad])
@@ -143,28 +147,61 @@ def _quad_current(
 
 
 @inlined
+def cause_of(limits: Limits, which: int, limit: int) -> int:
+    """Returns why a limit is left out after a contingency, whatever its value; or COUNTS."""
+    key, low, high = which * len(limits.bound) + limit, 0, len(limits.exempt)
+    while low < high:
+        middle = (low + high) // 2
+        if limits.exempt[middle] == key:
+            return EXEMPT
+        low, high = (middle + 1, high) if limits.exempt[middle] < key else (low, middle)
+    return signed(limits.cause[limit])
+
+
+@inlined
 def _note(
     lines: Lines, limits: Limits, state: State, limit: int, which: int, results: ScreeningResults
 ) -> None:
-    reading, worst = results.readings[results.filled[0]], results.worst
+    reading, summary = results.readings[results.filled[0]], results.summaries[which]
     read(lines, limits, state, limit, reading)
     excess, reading[CONTINGENCY] = reading[EXCESS], which
-    if excess > VIOLATION_PU:
-        results.summaries[which, SUMMED_EXCESS] += excess
-        results.summaries[which, VIOLATIONS] += 1
+    cause, tolerance = cause_of(limits, which, limit), limits.tolerance[limit]
+    if cause == COUNTS and excess > VIOLATION_PU:
+        summary[SUMMED_EXCESS] += excess
+        summary[VIOLATIONS] += 1
+        results.counts[limit] += 1
         results.filled[0] += excess >= results.floor[0]
-    rank = kept = worst.shape[1]
+    elif excess + tolerance > VIOLATION_PU:
+        at = LEFT_OUT + 6 * ((cause or WITHIN_TOLERANCE) - 1) + 3 * (limit >= len(limits.line))
+        summary[at] += 1
+        if excess + tolerance > summary[at + 1]:
+            summary[at + 1], summary[at + 2] = excess + tolerance, limit
     ranked = np.rint(excess / RANK_STEP_PU) * RANK_STEP_PU
+    if cause == COUNTS:
+        if not _rank(results.worst, limit, reading, ranked):
+            return
+        to_beat = results.worst[limit, results.worst.shape[1] - 1, EXCESS]
+    else:
+        to_beat = results.uncounted[limit] = max(results.uncounted[limit], ranked)
+        if limits.cause[limit] == COUNTS:
+            return
+    # A little lower, so that rounding hides nothing.
+    least = min(to_beat + RANK_STEP_PU / 2, VIOLATION_PU - tolerance)
+    least = limits.bound[limit] + least - RANK_STEP_PU / 64
+    results.threshold[limit] = max(results.threshold[limit], copysign(least * least, least))
+
+
+@inlined
+def _rank(worst: Floats, limit: int, reading: Floats, ranked: float) -> bool:
+    """Puts a reading among its limit's worst, and returns whether it has a place there."""
+    rank = kept = worst.shape[1]
     while rank > 0 and ranked > worst[limit, rank - 1, EXCESS]:
         rank -= 1
     if rank == kept:
-        return
+        return False
     for column in range(READING_SIZE):
         for later in range(kept - 1, rank, -1):
             worst[limit, later, column] = worst[limit, later - 1, column]
         worst[limit, rank, column] = reading[column]
     worst[limit, rank, EXCESS] = ranked
-    next_rank = worst[limit, kept - 1, EXCESS] + RANK_STEP_PU / 2
-    # A little lower, so that rounding hides nothing.
-    least = limits.bound[limit] + min(next_rank, VIOLATION_PU) - RANK_STEP_PU / 64
-    results.threshold[limit] = max(results.threshold[limit], copysign(least * least, least))
+    return True

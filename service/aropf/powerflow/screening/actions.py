@@ -57,7 +57,8 @@ def acted_case(case: BaseCase, each: Contingency, place: int) -> BaseCase:
     joins = not np.array_equal(model.topology.island, old.topology.island)
     joins |= not np.array_equal(model.alive, old.alive)
     point = _point(case, model, network, actions)
-    return base_case(model, network, point, case.security, outages, case.study.kept, joins)
+    rest = case.security, outages, case.study.kept, joins
+    return base_case(model, network, point, *rest, intact=case.monitored)
 
 
 def output_slopes(case: BaseCase, each: Contingency) -> tuple[Ints, Floats]:

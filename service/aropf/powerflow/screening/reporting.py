@@ -1,15 +1,19 @@
 """Builds the `SecurityReport` from the results of a contingency analysis."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
 from aropf.network.naming import amount_text
+from aropf.network.violations import per_unit
 from aropf.powerflow.kernels.arrays import (
     CONTINGENCY,
     CONTINUATION,
     EXCESS,
+    LEFT_OUT,
     LIMIT,
     LOST_BUSES,
     LOST_LOAD,
@@ -18,12 +22,16 @@ from aropf.powerflow.kernels.arrays import (
     OUTCOME,
     SHORTFALL,
     SOLVED,
+    SUMMARY_SIZE,
     UNCHECKED,
+    VIOLATION_PU,
     VIOLATIONS,
 )
 from aropf.powerflow.model.monitored import MonitoredLimits
 from aropf.powerflow.model.outages import OutageList
 from aropf.powerflow.report import (
+    LeftOut,
+    LeftOutCause,
     OutageViolations,
     SecurityReport,
     SecurityVerdict,
@@ -51,6 +59,7 @@ def report_of(
         _reason(summaries[place], listed.unreadable.get(place), base)
         for place in np.flatnonzero(unsolved).tolist()
     )
+    left_out = _left_out(case, names, summaries)
     return SecurityReport(
         verdict=verdict if checked == len(names) else SecurityVerdict.INCOMPLETE,
         contingency_count=len(names),
@@ -63,7 +72,8 @@ def report_of(
             summaries[separated, LOST_LOAD] * base,
             summaries[separated, LOST_OUTPUT] * base,
         ),
-        worst_loadings=_worst_loadings(monitored, readings.worst, len(network.branches)),
+        worst_loadings=_worst_loadings(monitored, readings, len(network.branches)),
+        left_out=tuple(sorted(left_out, key=lambda e: -e.amount / per_unit(e.kind, network))),
     )
 
 
@@ -75,17 +85,41 @@ def _violations(
     count: int,
 ) -> OutageViolations:
     limits = readings[:, LIMIT].astype(int)
+    excess = readings[:, EXCESS] + monitored.limits.tolerance[limits]
+    order = np.argsort(-excess, kind="stable")
+    kinds, ids, unit = _described(network, monitored, limits[order])
+    places = readings[order, CONTINGENCY].astype(int).tolist()
+    return OutageViolations(
+        tuple(map(names.__getitem__, places)), kinds, ids, excess[order] * unit, count
+    )
+
+
+def _described(
+    network: Network, monitored: MonitoredLimits, limits: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """Returns each limit's kind, its element's id, and how many of its unit make one per unit."""
     kinds, ids = monitored.kind[limits], monitored.row[limits] + 1
     at_bus = kinds <= LimitKind.VOLTAGE_MAX
     ids[at_bus] = network.buses.ids[ids[at_bus] - 1]
-    is_voltage = at_bus & (kinds >= LimitKind.VOLTAGE_MIN)
-    return OutageViolations(
-        contingencies=tuple(map(names.__getitem__, readings[:, CONTINGENCY].astype(int).tolist())),
-        kinds=kinds,
-        ids=ids,
-        amounts=readings[:, EXCESS] * np.where(is_voltage, 1.0, network.base_mva),
-        count=count,
-    )
+    return kinds, ids, np.where(at_bus & (kinds >= LimitKind.VOLTAGE_MIN), 1.0, network.base_mva)
+
+
+def _left_out(case: BaseCase, names: tuple[str, ...], summaries: Floats) -> Iterator[LeftOut]:
+    for turn, first in enumerate(range(LEFT_OUT, SUMMARY_SIZE, 3)):
+        counts, excess, limit = summaries[:, first : first + 3].T
+        if count := int(counts.sum()):
+            cause, worst = list(LeftOutCause)[turn // 2], excess.argmax()
+            (kind,), (id,), (unit,) = _described(
+                case.network, case.monitored, limit[[worst]].astype(int)
+            )
+            amount = float(excess[worst] * unit)
+            yield LeftOut(cause, count, names[worst], LimitKind(kind), int(id), amount)
+    lacking = summaries[:, SHORTFALL] * (summaries[:, OUTCOME] == SOLVED)
+    if count := int(np.count_nonzero(abs(lacking) > VIOLATION_PU)):
+        worst = abs(lacking).argmax()
+        kind = LimitKind.ACTIVE_SHORTFALL if lacking[worst] > 0 else LimitKind.ACTIVE_SURPLUS
+        amount = float(abs(lacking[worst]) * case.network.base_mva)
+        yield LeftOut(LeftOutCause.WITHIN_TOLERANCE, count, names[worst], kind, 0, amount)
 
 
 def _reason(summary: Floats, unreadable: str | None, base_mva: float) -> str:
@@ -100,10 +134,11 @@ def _reason(summary: Floats, unreadable: str | None, base_mva: float) -> str:
     return f"short of reserve: {amount} MW too much with the responding units at their lowest"
 
 
-def _worst_loadings(monitored: MonitoredLimits, worst: Floats, branch_count: int) -> Floats:
-    rated = worst[worst[:, LIMIT] < len(monitored.limits.line)]
-    limits, loadings = rated[:, LIMIT].astype(int), np.zeros(branch_count)
-    np.maximum.at(
-        loadings, monitored.row[limits], 1 + rated[:, EXCESS] / monitored.limits.bound[limits]
-    )
+def _worst_loadings(monitored: MonitoredLimits, readings: Readings, branch_count: int) -> Floats:
+    """Returns each branch's highest loading, whether it counts or not."""
+    limits, rated, worst = monitored.limits, slice(len(monitored.limits.line)), readings.worst
+    excess, loadings = np.full(len(limits.bound), readings.uncounted), np.zeros(branch_count)
+    np.maximum.at(excess, worst[:, LIMIT].astype(int), worst[:, EXCESS])
+    shares = (excess[rated] + limits.tolerance[rated]) / monitored.emergency[rated]
+    np.maximum.at(loadings, monitored.row[rated], 1 + shares)
     return loadings

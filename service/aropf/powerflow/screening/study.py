@@ -17,6 +17,7 @@ from aropf.powerflow.kernels.arrays import (
     RANK_STEP_PU,
     READING_SIZE,
     SUMMARY_SIZE,
+    VIOLATION_PU,
     Limits,
     Outages,
     PowerFlowArrays,
@@ -83,6 +84,9 @@ class Readings(NamedTuple):
     violations: Floats
     # Limit by limit, each one's worst first.
     worst: Floats
+    # By limit, as in `ScreeningResults`. With no contingency solved, each is one number for all.
+    counts: Ints | int = 0
+    uncounted: Floats | float = -np.inf
 
 
 class Screener:
@@ -93,10 +97,12 @@ class Screener:
         count = len(study.least_excess)
         worst = np.full((count, study.kept, READING_SIZE), -1.0)
         worst[:, :, EXCESS] = study.least_excess[:, None]
-        least = study.limits.bound + study.least_excess - RANK_STEP_PU
+        least = np.minimum(study.least_excess, VIOLATION_PU - study.limits.tolerance)
+        least = study.limits.bound + least - RANK_STEP_PU
+        by_limit = least * abs(least), np.zeros(count, np.int64), np.full(count, -np.inf)
         readings = np.empty((2 * MAX_VIOLATIONS + count + 1, READING_SIZE))
         self._results = ScreeningResults(
-            summaries, worst, least * abs(least), readings, np.zeros(1, np.int64), np.zeros(1)
+            summaries, worst, *by_limit, readings, np.zeros(1, np.int64), np.zeros(1)
         )
 
     def work(self, queue: Ints, taken: Ints, seconds: float) -> None:
@@ -112,7 +118,8 @@ class Screener:
     def readings(self) -> Readings:
         results = self._results
         worst = results.worst.reshape(-1, READING_SIZE)
-        return Readings(results.readings[: results.filled[0]], worst[worst[:, CONTINGENCY] >= 0])
+        violations, worst = results.readings[: results.filled[0]], worst[worst[:, CONTINGENCY] >= 0]
+        return Readings(violations, worst, results.counts, results.uncounted)
 
 
 def merged(parts: Sequence[Readings], kept: int, queue: Ints) -> Readings:
@@ -127,7 +134,8 @@ def merged(parts: Sequence[Readings], kept: int, queue: Ints) -> Readings:
         rank = np.arange(len(worst)) - np.searchsorted(worst[:, LIMIT], worst[:, LIMIT])
         worst = worst[rank < kept]
     violations = np.concatenate([nothing, *(part.violations for part in parts)])
-    return Readings(_worst_first(violations), worst)
+    uncounted = np.max(np.broadcast_arrays(-np.inf, *(part.uncounted for part in parts)), axis=0)
+    return Readings(_worst_first(violations), worst, sum(part.counts for part in parts), uncounted)
 
 
 def _worst_first(readings: Floats) -> Floats:

@@ -66,7 +66,7 @@ class PowerFlows:
             tables = messages.fill_except_tables(result, flow)
             if not request.network_fingerprint:
                 _, notices = warn_of_changed_rows(
-                    network.changed_rows, snapshot, security.contingencies
+                    network.changed_rows, snapshot, security.contingencies, (), security.exemptions
                 )
                 result.warnings.extend(notice.text for notice in notices)
             rest = v1.PowerFlowResponse(network_fingerprint=network.prepared.fingerprint)

@@ -1,0 +1,49 @@
+"""What counts after an outage and how it is reported, here and through a server."""
+
+import pytest
+
+from tests.cli.running import aropf, json_lines, refused, written
+from tests.cli.test_security import FORMULA, outages, rows, words
+from tests.servers import Server
+
+CHECK = "case30", "--security", "check"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        yield server
+
+
+@pytest.fixture(params=["here", "on a server"])
+def where(request):
+    is_here = request.param == "here"
+    return () if is_here else ("--server", request.getfixturevalue("server").address)
+
+
+@pytest.mark.parametrize("command", ["flow", "solve"])
+def test_a_secure_verdict_says_what_it_left_out(command, where, tmp_path):
+    listed = "--contingencies", outages(tmp_path, f"{FORMULA},branch,10")
+    [plain] = json_lines(command, *CHECK, *listed, status=1)
+    passed = plain["security"]["violations"]
+    table = written(tmp_path / "exempt.csv", f"contingency,element,id\n{FORMULA},branch,40")
+    flags = *listed, "--exempt", table, "--flow-tolerance", 0.5, "--voltage-tolerance", 0.2, *where
+    said = words(aropf(command, *CHECK, *flags, "--csv", tmp_path).stdout)
+    assert "SECURE: Every emergency limit that counts holds after 1 outage. Left out: " in said
+    assert f"1 exempt, {int(passed['count']) - 1} within tolerance, of which the worst" in said
+    worst = rows(tmp_path / "left_out.csv")[0]
+    assert (worst["cause"], worst["id"], worst["contingency"][:5]) == ("exempt", "40", "'=1+1")
+    assert float(worst["amount"]) == pytest.approx(passed["amounts"][0], abs=1e-3)
+    [answer] = json_lines(command, *CHECK, *flags)
+    assert answer["security"]["left_out"][0]["cause"] == "LEFT_OUT_CAUSE_EXEMPT"
+
+
+def test_a_replay_says_at_each_secure_step_what_it_left_out(server):
+    flags = "--steps", 2, "--flow-tolerance", 2, "--voltage-tolerance", 0.2, "--monitor-area", 2
+    said = aropf("replay", *CHECK, *flags, "--server", server.address).stdout
+    assert said.count("not monitored") == 2 and "verdicts: 2 secure" in said
+
+
+def test_flags_that_match_nothing_are_refused():
+    assert "no bus is in area 9" in refused("replay", *CHECK, "--monitor-area", 9)
+    assert "--flow-tolerance: needs --security" in refused("flow", "case30", "--flow-tolerance", 1)
