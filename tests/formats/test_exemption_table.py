@@ -10,11 +10,11 @@ from tests.powerflow.support import changed
 
 NAMES = "Storm", "7", "north", "North"
 ROWS = [
-    ["Contingency", "Type", "Element name", "Note"],
-    ["storm ", "Line", "mill", "a scheme"],
-    [None, "bus", 30, None],
-    [7, "transformer", 11.0, None],
-    ["North", "Bus", "Bus 4", None],
+    ["Contingency", "Type", "Element name", "Note", "Remarks"],
+    ["storm ", "Line", "mill", "a scheme", None],
+    [None, "bus", 30, None, "old"],
+    [7, "transformer", 11.0, None, None],
+    ["North", "Bus", "Bus 4", None, None],
 ]
 
 

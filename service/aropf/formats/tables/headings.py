@@ -51,7 +51,8 @@ class ColumnRoles:
         )
         columns: dict[str, int] = {}
         for column, heading in enumerate(sheet.header):
-            if (role := self.of(heading)) and columns.setdefault(role, column) != column:
+            role = self.of(heading)
+            if role and columns.setdefault(role, column) != column and role != "note":
                 sheet.fault(sheet.header_line, column, f"is a second column for {role}")
         empty = dict.fromkeys(self._roles, "")
         return sheet, sheet.rows.map(
