@@ -2,8 +2,11 @@
 
 import pytest
 
+from aropf import read
+from aropf.formats.export import write_case
 from tests.cli.running import aropf, json_lines, refused, written
 from tests.cli.test_security import FORMULA, outages, rows, words
+from tests.powerflow.support import changed
 from tests.servers import Server
 
 CHECK = "case30", "--security", "check"
@@ -47,3 +50,22 @@ def test_a_replay_says_at_each_secure_step_what_it_left_out(server):
 def test_flags_that_match_nothing_are_refused():
     assert "no bus is in area 9" in refused("replay", *CHECK, "--monitor-area", 9)
     assert "--flow-tolerance: needs --security" in refused("flow", "case30", "--flow-tolerance", 1)
+
+
+@pytest.mark.parametrize("command", ["flow", "solve"])
+def test_a_report_leads_with_each_violated_limit(command, where, tmp_path):
+    write_case(
+        case := tmp_path / "named.m", changed(read("case30"), "branches", names={9: "=Mill"})
+    )
+    said = aropf(command, case, *CHECK[1:], *where, "--csv", tmp_path, status=1).stdout
+    title, _, first = said.split("\n\n")[2].splitlines()[:3]
+    worst, pairs = (
+        rows(tmp_path / "violated_limits.csv")[0],
+        rows(tmp_path / "outage_violations.csv"),
+    )
+    values = (f"{float(worst[name]):.2f}" for name in ("limit", "value_before", "worst_value"))
+    assert title.startswith("Limits violated") and first.strip().startswith("branch 40")
+    assert f"{' '.join(values)} branch 10 (bus 6 to 8) '=Mill'" in words(first)
+    assert worst["tripped_name"] == pairs[0]["tripped_name"] == "'=Mill"
+    of_branch = [each for each in pairs if (each["element"], each["id"]) == ("branch", "40")]
+    assert int(worst["other_count"]) == len(of_branch) - 1

@@ -1,4 +1,8 @@
-"""The report of a contingency analysis, as columns. `contingencies` are names."""
+"""The report of a contingency analysis, as columns.
+
+`contingencies` are names. Beside them, `tripped_names` has the name of the element that each trips,
+if it trips just one, and `names` has those of the elements in `ids`.
+"""
 
 from dataclasses import dataclass, field
 
@@ -28,6 +32,25 @@ class OutageViolations:
     amounts: Floats = empty()
     # How many there are, which may be more than the rows.
     count: int = 0
+    names: tuple[str, ...] = ()
+    tripped_names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ViolatedLimits:
+    """Each limit that some outage violates, once, worst first."""
+
+    kinds: Ints = empty(int)
+    ids: Ints = empty(int)
+    names: tuple[str, ...] = ()
+    # In the kind's unit. A swing bus's reactive power is what lies beyond its range, with limit 0.
+    limits: Floats = empty()
+    values_before: Floats = empty()
+    worst_values: Floats = empty()
+    # The worst outage, and how many others violate it.
+    contingencies: tuple[str, ...] = ()
+    tripped_names: tuple[str, ...] = ()
+    other_counts: Ints = empty(int)
 
 
 class LeftOutCause(StrEnum):
@@ -59,6 +82,7 @@ class Unsolved:
 
     contingencies: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()
+    tripped_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +92,7 @@ class Separations:
     contingencies: tuple[str, ...] = ()
     lost_load_mw: Floats = empty()
     lost_generation_mw: Floats = empty()
+    tripped_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +158,8 @@ class SecurityReport:
     # What exemptions, the monitored set and tolerances keep out of `violations` and `unsolved`.
     # The worst first.
     left_out: tuple[LeftOut, ...] = ()
+    # `violations` by element.
+    violated_limits: ViolatedLimits = field(default_factory=ViolatedLimits)
 
     def left_out_text(self) -> str:
         """Returns a clause on how much is left out, and the worst of it; empty if nothing is."""

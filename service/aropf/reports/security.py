@@ -1,4 +1,4 @@
-"""Reports on contingency analysis and SCOPF: the verdict, worst outages, redispatch and cost."""
+"""Reports on contingency analysis and SCOPF: the verdict, violations, redispatch and cost."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ from aropf.powerflow.report import (
     SecurityVerdict,
     Separations,
     Unsolved,
+    ViolatedLimits,
 )
 from aropf.reports.context import AnyContext
 from aropf.reports.listing import Listing
@@ -73,6 +74,7 @@ def cost_sentence(report: SecurityReport, objective_per_hour: float, objective: 
 
 def failures(context: AnyContext) -> Iterator[Listing]:
     if report := context.answer.security:
+        yield _violated_limits(context, report.violated_limits)
         yield _unsolved(context, report.unsolved)
         yield _worst_outages(context, report.violations)
         yield _left_out(context, report.left_out)
@@ -107,6 +109,31 @@ def emergency_limits(context: AnyContext, violations: OutageViolations) -> np.nd
         if (rows := violations.kinds == kind).any():
             limits[rows] = values[network.rows_by_id(kind.element, violations.ids[rows])]
     return limits
+
+
+def _violated_limits(context: AnyContext, violated: ViolatedLimits) -> Listing:
+    count = context.row_limit.of(len(violated.ids))
+    kinds = [LimitKind(kind) for kind in violated.kinds[:count]]
+
+    def values(column: np.ndarray) -> list[str]:
+        return [_value(*pair) for pair in zip(column, kinds, strict=False)]
+
+    columns = {
+        "element": [context.element(k.element, violated.ids[row]) for row, k in enumerate(kinds)],
+        "kind": [f"{limit_words(kind)}, {kind.unit}" for kind in kinds],
+        ">limit": values(violated.limits),
+        ">before": values(violated.values_before),
+        ">worst": values(violated.worst_values),
+        "after": list(map(context.outage, violated.contingencies[:count])),
+        ">other outages": [
+            f"{others:,}" * bool(others) for others in violated.other_counts[:count]
+        ],
+    }
+    return Listing("Limits violated after an outage", columns, len(violated.ids), "worst")
+
+
+def _value(value: float, kind: LimitKind) -> str:
+    return number(value, 4 if kind.unit == "pu" else 2)
 
 
 def _unsolved(context: AnyContext, unsolved: Unsolved) -> Listing:

@@ -9,7 +9,14 @@ from aropf.compute.arrays import Ints
 from aropf.formats.export import Columns
 from aropf.network.limits import LimitKind
 from aropf.network.naming import name_of
-from aropf.powerflow.report import LeftOut, SecurityReport
+from aropf.powerflow.report import (
+    LeftOut,
+    OutageViolations,
+    SecurityReport,
+    Separations,
+    Unsolved,
+    ViolatedLimits,
+)
 from aropf.reports.context import AnyContext, ReportContext
 from aropf.reports.loading import outage_loadings
 from aropf.reports.market import cap_of
@@ -57,14 +64,13 @@ def _violations(context: AnyContext) -> Columns:
 
 
 def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str, Columns]]:
-    passed, binding, moved = report.violations, report.binding, report.redispatch
-    columns = {"contingency": passed.contingencies, **_limits(context, passed.kinds, passed.ids)}
-    columns |= {"limit": emergency_limits(context, passed), "amount": passed.amounts}
-    yield "outage_violations", columns
+    binding, moved = report.binding, report.redispatch
+    yield "violated_limits", _violated_limits(context, report.violated_limits)
+    yield "outage_violations", _outage_violations(context, report.violations)
     unsolved, cut_off = report.unsolved, report.separations
-    yield "unsolved_outages", {"contingency": unsolved.contingencies, "reason": unsolved.reasons}
+    yield "unsolved_outages", _by_outage(unsolved, {"reason": unsolved.reasons})
     lost = {"lost_load_mw": cut_off.lost_load_mw, "lost_generation_mw": cut_off.lost_generation_mw}
-    yield "separations", {"contingency": cut_off.contingencies, **lost}
+    yield "separations", _by_outage(cut_off, lost)
     yield "loadings", _loadings(context)
     yield "left_out", _left_out(context, report.left_out)
     if isinstance(context.answer, Solution):
@@ -75,6 +81,30 @@ def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str
         columns = {"id": ids, "name": context.network.generators.names[ids - 1]}
         columns |= {"plain_p_mw": moved.plain_p_mw, "secure_p_mw": moved.secure_p_mw}
         yield "redispatch", columns | {"contingency": moved.contingencies}
+
+
+def _by_outage(
+    part: OutageViolations | Unsolved | Separations | ViolatedLimits, columns: Columns
+) -> Columns:
+    """Returns the columns between the outages' names and, if the server gave them, what trips."""
+    tripped = part.tripped_names or [""] * len(part.contingencies)
+    return {"contingency": part.contingencies, **columns, "tripped_name": tripped}
+
+
+def _outage_violations(context: AnyContext, passed: OutageViolations) -> Columns:
+    amounts = {"limit": emergency_limits(context, passed), "amount": passed.amounts}
+    return _by_outage(passed, _limits(context, passed.kinds, passed.ids) | amounts)
+
+
+def _violated_limits(context: AnyContext, violated: ViolatedLimits) -> Columns:
+    return {
+        **_limits(context, violated.kinds, violated.ids),
+        "limit": violated.limits,
+        "value_before": violated.values_before,
+        "worst_value": violated.worst_values,
+        **_by_outage(violated, {}),
+        "other_count": violated.other_counts,
+    }
 
 
 def _left_out(context: AnyContext, left_out: tuple[LeftOut, ...]) -> Columns:

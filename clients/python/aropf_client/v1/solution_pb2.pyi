@@ -684,7 +684,7 @@ class Tolerances(_message.Message):
     def __init__(self, flow_share: _Optional[float] = ..., voltage_pu: _Optional[float] = ..., imbalance_mw: _Optional[float] = ...) -> None: ...
 
 class SecurityReport(_message.Message):
-    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable", "left_out")
+    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable", "left_out", "violated_limits")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHECKED_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -702,6 +702,7 @@ class SecurityReport(_message.Message):
     REMEDIED_FIELD_NUMBER: _ClassVar[int]
     UNSECURABLE_FIELD_NUMBER: _ClassVar[int]
     LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
+    VIOLATED_LIMITS_FIELD_NUMBER: _ClassVar[int]
     verdict: SecurityVerdict
     contingency_count: int
     checked_count: int
@@ -719,7 +720,30 @@ class SecurityReport(_message.Message):
     remedied: OutageViolations
     unsecurable: _containers.RepeatedScalarFieldContainer[str]
     left_out: _containers.RepeatedCompositeFieldContainer[LeftOut]
-    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ..., left_out: _Optional[_Iterable[_Union[LeftOut, _Mapping]]] = ...) -> None: ...
+    violated_limits: ViolatedLimits
+    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ..., left_out: _Optional[_Iterable[_Union[LeftOut, _Mapping]]] = ..., violated_limits: _Optional[_Union[ViolatedLimits, _Mapping]] = ...) -> None: ...
+
+class ViolatedLimits(_message.Message):
+    __slots__ = ("kinds", "ids", "names", "limits", "values_before", "worst_values", "contingencies", "tripped_names", "other_counts")
+    KINDS_FIELD_NUMBER: _ClassVar[int]
+    IDS_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    VALUES_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    WORST_VALUES_FIELD_NUMBER: _ClassVar[int]
+    CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
+    TRIPPED_NAMES_FIELD_NUMBER: _ClassVar[int]
+    OTHER_COUNTS_FIELD_NUMBER: _ClassVar[int]
+    kinds: _containers.RepeatedScalarFieldContainer[LimitKind]
+    ids: _containers.RepeatedScalarFieldContainer[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    limits: _containers.RepeatedScalarFieldContainer[float]
+    values_before: _containers.RepeatedScalarFieldContainer[float]
+    worst_values: _containers.RepeatedScalarFieldContainer[float]
+    contingencies: _containers.RepeatedScalarFieldContainer[str]
+    tripped_names: _containers.RepeatedScalarFieldContainer[str]
+    other_counts: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, kinds: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., ids: _Optional[_Iterable[int]] = ..., names: _Optional[_Iterable[str]] = ..., limits: _Optional[_Iterable[float]] = ..., values_before: _Optional[_Iterable[float]] = ..., worst_values: _Optional[_Iterable[float]] = ..., contingencies: _Optional[_Iterable[str]] = ..., tripped_names: _Optional[_Iterable[str]] = ..., other_counts: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class LeftOut(_message.Message):
     __slots__ = ("cause", "count", "contingency", "kind", "id", "amount")
@@ -750,36 +774,44 @@ class Remedies(_message.Message):
     def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., generator_ids: _Optional[_Iterable[int]] = ..., change_mw: _Optional[_Iterable[float]] = ..., voltage_setpoints_pu: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class OutageViolations(_message.Message):
-    __slots__ = ("contingencies", "kinds", "ids", "amounts", "count")
+    __slots__ = ("contingencies", "kinds", "ids", "amounts", "count", "names", "tripped_names")
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     KINDS_FIELD_NUMBER: _ClassVar[int]
     IDS_FIELD_NUMBER: _ClassVar[int]
     AMOUNTS_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    TRIPPED_NAMES_FIELD_NUMBER: _ClassVar[int]
     contingencies: _containers.RepeatedScalarFieldContainer[str]
     kinds: _containers.RepeatedScalarFieldContainer[LimitKind]
     ids: _containers.RepeatedScalarFieldContainer[int]
     amounts: _containers.RepeatedScalarFieldContainer[float]
     count: int
-    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., ids: _Optional[_Iterable[int]] = ..., amounts: _Optional[_Iterable[float]] = ..., count: _Optional[int] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    tripped_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., kinds: _Optional[_Iterable[_Union[LimitKind, str]]] = ..., ids: _Optional[_Iterable[int]] = ..., amounts: _Optional[_Iterable[float]] = ..., count: _Optional[int] = ..., names: _Optional[_Iterable[str]] = ..., tripped_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Unsolved(_message.Message):
-    __slots__ = ("contingencies", "reasons")
+    __slots__ = ("contingencies", "reasons", "tripped_names")
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     REASONS_FIELD_NUMBER: _ClassVar[int]
+    TRIPPED_NAMES_FIELD_NUMBER: _ClassVar[int]
     contingencies: _containers.RepeatedScalarFieldContainer[str]
     reasons: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., reasons: _Optional[_Iterable[str]] = ...) -> None: ...
+    tripped_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., reasons: _Optional[_Iterable[str]] = ..., tripped_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Separations(_message.Message):
-    __slots__ = ("contingencies", "lost_load_mw", "lost_generation_mw")
+    __slots__ = ("contingencies", "lost_load_mw", "lost_generation_mw", "tripped_names")
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     LOST_LOAD_MW_FIELD_NUMBER: _ClassVar[int]
     LOST_GENERATION_MW_FIELD_NUMBER: _ClassVar[int]
+    TRIPPED_NAMES_FIELD_NUMBER: _ClassVar[int]
     contingencies: _containers.RepeatedScalarFieldContainer[str]
     lost_load_mw: _containers.RepeatedScalarFieldContainer[float]
     lost_generation_mw: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., lost_load_mw: _Optional[_Iterable[float]] = ..., lost_generation_mw: _Optional[_Iterable[float]] = ...) -> None: ...
+    tripped_names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, contingencies: _Optional[_Iterable[str]] = ..., lost_load_mw: _Optional[_Iterable[float]] = ..., lost_generation_mw: _Optional[_Iterable[float]] = ..., tripped_names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class BindingOutages(_message.Message):
     __slots__ = ("contingencies", "kinds", "ids", "shadow_prices")

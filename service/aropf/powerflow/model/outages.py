@@ -27,12 +27,15 @@ class OutageList:
         # By place in the list: why one could not be read, and those that have actions.
         self.unreadable = {k: each.unreadable for k, each in enumerate(listed) if each.unreadable}
         self.acting = {k: each for k, each in enumerate(listed) if each.actions}
+        tripped, names = np.zeros(len(listed), int), np.full(len(listed), "", object)
 
         def marked(element: str) -> csr_array:
             groups = [getattr(each, f"{element}_ids") for each in listed]
             rows = network.rows_by_id(element, np.fromiter(chain(*groups), np.int64))
             owners = np.repeat(np.arange(len(listed)), list(map(len, groups)))
-            return _marks(owners, rows, len(listed), len(network.table_of(element)))
+            np.add.at(tripped, owners, 1)
+            names[owners] = vars(table := network.table_of(element))["names"][rows]
+            return _marks(owners, rows, len(listed), len(table))
 
         def attached(*bus_ids: Ints) -> csr_array:
             count = len(bus_ids[0])
@@ -53,6 +56,8 @@ class OutageList:
             first + 2 * count,
         )
         self._bus_start, self._bus = unsigned(buses.indptr), unsigned(ordering.bus[buses.indices])
+        # For each that trips one element, that element's name.
+        self.tripped_names = np.where(tripped == 1, names, "")
 
     def arrays(self, model: BusBranchModel, area_response: bool) -> Outages:
         return Outages(

@@ -1,12 +1,12 @@
 """Builds the `SecurityReport` from the results of a contingency analysis."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Floats, Ints
 from aropf.network.limits import LimitKind
-from aropf.network.model import Network
 from aropf.network.naming import amount_text
 from aropf.network.violations import per_unit
 from aropf.powerflow.kernels.arrays import (
@@ -37,6 +37,7 @@ from aropf.powerflow.report import (
     SecurityVerdict,
     Separations,
     Unsolved,
+    ViolatedLimits,
 )
 from aropf.powerflow.screening.base_case import BaseCase
 from aropf.powerflow.screening.study import Readings
@@ -45,19 +46,14 @@ from aropf.powerflow.screening.study import Readings
 def report_of(
     case: BaseCase, listed: OutageList, summaries: Floats, readings: Readings, seconds: float
 ) -> SecurityReport:
-    network, monitored, names = case.network, case.monitored, listed.names
-
-    def named(chosen: Flags) -> tuple[str, ...]:
-        return tuple(names[each] for each in np.flatnonzero(chosen).tolist())
-
+    network, names = case.network, listed.names
     outcomes, base = summaries[:, OUTCOME], network.base_mva
-    checked = int(np.count_nonzero(outcomes != UNCHECKED))
-    unsolved = (outcomes != UNCHECKED) & (outcomes != SOLVED)
-    count, separated = int(summaries[:, VIOLATIONS].sum()), summaries[:, LOST_BUSES] > 0
-    verdict = SecurityVerdict.INSECURE if count or unsolved.any() else SecurityVerdict.SECURE
+    checked, count = int(np.count_nonzero(outcomes != UNCHECKED)), summaries[:, VIOLATIONS].sum()
+    unsolved = np.flatnonzero((outcomes != UNCHECKED) & (outcomes != SOLVED))
+    separated = np.flatnonzero(summaries[:, LOST_BUSES])
+    verdict = SecurityVerdict.INSECURE if count or len(unsolved) else SecurityVerdict.SECURE
     reasons = (
-        _reason(summaries[place], listed.unreadable.get(place), base)
-        for place in np.flatnonzero(unsolved).tolist()
+        _reason(summaries[place], listed.unreadable.get(place), base) for place in unsolved.tolist()
     )
     left_out = _left_out(case, names, summaries)
     return SecurityReport(
@@ -65,43 +61,77 @@ def report_of(
         contingency_count=len(names),
         checked_count=checked,
         seconds=seconds,
-        violations=_violations(network, names, monitored, readings.violations, count),
-        unsolved=Unsolved(named(unsolved), tuple(reasons)),
+        violations=_violations(case, listed, readings.violations, int(count)),
+        unsolved=Unsolved(reasons=tuple(reasons), **_outages(listed, unsolved)),
         separations=Separations(
-            named(separated),
-            summaries[separated, LOST_LOAD] * base,
-            summaries[separated, LOST_OUTPUT] * base,
+            lost_load_mw=summaries[separated, LOST_LOAD] * base,
+            lost_generation_mw=summaries[separated, LOST_OUTPUT] * base,
+            **_outages(listed, separated),
         ),
-        worst_loadings=_worst_loadings(monitored, readings, len(network.branches)),
+        worst_loadings=_worst_loadings(case.monitored, readings, len(network.branches)),
         left_out=tuple(sorted(left_out, key=lambda e: -e.amount / per_unit(e.kind, network))),
+        violated_limits=_by_element(case, listed, summaries, readings),
     )
 
 
 def _violations(
-    network: Network,
-    names: tuple[str, ...],
-    monitored: MonitoredLimits,
-    readings: Floats,
-    count: int,
+    case: BaseCase, listed: OutageList, readings: Floats, count: int
 ) -> OutageViolations:
-    limits = readings[:, LIMIT].astype(int)
-    excess = readings[:, EXCESS] + monitored.limits.tolerance[limits]
-    order = np.argsort(-excess, kind="stable")
-    kinds, ids, unit = _described(network, monitored, limits[order])
-    places = readings[order, CONTINGENCY].astype(int).tolist()
+    limits, excess, places = _worst_first(case, readings)
+    columns, unit = _elements(case, limits)
     return OutageViolations(
-        tuple(map(names.__getitem__, places)), kinds, ids, excess[order] * unit, count
+        amounts=excess * unit, count=count, **columns, **_outages(listed, places)
     )
 
 
-def _described(
-    network: Network, monitored: MonitoredLimits, limits: Ints
-) -> tuple[Ints, Ints, Floats]:
-    """Returns each limit's kind, its element's id, and how many of its unit make one per unit."""
-    kinds, ids = monitored.kind[limits], monitored.row[limits] + 1
-    at_bus = kinds <= LimitKind.VOLTAGE_MAX
-    ids[at_bus] = network.buses.ids[ids[at_bus] - 1]
-    return kinds, ids, np.where(at_bus & (kinds >= LimitKind.VOLTAGE_MIN), 1.0, network.base_mva)
+def _by_element(
+    case: BaseCase, listed: OutageList, summaries: Floats, readings: Readings
+) -> ViolatedLimits:
+    monitored, rows = case.monitored, readings.violations
+    if not len(rows):
+        return ViolatedLimits()
+    counts = np.bincount(rows[:, LIMIT].astype(int))
+    if summaries[:, VIOLATIONS].sum() > len(rows):
+        # Rows were dropped, but each limit's worst and its count are kept apart from them.
+        worst, counts = readings.worst, np.asarray(readings.counts)
+        is_violation = summaries[worst[:, CONTINGENCY].astype(int), VIOLATIONS] > 0
+        rows = np.vstack([rows, worst[is_violation & (counts[worst[:, LIMIT].astype(int)] > 0)]])
+    first = np.unique(rows[:, LIMIT], return_index=True)[1]
+    limits, excess, places = _worst_first(case, rows[np.sort(first)])
+    columns, unit = _elements(case, limits)
+    unit[columns["kinds"] == LimitKind.VOLTAGE_MIN] *= -1
+    return ViolatedLimits(
+        limits=monitored.emergency[limits] * unit,
+        values_before=monitored.before[limits] * unit,
+        worst_values=(monitored.emergency[limits] + excess) * unit,
+        other_counts=counts[limits] - 1,
+        **columns,
+        **_outages(listed, places),
+    )
+
+
+def _worst_first(case: BaseCase, readings: Floats) -> tuple[Ints, Floats, Ints]:
+    """Returns their limits, their excess over the emergency limit, and their contingencies."""
+    limits = readings[:, LIMIT].astype(int)
+    excess = readings[:, EXCESS] + case.monitored.limits.tolerance[limits]
+    order = np.argsort(-excess, kind="stable")
+    return limits[order], excess[order], readings[order, CONTINGENCY].astype(int)
+
+
+def _outages(listed: OutageList, places: Ints) -> dict[str, Any]:
+    """Returns the columns that name contingencies."""
+    names, tripped = map(listed.names.__getitem__, places.tolist()), listed.tripped_names[places]
+    return {"contingencies": tuple(names), "tripped_names": tuple(tripped.tolist())}
+
+
+def _elements(case: BaseCase, limits: Ints) -> tuple[dict[str, Any], Floats]:
+    """Returns the columns that name limits, and how many of each one's unit make one per unit."""
+    network, kinds, rows = case.network, case.monitored.kind[limits], case.monitored.row[limits]
+    at_bus, ids, names = kinds <= LimitKind.VOLTAGE_MAX, rows + 1, np.empty(len(rows), object)
+    ids[at_bus], names[at_bus] = network.buses.ids[rows[at_bus]], network.buses.names[rows[at_bus]]
+    names[~at_bus] = network.branches.names[rows[~at_bus]]
+    unit = np.where(at_bus & (kinds >= LimitKind.VOLTAGE_MIN), 1.0, network.base_mva)
+    return {"kinds": kinds, "ids": ids, "names": tuple(names.tolist())}, unit
 
 
 def _left_out(case: BaseCase, names: tuple[str, ...], summaries: Floats) -> Iterator[LeftOut]:
@@ -109,11 +139,9 @@ def _left_out(case: BaseCase, names: tuple[str, ...], summaries: Floats) -> Iter
         counts, excess, limit = summaries[:, first : first + 3].T
         if count := int(counts.sum()):
             cause, worst = list(LeftOutCause)[turn // 2], excess.argmax()
-            (kind,), (id,), (unit,) = _described(
-                case.network, case.monitored, limit[[worst]].astype(int)
-            )
-            amount = float(excess[worst] * unit)
-            yield LeftOut(cause, count, names[worst], LimitKind(kind), int(id), amount)
+            columns, unit = _elements(case, limit[[worst]].astype(int))
+            kind, id = LimitKind(columns["kinds"][0]), int(columns["ids"][0])
+            yield LeftOut(cause, count, names[worst], kind, id, float(excess[worst] * unit[0]))
     lacking = summaries[:, SHORTFALL] * (summaries[:, OUTCOME] == SOLVED)
     if count := int(np.count_nonzero(abs(lacking) > VIOLATION_PU)):
         worst = abs(lacking).argmax()
