@@ -188,6 +188,7 @@ def _flow_tables(context: ReportContext[PowerFlow]) -> Iterator[Listing]:
     flow = context.answer
     yield state.violations(context, flow.mismatches, "Mismatches")
     yield from security.failures(context)
+    yield from security.remedies(context)
     yield from security.separations(context)
     if flow.converged:
         yield state.violations(context, flow.violations, "Violations")

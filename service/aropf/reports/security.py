@@ -1,4 +1,4 @@
-"""Reports on contingency analysis and SCOPF: the verdict, violations, redispatch and cost."""
+"""Reports on contingency analysis and SCOPF: the verdict, violations, remedies, redispatch and cost."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from aropf.powerflow.report import (
     LeftOut,
     OutageViolations,
     Redispatch,
+    Remedies,
     SecurityReport,
     SecurityVerdict,
     Separations,
@@ -37,9 +38,11 @@ def verdict_sentence(report: SecurityReport, more: str = "") -> str:
 
 def _verdict(report: SecurityReport) -> str:
     count, violations = report.contingency_count, report.violations
-    all_of_them = counted(count, "outage")
+    all_of_them, remedied = counted(count, "outage"), len(set(report.remedies.contingencies))
     every = f"Every emergency limit{' that counts' * bool(report.left_out)}"
     holds = f"{every} holds after {'each of ' * (count != 1)}{all_of_them}"
+    if remedied:
+        holds += f", {f'for {remedied:,} of them ' * (count != 1)}only with a remedy"
     if report.verdict == SecurityVerdict.SECURE:
         return f"{holds}."
     if report.verdict == SecurityVerdict.INSECURE and not (
@@ -54,10 +57,14 @@ def _verdict(report: SecurityReport) -> str:
         f"{counted(violations.count, 'limit')} violated" * bool(violations.count),
         f"{len(report.unsolved.reasons):,} unsolved" * bool(report.unsolved.reasons),
     )
-    fail = f"fail{'s' * (failed == 1)}{': ' * bool(failed)}{', '.join(filter(None, found))}"
+    fail = f"fail{'s' * (failed == 1)}{': ' * bool(failed)}{', '.join(filter(None, found))}."
+    if report.unsecurable:
+        fail += f" No dispatch was found to secure {len(report.unsecurable):,} of them."
+    if remedied:
+        fail += f" Another {remedied:,} {'has' if remedied == 1 else 'have'} a remedy."
     if report.checked_count < count:
-        return f"Only {report.checked_count:,} of {all_of_them} were checked; {failed:,} {fail}."
-    return f"{at_least}{failed:,} of {all_of_them} {fail}."
+        return f"Only {report.checked_count:,} of {all_of_them} were checked; {failed:,} {fail}"
+    return f"{at_least}{failed:,} of {all_of_them} {fail}"
 
 
 def cost_sentence(report: SecurityReport, objective_per_hour: float, objective: Objective) -> str:
@@ -76,7 +83,9 @@ def failures(context: AnyContext) -> Iterator[Listing]:
     if report := context.answer.security:
         yield _violated_limits(context, report.violated_limits)
         yield _unsolved(context, report.unsolved)
-        yield _worst_outages(context, report.violations)
+        which = " with no remedy" * bool(context.options.security.corrective_minutes)
+        yield _worst_outages(context, report.violations, f"Worst outages{which}")
+        yield _unsecurable(context, report.unsecurable)
         yield _left_out(context, report.left_out)
 
 
@@ -84,6 +93,8 @@ def remedies(context: AnyContext) -> Iterator[Listing]:
     if report := context.answer.security:
         yield _redispatch(context, report.redispatch)
         yield _binding(context, report.binding)
+        yield _worst_outages(context, report.remedied, "Outages with a remedy, until it is applied")
+        yield _remedies(context, report.remedies)
 
 
 def separations(context: AnyContext) -> Iterator[Listing]:
@@ -143,7 +154,7 @@ def _unsolved(context: AnyContext, unsolved: Unsolved) -> Listing:
     return Listing("Unsolved outages", columns, len(unsolved.reasons))
 
 
-def _worst_outages(context: AnyContext, violations: OutageViolations) -> Listing:
+def _worst_outages(context: AnyContext, violations: OutageViolations, title: str) -> Listing:
     """Lists each outage with the worst of its violations."""
     counts, worst = Counter(violations.contingencies), dict[str, int]()
     for row, name in enumerate(violations.contingencies):
@@ -159,7 +170,26 @@ def _worst_outages(context: AnyContext, violations: OutageViolations) -> Listing
         ">violated by": [amount(violations.amounts[row], kind) for row, kind in rows],
         ">others": [str(counts[name] - 1 or "") for name in names],
     }
-    return Listing("Worst outages", columns, len(worst), "worst")
+    return Listing(title, columns, len(worst), "worst")
+
+
+def _unsecurable(context: AnyContext, names: tuple[str, ...]) -> Listing:
+    columns = _outages(context, names[: context.row_limit.of(len(names))])
+    return Listing("Outages that no dispatch was found to secure", columns, len(names))
+
+
+def _remedies(context: AnyContext, moves: Remedies) -> Listing:
+    """Lists whole remedies, since a part of one secures nothing."""
+    names = tuple(dict.fromkeys(moves.contingencies))
+    shown = set(names[: context.row_limit.of(len(names))])
+    rows = [row for row, name in enumerate(moves.contingencies) if name in shown]
+    columns = {
+        "after": [context.outage(moves.contingencies[row]) for row in rows],
+        "element": [context.element("generator", id) for id in moves.generator_ids[rows]],
+        ">change, MW": numbers(moves.change_mw[rows]),
+        ">voltage set point, pu": numbers(moves.voltage_setpoints_pu[rows], 4),
+    }
+    return Listing("Remedies", columns, len(moves.contingencies))
 
 
 def _left_out(context: AnyContext, left_out: tuple[LeftOut, ...]) -> Listing:

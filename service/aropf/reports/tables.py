@@ -73,14 +73,24 @@ def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str
     yield "separations", _by_outage(cut_off, lost)
     yield "loadings", _loadings(context)
     yield "left_out", _left_out(context, report.left_out)
+    if context.options.security.corrective_minutes:
+        yield "remedied_violations", _outage_violations(context, report.remedied)
+        moves = report.remedies
+        columns = {"contingency": moves.contingencies, **_generators(context, moves.generator_ids)}
+        columns |= {"change_mw": moves.change_mw, "voltage_setpoint_pu": moves.voltage_setpoints_pu}
+        yield "remedies", columns
     if isinstance(context.answer, Solution):
+        yield "unsecurable_outages", {"contingency": report.unsecurable}
         limits = _limits(context, binding.kinds, binding.ids)
         pairs = {"contingency": binding.contingencies, **limits}
         yield "binding_outages", pairs | {"shadow_price": binding.shadow_prices}
-        ids = moved.generator_ids.astype(int)
-        columns = {"id": ids, "name": context.network.generators.names[ids - 1]}
+        columns = _generators(context, moved.generator_ids)
         columns |= {"plain_p_mw": moved.plain_p_mw, "secure_p_mw": moved.secure_p_mw}
         yield "redispatch", columns | {"contingency": moved.contingencies}
+
+
+def _generators(context: AnyContext, ids: Ints) -> dict[str, Any]:
+    return {"id": ids, "name": context.network.generators.names[ids.astype(int) - 1]}
 
 
 def _by_outage(

@@ -200,7 +200,7 @@ class _Log:
         if solution.termination.reason != Reason.OPTIMAL:
             print_line(f"      {solution.termination.detail}")
         elif (report := solution.security) and (
-            report.verdict != SecurityVerdict.SECURE or report.left_out
+            report.verdict != SecurityVerdict.SECURE or report.left_out or report.remedied.count
         ):
             worst = (*report.unsolved.contingencies, *report.violations.contingencies)[:1]
             named = "".join(f" The worst is {name!r}." for name in worst)

@@ -54,6 +54,9 @@ class SecurityFlags:
     area_response: Annotated[
         bool, Option("--area-response", help="Only the areas that an outage touches respond.")
     ] = False
+    corrective: Annotated[
+        float, Option(metavar="MINUTES", help="The time for a remedy after an outage.")
+    ] = Security.corrective_minutes
     exempt: Annotated[
         Path | None,
         Option(help="A table of limits that do not count: contingency, element, id."),
@@ -81,7 +84,7 @@ class SecurityFlags:
     # They would be passed over without --security.
     _DEPENDENT = (
         *("contingencies", "rating_scale", "voltage_margin", "area_response"),
-        *("exempt", "monitor_area", "monitor_min_kv"),
+        *("corrective", "exempt", "monitor_area", "monitor_min_kv"),
         *("flow_tolerance", "voltage_tolerance", "imbalance_tolerance"),
     )
 
@@ -103,6 +106,7 @@ class SecurityFlags:
             voltage_margin_pu=self.voltage_margin,
             reactive_limits=self.reactive_limits,
             area_response=self.area_response,
+            corrective_minutes=self.corrective,
             monitored=Monitored(tuple(self.monitor_area or ()), self.monitor_min_kv),
             tolerances=Tolerances(*tolerances),
         )
