@@ -32,7 +32,7 @@ from aropf import (
 from aropf.formats import read_contingencies
 from aropf.powerflow.checker import warm_up
 from aropf.powerflow.contingencies import contingencies_of
-from aropf.solver.stages.security.stage import MOST_SNAPSHOTS
+from aropf.solver.stages.security.search import MOST_SNAPSHOTS
 from benchmarks.outages import QUICK, lightsim_pass
 from benchmarks.report import print_table, run_parts
 from tests.networks import matpower_path, pglib, pglib_names

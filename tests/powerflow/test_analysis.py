@@ -31,7 +31,7 @@ def values(after, pairs):
     )
 
 
-def test_each_near_limit_has_its_worst_contingencies():
+def test_each_near_limit_has_its_worst_contingencies_and_all_that_violate_it():
     network, point = optimum("case30_as")
     security, expected = Security(), {}
     for place, each in enumerate(reference.listed(network, security)):
@@ -44,7 +44,9 @@ def test_each_near_limit_has_its_worst_contingencies():
     assert set(zip(pairs.kind, pairs.row, strict=True)) == expected.keys()
     for (kind, row), by_place in expected.items():
         own = (pairs.kind == kind) & (pairs.row == row)
-        assert pairs.excess[own] == pytest.approx(sorted(by_place.values())[::-1][:3], abs=1e-5)
+        worst_first = sorted(by_place.values())[::-1]
+        count = max(3, sum(excess > 1e-4 for excess in worst_first))
+        assert pairs.excess[own] == pytest.approx(worst_first[:count], abs=1e-5)
         assert pairs.excess[own] == pytest.approx(
             [by_place[c] for c in pairs.contingency[own]], abs=1e-5
         )

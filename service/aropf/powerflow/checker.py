@@ -170,7 +170,7 @@ class OutageChecker:
 
         readings = merged(parts, study.kept, queue)
         report = report_of(case, listed, summaries, readings, perf_counter() - started)
-        return Analysis(report, listed, case, warm, summaries, readings.worst, threads)
+        return Analysis(report, listed, case, warm, summaries, readings, threads)
 
     def _listed(self, network: Network, security: Security, callbacks: Callbacks) -> OutageList:
         in_service = network.branches.in_service.tobytes(), network.generators.in_service.tobytes()

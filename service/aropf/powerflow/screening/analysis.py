@@ -20,9 +20,10 @@ from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.actions import acted_case, output_slopes
 from aropf.powerflow.screening.base_case import BaseCase
 from aropf.powerflow.screening.readings import OutageReadings, read_outage
-from aropf.powerflow.screening.study import in_parallel, thread_count
+from aropf.powerflow.screening.study import Readings, in_parallel, thread_count
 
 Result = TypeVar("Result")
+_NO_READINGS = np.zeros((0, arrays.READING_SIZE))
 
 
 class Outcome(IntEnum):
@@ -40,7 +41,7 @@ class Element(IntEnum):
 
 
 class Pairs(NamedTuple):
-    """Pairs of a contingency and a limit, with their values. An element that is out reads 0."""
+    """Pairs of a contingency and a limit, with their values. One that is out is far within it."""
 
     contingency: Ints
     kind: Ints
@@ -94,7 +95,7 @@ class Analysis:
     case: BaseCase
     _warm_starts: WarmStarts
     _summaries: Floats
-    _worst: Floats
+    _readings: Readings
     _threads: int | None
     # The generators lost, by contingency. Kept, since an outage with no steady state solves slowly.
     _lost: dict[int, Flags] = field(default_factory=dict)
@@ -124,8 +125,10 @@ class Analysis:
 
     @cached_property
     def near_limits(self) -> Pairs:
-        """For each limit that is near or passed, its worst contingencies of those solved."""
-        return self._pairs(self._near(self._worst))
+        """The violations, and for each limit that is near its worst contingencies."""
+        both = np.concatenate([self._near(self._readings.worst), self._readings.violations])
+        keys = both[:, arrays.LIMIT] * len(self.names) + both[:, arrays.CONTINGENCY]
+        return self._pairs(both[np.sort(np.unique(keys, return_index=True)[1])])
 
     def partial(self, unsolved: Ints) -> Pairs:
         """Returns the limits that are near or passed at these outages' last steady states."""
@@ -135,9 +138,7 @@ class Analysis:
             readings = self._read_outage(state, int(unsolved[turn]), every, False).readings
             return self._near(readings)
 
-        return self._pairs(
-            np.concatenate([self._worst[:0], *self._on_threads(len(unsolved), read)])
-        )
+        return self._pairs(np.concatenate([_NO_READINGS, *self._on_threads(len(unsolved), read)]))
 
     def responding(self, contingency: int) -> Flags:
         """For each generator, whether it responds in an island that the outage touches."""
@@ -152,7 +153,7 @@ class Analysis:
     def measure(self, contingency: Ints, kind: Ints, row: Ints) -> Pairs:
         """Returns the post-contingency values of any pairs, by AC power flow."""
         solved, back, _ = self._read_outages(contingency, kind, row, with_slopes=False)
-        return self._pairs(np.concatenate([self._worst[:0], *(p.readings for p in solved)])[back])
+        return self._pairs(np.concatenate([_NO_READINGS, *(p.readings for p in solved)])[back])
 
     def sensitivities(
         self, contingency: Ints, kind: Ints, row: Ints, by_bus: bool = False
@@ -172,7 +173,7 @@ class Analysis:
             saturated[pairs], at_q_limit[pairs] = each.saturated, each.at_q_limit
             p_asked[pairs], voltage_change[pairs] = each.p_asked, each.voltage_change
             continuation[pairs], at_buses[pairs] = each.continuation, each.by_bus
-        readings = np.concatenate([self._worst[:0], *(each.readings for each in solved)])[back]
+        readings = np.concatenate([_NO_READINGS, *(each.readings for each in solved)])[back]
         terminals = self._terminals(solved, members)
         by_unit = by_p, by_q, by_setpoint, saturated, at_q_limit, p_asked, voltage_change
         return Sensitivities(self._pairs(readings), continuation, terminals, *by_unit, at_buses)
@@ -193,7 +194,9 @@ class Analysis:
             row=self.case.monitored.row[limit],
             end=readings[:, arrays.END].astype(int),
             value=readings[:, [arrays.FIRST, arrays.SECOND]],
-            excess=readings[:, arrays.EXCESS],
+            excess=np.maximum(
+                readings[:, arrays.EXCESS], -abs(self.case.study.limits.bound[limit])
+            ),
         )
 
     def _read_outages(

@@ -34,11 +34,13 @@ class ByContingency(NamedTuple):
 
 
 class FreshSearch(NamedTuple):
-    """The last search from the plain optimum, for as long as the feed has been insecure since."""
+    """The last search from the plain optimum."""
 
-    # That optimum's. None are kept once the feed is secure.
+    # That optimum's.
     outputs: Floats = np.zeros(0)
     snapshots_since: int = 0
+    # Whether the feed's last answer met every hard limit.
+    was_secure: bool = False
 
 
 class SecurityState(NamedTuple):
@@ -51,6 +53,10 @@ class SecurityState(NamedTuple):
     unsecurable: ByContingency
     screening_scores: ByContingency
     fresh: FreshSearch
+    # The keys of the outages that are only relieved. While there are any, also how far security
+    # has moved each generator from the plain optimum, in MW.
+    relieved: Ints = np.zeros(0, np.int64)
+    redispatch_mw: Floats = np.zeros(0)
 
 
 class Moved(NamedTuple):

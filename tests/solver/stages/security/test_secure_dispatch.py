@@ -217,7 +217,9 @@ def test_where_there_is_no_secure_dispatch_what_remains_is_true_and_small():
     left = solution.security.violations
     assert solution.termination.reason == Reason.INFEASIBLE
     assert f"branch {left.ids[0]} " in solution.termination.detail
-    assert left.amounts[0] < 28
+    # The last 4 MVA of relief would cost 6,000 more.
+    assert left.amounts[0] < 33 and solution.security.cost_per_hour < 10_500
+    assert set(solution.security.unsecurable) == set(left.contingencies)
     worst = Contingency("worst", branch_ids=[int(left.contingencies[0].removeprefix("branch "))])
     seen = findings(case.network, solution, replace(security, contingencies=[worst]))
     assert seen.is_secure(left.amounts[0] / 100 + 1e-4) and not seen.is_secure(

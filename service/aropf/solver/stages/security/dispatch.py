@@ -10,15 +10,17 @@ from aropf.compute.arrays import Flags, Floats
 from aropf.network.limits import LimitKind
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model import residuals
+from aropf.solver.model.blocks import generators
+from aropf.solver.model.blocks.deadband import with_deadband
 from aropf.solver.model.blocks.outage_cuts import NO_CUTS, CutRows, Cuts, Source, inputs_of
 from aropf.solver.model.formulation import Extension, Formulation
 from aropf.solver.model.points import carry
 from aropf.solver.model.problem import P_ROW, Point
 from aropf.solver.stages.security.outages import Outages
-from aropf.solver.stages.security.penalties import penalties
+from aropf.solver.stages.security.penalties import NO_CONCESSIONS, Concessions, penalties
 from aropf.solver.stages.stage import Stage, Start
 
-# A cut that is passed by less is not said to be unsecurable.
+# A cut that is passed by less is met.
 LEAST_EXCESS_PU = 5e-5
 # Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
 REACTIVE_PROXIMAL_WEIGHT = 3.0
@@ -40,6 +42,7 @@ class Dispatch:
     # The proximal term's weight over the typical price, and its cost for the step here, per hour.
     proximal_weight: float = 0.0
     proximal_cost: float = 0.0
+    conceded: Concessions = NO_CONCESSIONS
 
     @classmethod
     def plain(cls, found: AttemptResult) -> "Dispatch":
@@ -47,18 +50,33 @@ class Dispatch:
         return cls(found.formulation, found, found.point, cost, NO_CUTS, np.zeros(0))
 
     @property
-    def is_unsecurable(self) -> Flags:
+    def outputs_mw(self) -> Floats:
+        return self.attempt.findings.operation.outputs[generators.P]
+
+    @property
+    def is_passed(self) -> Flags:
         """For each cut, whether it would rather pay its penalty or its price cap."""
         return self.excess > LEAST_EXCESS_PU
 
     @property
     def is_unmet(self) -> Flags:
         """The same, of the limits that have no cap."""
-        return self.is_unsecurable & ~penalties(self.cuts.pairs, self.formulation).is_capped
+        return self.is_passed & ~penalties(self.cuts.pairs, self.formulation).is_capped
+
+    @property
+    def is_open(self) -> Flags:
+        """The same, of the outages that it tries to secure."""
+        return self.is_unmet & ~self.conceded.covers(self.cuts.pairs.contingency)
 
 
 def dispatched(
-    inner: Stage, plain: Formulation, cuts: Cuts, outages: Outages, anchor: Point, weight: float
+    inner: Stage,
+    plain: Formulation,
+    cuts: Cuts,
+    outages: Outages,
+    anchor: Point,
+    weight: float,
+    conceded: Concessions,
 ) -> Dispatch | None:
     """Returns the optimum with these cuts and Σ weight/2 · (u − anchor)², if one is found."""
     problem, at = plain.problem, anchor.variables
@@ -67,10 +85,16 @@ def dispatched(
     cost[:, 1:3] += np.column_stack([-weights * at, weights / 2])
     constant = problem.constant_cost + float(weights / 2 * at @ at)
     proximal = dataclasses.replace(problem.with_variables(cost=cost), constant_cost=constant)
-    (penalty, _, payers), limit = penalties(cuts.pairs, plain), outages.limits(cuts.pairs)
-    rows = CutRows(plain.with_problem(proximal), cuts, limit, penalty, payers)
-    asked = dataclasses.replace(rows.formulation, carried=partial(_carried, cuts, plain, outages))
-    found = inner.solve(asked, Start.at(asked, rows.start(anchor))).plain
+    penalty, _, payers = penalties(cuts.pairs, plain, conceded)
+    limit = outages.limits(cuts.pairs)
+    held = Extension(plain.with_problem(proximal), lambda point: point)
+    if conceded.deadband:
+        held = with_deadband(held.formulation, conceded.deadband)
+    rows = CutRows(held.formulation, cuts, limit, penalty, payers)
+    secured = cuts.where(~conceded.covers(cuts.pairs.contingency))
+    carried = partial(_carried, secured, plain, outages)
+    asked = dataclasses.replace(rows.formulation, carried=carried)
+    found = inner.solve(asked, Start.at(asked, rows.start(held.start(anchor)))).plain
     if not found.is_optimum:
         return None
     point = carry(found.point, rows.formulation.problem.labels, problem)
@@ -83,6 +107,7 @@ def dispatched(
         cuts.values(inputs_of(cuts.coefficients, plain, point)) - limit,
         weight,
         float(weights @ (point.variables - at) ** 2) / 2,
+        conceded,
     )
 
 

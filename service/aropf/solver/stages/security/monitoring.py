@@ -13,7 +13,6 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.analysis import Analysis, Outcome
-from aropf.solver.model.blocks import generators
 from aropf.solver.model.blocks.outage_cuts import (
     NO_CUTS,
     Coefficients,
@@ -28,7 +27,7 @@ from aropf.solver.stages.security.fitting import fitted
 from aropf.solver.stages.security.outages import Outages
 
 # For each limit that is near: its worst outages, and one more for each that is unsecurable.
-WORST, MOST_WORST = 2, 8
+WORST, MOST_WORST = 2, 64
 # A cut whose multiplier is below this share of the typical price does not bind.
 LEAST_MULTIPLIER = 1e-4
 # In how many solves in a row it may not bind: a pair that is not near, and an earlier cut.
@@ -56,11 +55,6 @@ class Fit(NamedTuple):
     @property
     def pairs(self) -> Pairs:
         return self.cuts.pairs.take(np.arange(len(self.excess)))
-
-
-def worst_to_monitor(dispatch: Dispatch) -> int:
-    given_up = np.unique(_unsecurable_limits(dispatch), return_counts=True)[1]
-    return min(WORST + int(given_up.max(initial=0)), MOST_WORST)
 
 
 def refitted(dispatch: Dispatch, found: Analysis, outages: Outages, restoring: Ints) -> Fit:
@@ -136,16 +130,16 @@ def _fitted(
 
 
 def _nearest(found: Analysis, dispatch: Dispatch) -> Pairs:
-    pairs, given_up = Pairs(*found.near_limits[:3]), _unsecurable_limits(dispatch)
-    limit = pairs.limit_keys()
-    further = np.searchsorted(given_up, limit, "right") - np.searchsorted(given_up, limit)
-    return pairs.take(_ranks(limit, found.near_limits.excess) < WORST + further)
+    """Returns each near limit's worst outages.
 
-
-def _unsecurable_limits(dispatch: Dispatch) -> Ints:
-    """Returns their keys, sorted, and once for each outage after which it is unsecurable."""
-    pairs = dispatch.cuts.pairs.take(dispatch.is_unsecurable)
-    return np.sort(pairs.limit_keys()[np.unique(pairs.keys(), return_index=True)[1]])
+    Of its unsecurable ones, the worst says what to relieve, and the mildest is next to be retried.
+    """
+    near = found.near_limits
+    pairs, is_lost = Pairs(*near[:3]), dispatch.conceded.covers(near.contingency)
+    limit = np.unique(pairs.limit_keys(), return_inverse=True)[1]
+    rank, lost = _ranks(2 * limit + is_lost, near.excess), sums(limit, 1.0 * is_lost)[limit]
+    is_end = (rank == 0) | (rank == lost - 1)
+    return pairs.take(np.where(is_lost, is_end, rank < np.minimum(WORST + lost, MOST_WORST)))
 
 
 def _ranks(group: Ints, value: Floats) -> Ints:
@@ -163,7 +157,7 @@ def is_on_outage(pairs: Pairs) -> Flags:
 def reserve_cuts(found: Analysis, dispatch: Dispatch, outages: Outages) -> Iterator[Cuts]:
     """Yields cuts by which units that do not respond take over, where reserve is short."""
     units = dispatch.formulation.network.generators
-    p = dispatch.attempt.findings.operation.outputs[generators.P]
+    p = dispatch.outputs_mw
     for place in np.flatnonzero(found.outcomes == Outcome.SHORT_OF_RESERVE).tolist():
         shortfall, involved = found.shortfalls[place], found.responding(place) | found.lost(place)
         room = units.p_max_mw - p if shortfall > 0 else p - units.p_min_mw

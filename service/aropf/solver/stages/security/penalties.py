@@ -1,4 +1,7 @@
-"""What passing a limit after an outage costs: its price cap, or else a penalty."""
+"""What passing a limit after an outage costs: its price cap, or else a penalty.
+
+The penalty is low after an unsecurable outage, so that only real relief is bought.
+"""
 
 from typing import NamedTuple
 
@@ -7,14 +10,34 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.powerflow.report import OutageViolations, SecurityReport, SecurityVerdict
+from aropf.solver.model.blocks.deadband import Deadband
 from aropf.solver.model.blocks.outage_cuts import Pairs
 from aropf.solver.model.blocks.price_caps import branch_caps, dearest
 from aropf.solver.model.formulation import Formulation
 
 # The penalty over the typical price; and that of a voltage, over that.
 PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
+# The same after an unsecurable outage: at the typical price, a MW must relieve a third of a MVA.
+RELIEF_PENALTY = 3.0
+# With a deadband, it also pays for a shift between two units that relieves this much for each MW.
+LEAST_SHIFT_FACTOR = 0.5
 # When it outbids the caps, it is this many times the dearest, up to this many typical prices.
 OVER_CAPS, HIGHEST_PENALTY = 100.0, 1e4
+
+
+class Concessions(NamedTuple):
+    """What a search has given up, since no secure dispatch is in reach."""
+
+    # The places of the outages that it does not try to secure, but only relieves.
+    unsecurable: Ints = np.zeros(0, dtype=np.int64)
+    # On a feed: where the outputs would be, if security moved them as it did the last time.
+    deadband: Deadband | None = None
+
+    def covers(self, contingency: Ints) -> Flags:
+        return np.isin(contingency, self.unsecurable)
+
+
+NO_CONCESSIONS = Concessions()
 
 
 class Penalties(NamedTuple):
@@ -22,7 +45,8 @@ class Penalties(NamedTuple):
 
     price: Floats
     is_capped: Flags
-    # Pairs with one key pay once, for the worst of them: those of a capped limit.
+    # Pairs with one key pay once, for the worst of them: those of a capped limit, and those
+    # of one limit after the unsecurable outages.
     keys: Ints
 
     def total(self, excess: Floats) -> float:
@@ -32,7 +56,9 @@ class Penalties(NamedTuple):
         return float(self.price[first] @ worst)
 
 
-def penalties(pairs: Pairs, formulation: Formulation) -> Penalties:
+def penalties(
+    pairs: Pairs, formulation: Formulation, conceded: Concessions = NO_CONCESSIONS
+) -> Penalties:
     network, caps = formulation.network, formulation.pricing.caps
     on_voltage = is_on_voltage(pairs)
     cap = np.where(on_voltage, caps.voltage_per_pu_hour or np.inf, np.inf)
@@ -40,9 +66,18 @@ def penalties(pairs: Pairs, formulation: Formulation) -> Penalties:
         on_flow = pairs.kind >= LimitKind.APPARENT_POWER
         by_branch = branch_caps(network, caps.outage_flow_per_mvah) * network.base_mva
         cap[on_flow] = by_branch[pairs.row[on_flow]]
-    hard, is_capped = hard_penalty(formulation), cap < np.inf
-    price = np.where(is_capped, cap, hard * np.where(on_voltage, VOLTAGE_WEIGHT, 1.0))
-    return Penalties(price, is_capped, np.where(is_capped, -1 - pairs.limit_keys(), pairs.keys()))
+    is_capped, is_lost = cap < np.inf, conceded.covers(pairs.contingency)
+    relief = RELIEF_PENALTY * formulation.problem.price_scale * weights(pairs)
+    if conceded.deadband:
+        relief += ~on_voltage * 2 * conceded.deadband.price / LEAST_SHIFT_FACTOR
+    price = np.where(is_lost, relief, hard_penalty(formulation) * weights(pairs))
+    keys = np.where(is_capped | is_lost, -1 - pairs.limit_keys(), pairs.keys())
+    return Penalties(np.where(is_capped, cap, price), is_capped, keys)
+
+
+def weights(pairs: Pairs) -> Floats:
+    """Returns what a per unit of each pair's excess counts for, in per unit of flow."""
+    return np.where(is_on_voltage(pairs), VOLTAGE_WEIGHT, 1.0)
 
 
 def hard_penalty(formulation: Formulation) -> float:

@@ -42,7 +42,7 @@ def priced(
     typical = max(float(np.median(abs(multiplier[: len(change), P_ROW]))), LEAST_TYPICAL * scale)
 
     why = ""
-    if dispatch.is_unmet.any():
+    if dispatch.is_unmet.any() or dispatch.conceded.deadband:
         why = "they leave out the limits that an outage still passes, which the dispatch pays for"
     elif would_shed(dispatch):
         why = "some are held to the cap, since no load is shed for a dispatch that stays insecure"
@@ -103,11 +103,13 @@ def _without_penalties(inner: Stage, dispatch: Dispatch, outages: Outages) -> Di
     """
     plain, weight = dispatch.formulation, min(dispatch.proximal_weight, PRICING_WEIGHT)
     pairs, is_unmet = dispatch.cuts.pairs, dispatch.is_unmet
-    if not is_unmet.any() and weight == dispatch.proximal_weight:
+    if not (is_unmet.any() or dispatch.conceded.deadband) and weight == dispatch.proximal_weight:
         return dispatch
     kept = ~np.isin(pairs.keys(), pairs.keys()[is_unmet])
     cuts = dispatch.cuts.where(kept)
-    if not (other := dispatched(inner, plain, cuts, outages, dispatch.point, weight)):
+    conceded = dispatch.conceded._replace(deadband=None)
+    other = dispatched(inner, plain, cuts, outages, dispatch.point, weight, conceded)
+    if not other:
         return dispatch
     own, problem = dispatch.attempt.point, dispatch.attempt.formulation.problem
     duals = carry(other.point, plain.problem.labels, problem)

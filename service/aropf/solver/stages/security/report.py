@@ -11,7 +11,6 @@ from aropf.network.naming import amount_text, element_text
 from aropf.network.violations import per_unit
 from aropf.powerflow.report import BindingOutages, Redispatch, SecurityReport, SecurityVerdict
 from aropf.powerflow.screening.analysis import Analysis
-from aropf.solver.model.blocks import generators
 from aropf.solver.model.blocks.outage_cuts import Pairs
 from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.fitting import rotations
@@ -38,9 +37,7 @@ def with_costs(
         np.array(ids, dtype=np.int32),
         price / np.array([per_unit(kind, network) for kind in kinds]),
     )
-    before, after = (
-        each.attempt.findings.operation.outputs[generators.P] for each in (plain, secure)
-    )
+    before, after = plain.outputs_mw, secure.outputs_mw
     moved = np.argsort(-abs(after - before), kind="stable")
     moved = moved[abs(after - before)[moved] > LEAST_MOVE_PU * network.base_mva]
     incentive = _incentives(found, pairs, price, outages)[:, moved] * np.sign(after - before)[moved]
@@ -59,7 +56,7 @@ def _binding(dispatch: Dispatch) -> tuple[Pairs, Floats]:
     cuts, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     cuts = cuts.where(cuts.multiplier / scale > np.maximum(LEAST_MULTIPLIER, -dispatch.excess))
     _, first, pair = np.unique(cuts.pairs.keys(), return_index=True, return_inverse=True)
-    highest = penalties(cuts.pairs.take(first), dispatch.formulation).price
+    highest = penalties(cuts.pairs.take(first), dispatch.formulation, dispatch.conceded).price
     price = np.minimum(sums(pair, cuts.multiplier, len(first)), highest)
     order = np.argsort(-price, kind="stable")
     return cuts.pairs.take(first[order]), price[order]

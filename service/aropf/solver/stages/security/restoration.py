@@ -45,7 +45,7 @@ def _attempt(rounds: Rounds, start: Trial, restoring: Ints) -> tuple[Trial | Non
     best, history = None, []
     for trial in rounds.trials(start.dispatch, restoring):
         history.append(_continuation(trial)[restoring])
-        passed = trial.dispatch.cuts.pairs.contingency[trial.dispatch.is_unsecurable]
+        passed = trial.dispatch.cuts.pairs.contingency[trial.dispatch.is_passed]
         is_lost = np.isin(restoring, passed)
         if len(history) > SOLVES_FOR_PROGRESS:
             before = history[-1 - SOLVES_FOR_PROGRESS]

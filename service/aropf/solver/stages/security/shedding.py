@@ -13,7 +13,7 @@ from aropf.solver.model.blocks.price_caps import UNSERVED
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import carry
 from aropf.solver.stages.security.dispatch import Dispatch
-from aropf.solver.stages.security.penalties import hard_penalty
+from aropf.solver.stages.security.penalties import NO_CONCESSIONS, hard_penalty
 from aropf.solver.stages.security.rounds import Rounds, Trial
 
 # At this many solves, a hard limit that is still unmet ends the attempt.
@@ -49,7 +49,8 @@ def at_any_price(rounds: Rounds, best: Trial, plain: Formulation) -> Trial | Non
     is_wanted = not best.is_within_caps or would_shed(best.dispatch)
     if not (may_gain and best.is_complete and is_wanted):
         return None
-    first = rounds.solved(replace(best, dispatch=replace(best.dispatch, formulation=outbidding)))
+    start = replace(best, dispatch=replace(best.dispatch, formulation=outbidding))
+    first = rounds.step(start, NO_CONCESSIONS)
     trials: list[Trial] = []
     for trial in rounds.trials(first) if first else ():
         trials.append(trial)

@@ -2,39 +2,33 @@
 
 import time
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Floats
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.solver.answer.check import VIOLATION_PU, has_true_balances
 from aropf.solver.answer.diagnosis import past_caps
 from aropf.solver.answer.prices import split_prices, within_caps
 from aropf.solver.layers.attempt import AttemptResult
-from aropf.solver.model.blocks import generators
 from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import SavedPoint
 from aropf.solver.solution import VERDICTS, Solution
-from aropf.solver.stages.security.dispatch import Dispatch, dispatched
-from aropf.solver.stages.security.monitoring import is_on_outage
+from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import charged, is_within_caps
 from aropf.solver.stages.security.prices import priced
 from aropf.solver.stages.security.report import state_text, with_costs
-from aropf.solver.stages.security.restoration import restored
-from aropf.solver.stages.security.rounds import FIRST_WEIGHT, Rounds, Trial
-from aropf.solver.stages.security.shedding import at_any_price, without_shedding
+from aropf.solver.stages.security.search import Search, one_snapshot_older, table_sizes
 from aropf.solver.stages.stage import Context, Result, Section, Stage, Start, Status
-from aropf.solver.stages.state import ByContingency, FreshSearch, SecurityState, WarmStart
+from aropf.solver.stages.state import ByContingency, SecurityState, WarmStart
 
-# What is left of a screening score after each snapshot, and the least that is kept.
-FADING, LEAST_SCORE = 0.98, 0.1
-# A feed that stays insecure searches afresh after this many snapshots, or this share of change.
-MOST_SNAPSHOTS, MOST_CHANGE = 12, 0.05
 _NOT_CHECKED = "no outage was checked: the answer's own balances do not hold"
 _UNSETTLED = (
     "the search for a secure dispatch ended before it had settled: a better one may be near"
+)
+_HELD = (
+    "{} of the insecure outages could be secured only by large moves of little effect, "
+    "which an insecure feed does not make; `cold_start` does"
 )
 _UNSETTLED_PRICES = "they come from a search that had not settled"
 
@@ -52,24 +46,16 @@ class ContingencyAnalysis:
         return result.with_section("security", _Security(report))
 
 
-class _Search(NamedTuple):
-    best: Trial
-    given_up: Floats
-    rounds: Rounds
-    is_unfinished: bool
-
-
 class Secure:
     """Goes on from the optimum to one that also holds after each outage, by rounds of cuts."""
 
     def __init__(self, context: Context, inner: Stage) -> None:
         self.context, self.inner, self._outages = context, inner, Outages(context)
-        self._sizes = np.array([len(table) for table in context.network.tables().values()])
 
     def solve(self, formulation: Formulation, start: Start) -> Result:
         result, state = self.inner.solve(formulation, start), start.state.security
-        state = state if state and np.array_equal(state.sizes, self._sizes) else None
-        state = _one_snapshot_older(state) if state and start.is_first else state
+        state = state if state and np.array_equal(state.sizes, table_sizes(self._outages)) else None
+        state = one_snapshot_older(state) if state and start.is_first else state
         if result.plain.is_optimum:
             dispatch, section = self._secured(Dispatch.plain(result.plain), state)
             result = replace(result, final=dispatch.attempt, point=dispatch.point)
@@ -92,63 +78,17 @@ class Secure:
         self, plain: Dispatch, state: SecurityState | None
     ) -> tuple[Dispatch, "_Security"]:
         started, outages = time.perf_counter(), self._outages
-        outputs = plain.attempt.findings.operation.outputs[generators.P]
-        searches = [self._search(plain, state)]
-        fresh = state.fresh if state else FreshSearch(outputs)
-        # A dispatch of least violation is a local one, and a feed would never leave it.
-        is_insecure = searches[0].best.is_complete and not searches[0].best.is_within_caps
-        if state and is_insecure and searches[0].rounds.can_go_on() and _is_due(fresh, outputs):
-            searches, fresh = [*searches, self._search(plain, None)], FreshSearch(outputs)
-        best, given_up, rounds, is_unfinished = min(searches, key=lambda search: search.best.rank())
+        found, state, rounds = Search(self.inner, outages, plain, state).run()
+        best = found.best
         dispatch, roughness = priced(self.inner, best.dispatch, best.found, outages)
-        report = with_costs(best.found, plain, dispatch, outages)
-        count, seconds = sum(each.rounds.count for each in searches), time.perf_counter() - started
-        report = replace(report, rounds=count, seconds=seconds)
-        keys, pairs = outages.keys, best.cuts.pairs
-        is_given_up, is_scored = ~np.isnan(given_up), rounds.scores > LEAST_SCORE
-        state = SecurityState(
-            self._sizes,
-            best.cuts._replace(pairs=pairs._replace(contingency=keys[pairs.contingency])),
-            SavedPoint.of(plain.formulation.problem, best.dispatch.point),
-            ByContingency(keys[is_given_up], given_up[is_given_up]),
-            ByContingency(keys[is_scored], rounds.scores[is_scored]),
-            FreshSearch() if best.is_within_caps else fresh,
+        report = replace(
+            with_costs(best.found, plain, dispatch, outages),
+            rounds=rounds,
+            seconds=time.perf_counter() - started,
+            unsecurable=tuple(best.found.names[place] for place in found.unsecurable),
         )
-        return dispatch, _Security(report, state, is_unfinished, roughness)
-
-    def _search(self, plain: Dispatch, state: SecurityState | None) -> _Search:
-        scores = self._listed(state and state.screening_scores, 0.0)
-        rounds = Rounds(self.inner, self._outages, scores)
-        first = without_shedding(plain)
-        first = (state and self._resumed(first.formulation, state)) or first
-        best = min(rounds.trials(first), key=Trial.rank)
-        is_unfinished = not rounds.has_settled
-        best, given_up = restored(rounds, best, self._listed(state and state.unsecurable, np.nan))
-        if dearer := at_any_price(rounds, best, plain.formulation):
-            best, is_unfinished = dearer, not rounds.has_settled
-        if best.found.report.unsolved.contingencies and self.context.log.is_out_of_time():
-            is_unfinished = True
-        return _Search(best, given_up, rounds, is_unfinished)
-
-    def _resumed(self, plain: Formulation, state: SecurityState) -> Dispatch | None:
-        """Returns the optimum with the cuts of an earlier solve."""
-        places = self._outages.places(state.cuts.pairs.contingency)
-        pairs = state.cuts.pairs._replace(contingency=places)
-        anchor, is_listed = state.secure_point.fitted(plain), places >= 0
-        if anchor is None or not is_listed.any():
-            return None
-        # A snapshot may have lifted a rating. And no analysis shows a cut on an outage to be stale.
-        limit = self._outages.limits(pairs)
-        kept = is_listed & np.isfinite(limit) & ~is_on_outage(pairs)
-        cuts = state.cuts._replace(pairs=pairs).where(kept)
-        return dispatched(self.inner, plain, cuts, self._outages, anchor, FIRST_WEIGHT)
-
-    def _listed(self, some: ByContingency | None, otherwise: float) -> Floats:
-        # One place more, for those that have left the list.
-        values = np.full(len(self._outages.contingencies) + 1, otherwise)
-        if some:
-            values[self._outages.places(some.keys)] = some.values
-        return values[:-1]
+        held = len(np.setdiff1d(best.relieved(), found.unsecurable))
+        return dispatch, _Security(report, state, found.is_unfinished, roughness, held)
 
 
 @dataclass(frozen=True)
@@ -159,6 +99,8 @@ class _Security(Section):
     is_unfinished: bool = False
     # Why the prices are rough, if they are.
     roughness: str = ""
+    # How many outages stay insecure only so that the dispatch holds still.
+    held_count: int = 0
 
     def status(self, result: Result) -> Status | None:
         report = self.report
@@ -179,6 +121,8 @@ class _Security(Section):
             warnings += (_NOT_CHECKED,)
         if self.is_unfinished and solution.termination.reason in VERDICTS:
             warnings += (_UNSETTLED,)
+        if self.held_count:
+            warnings += (_HELD.format(self.held_count),)
         if why := self.roughness or _UNSETTLED_PRICES * self.is_unfinished:
             warnings = f"the prices are rough: {why}", *warnings
         found = list(solution.violations)
@@ -207,8 +151,10 @@ class _Security(Section):
         return state._replace(security=self.state or state.security)
 
     def resumed(self, state: WarmStart, answer: SavedPoint) -> WarmStart:
-        # In another problem, an outage that was given up may have a steady state.
-        own = self.state and self.state._replace(secure_point=answer, unsecurable=ByContingency())
+        # In another problem, an outage that was given up may be securable.
+        own = self.state and self.state._replace(
+            secure_point=answer, unsecurable=ByContingency(), relieved=self.state.relieved[:0]
+        )
         return state._replace(security=own)
 
 
@@ -217,15 +163,3 @@ def _analysed(found: AttemptResult, outages: Outages) -> SecurityReport:
     if has_true_balances(found.formulation, found.findings):
         return outages.check(found.findings.operation, found.point.angle, found.point.voltage)
     return SecurityReport(SecurityVerdict.INCOMPLETE, len(outages.contingencies))
-
-
-def _one_snapshot_older(state: SecurityState) -> SecurityState:
-    (keys, scores), (outputs, since) = state.screening_scores, state.fresh
-    faded = ByContingency(keys, FADING * scores)
-    return state._replace(screening_scores=faded, fresh=FreshSearch(outputs, since + 1))
-
-
-def _is_due(last: FreshSearch, outputs: Floats) -> bool:
-    if len(last.outputs) != len(outputs) or last.snapshots_since > MOST_SNAPSHOTS:
-        return True
-    return bool(abs(outputs - last.outputs).sum() > MOST_CHANGE * abs(outputs).sum())
