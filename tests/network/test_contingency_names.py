@@ -54,6 +54,12 @@ def test_names_become_ids():
     assert with_ids(CASE, BY_NAMES) == BY_IDS
 
 
+def test_a_network_holds_its_list_by_ids():
+    named, plain = (replace(CASE, contingencies=each) for each in (BY_NAMES, BY_IDS))
+    assert (named.contingencies, named.fingerprint()) == (BY_IDS, plain.fingerprint())
+    assert replace(named, name="copy").contingencies is named.contingencies
+
+
 def test_the_text_that_stored_hashes_rest_on_has_no_unused_name():
     text = "Action(element='bus', id=7, field='load_p_mw', value=0.5, change='scale', to_id=8)"
     assert repr(BY_IDS[2].actions[0]) == text

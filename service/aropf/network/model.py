@@ -13,6 +13,7 @@ from aropf.compute.arrays import Complexes, Flags, Floats, Ints, Texts
 from aropf.network.columns.costs import Costs
 from aropf.network.columns.fingerprint import digest_of
 from aropf.network.columns.table import Table, column, optional
+from aropf.network.contingency_ids import with_ids
 from aropf.network.groups import Contingency, Hub, Interface, Reserve
 from aropf.network.notices import Notice
 
@@ -360,6 +361,11 @@ class Network:
     storage: Storage = field(default_factory=Storage.from_columns)
     # After `apply_snapshot`: how long the state lasts.
     hours: float = DEFAULT_MINUTES / 60
+
+    def __post_init__(self) -> None:
+        # The fingerprint, the store and a written case then hold ids alone.
+        if self.contingencies:
+            object.__setattr__(self, "contingencies", with_ids(self, self.contingencies))
 
     def tables(self) -> dict[str, Table]:
         return {

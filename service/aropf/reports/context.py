@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from aropf.network.contingency_ids import with_ids
 from aropf.network.groups import Contingency
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
@@ -53,7 +54,7 @@ class ReportContext(Generic[Answer]):
     @cached_property
     def _listed(self) -> dict[str, Contingency]:
         listed = self.options.security.contingencies or self.network.contingencies
-        return {each.name: each for each in listed}
+        return {each.name: each for each in with_ids(self.network, listed)}
 
 
 AnyContext = ReportContext["Solution | PowerFlow"]

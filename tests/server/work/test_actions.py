@@ -59,6 +59,8 @@ def test_each_field_acts_as_in_the_library_from_a_request_or_a_registration(clie
         for label, _, message in each_field()
     ]
     client.register_network(network_id, messages.network_message(CASE), contingencies=listed)
+    stored = client.get_network(network_id, include_network=True).network.contingencies
+    assert messages.read_contingencies(stored) == tuple(own)
     for given in listed, ():
         flow = client.power_flow(network_id, None, v1.Security(contingencies=given, **CHECK))
         assert totals(flow.security) == pytest.approx(expected)
