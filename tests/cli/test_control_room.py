@@ -69,3 +69,33 @@ def test_a_report_leads_with_each_violated_limit(command, where, tmp_path):
     assert worst["tripped_name"] == pairs[0]["tripped_name"] == "'=Mill"
     of_branch = [each for each in pairs if (each["element"], each["id"]) == ("branch", "40")]
     assert int(worst["other_count"]) == len(of_branch) - 1
+
+
+@pytest.mark.parametrize("command", ["flow", "solve"])
+def test_the_state_after_an_outage_is_printed_and_written(command, where, tmp_path):
+    listed = outages(
+        tmp_path, f"{FORMULA},branch,10", *(f"all,generator,{id}" for id in range(1, 6))
+    )
+    flags = "--contingencies", listed, "--states-of", FORMULA, "--states-of", "all", *where
+    said = words(aropf(command, *CHECK, *flags, "--csv", tmp_path, status=1).stdout)
+    assert "Branch flows after =1+1" in said and "Buses after all" not in said
+    assert "short of reserve" in said.partition("no state to show")[2]
+    [answer] = json_lines(command, *CHECK, *flags, status=1)
+    solved, unsolved = answer["security"]["states"]
+    assert (
+        "buses" not in unsolved and unsolved["reason"] == rows(tmp_path / "states.csv")[1]["reason"]
+    )
+    flows = rows(tmp_path / "state_branches.csv")
+    assert [float(row["from_p_mw"]) for row in flows] == pytest.approx(
+        solved["branches"]["from_p_mw"], abs=1e-2
+    )
+    # Bus 8 is left with one branch for its 30 MW.
+    assert float(flows[39]["from_p_mw"]) == pytest.approx(-30, abs=1e-3)
+    assert flows[9]["from_p_mw"] == "0.0" and flows[9]["contingency"].startswith("'=1+1")
+
+
+def test_a_replay_writes_the_states_of_each_step(server, tmp_path):
+    flags = "--steps", 2, "--states-of", "branch 10", "--csv", tmp_path, "--server", server.address
+    aropf("replay", *CHECK, *flags, status=1)
+    assert [row["step"] for row in rows(tmp_path / "state_buses.csv")] == ["1"] * 30 + ["2"] * 30
+    assert {row["step"] for row in rows(tmp_path / "violated_limits.csv")} == {"1", "2"}

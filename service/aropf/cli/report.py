@@ -182,6 +182,7 @@ def _solution_tables(
         yield from _element_tables(context, priced)
     if priced:
         yield state.binding_limits(context)
+    yield from security.states(context)
 
 
 def _flow_tables(context: ReportContext[PowerFlow]) -> Iterator[Listing]:
@@ -194,6 +195,7 @@ def _flow_tables(context: ReportContext[PowerFlow]) -> Iterator[Listing]:
         yield state.violations(context, flow.violations, "Violations")
         yield from _element_tables(context, with_prices=False)
         yield state.branch_flows(context)
+    yield from security.states(context)
 
 
 def _element_tables(context: AnyContext, with_prices: bool) -> Iterator[Listing]:

@@ -84,7 +84,7 @@ class OutageChecker:
         how many contingencies are done, and of how many.
         """
         callbacks = Callbacks(should_stop, progress)
-        return self._run(network, point, security, callbacks, threads, None).report
+        return self._run(network, point, security, callbacks, threads, None).with_states()
 
     def analyse(
         self,

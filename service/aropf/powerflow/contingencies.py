@@ -13,7 +13,7 @@ from aropf.network.groups import Contingency
 from aropf.network.model import Network
 from aropf.network.validation import contingency_faults
 from aropf.powerflow.limits import monitored_faults
-from aropf.powerflow.settings import Security
+from aropf.powerflow.settings import MAX_STATE_ROWS, Security
 
 _AT_A_TIME = 500
 
@@ -59,9 +59,17 @@ def security_faults(network: Network, security: Security) -> Iterator[Fault]:
     """
     yield from contingency_faults(network, security.contingencies)
     yield from monitored_faults(network, security.monitored)
-    if security.exemptions:
+    if security.exemptions or security.states_of:
         known = set(names_of(network, security, with_out=True))
         yield from exemption_faults(network, security.exemptions, known)
+        yield from _state_faults(network, security.states_of, known)
+
+
+def _state_faults(network: Network, names: tuple[str, ...], known: set[str]) -> Iterator[Fault]:
+    problems = [f"the list has no contingency {name!r:.80}" for name in names if name not in known]
+    if len(names) > (most := max(1, MAX_STATE_ROWS // sum(map(len, network.tables().values())))):
+        problems.append(f"has {len(names):,}, and the limit for a network of this size is {most:,}")
+    yield from (Fault("options", "security.states_of", problem) for problem in problems)
 
 
 def _ids(chosen: Flags) -> list[int]:

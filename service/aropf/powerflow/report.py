@@ -10,7 +10,7 @@ from aropf.compat import StrEnum
 from aropf.compute.arrays import Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.network.naming import amount_text
-from aropf.network.results import empty
+from aropf.network.results import BranchResults, BusResults, GeneratorResults, empty
 
 
 class SecurityVerdict(StrEnum):
@@ -130,6 +130,19 @@ class Remedies:
 
 
 @dataclass(frozen=True, eq=False)
+class PostContingencyState:
+    """Every element after one contingency, with its actions and any remedy. What is out has 0."""
+
+    contingency: str
+    # Why there is no state, and so no table. Empty if there is one.
+    reason: str = ""
+    buses: BusResults | None = None
+    generators: GeneratorResults | None = None
+    branches: BranchResults | None = None
+    dc_lines: BranchResults | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class SecurityReport:
     """What contingency analysis found, and for a SCOPF what security changed and cost."""
 
@@ -160,6 +173,8 @@ class SecurityReport:
     left_out: tuple[LeftOut, ...] = ()
     # `violations` by element.
     violated_limits: ViolatedLimits = field(default_factory=ViolatedLimits)
+    # One for each of `Security.states_of`.
+    states: tuple[PostContingencyState, ...] = ()
 
     def left_out_text(self) -> str:
         """Returns a clause on how much is left out, and the worst of it; empty if nothing is."""

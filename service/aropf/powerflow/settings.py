@@ -10,6 +10,9 @@ from aropf.network.exemptions import MAX_EXEMPTIONS, Exemption
 from aropf.network.faults import Fault, InputError, refuse
 from aropf.network.groups import Contingency
 
+# How many states may be asked for, and how many elements they may have in all: about 70 MB.
+MAX_STATES, MAX_STATE_ROWS = 1000, 2_000_000
+
 
 def _negatives(settings: object, path: str, *names: str) -> Iterator[Fault]:
     for name in names:
@@ -80,10 +83,14 @@ class Security:
     exemptions: tuple[Exemption, ...] = ()
     monitored: Monitored = Monitored()
     tolerances: Tolerances = Tolerances()
+    # The names of the contingencies whose whole state is wanted.
+    states_of: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in "contingencies", "exemptions":
             object.__setattr__(self, name, tuple(getattr(self, name)))
+        names = [self.states_of] if isinstance(self.states_of, str) else self.states_of
+        object.__setattr__(self, "states_of", tuple(dict.fromkeys(map(str, names))))
         refuse(self._faults())
         object.__setattr__(self, "mode", self.mode and SecurityMode(self.mode))
 
@@ -94,6 +101,8 @@ class Security:
         if not (isfinite(self.rating_scale) and self.rating_scale > 0):
             yield Fault("options", "security.rating_scale", "must be a positive number")
         yield from _negatives(self, "security", "voltage_margin_pu", "corrective_minutes")
-        if len(self.exemptions) > MAX_EXEMPTIONS:
-            problem = f"has {len(self.exemptions):,}, and the limit is {MAX_EXEMPTIONS:,}"
-            yield Fault("options", "security.exemptions", problem)
+        for name, most in ("exemptions", MAX_EXEMPTIONS), ("states_of", MAX_STATES):
+            if (count := len(getattr(self, name))) > most:
+                yield Fault(
+                    "options", f"security.{name}", f"has {count:,}, and the limit is {most:,}"
+                )

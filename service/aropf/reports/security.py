@@ -1,7 +1,9 @@
-"""Reports on contingency analysis and SCOPF: the verdict, violations, remedies, redispatch and cost."""
+"""Reports on contingency analysis and SCOPF: the verdict, violations, remedies and cost."""
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from aropf.powerflow.report import (
     Unsolved,
     ViolatedLimits,
 )
+from aropf.reports import state
 from aropf.reports.context import AnyContext
 from aropf.reports.listing import Listing
 from aropf.reports.wording import OBJECTIVE_UNITS, amount, counted, limit_words, number, numbers
@@ -82,7 +85,7 @@ def cost_sentence(report: SecurityReport, objective_per_hour: float, objective: 
 def failures(context: AnyContext) -> Iterator[Listing]:
     if report := context.answer.security:
         yield _violated_limits(context, report.violated_limits)
-        yield _unsolved(context, report.unsolved)
+        yield _unsolved(context, report.unsolved, "Unsolved outages")
         which = " with no remedy" * bool(context.options.security.corrective_minutes)
         yield _worst_outages(context, report.violations, f"Worst outages{which}")
         yield _unsecurable(context, report.unsecurable)
@@ -100,6 +103,24 @@ def remedies(context: AnyContext) -> Iterator[Listing]:
 def separations(context: AnyContext) -> Iterator[Listing]:
     if report := context.answer.security:
         yield _separations(context, report.separations)
+
+
+def states(context: AnyContext) -> Iterator[Listing]:
+    """Yields the buses, generators and branches after each outage whose state was asked for."""
+    asked = context.answer.security.states if context.answer.security else ()
+    lacking = [(each.contingency, each.reason) for each in asked if each.reason]
+    yield _unsolved(context, Unsolved(*zip(*lacking, strict=True)), "Outages with no state to show")
+    for each in asked:
+        if not each.reason:
+            # These listings read the answer's tables alone.
+            after = replace(context, answer=cast(Any, each))
+            for listing in (
+                state.buses(after, False),
+                state.generators(after),
+                state.branch_flows(after),
+            ):
+                title = f"{listing.title} after {context.outage(each.contingency)}"
+                yield replace(listing, title=title)
 
 
 def _limit_of(context: AnyContext, kind: LimitKind, id: int) -> tuple[str, str]:
@@ -147,11 +168,11 @@ def _value(value: float, kind: LimitKind) -> str:
     return number(value, 4 if kind.unit == "pu" else 2)
 
 
-def _unsolved(context: AnyContext, unsolved: Unsolved) -> Listing:
+def _unsolved(context: AnyContext, unsolved: Unsolved, title: str) -> Listing:
     count = context.row_limit.of(len(unsolved.reasons))
     columns = _outages(context, unsolved.contingencies[:count])
     columns["why"] = list(unsolved.reasons[:count])
-    return Listing("Unsolved outages", columns, len(unsolved.reasons))
+    return Listing(title, columns, len(unsolved.reasons))
 
 
 def _worst_outages(context: AnyContext, violations: OutageViolations, title: str) -> Listing:

@@ -12,6 +12,7 @@ from aropf.network.naming import name_of
 from aropf.powerflow.report import (
     LeftOut,
     OutageViolations,
+    PostContingencyState,
     SecurityReport,
     Separations,
     Unsolved,
@@ -23,6 +24,14 @@ from aropf.reports.market import cap_of
 from aropf.reports.security import emergency_limits
 from aropf.solver.options import Objective
 from aropf.solver.solution import Solution
+
+_FLOWS = "from_p_mw", "from_q_mvar", "to_p_mw", "to_q_mvar"
+_OF_STATE = {
+    "buses": ("voltage_pu", "angle_deg"),
+    "generators": ("p_mw", "q_mvar"),
+    "branches": _FLOWS,
+    "dc_lines": _FLOWS,
+}
 
 
 def further_tables(context: AnyContext) -> Iterator[tuple[str, Columns]]:
@@ -73,6 +82,8 @@ def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str
     yield "separations", _by_outage(cut_off, lost)
     yield "loadings", _loadings(context)
     yield "left_out", _left_out(context, report.left_out)
+    if context.options.security.states_of:
+        yield from _states(context, report.states)
     if context.options.security.corrective_minutes:
         yield "remedied_violations", _outage_violations(context, report.remedied)
         moves = report.remedies
@@ -87,6 +98,25 @@ def _security(context: AnyContext, report: SecurityReport) -> Iterator[tuple[str
         columns = _generators(context, moved.generator_ids)
         columns |= {"plain_p_mw": moved.plain_p_mw, "secure_p_mw": moved.secure_p_mw}
         yield "redispatch", columns | {"contingency": moved.contingencies}
+
+
+def _states(
+    context: AnyContext, states: tuple[PostContingencyState, ...]
+) -> Iterator[tuple[str, Columns]]:
+    """Yields which outages have a state, and a table for each kind of element in those."""
+    reasons = [each.reason for each in states]
+    yield "states", {"contingency": [each.contingency for each in states], "reason": reasons}
+    solved = [each for each in states if not each.reason]
+    for name, table in context.network.tables().items():
+        if len(table):
+            columns: dict[str, Any] = {
+                "contingency": [each.contingency for each in solved for _ in range(len(table))],
+                "id": np.tile(table.element_ids(), len(solved)),
+                "name": np.tile(vars(table)["names"], len(solved)),
+            }
+            for field in _OF_STATE[name]:
+                columns[field] = np.ravel([getattr(getattr(each, name), field) for each in solved])
+            yield f"state_{name}", columns
 
 
 def _generators(context: AnyContext, ids: Ints) -> dict[str, Any]:

@@ -194,6 +194,22 @@ def test_security_shows_its_verdict_worst_outages_and_what_it_moved(site):
     assert HTML in text.partition("Binding after an outage")[2] and "<img" not in html
 
 
+def test_security_leads_with_each_limit_and_shows_what_is_left_out_and_a_state(site):
+    site.solved("elements", "case30")
+    security = v1.Security(
+        mode=v1.SECURITY_MODE_CHECK,
+        contingencies=[{"name": HTML, "branch_ids": [10]}],
+        exemptions=[{"contingency": HTML, "element": "branch", "id": 40}],
+        states_of=[HTML],
+    )
+    report = site.client.solve("elements", None, v1.Options(security=security)).security
+    text, violated = text_of(html := site.html(network="elements")), report.violated_limits
+    assert "Left out: 1 exempt" in text and "<img" not in html
+    first = text.partition("Limits violated after an outage")[2].partition("Worst outages")[0]
+    assert f"{violated.values_before[0]:.4f} {violated.worst_values[0]:.4f} {HTML}" in first
+    assert f"{report.states[0].buses.voltage_pu[7]:.4f}" in text.partition(f"Buses after {HTML}")[2]
+
+
 def test_moves_and_a_snapshots_own_interface_are_shown(site):
     network = with_tap_range(aropf.read("case14"), 0.9, 1.1)
     site.client.register_network("moves", network_message(network))

@@ -628,7 +628,7 @@ class SolutionSummary(_message.Message):
     def __init__(self, termination: _Optional[_Union[Termination, _Mapping]] = ..., objective_per_hour: _Optional[float] = ..., penalty_per_hour: _Optional[float] = ..., max_violation_pu: _Optional[float] = ..., losses_mw: _Optional[float] = ..., iterations: _Optional[int] = ..., solve_seconds: _Optional[float] = ..., warm_started: _Optional[bool] = ..., coordinator: _Optional[str] = ..., fell_back: _Optional[bool] = ..., snapshot_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., network_fingerprint: _Optional[str] = ..., security_verdict: _Optional[_Union[SecurityVerdict, str]] = ..., warning_count: _Optional[int] = ...) -> None: ...
 
 class Security(_message.Message):
-    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file", "corrective_minutes", "exemptions", "monitored", "tolerances")
+    __slots__ = ("mode", "contingencies", "rating_scale", "voltage_margin_pu", "reactive_limits", "area_response", "contingency_file", "corrective_minutes", "exemptions", "monitored", "tolerances", "states_of")
     MODE_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCIES_FIELD_NUMBER: _ClassVar[int]
     RATING_SCALE_FIELD_NUMBER: _ClassVar[int]
@@ -640,6 +640,7 @@ class Security(_message.Message):
     EXEMPTIONS_FIELD_NUMBER: _ClassVar[int]
     MONITORED_FIELD_NUMBER: _ClassVar[int]
     TOLERANCES_FIELD_NUMBER: _ClassVar[int]
+    STATES_OF_FIELD_NUMBER: _ClassVar[int]
     mode: SecurityMode
     contingencies: _containers.RepeatedCompositeFieldContainer[_network_pb2.Contingency]
     rating_scale: float
@@ -651,7 +652,8 @@ class Security(_message.Message):
     exemptions: _containers.RepeatedCompositeFieldContainer[Exemption]
     monitored: Monitored
     tolerances: Tolerances
-    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., corrective_minutes: _Optional[float] = ..., exemptions: _Optional[_Iterable[_Union[Exemption, _Mapping]]] = ..., monitored: _Optional[_Union[Monitored, _Mapping]] = ..., tolerances: _Optional[_Union[Tolerances, _Mapping]] = ...) -> None: ...
+    states_of: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, mode: _Optional[_Union[SecurityMode, str]] = ..., contingencies: _Optional[_Iterable[_Union[_network_pb2.Contingency, _Mapping]]] = ..., rating_scale: _Optional[float] = ..., voltage_margin_pu: _Optional[float] = ..., reactive_limits: _Optional[bool] = ..., area_response: _Optional[bool] = ..., contingency_file: _Optional[_Union[_network_pb2.ContingencyFile, _Mapping]] = ..., corrective_minutes: _Optional[float] = ..., exemptions: _Optional[_Iterable[_Union[Exemption, _Mapping]]] = ..., monitored: _Optional[_Union[Monitored, _Mapping]] = ..., tolerances: _Optional[_Union[Tolerances, _Mapping]] = ..., states_of: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Exemption(_message.Message):
     __slots__ = ("contingency", "element", "id", "name")
@@ -684,7 +686,7 @@ class Tolerances(_message.Message):
     def __init__(self, flow_share: _Optional[float] = ..., voltage_pu: _Optional[float] = ..., imbalance_mw: _Optional[float] = ...) -> None: ...
 
 class SecurityReport(_message.Message):
-    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable", "left_out", "violated_limits")
+    __slots__ = ("verdict", "contingency_count", "checked_count", "seconds", "violations", "unsolved", "separations", "binding", "rounds", "cost_per_hour", "redispatch", "worst_loadings", "period", "remedies", "remedied", "unsecurable", "left_out", "violated_limits", "states")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CONTINGENCY_COUNT_FIELD_NUMBER: _ClassVar[int]
     CHECKED_COUNT_FIELD_NUMBER: _ClassVar[int]
@@ -703,6 +705,7 @@ class SecurityReport(_message.Message):
     UNSECURABLE_FIELD_NUMBER: _ClassVar[int]
     LEFT_OUT_FIELD_NUMBER: _ClassVar[int]
     VIOLATED_LIMITS_FIELD_NUMBER: _ClassVar[int]
+    STATES_FIELD_NUMBER: _ClassVar[int]
     verdict: SecurityVerdict
     contingency_count: int
     checked_count: int
@@ -721,7 +724,24 @@ class SecurityReport(_message.Message):
     unsecurable: _containers.RepeatedScalarFieldContainer[str]
     left_out: _containers.RepeatedCompositeFieldContainer[LeftOut]
     violated_limits: ViolatedLimits
-    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ..., left_out: _Optional[_Iterable[_Union[LeftOut, _Mapping]]] = ..., violated_limits: _Optional[_Union[ViolatedLimits, _Mapping]] = ...) -> None: ...
+    states: _containers.RepeatedCompositeFieldContainer[PostContingencyState]
+    def __init__(self, verdict: _Optional[_Union[SecurityVerdict, str]] = ..., contingency_count: _Optional[int] = ..., checked_count: _Optional[int] = ..., seconds: _Optional[float] = ..., violations: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsolved: _Optional[_Union[Unsolved, _Mapping]] = ..., separations: _Optional[_Union[Separations, _Mapping]] = ..., binding: _Optional[_Union[BindingOutages, _Mapping]] = ..., rounds: _Optional[int] = ..., cost_per_hour: _Optional[float] = ..., redispatch: _Optional[_Union[Redispatch, _Mapping]] = ..., worst_loadings: _Optional[_Iterable[float]] = ..., period: _Optional[str] = ..., remedies: _Optional[_Union[Remedies, _Mapping]] = ..., remedied: _Optional[_Union[OutageViolations, _Mapping]] = ..., unsecurable: _Optional[_Iterable[str]] = ..., left_out: _Optional[_Iterable[_Union[LeftOut, _Mapping]]] = ..., violated_limits: _Optional[_Union[ViolatedLimits, _Mapping]] = ..., states: _Optional[_Iterable[_Union[PostContingencyState, _Mapping]]] = ...) -> None: ...
+
+class PostContingencyState(_message.Message):
+    __slots__ = ("contingency", "buses", "generators", "branches", "dc_lines", "reason")
+    CONTINGENCY_FIELD_NUMBER: _ClassVar[int]
+    BUSES_FIELD_NUMBER: _ClassVar[int]
+    GENERATORS_FIELD_NUMBER: _ClassVar[int]
+    BRANCHES_FIELD_NUMBER: _ClassVar[int]
+    DC_LINES_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    contingency: str
+    buses: BusResults
+    generators: GeneratorResults
+    branches: BranchResults
+    dc_lines: BranchResults
+    reason: str
+    def __init__(self, contingency: _Optional[str] = ..., buses: _Optional[_Union[BusResults, _Mapping]] = ..., generators: _Optional[_Union[GeneratorResults, _Mapping]] = ..., branches: _Optional[_Union[BranchResults, _Mapping]] = ..., dc_lines: _Optional[_Union[BranchResults, _Mapping]] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class ViolatedLimits(_message.Message):
     __slots__ = ("kinds", "ids", "names", "limits", "values_before", "worst_values", "contingencies", "tripped_names", "other_counts")

@@ -77,13 +77,17 @@ class SecurityFlags:
     imbalance_tolerance: Annotated[
         float, Option(metavar="MW", help="An outage may be short of reserve by this much.")
     ] = 0.0
+    states_of: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Give the whole state after this contingency. Repeatable."),
+    ] = None
     dask_scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask cluster for outages and ADMM's regions.")
     ] = None
 
     # They would be passed over without --security.
     _DEPENDENT = (
-        *("contingencies", "rating_scale", "voltage_margin", "area_response"),
+        *("contingencies", "rating_scale", "voltage_margin", "area_response", "states_of"),
         *("corrective", "exempt", "monitor_area", "monitor_min_kv"),
         *("flow_tolerance", "voltage_tolerance", "imbalance_tolerance"),
     )
@@ -109,6 +113,7 @@ class SecurityFlags:
             corrective_minutes=self.corrective,
             monitored=Monitored(tuple(self.monitor_area or ()), self.monitor_min_kv),
             tolerances=Tolerances(*tolerances),
+            states_of=tuple(self.states_of or ()),
         )
         # Once, and not at each step of a replay.
         refuse_unknown(network, security)

@@ -3,8 +3,8 @@
 All is in per unit. A contingency is its place in the list, and a row is one of a network's table.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -20,6 +20,7 @@ from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.actions import acted_case, output_slopes
 from aropf.powerflow.screening.base_case import BaseCase
 from aropf.powerflow.screening.readings import OutageReadings, read_outage
+from aropf.powerflow.screening.states import states_of
 from aropf.powerflow.screening.study import Readings, in_parallel, thread_count
 
 Result = TypeVar("Result")
@@ -129,6 +130,11 @@ class Analysis:
         both = np.concatenate([self._near(self._readings.worst), self._readings.violations])
         keys = both[:, arrays.LIMIT] * len(self.names) + both[:, arrays.CONTINGENCY]
         return self._pairs(both[np.sort(np.unique(keys, return_index=True)[1])])
+
+    def with_states(self, remedied: Mapping[int, BaseCase] | None = None) -> SecurityReport:
+        """Returns the report with the states that were asked for. See `states_of`."""
+        found = states_of(self.case, self._listed, self._summaries, self._warm_starts, remedied)
+        return replace(self.report, states=tuple(found))
 
     def partial(self, unsolved: Ints) -> Pairs:
         """Returns the limits that are near or passed at these outages' last steady states."""

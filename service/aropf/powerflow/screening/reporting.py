@@ -53,7 +53,8 @@ def report_of(
     separated = np.flatnonzero(summaries[:, LOST_BUSES])
     verdict = SecurityVerdict.INSECURE if count or len(unsolved) else SecurityVerdict.SECURE
     reasons = (
-        _reason(summaries[place], listed.unreadable.get(place), base) for place in unsolved.tolist()
+        unsolved_reason(summaries[place], listed.unreadable.get(place), base)
+        for place in unsolved.tolist()
     )
     left_out = _left_out(case, names, summaries)
     return SecurityReport(
@@ -150,7 +151,9 @@ def _left_out(case: BaseCase, names: tuple[str, ...], summaries: Floats) -> Iter
         yield LeftOut(LeftOutCause.WITHIN_TOLERANCE, count, names[worst], kind, 0, amount)
 
 
-def _reason(summary: Floats, unreadable: str | None, base_mva: float) -> str:
+def unsolved_reason(summary: Floats, unreadable: str | None, base_mva: float) -> str:
+    if summary[OUTCOME] == UNCHECKED:
+        return "not checked: time ran out"
     if unreadable:
         return f"not read: {unreadable}"
     if summary[OUTCOME] == NO_STEADY_STATE:

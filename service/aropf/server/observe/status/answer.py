@@ -1,6 +1,7 @@
 """A feed's latest answer, as the sentences and tables that an operator looks for."""
 
 from contextlib import suppress
+from itertools import islice
 
 from aropf.network.faults import InputError
 from aropf.network.model import Network
@@ -16,6 +17,8 @@ from aropf.solver.solution import Reason, Solution
 from aropf_client import v1
 
 _ROW_LIMIT = RowLimit(max_rows=12, shown=8)
+# Those of about three outages. A request may name hundreds.
+_STATE_TABLES = 10
 
 
 class AnswerReport:
@@ -98,6 +101,7 @@ class AnswerReport:
         return [
             state.interfaces(context, has_prices(self._solution)),
             state.loaded_branches(context) or state.branch_flows(context),
+            *islice(security.states(context), _STATE_TABLES),
         ]
 
     def separations(self) -> list[Listing]:
