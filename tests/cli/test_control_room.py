@@ -31,7 +31,9 @@ def test_a_secure_verdict_says_what_it_left_out(command, where, tmp_path):
     passed = plain["security"]["violations"]
     table = written(tmp_path / "exempt.csv", f"contingency,element,id\n{FORMULA},branch,40")
     flags = *listed, "--exempt", table, "--flow-tolerance", 0.5, "--voltage-tolerance", 0.2, *where
-    said = words(aropf(command, *CHECK, *flags, "--csv", tmp_path).stdout)
+    said = words(
+        aropf(command, *CHECK, *flags, "--csv", tmp_path, "--plot", tmp_path / "p.png").stdout
+    )
     assert "SECURE: Every emergency limit that counts holds after 1 outage. Left out: " in said
     assert f"1 exempt, {int(passed['count']) - 1} within tolerance, of which the worst" in said
     worst = rows(tmp_path / "left_out.csv")[0]
@@ -79,6 +81,7 @@ def test_the_state_after_an_outage_is_printed_and_written(command, where, tmp_pa
     flags = "--contingencies", listed, "--states-of", FORMULA, "--states-of", "all", *where
     said = words(aropf(command, *CHECK, *flags, "--csv", tmp_path, status=1).stdout)
     assert "Branch flows after =1+1" in said and "Buses after all" not in said
+    assert "\x1b" not in said
     assert "short of reserve" in said.partition("no state to show")[2]
     [answer] = json_lines(command, *CHECK, *flags, status=1)
     solved, unsolved = answer["security"]["states"]

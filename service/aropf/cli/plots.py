@@ -103,7 +103,7 @@ def plot_loadings(path: Path, context: AnyContext, report: SecurityReport) -> No
     axes.set_xlim(0, 1.05 * before.max(initial=100))
     axes.set_ylim(0, 1.08 * after.max(initial=100))
     axes.set(xlabel="before, % of the emergency rating", ylabel="worst after an outage, %")
-    axes.set_title(verdict_sentence(report), size=10)
+    axes.set_title(_literal(verdict_sentence(report)), size=10, wrap=True)
     axes.legend(loc="lower right")
     axes.grid(alpha=0.3)
     _save(figure, path)

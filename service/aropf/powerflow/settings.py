@@ -14,6 +14,13 @@ from aropf.network.groups import Contingency
 MAX_STATES, MAX_STATE_ROWS = 1000, 2_000_000
 
 
+def count_faults(security: object) -> Iterator[Fault]:
+    """Yields an input error for each list that is too long, in the settings or in their message."""
+    for name, most in ("exemptions", MAX_EXEMPTIONS), ("states_of", MAX_STATES):
+        if (count := len(getattr(security, name))) > most:
+            yield Fault("options", f"security.{name}", f"has {count:,}, and the limit is {most:,}")
+
+
 def _negatives(settings: object, path: str, *names: str) -> Iterator[Fault]:
     for name in names:
         if not (isfinite(value := getattr(settings, name)) and value >= 0):
@@ -101,8 +108,4 @@ class Security:
         if not (isfinite(self.rating_scale) and self.rating_scale > 0):
             yield Fault("options", "security.rating_scale", "must be a positive number")
         yield from _negatives(self, "security", "voltage_margin_pu", "corrective_minutes")
-        for name, most in ("exemptions", MAX_EXEMPTIONS), ("states_of", MAX_STATES):
-            if (count := len(getattr(self, name))) > most:
-                yield Fault(
-                    "options", f"security.{name}", f"has {count:,}, and the limit is {most:,}"
-                )
+        yield from count_faults(self)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from aropf import BranchChanges, Feed, GeneratorChanges, Loads, Snapshot, read
+from aropf import BranchChanges, Exemption, Feed, GeneratorChanges, Loads, Snapshot, read
 from aropf.network.groups import Action, Contingency
-from aropf.network.watch.changes import changed_rows, warn_of_changed_rows
+from aropf.network.watch.changes import ChangedRow, changed_rows, warn_of_changed_rows
 from tests.network.versions import named, retired, with_bus_split, with_new_line, with_rows
 from tests.networks import pglib
 from tests.solver.support import changed, optimal
@@ -83,3 +83,10 @@ def test_an_action_uses_the_ids_of_both_its_elements():
     moved = Contingency("moved", actions=(Action("generator", 3, "p_mw", 0.0, to_id=4),))
     unused, (notice,) = warn_of_changed_rows(rows, Snapshot(), [moved])
     assert (notice.ids, [row.id for row in unused]) == ((3, 4), [5])
+
+
+def test_an_exemption_uses_its_id_unless_a_name_checks_it():
+    rows = ChangedRow("branch", 3, "old", "new"), ChangedRow("branch", 4, "old", "new")
+    exemptions = Exemption("", "branch", 3), Exemption("", "branch", 4, "new")
+    _, (notice,) = warn_of_changed_rows(rows, Snapshot(), exemptions=exemptions)
+    assert notice.ids == (3,)

@@ -163,3 +163,20 @@ def test_a_contingency_analysis_that_runs_out_of_time_is_incomplete(stub, case30
 def test_a_power_flow_refuses_what_it_cannot_do(stub, case14, fields, problem):
     with pytest.raises(grpc.RpcError, match=problem):
         stub.PowerFlow(v1.PowerFlowRequest(network_id=case14, **fields))
+
+
+@pytest.mark.parametrize(
+    ("fields", "said"),
+    [
+        ({"exemptions": [{}] * 100_001}, "security.exemptions: has 100,001"),
+        ({"exemptions": [{"element": "bus", "id": 31}]}, "exemption 1, id: there is no bus 31"),
+        ({"states_of": ["storm"]}, "the list has no contingency 'storm'"),
+        ({"tolerances": {"flow_share": -1}}, "flow_share: must be a number, 0 or more"),
+    ],
+)
+def test_what_counts_and_which_states_are_wanted_must_be_sound(client, case30, fields, said):
+    options = security(**fields)
+    with refused("INVALID_ARGUMENT", match=said):
+        client.solve(case30, options=options)
+    with refused("INVALID_ARGUMENT", match=said):
+        client.power_flow(case30, None, options.security)

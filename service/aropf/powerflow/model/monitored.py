@@ -123,9 +123,8 @@ class MonitoredLimits:
             cause[~np.concatenate(chosen)[owner]] = NOT_MONITORED
         if not security.exemptions:
             return cause, np.zeros(0, np.int64)
-        place_of = {name: place for place, name in enumerate(names_of(network, security))} | {
-            "": -1
-        }
+        # The place −1 stands for any contingency.
+        place_of = {name: at for at, name in enumerate(["", *names_of(network, security)], -1)}
         listed = [each for each in security.exemptions if each.contingency in place_of]
         places = np.array([place_of[each.contingency] for each in listed], np.int64)
         is_bus = np.array([each.element == "bus" for each in listed], bool)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from aropf.compute.pause import pausing
-from aropf.formats.limits import check_contingency_count
 from aropf.network.faults import Fault
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.network.watch.changes import warn_of_changed_rows
@@ -75,7 +74,7 @@ class PowerFlows:
 
 
 def _read(request: v1.PowerFlowRequest, network: CachedNetwork) -> tuple[Snapshot, Security]:
-    check_contingency_count(len(request.security.contingencies))
+    requests.check_counts(request.security)
     faults, security = messages.Faults(), Security()
     for name in ("time_limit_seconds", "threads"):
         if request.HasField(name) and not getattr(request, name) > 0:

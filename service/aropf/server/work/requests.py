@@ -8,11 +8,11 @@ from grpc import StatusCode
 
 from aropf import formats
 from aropf.formats.limits import check_contingency_count
-from aropf.network.faults import InputError
+from aropf.network.faults import InputError, refuse
 from aropf.network.groups import Contingency
 from aropf.network.snapshots.horizon import periods_of
 from aropf.network.snapshots.snapshot import Snapshot
-from aropf.powerflow.settings import Security
+from aropf.powerflow.settings import Security, count_faults
 from aropf.server.rpc import messages
 from aropf.server.rpc.calls import Call
 from aropf.server.rpc.errors import CallError
@@ -66,8 +66,14 @@ def require_fingerprint(network: CachedNetwork, given: str) -> None:
         raise CallError(StatusCode.FAILED_PRECONDITION, f"network_fingerprint: {problem}")
 
 
+def check_counts(security: v1.Security) -> None:
+    """Refuses lists that are too long, before any time goes into reading them."""
+    check_contingency_count(len(security.contingencies))
+    refuse(count_faults(security))
+
+
 def read_solve(request: SolveRequest, network: CachedNetwork) -> Asked:
-    check_contingency_count(len(request.options.security.contingencies))
+    check_counts(request.options.security)
     faults, options = messages.Faults(), Options()
     with faults:
         options = messages.read_options(request.options)
