@@ -110,8 +110,10 @@ def test_what_a_secure_dispatch_reads_is_measured_from_the_limit_that_counts():
     for place in np.flatnonzero(found.outcomes == Outcome.SOLVED):
         pairs = found.measure(np.full(count, place), monitored.kind, monitored.row)
         value = np.hypot(*pairs.value.T) * np.where(pairs.kind == LimitKind.VOLTAGE_MIN, -1, 1)
-        is_live = value != 0
-        assert pairs.excess[is_live] == pytest.approx((value - monitored.bounds(place))[is_live])
+        bounds = monitored.bounds(place)
+        counts = (value != 0) & np.isfinite(bounds)
+        assert pairs.excess[counts] == pytest.approx((value - bounds)[counts])
+        assert pairs.excess[~counts] == pytest.approx(-abs(monitored.limits.bound[~counts]))
         summed = pairs.excess[pairs.excess > 1e-4].sum()
         assert found.excess[place] == pytest.approx(summed, abs=1e-4)
     near = found.near_limits
