@@ -27,6 +27,7 @@ from aropf.powerflow.model.equations import own_copy
 from aropf.powerflow.model.ordering import BusOrdering
 from aropf.powerflow.model.outages import OutageList
 from aropf.powerflow.point import Point
+from aropf.powerflow.remedies.analysis import Corrective, remedied
 from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.actions import screen_with_actions
 from aropf.powerflow.screening.analysis import Analysis
@@ -75,6 +76,7 @@ class OutageChecker:
         should_stop: Callable[[], bool] | None = None,
         progress: Callable[[int, int], None] | None = None,
         threads: int | None = None,
+        corrective: Corrective | None = None,
     ) -> SecurityReport:
         """Returns the report of a contingency analysis from `point`.
 
@@ -84,7 +86,7 @@ class OutageChecker:
         how many contingencies are done, and of how many.
         """
         callbacks = Callbacks(should_stop, progress)
-        return self._run(network, point, security, callbacks, threads, None).with_states()
+        return self._run(network, point, security, callbacks, threads, corrective).with_states()
 
     def analyse(
         self,
@@ -97,13 +99,15 @@ class OutageChecker:
         should_stop: Callable[[], bool] | None = None,
         progress: Callable[[int, int], None] | None = None,
         threads: int | None = None,
+        corrective: Corrective | None = None,
     ) -> Analysis:
         """As `check`, but also keeps the `worst` contingencies of each limit that is near.
 
         With `only`, the other places of the list are left unchecked.
         """
         callbacks = Callbacks(should_stop, progress)
-        return self._run(network, point, security, callbacks, threads, max(1, worst), only)
+        rest = threads, corrective, max(1, worst), only
+        return self._run(network, point, security, callbacks, *rest)
 
     def bus_branch_model(self, network: Network) -> BusBranchModel:
         """Returns the admittances and topology of a state of the network, cached if unchanged."""
@@ -132,7 +136,8 @@ class OutageChecker:
         security: Security,
         callbacks: Callbacks,
         threads: int | None,
-        worst: int | None,
+        corrective: Corrective | None,
+        worst: int | None = None,
         only: Ints | None = None,
     ) -> Analysis:
         started = perf_counter()
@@ -168,9 +173,15 @@ class OutageChecker:
             is_used = warm.filled.sum() > is_stopped * len(warm.filled) / 2
             self._warm = key, warm if is_used else None
 
-        readings = merged(parts, study.kept, queue)
+        readings, cured = merged(parts, study.kept, queue), None
+        if security.corrective_minutes:
+            cured = remedied(
+                case, listed, summaries, readings, corrective or Corrective(), callbacks
+            )
+            readings = cured.readings
         report = report_of(case, listed, summaries, readings, perf_counter() - started)
-        return Analysis(report, listed, case, warm, summaries, readings, threads)
+        report = cured.added_to(report, case, listed) if cured else report
+        return Analysis(report, listed, case, warm, summaries, readings, threads, cured)
 
     def _listed(self, network: Network, security: Security, callbacks: Callbacks) -> OutageList:
         in_service = network.branches.in_service.tobytes(), network.generators.in_service.tobytes()

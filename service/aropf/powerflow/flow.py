@@ -14,10 +14,13 @@ from aropf.network.limits import Violation
 from aropf.network.model import Network
 from aropf.network.results import OperatingPoint
 from aropf.network.snapshots.apply import apply_snapshot
+from aropf.network.snapshots.horizon import ramp_rates
+from aropf.network.snapshots.listing import listing
 from aropf.network.snapshots.snapshot import Snapshot
 from aropf.powerflow.checker import OutageChecker
 from aropf.powerflow.contingencies import contingencies_of, refuse_unknown
 from aropf.powerflow.point import Point
+from aropf.powerflow.remedies.analysis import Corrective
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.powerflow.settings import Security, SecurityMode
 from aropf.powerflow.steady.results import operating_point
@@ -96,6 +99,9 @@ def power_flow(
                 should_stop=should_stop,
                 progress=progress,
                 threads=threads,
+                corrective=Corrective(
+                    ramp_rates(network, listing(network, snapshot or Snapshot(), "ramps"))
+                ),
             )
         elif security.mode:
             verdict = SecurityVerdict.INCOMPLETE if found.stopped else SecurityVerdict.INSECURE

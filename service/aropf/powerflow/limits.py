@@ -15,6 +15,8 @@ from aropf.powerflow.settings import Monitored, Security
 
 # A limit is violated when it is passed by more than this.
 TOLERANCE_PU = VIOLATION_PU
+# What passing a voltage limit counts for, in per unit of flow.
+VOLTAGE_WEIGHT = 10.0
 
 
 def emergency_ratings(network: Network, security: Security) -> dict[LimitKind, Floats]:

@@ -59,6 +59,11 @@ def governors_of(network: Network) -> Governors:
     return Governors(weight * is_unit, *generators.response_limits())
 
 
+def response_room(to_lowest: Floats, to_highest: Floats) -> tuple[Floats, Floats]:
+    """Returns `Units.down` and `up`. One outside its limits is moved neither in nor further out."""
+    return to_lowest.clip(-_WIDEST_RANGE, 0.0), to_highest.clip(0.0, _WIDEST_RANGE)
+
+
 def equations(
     model: BusBranchModel, network: Network, point: Point, governors: Governors, rule: Regulation
 ) -> tuple[PowerFlowArrays, State]:
@@ -171,15 +176,15 @@ def _units(
         return by_unit(np.where(rule.regulates, mvar / base, 0.0))
 
     p, is_load = point.generator_p_mw / base, is_dispatchable_load(network)
+    down, up = response_room(governors.p_min_mw / base - p, governors.p_max_mw / base - p)
     units = Units(
         island_start=model.island_start,
         bus=model.unit_bus,
         plant=unsigned(model.ordering.unit_plant[model.unit_row]),
         partner=model.partner,
         power=by_unit(point.unit_mva() / base),
-        # A unit outside its limits is not moved into them, nor further out.
-        down=by_unit(np.clip(governors.p_min_mw / base - p, -_WIDEST_RANGE, 0.0)),
-        up=by_unit(np.clip(governors.p_max_mw / base - p, 0.0, _WIDEST_RANGE)),
+        down=by_unit(down),
+        up=by_unit(up),
         regulates=by_unit(rule.regulates),
         q_min=if_regulating(rule.q_min_mvar),
         q_max=if_regulating(rule.q_max_mvar),

@@ -20,7 +20,8 @@ from aropf.powerflow.model.outages import OutageList
 from aropf.powerflow.model.regulation import regulation, setpoints
 from aropf.powerflow.point import Point, Schedule, dc_powers
 from aropf.powerflow.screening.base_case import BaseCase, base_case
-from aropf.powerflow.screening.study import Callbacks, Readings, Screener, merged
+from aropf.powerflow.screening.readings import OutageReadings
+from aropf.powerflow.screening.study import Callbacks, Readings, merged, screened_alone
 
 _SWITCHED = "branch", "generator", "dc_line", "bus"
 
@@ -35,9 +36,7 @@ def screen_with_actions(
         if callbacks.stops():
             break
         study = acted_case(case, listed.acting[place], place).study
-        screener = Screener(study, study.new_warm_starts(), summaries)
-        screener.work(np.array([place]), np.zeros(1, np.int64), np.inf)
-        parts = [merged([*parts, screener.readings()], study.kept, queue)]
+        parts = [merged([*parts, screened_alone(study, place, summaries)], study.kept, queue)]
     return parts
 
 
@@ -61,7 +60,33 @@ def acted_case(case: BaseCase, each: Contingency, place: int) -> BaseCase:
     return base_case(model, network, point, *rest, intact=case.monitored)
 
 
-def output_slopes(case: BaseCase, each: Contingency) -> tuple[Ints, Floats]:
+def by_the_state_before(found: OutageReadings, case: BaseCase, each: Contingency) -> OutageReadings:
+    """Returns readings of the acted case, with their slopes by what stood before the actions."""
+    rows, slopes = _output_slopes(case, each)
+    # A lost unit's terminal takes its whole output away already.
+    slopes[found.lost[rows]] = np.eye(len(rows))[found.lost[rows]]
+    found.by_p[:, :, rows] = found.by_p[:, :, rows] @ slopes
+
+    # What an action overwrites is as if it were lost, and replaced by a constant.
+    count, lines = len(case.network.generators), len(case.network.dc_lines)
+    kept = np.ones((count + 2 * lines, 2))
+    for action in each.actions:
+        factor = {"set": 0.0, "add": 1.0, "scale": action.value}[action.change]
+        if (action.element, action.field) == ("dc_line", "p_mw"):
+            kept[[count + action.id - 1, count + lines + action.id - 1], 0] *= factor
+        elif (action.element, action.field) == ("generator", "q_mvar"):
+            kept[action.id - 1, 1] *= 1.0 if case.rule.regulates[action.id - 1] else factor
+    units = np.setdiff1d(np.flatnonzero((kept != 1).any(axis=1)), -1 - found.terminal_owner)
+    at_units = found.at_units[:, units] * np.tile(1 - kept[units], 2)
+    return found._replace(
+        at_terminals=np.concatenate([found.at_terminals, at_units], axis=1),
+        terminal_owner=np.append(found.terminal_owner, -1 - units),
+        terminal_bus=np.append(found.terminal_bus, case.model.unit_bus[case.model.unit[units]]),
+        terminal_drawn=np.append(found.terminal_drawn, np.zeros(len(units))),
+    )
+
+
+def _output_slopes(case: BaseCase, each: Contingency) -> tuple[Ints, Floats]:
     """Returns the generators whose output the actions change, and its slopes by those before."""
     actions = [a for a in each.actions if (a.element, a.field) == ("generator", "p_mw")]
     ids = sorted({id for action in actions for id in (action.id, action.to_id) if id})

@@ -3,7 +3,7 @@
 All is in per unit. A contingency is its place in the list, and a row is one of a network's table.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -16,8 +16,10 @@ from aropf.powerflow.kernels import arrays
 from aropf.powerflow.kernels.arrays import State, WarmStarts
 from aropf.powerflow.model.equations import own_copy
 from aropf.powerflow.model.outages import OutageList
+from aropf.powerflow.remedies.analysis import Remedied
+from aropf.powerflow.remedies.search import Binding
 from aropf.powerflow.report import SecurityReport
-from aropf.powerflow.screening.actions import acted_case, output_slopes
+from aropf.powerflow.screening.actions import acted_case, by_the_state_before
 from aropf.powerflow.screening.base_case import BaseCase
 from aropf.powerflow.screening.readings import OutageReadings, read_outage
 from aropf.powerflow.screening.states import states_of
@@ -98,6 +100,7 @@ class Analysis:
     _summaries: Floats
     _readings: Readings
     _threads: int | None
+    _remedied: Remedied | None = None
     # The generators lost, by contingency. Kept, since an outage with no steady state solves slowly.
     _lost: dict[int, Flags] = field(default_factory=dict)
 
@@ -125,15 +128,32 @@ class Analysis:
         return self._summaries[:, arrays.SUMMED_EXCESS]
 
     @cached_property
+    def binding(self) -> dict[int, Binding]:
+        """By contingency: the limits that bind its remedy, if that falls short or was watched."""
+        found = self._remedied.found if self._remedied else {}
+        return {place: each.binding for place, each in found.items() if each.binding}
+
+    @cached_property
     def near_limits(self) -> Pairs:
-        """The violations, and for each limit that is near its worst contingencies."""
+        """The violations, and for each limit that is near its worst contingencies.
+
+        With remedies, it is each of `binding` under its leading limit.
+        """
+        if self._remedied:
+            rows = np.zeros((len(self.binding), arrays.READING_SIZE))
+            for row, (place, each) in zip(rows, self.binding.items(), strict=True):
+                row[[arrays.CONTINGENCY, arrays.LIMIT]] = place, each.limits[0]
+                row[arrays.EXCESS] = each.excess
+            return self._pairs(rows)
         both = np.concatenate([self._near(self._readings.worst), self._readings.violations])
         keys = both[:, arrays.LIMIT] * len(self.names) + both[:, arrays.CONTINGENCY]
         return self._pairs(both[np.sort(np.unique(keys, return_index=True)[1])])
 
-    def with_states(self, remedied: Mapping[int, BaseCase] | None = None) -> SecurityReport:
-        """Returns the report with the states that were asked for. See `states_of`."""
-        found = states_of(self.case, self._listed, self._summaries, self._warm_starts, remedied)
+    def with_states(self) -> SecurityReport:
+        """Returns the report with the states that were asked for."""
+        asked, applied = self.case.security.states_of, self._remedied and self._remedied.applied
+        cases = {at: each.case() for at, each in (applied or {}).items() if self.names[at] in asked}
+        found = states_of(self.case, self._listed, self._summaries, self._warm_starts, cases)
         return replace(self.report, states=tuple(found))
 
     def partial(self, unsolved: Ints) -> Pairs:
@@ -164,7 +184,10 @@ class Analysis:
     def sensitivities(
         self, contingency: Ints, kind: Ints, row: Ints, by_bus: bool = False
     ) -> Sensitivities:
-        """Returns the values of any pairs, with their derivatives by the adjoint method."""
+        """Returns the values of any pairs, with their derivatives by the adjoint method.
+
+        One that is in `binding` is read with its best remedy applied, and held.
+        """
         solved, back, members = self._read_outages(contingency, kind, row, True, by_bus)
         count, units = len(back), len(self.case.model.unit)
         generators = len(self.case.network.generators)
@@ -237,14 +260,16 @@ class Analysis:
     def _read_outage(
         self, state: State, which: int, asked: Ints, with_slopes: bool, by_bus: bool = False
     ) -> OutageReadings:
-        case, warm = self.case, self._warm_starts
-        if acting := self._listed.acting.get(which):
+        case, warm, acting = self.case, self._warm_starts, self._listed.acting.get(which)
+        if self._remedied and which in self.binding:
+            case = self._remedied.found[which].case()
+        elif acting:
             case = acted_case(case, acting, which)
+        if case is not self.case:
             state, warm = own_copy(case.study.base), case.study.new_warm_starts()
         found = read_outage(case, state, warm, which, asked, with_slopes, by_bus)
         if acting and with_slopes:
-            rows, slopes = output_slopes(self.case, acting)
-            found.by_p[:, :, rows] = found.by_p[:, :, rows] @ slopes
+            found = by_the_state_before(found, self.case, acting)
         self._lost[which] = found.lost
         return found
 

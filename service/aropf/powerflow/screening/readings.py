@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aropf.compute.arrays import Complexes, Flags, Floats, Ints
+from aropf.network.limits import LimitKind
 from aropf.powerflow.kernels import arrays
 from aropf.powerflow.kernels.arrays import State, WarmStarts
 from aropf.powerflow.kernels.entries import read_limits
 from aropf.powerflow.screening.base_case import BaseCase
 
+# About how much reactive power it takes to move a generator's voltage by one per unit.
+REACTIVE_PER_VOLTAGE = 10.0
 _USUAL_TERMINALS = 16
 
 
@@ -17,12 +20,15 @@ class OutageReadings(NamedTuple):
     """In per unit. Units are the generators, then the DC lines' from ends, then their to ends."""
 
     readings: Floats
+    outcome: int
     continuation: float
     # (limits, 2, generators): of each limit's two values, by the P injected at its bus.
     by_p: Floats
     # (limits, 2, units): by the Q injected at its bus, and by its plant's set point.
     by_q: Floats
     by_setpoint: Floats
+    # (limits, units, 4): both values' slopes by the P and the Q injected at its bus.
+    at_units: Floats
     # The live terminals of what was lost, as in `OutageState`, with the slopes at their buses.
     at_terminals: Floats
     terminal_owner: Ints
@@ -39,6 +45,21 @@ class OutageReadings(NamedTuple):
     voltage_change: Floats
     # (limits, 2, buses), if asked for: as `by_p`, at every bus.
     by_bus: Floats
+
+
+def rotations(kind: Ints, value: Floats, size: Floats) -> Floats:
+    """Returns 2 × 2 maps from each limit's (P, Q) or (v, 0) to the radial and tangential parts.
+
+    The radial part is what the limit measures, and `size` is its present value.
+    """
+    p, q = value.T
+    is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
+    angle = np.arctan2(q * is_round, np.where(kind == LimitKind.VOLTAGE_MIN, -p, p))
+    cos, sin = np.cos(angle), np.sin(angle) * is_round
+    rotation = np.stack([[cos, sin], [-sin, cos * is_round]]).transpose(2, 0, 1)
+    current = kind == LimitKind.CURRENT
+    rotation[current] *= (size[current] / np.maximum(np.hypot(p, q)[current], 1e-9))[:, None, None]
+    return rotation
 
 
 def read_outage(
@@ -82,10 +103,12 @@ def read_outage(
     free = response.weight * response.delta[island]
     return OutageReadings(
         readings=readings,
+        outcome=int(summary[arrays.OUTCOME]),
         continuation=float(summary[arrays.CONTINUATION]),
         by_p=slopes[:, 0::2, :count],
         by_q=slopes[:, 1::2] * ~is_local,
         by_setpoint=slopes[:, 1::2] * gain / np.where(gain > 0, setpoint, 1.0),
+        at_units=at_probed[:, each],
         at_terminals=at_terminals,
         terminal_owner=owner,
         terminal_bus=outage.terminal_bus[live],

@@ -62,7 +62,7 @@ def report_of(
         contingency_count=len(names),
         checked_count=checked,
         seconds=seconds,
-        violations=_violations(case, listed, readings.violations, int(count)),
+        violations=violations_of(case, listed, readings.violations, int(count)),
         unsolved=Unsolved(reasons=tuple(reasons), **_outages(listed, unsolved)),
         separations=Separations(
             lost_load_mw=summaries[separated, LOST_LOAD] * base,
@@ -75,7 +75,7 @@ def report_of(
     )
 
 
-def _violations(
+def violations_of(
     case: BaseCase, listed: OutageList, readings: Floats, count: int
 ) -> OutageViolations:
     limits, excess, places = _worst_first(case, readings)

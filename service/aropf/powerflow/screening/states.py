@@ -32,7 +32,7 @@ def states_of(
     listed: OutageList,
     summaries: Floats,
     warm: WarmStarts,
-    remedied: Mapping[int, BaseCase] | None = None,
+    remedied: Mapping[int, BaseCase],
 ) -> Iterator[PostContingencyState]:
     """Yields the states that `case.security` asks for, from a finished analysis.
 
@@ -44,7 +44,7 @@ def states_of(
         elif summaries[place := listed.names.index(name), OUTCOME] != SOLVED:
             unreadable, base = listed.unreadable.get(place), case.network.base_mva
             yield PostContingencyState(name, unsolved_reason(summaries[place], unreadable, base))
-        elif remedied and place in remedied:
+        elif place in remedied:
             yield state_after(remedied[place], place, name)
         elif place in listed.acting:
             yield state_after(acted_case(case, listed.acting[place], place), place, name)

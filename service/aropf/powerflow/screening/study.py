@@ -122,6 +122,13 @@ class Screener:
         return Readings(violations, worst, results.counts, results.uncounted)
 
 
+def screened_alone(study: ContingencyStudy, place: int, summaries: Floats) -> Readings:
+    """Solves one contingency from a base case of its own, into `summaries`."""
+    screener = Screener(study, study.new_warm_starts(), summaries)
+    screener.work(np.array([place]), np.zeros(1, np.int64), np.inf)
+    return screener.readings()
+
+
 def merged(parts: Sequence[Readings], kept: int, queue: Ints) -> Readings:
     """Returns the readings of all parts. Each must have taken its contingencies in queue order."""
     nothing = np.zeros((0, READING_SIZE))

@@ -126,10 +126,15 @@ class Cuts(NamedTuple):
         return csr_array((weight[:, 0].ravel(), places), shape=(self.size, 2 * len(Source) * rows))
 
     def where(self, kept: Flags) -> "Cuts":
-        own = take(self.coefficients, kept[self.coefficients.cut])
-        own = own._replace(cut=(np.cumsum(kept) - 1)[own.cut])
-        columns = self.constant[kept], self.curvature[kept], self.multiplier[kept], self.idle[kept]
-        return Cuts(self.pairs.take(kept), *columns, own)
+        return self.take(np.flatnonzero(kept))
+
+    def take(self, chosen: Ints) -> "Cuts":
+        """Returns these cuts, each at most once, in this order."""
+        place = np.full(self.size, -1)
+        place[chosen] = np.arange(len(chosen))
+        own = take(self.coefficients, place[self.coefficients.cut] >= 0)
+        columns = (column[chosen] for column in self[1:-1])
+        return Cuts._make([self.pairs.take(chosen), *columns, own._replace(cut=place[own.cut])])
 
     def joined(self, other: "Cuts") -> "Cuts":
         later = other.coefficients._replace(cut=other.coefficients.cut + self.size)

@@ -36,15 +36,23 @@ class GradientCorrection:
         self._balance = by_p[0] * topology.energised, by_v[0]
 
     def of(
-        self, cut: Ints, coefficients: Coefficients, by_p: Floats, by_q: Floats, by_setpoint: Floats
+        self,
+        cut: Ints,
+        coefficients: Coefficients,
+        by_p: Floats,
+        by_q: Floats,
+        by_setpoint: Floats,
+        most: int | None = MOST_COEFFICIENTS,
     ) -> tuple[Coefficients, Coefficients]:
         """Returns further coefficients, given the cuts' true slopes as in `OutageReadings`."""
         topology, held = self._topology, self._linear.held
         own_p, own_v = self._own_slopes(cut, coefficients, by_p, by_q, by_setpoint)
         miss_p = (by_p - own_p[:, topology.generator_bus]) * topology.generator_live
         return (
-            _largest(cut, Source.GENERATOR, np.arange(by_p.shape[1]), miss_p, LEAST_BY_OUTPUT),
-            _largest(cut, Source.BUS, held, -own_v, LEAST_BY_VOLTAGE),
+            _largest(
+                cut, Source.GENERATOR, np.arange(by_p.shape[1]), miss_p, LEAST_BY_OUTPUT, most
+            ),
+            _largest(cut, Source.BUS, held, -own_v, LEAST_BY_VOLTAGE, most),
         )
 
     def at_buses(
@@ -99,8 +107,10 @@ class GradientCorrection:
         return gradient
 
 
-def _largest(cut: Ints, source: Source, row: Ints, miss: Floats, least: float) -> Coefficients:
-    largest = np.argsort(-abs(miss), axis=1)[:, :MOST_COEFFICIENTS]
+def _largest(
+    cut: Ints, source: Source, row: Ints, miss: Floats, least: float, most: int | None
+) -> Coefficients:
+    largest = np.argsort(-abs(miss), axis=1)[:, :most]
     slope = np.take_along_axis(miss, largest, axis=1)
     slope *= abs(slope) > least
     if source == Source.BUS and slope.size:

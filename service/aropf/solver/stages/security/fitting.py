@@ -6,6 +6,7 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
+from aropf.powerflow.screening import readings
 from aropf.powerflow.screening.analysis import Element, Sensitivities
 from aropf.solver.model.blocks import generators
 from aropf.solver.model.blocks.outage_cuts import Coefficients, Cuts, Pairs, Source, inputs_of
@@ -16,8 +17,6 @@ from aropf.solver.stages.security.correction import GradientCorrection
 # A unit at its limit after the outage gets a coefficient if that may correct the cut by this much,
 # in per unit. Each costs fill in the factorization, so a cut takes only its largest.
 LEAST_CORRECTION, MOST_CORRECTIONS = 2e-4, 16
-# About how much reactive power it takes to move a generator's voltage by one per unit.
-REACTIVE_PER_VOLTAGE = 10.0
 # A flat stretch is passed over if it hides less than this share of the excess.
 SHALLOW = 0.1
 
@@ -36,12 +35,12 @@ def fitted(
     """
     contingency, kind, row, _, _, excess = found.pairs
     rotation = rotations(found, limit)
-    parts = [_linear(found, rotation)]
+    parts = [linear_part(found, rotation)]
     if correction and len(
         chosen := np.flatnonzero((matters | (excess > 0)) & (found.continuation == 1))
     ):
         parts += correction.of(chosen, parts[0], *_true_slopes(found, rotation, chosen))
-    parts.append(_current(found, limit, formulation, point))
+    parts.append(current_part(found, limit, formulation, point))
     for column, units in enumerate(_saturations(found, rotation, formulation, point)):
         parts.append(_corrections(units, column, excess))
     coefficients = joined(parts)
@@ -56,24 +55,15 @@ def fitted(
 def missed_by_loads(found: Sensitivities, limit: Floats, correction: GradientCorrection) -> Floats:
     """Returns each pair's true slope by a load's injection at each bus, less its cut's."""
     rotation, each = rotations(found, limit), np.arange(len(limit))
-    cuts = each, _linear(found, rotation), *_true_slopes(found, rotation, each)
+    cuts = each, linear_part(found, rotation), *_true_slopes(found, rotation, each)
     return correction.at_buses(*cuts, (rotation @ found.by_bus)[:, 0])
 
 
 def rotations(found: Sensitivities, limit: Floats) -> Floats:
-    """Returns 2 × 2 maps from each pair's (P, Q) or (v, 0) to the radial and tangential parts."""
-    kind, (p, q) = found.pairs.kind, found.pairs.value.T
-    is_round = (kind == LimitKind.APPARENT_POWER) | (kind == LimitKind.CURRENT)
-    angle = np.arctan2(q * is_round, np.where(kind == LimitKind.VOLTAGE_MIN, -p, p))
-    cos, sin = np.cos(angle), np.sin(angle) * is_round
-    rotation = np.stack([[cos, sin], [-sin, cos * is_round]]).transpose(2, 0, 1)
-    current = kind == LimitKind.CURRENT
-    per_power = (limit + found.pairs.excess)[current] / np.maximum(np.hypot(p, q)[current], 1e-9)
-    rotation[current] *= per_power[:, None, None]
-    return rotation
+    return readings.rotations(found.pairs.kind, found.pairs.value, limit + found.pairs.excess)
 
 
-def _linear(found: Sensitivities, rotation: Floats) -> Coefficients:
+def linear_part(found: Sensitivities, rotation: Floats) -> Coefficients:
     """Returns coefficients on the monitored value itself, and on what the lost elements carried."""
     _, kind, row, end, _, _ = found.pairs
     on_bus = kind <= LimitKind.VOLTAGE_MAX
@@ -108,7 +98,7 @@ def _lost(found: Sensitivities, rotation: Floats) -> Coefficients:
     )
 
 
-def _current(
+def current_part(
     found: Sensitivities, limit: Floats, formulation: Formulation, point: Point
 ) -> Coefficients:
     """Returns coefficients on voltages, since a current falls as the voltage at its end rises."""
@@ -142,7 +132,7 @@ def _saturations(
     rises, sags, asked = found.p_asked > 0, found.voltage_change < 0, abs(found.p_asked)
     p_room = np.minimum(np.where(rises, units.p_max_mw - p, p - units.p_min_mw) / base, asked)
     q_room = np.where(sags, units.q_max_mvar - q, q - units.q_min_mvar) / base
-    q_beyond = REACTIVE_PER_VOLTAGE * abs(found.voltage_change)
+    q_beyond = readings.REACTIVE_PER_VOLTAGE * abs(found.voltage_change)
     by_q, at_q_limit = found.by_q[:, :, : len(p)], found.at_q_limit[:, : len(p)]
     return (
         _Saturation(rotation @ found.by_p, found.saturated, rises, p_room, asked - p_room),

@@ -22,9 +22,11 @@ from aropf.solver.model.blocks.outage_cuts import (
     inputs_of,
 )
 from aropf.solver.model.problem import joined
+from aropf.solver.stages.security.corrective import corrective_cuts, renamed
 from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.fitting import fitted
 from aropf.solver.stages.security.outages import Outages
+from aropf.solver.stages.security.penalties import weights
 
 # For each limit that is near: its worst outages, and one more for each that is unsecurable.
 WORST, MOST_WORST = 2, 64
@@ -57,14 +59,26 @@ class Fit(NamedTuple):
         return self.cuts.pairs.take(np.arange(len(self.excess)))
 
 
+def binding_pairs(dispatch: Dispatch) -> Pairs:
+    """Returns the pairs of outage and limit whose cuts hold it back."""
+    cuts, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
+    return cuts.pairs.take((cuts.multiplier > LEAST_MULTIPLIER * scale) & ~is_on_outage(cuts.pairs))
+
+
 def refitted(dispatch: Dispatch, found: Analysis, outages: Outages, restoring: Ints) -> Fit:
     """Returns the next cuts. An outage in `restoring` gets them at its last steady state."""
     old, scale = dispatch.cuts, dispatch.formulation.problem.price_scale
     old = old._replace(idle=np.where(old.multiplier > LEAST_MULTIPLIER * scale, 0, old.idle + 1))
-    on_outage = is_on_outage(old.pairs)
+    on_outage, said = is_on_outage(old.pairs), dispatch.excess
     lacks = found.outcomes == Outcome.NO_STEADY_STATE
     is_restoring = lacks & np.isin(np.arange(len(lacks)), restoring)
     has_state = ((found.outcomes == Outcome.SOLVED) | is_restoring)[old.pairs.contingency]
+    if outages.is_corrective:
+        # The cuts of an outage whose remedy has room to spare stay as they are.
+        is_bound = np.isin(old.pairs.contingency, list(found.binding)) & ~on_outage
+        has_state = is_bound | is_restoring[old.pairs.contingency]
+        said, old = said * weights(old.pairs), renamed(old, found, outages, is_bound)
+        said /= weights(old.pairs)
     still = ~on_outage & (old.idle < IDLE_PAIR)
     groups = [_nearest(found, dispatch), old.pairs.take(still & has_state)]
     if is_restoring.any():
@@ -77,7 +91,7 @@ def refitted(dispatch: Dispatch, found: Analysis, outages: Outages, restoring: I
     new, excess = _fitted(pairs.take(first), dispatch, found, outages)
 
     goes_on = np.isin(old.pairs.keys(), keys)
-    earlier, said = old.where(goes_on), dispatch.excess[goes_on]
+    earlier, said = old.where(goes_on), said[goes_on]
     pair = np.searchsorted(keys, earlier.pairs.keys())
     multiplier, expected = sums(pair, earlier.multiplier, len(keys)), np.full(len(keys), np.nan)
     np.fmax.at(expected, pair, said)
@@ -118,15 +132,20 @@ def _fitted(
 ) -> tuple[Cuts, Floats]:
     cuts, excess = NO_CUTS, np.zeros(0)
     correction = outages.correction(dispatch.attempt, found) if len(pairs.kind) else None
-    scale = dispatch.formulation.problem.price_scale
-    binding = dispatch.cuts.pairs.keys()[dispatch.cuts.multiplier > LEAST_MULTIPLIER * scale]
-    for start in range(0, len(pairs.kind), PAIRS_AT_ONCE):
-        some = pairs.take(np.arange(start, min(start + PAIRS_AT_ONCE, len(pairs.kind))))
+    binding = binding_pairs(dispatch).keys()
+    is_remedied = np.isin(pairs.contingency, list(found.binding))
+    plain = np.flatnonzero(~is_remedied)
+    for start in range(0, len(plain), PAIRS_AT_ONCE):
+        some = pairs.take(plain[start : start + PAIRS_AT_ONCE])
         slopes, limit = found.sensitivities(*some), outages.limits(some)
         at, matters = (dispatch.formulation, dispatch.point), np.isin(some.keys(), binding)
         cuts = cuts.joined(fitted(slopes, limit, *at, correction, matters))
         excess = np.append(excess, slopes.pairs.excess)
-    return cuts, excess
+    if not is_remedied.any():
+        return cuts, excess
+    more, their = corrective_cuts(pairs.take(is_remedied), dispatch, found, outages, correction)
+    order = np.argsort(np.append(plain, np.flatnonzero(is_remedied)))
+    return cuts.joined(more).take(order), np.append(excess, their)[order]
 
 
 def _nearest(found: Analysis, dispatch: Dispatch) -> Pairs:

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,22 @@ from aropf.compute.arrays import Floats, Ints
 from aropf.network.groups import Contingency
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
+from aropf.network.snapshots.horizon import ramp_rates
+from aropf.network.snapshots.listing import listing
 from aropf.powerflow.contingencies import contingencies_of
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
 from aropf.powerflow.point import Point
+from aropf.powerflow.remedies.analysis import Corrective
 from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.analysis import Analysis
-from aropf.powerflow.settings import Security
+from aropf.powerflow.settings import Security, SecurityMode
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.blocks import dc_lines, generators
 from aropf.solver.model.blocks.device import Operation
-from aropf.solver.model.blocks.outage_cuts import Pairs
+from aropf.solver.model.blocks.outage_cuts import NO_CUTS, Pairs
 from aropf.solver.model.formulation import for_power_flow, formulate
 from aropf.solver.stages.security.correction import GradientCorrection
+from aropf.solver.stages.security.penalties import outage_caps
 from aropf.solver.stages.stage import Context
 
 
@@ -34,6 +38,10 @@ class Outages:
     def network(self) -> Network:
         """The snapshot's state with the generators' own limits, which ramps do not narrow."""
         return self.context.network.with_own_limits()
+
+    @property
+    def is_corrective(self) -> bool:
+        return self.context.options.security.corrective_minutes > 0
 
     @cached_property
     def contingencies(self) -> tuple[Contingency, ...]:
@@ -57,12 +65,19 @@ class Outages:
     def _place_of(self) -> dict[int, int]:
         return {key: place for place, key in enumerate(self.keys.tolist())}
 
-    def check(self, at: Operation, angle: Floats, voltage: Floats) -> SecurityReport:
-        return self.context.prepared.checker.check(*self._at(at, angle, voltage), **self._manner())
+    def check(
+        self, at: Operation, angle: Floats, voltage: Floats, watched: Pairs = NO_CUTS.pairs
+    ) -> SecurityReport:
+        manner = self._manner(watched)
+        return self.context.prepared.checker.check(*self._at(at, angle, voltage), **manner)
 
-    def analyse(self, found: AttemptResult, worst: int, only: Ints | None) -> Analysis:
+    def analyse(
+        self, found: AttemptResult, worst: int, only: Ints | None, watched: Pairs = NO_CUTS.pairs
+    ) -> Analysis:
+        """With remedies, it also finds the margins of the `watched` pairs."""
         at = self._at(found.findings.operation, found.point.angle, found.point.voltage)
-        return self.context.prepared.checker.analyse(*at, **self._manner(), worst=worst, only=only)
+        manner = self._manner(watched)
+        return self.context.prepared.checker.analyse(*at, **manner, worst=worst, only=only)
 
     def correction(self, found: AttemptResult, analysis: Analysis) -> GradientCorrection | None:
         """Returns that at an answer, with taps and shunts held there. None if it is singular."""
@@ -112,7 +127,20 @@ class Outages:
             network = replace(state, generators=network.generators)
         return network, point, self.context.options.security
 
-    def _manner(self) -> dict[str, Any]:
+    def _manner(self, watched: Pairs) -> dict[str, Any]:
         context = self.context
-        stop, threads = context.log.is_out_of_time, context.options.threads
-        return {"should_stop": stop, "progress": context.progress, "threads": threads}
+        return {
+            "should_stop": context.log.is_out_of_time,
+            "progress": context.progress,
+            "threads": context.options.threads,
+            "corrective": self._corrective._replace(watched=watched),
+        }
+
+    @cached_property
+    def _corrective(self) -> Corrective:
+        options, registered = self.context.options, self.context.prepared.network
+        rates = ramp_rates(registered, listing(registered, self.context.snapshot, "ramps"))
+        if options.security.mode != SecurityMode.SECURE:
+            return Corrective(rates)
+        caps = partial(outage_caps, self.network, options.price_caps)
+        return Corrective(rates, lambda kind, row: caps(kind, row) < np.inf)

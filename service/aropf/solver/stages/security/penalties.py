@@ -9,14 +9,17 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
+from aropf.network.model import Network
+from aropf.powerflow.limits import VOLTAGE_WEIGHT
 from aropf.powerflow.report import OutageViolations, SecurityReport, SecurityVerdict
 from aropf.solver.model.blocks.deadband import Deadband
 from aropf.solver.model.blocks.outage_cuts import Pairs
 from aropf.solver.model.blocks.price_caps import branch_caps, dearest
 from aropf.solver.model.formulation import Formulation
+from aropf.solver.options import PriceCaps
 
-# The penalty over the typical price; and that of a voltage, over that.
-PENALTY, VOLTAGE_WEIGHT = 100.0, 10.0
+# The penalty on a flow, over the typical price.
+PENALTY = 100.0
 # The same after an unsecurable outage: at the typical price, a MW must relieve a third of a MVA.
 RELIEF_PENALTY = 3.0
 # With a deadband, it also pays for a shift between two units that relieves this much for each MW.
@@ -59,25 +62,29 @@ class Penalties(NamedTuple):
 def penalties(
     pairs: Pairs, formulation: Formulation, conceded: Concessions = NO_CONCESSIONS
 ) -> Penalties:
-    network, caps = formulation.network, formulation.pricing.caps
-    on_voltage = is_on_voltage(pairs)
-    cap = np.where(on_voltage, caps.voltage_per_pu_hour or np.inf, np.inf)
-    if caps.outage_flow_per_mvah:
-        on_flow = pairs.kind >= LimitKind.APPARENT_POWER
-        by_branch = branch_caps(network, caps.outage_flow_per_mvah) * network.base_mva
-        cap[on_flow] = by_branch[pairs.row[on_flow]]
+    cap = outage_caps(formulation.network, formulation.pricing.caps, pairs.kind, pairs.row)
     is_capped, is_lost = cap < np.inf, conceded.covers(pairs.contingency)
     relief = RELIEF_PENALTY * formulation.problem.price_scale * weights(pairs)
     if conceded.deadband:
-        relief += ~on_voltage * 2 * conceded.deadband.price / LEAST_SHIFT_FACTOR
+        relief += ~_is_on_voltage(pairs.kind) * 2 * conceded.deadband.price / LEAST_SHIFT_FACTOR
     price = np.where(is_lost, relief, hard_penalty(formulation) * weights(pairs))
     keys = np.where(is_capped | is_lost, -1 - pairs.limit_keys(), pairs.keys())
     return Penalties(np.where(is_capped, cap, price), is_capped, keys)
 
 
+def outage_caps(network: Network, caps: PriceCaps, kind: Ints, row: Ints) -> Floats:
+    """Returns each limit's cap after an outage, per hour and per unit; infinite if it has none."""
+    cap = np.where(_is_on_voltage(kind), caps.voltage_per_pu_hour or np.inf, np.inf)
+    if caps.outage_flow_per_mvah:
+        on_flow = kind >= LimitKind.APPARENT_POWER
+        by_branch = branch_caps(network, caps.outage_flow_per_mvah) * network.base_mva
+        cap[on_flow] = by_branch[row[on_flow]]
+    return cap
+
+
 def weights(pairs: Pairs) -> Floats:
     """Returns what a per unit of each pair's excess counts for, in per unit of flow."""
-    return np.where(is_on_voltage(pairs), VOLTAGE_WEIGHT, 1.0)
+    return np.where(_is_on_voltage(pairs.kind), VOLTAGE_WEIGHT, 1.0)
 
 
 def hard_penalty(formulation: Formulation) -> float:
@@ -91,8 +98,8 @@ def hard_penalty(formulation: Formulation) -> float:
     return float(np.clip(over_caps, PENALTY, HIGHEST_PENALTY)) * typical
 
 
-def is_on_voltage(pairs: Pairs) -> Flags:
-    return (pairs.kind == LimitKind.VOLTAGE_MIN) | (pairs.kind == LimitKind.VOLTAGE_MAX)
+def _is_on_voltage(kind: Ints) -> Flags:
+    return (kind == LimitKind.VOLTAGE_MIN) | (kind == LimitKind.VOLTAGE_MAX)
 
 
 def is_within_caps(report: SecurityReport, formulation: Formulation) -> bool:

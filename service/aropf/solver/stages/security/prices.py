@@ -12,6 +12,7 @@ from aropf.solver.model.blocks.device import LEAST_MOVE_PU
 from aropf.solver.model.blocks.outage_cuts import Cuts, Source
 from aropf.solver.model.points import carry
 from aropf.solver.model.problem import P_ROW, take
+from aropf.solver.stages.security import corrective
 from aropf.solver.stages.security.dispatch import Dispatch, dispatched
 from aropf.solver.stages.security.fitting import missed_by_loads
 from aropf.solver.stages.security.monitoring import LEAST_MULTIPLIER, is_on_outage
@@ -72,6 +73,12 @@ def _correction(
         return change, float(cuts.multiplier.sum())
     _, first, pair = np.unique(cuts.pairs.keys(), return_index=True, return_inverse=True)
     multiplier, is_marginal = sums(pair, cuts.multiplier), _marginal_units(dispatch)
+    is_remedied = np.isin(cuts.pairs.contingency[first], list(found.binding))
+    if is_remedied.any():
+        pairs = cuts.pairs.take(first[is_remedied])
+        missed = corrective.missed_by_loads(pairs, dispatch, found, outages, correction)
+        change -= multiplier[is_remedied] @ missed
+        first, multiplier = first[~is_remedied], multiplier[~is_remedied]
     for start in range(0, len(first), PAIRS_AT_ONCE):
         some = slice(start, start + PAIRS_AT_ONCE)
         pairs = cuts.pairs.take(first[some])

@@ -7,7 +7,7 @@ import numpy as np
 from aropf.compute.arrays import Floats, sums
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
-from aropf.network.naming import amount_text, element_text
+from aropf.network.naming import amount_text, element_text, first_few
 from aropf.network.violations import per_unit
 from aropf.powerflow.report import BindingOutages, Redispatch, SecurityReport, SecurityVerdict
 from aropf.powerflow.screening.analysis import Analysis
@@ -47,7 +47,7 @@ def with_costs(
     objective = plain.formulation.objective_at
     cost = objective(secure.point) - objective(plain.point)
     return dataclasses.replace(
-        found.report, binding=binding, redispatch=redispatch, cost_per_hour=cost
+        found.with_states(), binding=binding, redispatch=redispatch, cost_per_hour=cost
     )
 
 
@@ -90,7 +90,10 @@ def state_text(report: SecurityReport, network: Network) -> str:
     """Returns a clause on what holds after the outages, or on the worst that does not."""
     count, violations, unsolved = report.contingency_count, report.violations, report.unsolved
     if report.verdict == SecurityVerdict.SECURE:
-        return f"every limit holds after each contingency ({count} checked)"
+        remedied, left_out = len({*report.remedies.contingencies}), report.left_out_text()
+        checked = f"{count} checked" + f", {remedied} with a remedy" * bool(remedied)
+        limits = "every limit that counts" if left_out else "every limit"
+        return f"{limits} holds after each contingency ({checked}){'; ' * bool(left_out)}{left_out}"
     clauses = []
     if report.verdict == SecurityVerdict.INCOMPLETE:
         clauses.append(f"only {report.checked_count} of {count} contingencies were checked")
@@ -104,6 +107,8 @@ def state_text(report: SecurityReport, network: Network) -> str:
     if unsolved.contingencies:
         others = _more(len(unsolved.contingencies), "unsolved")
         clauses.append(f"{unsolved.contingencies[0]!r} is unsolved ({unsolved.reasons[0]}){others}")
+    if report.unsecurable:
+        clauses.append(f"no dispatch secures {first_few(report.unsecurable, repr)}")
     return ", and ".join(clauses)
 
 

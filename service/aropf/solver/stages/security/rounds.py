@@ -18,7 +18,7 @@ from aropf.solver.stages.security.dispatch import (
     Dispatch,
     dispatched,
 )
-from aropf.solver.stages.security.monitoring import WORST, is_on_outage, refitted
+from aropf.solver.stages.security.monitoring import WORST, binding_pairs, is_on_outage, refitted
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import (
     Concessions,
@@ -106,7 +106,7 @@ class Trial:
 
 def tried(dispatch: Dispatch, outages: Outages, restoring: Ints, only: Ints | None = None) -> Trial:
     """Returns the trial of every contingency, or of `only` these."""
-    found = outages.analyse(dispatch.attempt, WORST, only)
+    found = outages.analyse(dispatch.attempt, WORST, only, binding_pairs(dispatch))
     if (found.outcomes[slice(None) if only is None else only] == Outcome.UNCHECKED).any():
         return Trial(dispatch, found, dispatch.cuts)
     fit, plain = refitted(dispatch, found, outages, restoring), dispatch.formulation

@@ -1,0 +1,97 @@
+"""Cuts for outages that have a remedy: a Benders cut for each, on what its best remedy leaves.
+
+The cut is the sum of those of the limits that bind the remedy, weighed by their multipliers, and it
+goes under the leading limit's name. A remedy chooses the voltage set points and most outputs
+anew, so the sum depends on a unit's output before only where its ramp holds the remedy back.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.powerflow.screening.analysis import Analysis
+from aropf.solver.model.blocks.outage_cuts import Coefficients, Cuts, Pairs, inputs_of
+from aropf.solver.model.problem import joined
+from aropf.solver.stages.security.correction import GradientCorrection
+from aropf.solver.stages.security.dispatch import Dispatch
+from aropf.solver.stages.security.fitting import current_part, linear_part, rotations
+from aropf.solver.stages.security.outages import Outages
+from aropf.solver.stages.security.penalties import weights
+
+
+class _Sums(NamedTuple):
+    """The cuts before their correction, and their true slopes, as `GradientCorrection` has them."""
+
+    cut: Ints
+    coefficients: Coefficients
+    by_p: Floats
+    by_q: Floats
+    by_setpoint: Floats
+
+
+def corrective_cuts(
+    pairs: Pairs,
+    dispatch: Dispatch,
+    found: Analysis,
+    outages: Outages,
+    correction: GradientCorrection | None,
+) -> tuple[Cuts, Floats]:
+    """Returns a cut for each of these outages in `found.binding`, and its excess."""
+    sums, _ = _summed(pairs.contingency, dispatch, found, outages, by_bus=False)
+    parts = [sums.coefficients, *(correction.of(*sums, most=None) if correction else ())]
+    coefficients = joined(parts)
+    excess = np.array([found.binding[place].excess for place in pairs.contingency.tolist()])
+    present = inputs_of(coefficients, dispatch.formulation, dispatch.point)
+    value = outages.limits(pairs) + excess
+    return Cuts.through(pairs, 0 * excess, coefficients, present, value), excess
+
+
+def missed_by_loads(
+    pairs: Pairs,
+    dispatch: Dispatch,
+    found: Analysis,
+    outages: Outages,
+    correction: GradientCorrection,
+) -> Floats:
+    """Returns each cut's true slope by a load's injection at each bus, less its own."""
+    sums, by_bus = _summed(pairs.contingency, dispatch, found, outages, by_bus=True)
+    return correction.at_buses(*sums, by_bus)
+
+
+def renamed(cuts: Cuts, found: Analysis, outages: Outages, chosen: Flags) -> Cuts:
+    """Returns the cuts with the `chosen` ones under the limit that now leads, and in its unit."""
+    near, pairs = found.near_limits, Pairs(*map(np.copy, cuts.pairs))
+    place = {each: at for at, each in enumerate(near.contingency.tolist())}
+    at = [place[each] for each in pairs.contingency[chosen].tolist()]
+    pairs.kind[chosen], pairs.row[chosen] = near.kind[at], near.row[at]
+    scale = weights(cuts.pairs) / weights(pairs)
+    constant = cuts.constant * scale[:, None]
+    constant[:, 0] += outages.limits(pairs) - scale * outages.limits(cuts.pairs)
+    weight = cuts.coefficients.weight * scale[cuts.coefficients.cut, None, None]
+    coefficients = cuts.coefficients._replace(weight=weight)
+    return Cuts(
+        pairs, constant, cuts.curvature / scale, cuts.multiplier / scale, cuts.idle, coefficients
+    )
+
+
+def _summed(
+    places: Ints, dispatch: Dispatch, found: Analysis, outages: Outages, by_bus: bool
+) -> tuple[_Sums, Floats]:
+    """Returns the sums, and their true slopes by each bus's injection if those are wanted."""
+    binding, monitored = [found.binding[place] for place in places.tolist()], found.case.monitored
+    limits, shares = (np.concatenate(each) for each in zip(*(b[:2] for b in binding), strict=True))
+    owner = np.repeat(np.arange(len(places)), [len(each.limits) for each in binding])
+    pairs = Pairs(places[owner], monitored.kind[limits], monitored.row[limits])
+    slopes, limit = found.sensitivities(*pairs, by_bus=by_bus), outages.limits(pairs)
+    rotation = rotations(slopes, limit) * [[1.0], [0.0]]
+    current = current_part(slopes, limit, dispatch.formulation, dispatch.point)
+    cut, source, row, weight = joined([linear_part(slopes, rotation), current])
+    coefficients = Coefficients(owner[cut], source, row, weight * shares[cut, None, None])
+
+    summing = (owner == np.arange(len(places))[:, None]) * shares
+    by_p, at_buses = (summing @ (rotation @ each)[:, 0] for each in (slopes.by_p, slopes.by_bus))
+    down, up = np.array([each.is_ramp_limited for each in binding]).transpose(1, 0, 2)
+    by_p *= np.where(by_p > 0, down, up)
+    nothing = np.zeros((len(places), slopes.by_q.shape[2]))
+    return _Sums(np.arange(len(places)), coefficients, by_p, nothing, nothing), at_buses
