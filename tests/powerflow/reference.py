@@ -57,6 +57,8 @@ def findings(network, point, security):
     found = Findings()
     for contingency in listed(network, security):
         after = after_outage(network, point, contingency, security)
+        if after.outcome == "solved" and (remedy := remedy_of(point, contingency.name)):
+            after = after_outage(network, point, contingency, security, remedy=remedy)
         if after.lost_buses:
             found.separations[contingency.name] = after.lost_load_mw, after.lost_generation_mw
         if after.outcome != "solved":
@@ -67,6 +69,15 @@ def findings(network, point, security):
             for row in np.flatnonzero(excess > -1e-3):
                 found.excess[contingency.name, kind, int(ids[row])] = excess[row]
     return found
+
+
+def remedy_of(point, name):
+    """The rows, changes and voltage set points that the answer lists for a contingency, if any."""
+    report = getattr(point, "security", None)
+    if not report or name not in report.remedies.contingencies:
+        return None
+    listed, own = report.remedies, np.array(report.remedies.contingencies) == name
+    return listed.generator_ids[own] - 1, listed.change_mw[own], listed.voltage_setpoints_pu[own]
 
 
 def excesses(network, after, security):
@@ -92,7 +103,7 @@ def excesses(network, after, security):
     }
 
 
-def after_outage(network, point, contingency, security, injected=None):
+def after_outage(network, point, contingency, security, injected=None, remedy=None):
     """`injected` is further complex power at each bus, in per unit."""
     buses, units, branches = network.buses, network.generators, network.solvable_branches
     dc_lines, base, count = network.dc_lines, network.base_mva, len(buses)
@@ -162,11 +173,15 @@ def after_outage(network, point, contingency, security, injected=None):
         for end, bus in ("from", dc_f), ("to", dc_t):
             given = getattr(dc_lines, f"{end}_voltage_setpoint_pu") * dc_lines.in_service
             setpoint[bus[given > 0]] = given[given > 0]
+    if remedy:
+        moved, change_mw, setpoints = remedy
+        p[moved] += change_mw / base
+        setpoint[at[moved][regulates[moved]]] = setpoints[regulates[moved]]
     holds = np.isin(np.arange(count), held_at[is_holder])
     limited, outcome = np.zeros(count), "solved"
     lost_dc = dc_lines.in_service & ~dc_on
     changed = np.concatenate([touched, dc_f[lost_dc], dc_t[lost_dc]])
-    for each in np.unique(island[changed if injected is None else live]):
+    for each in np.unique(island[changed if injected is None and not remedy else live]):
         rows, own = np.flatnonzero(live & (island == each)), running & (island[at] == each)
         if not len(rows):
             continue

@@ -6,15 +6,18 @@ import numpy as np
 
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
-from aropf.powerflow.kernels.arrays import EXCESS, SOLVED, VIOLATION_PU
+from aropf.powerflow.kernels.arrays import VIOLATION_PU
 from aropf.powerflow.limits import VOLTAGE_WEIGHT
 from aropf.powerflow.model.equations import own_copy
-from aropf.powerflow.remedies.program import Limits, best_step
+from aropf.powerflow.remedies.program import Limits, Step, best_step
 from aropf.powerflow.remedies.set_points import Linear, SetPoints
 from aropf.powerflow.screening.base_case import BaseCase
-from aropf.powerflow.screening.readings import read_outage
 
-MOST_STEPS, MOST_LIMITS = 16, 48
+MOST_STEPS, MOST_LIMITS = 24, 48
+# The least relief for which a set point moves. Each is tried once the one before is not enough.
+MOVE_PRICES = 0.03, 0.001
+# The first step's reach, in per unit of power; and the share of a promise that is poor.
+FIRST_RADIUS, POOR_SHARE = 0.5, 0.3
 # A remedy aims inside the limits that were passed: by this much, and this share of the excess.
 MARGIN_PU, MARGIN_SHARE = 1e-3, 0.05
 # The widest margin that is sought after an outage which holds a dispatch back.
@@ -33,7 +36,9 @@ class Binding(NamedTuple):
     shares: Floats
     # Their weighted sum: above 0 if the remedy falls short, and else its margin.
     excess: float
-    # As in `Linear`.
+    # By bus: what a per unit injected there adds to that, since the remedy must balance it.
+    balance: Floats
+    # As in `Responding`.
     is_ramp_limited: Flags
 
 
@@ -56,47 +61,52 @@ class RemedySearch:
 
     def __init__(self, case: BaseCase, reach_mw: Floats, is_capped: Flags) -> None:
         self._case, self._reach, self._is_capped = case, reach_mw, is_capped
-        self._state, self._warm = own_copy(case.study.base), case.study.new_warm_starts()
+        self._state = own_copy(case.study.base)
         kind = case.monitored.kind
         on_voltage = (kind == LimitKind.VOLTAGE_MIN) | (kind == LimitKind.VOLTAGE_MAX)
         self._weight = np.where(on_voltage, VOLTAGE_WEIGHT, 1.0)
-        self._price, self._every = np.where(is_capped, CAPPED_PRICE, 1.0), np.arange(len(kind))
+        self._price = np.where(is_capped, CAPPED_PRICE, 1.0)
         # A swing plant's reactive limits have no slopes.
         self._near = np.where(kind >= LimitKind.VOLTAGE_MIN, case.monitored.near, np.inf)
 
     def find(self, place: int, watched: Ints) -> Remedy:
         """Returns an outage's remedy. With `watched` limits, it is that of the widest margin."""
-        first = read_outage(self._case, self._state, self._warm, place, self._every, False)
-        points = SetPoints(self._case, first.lost, self._reach)
-        change, excess = np.zeros(len(points.lower)), first.readings[:, EXCESS]
+        points = SetPoints(self._case, place, self._reach, self._state)
+        change, excess = np.zeros(points.size), points.first_excess
         wanted, seen = excess > VIOLATION_PU, excess
         wanted[watched] = True
         margin = MARGIN_PU + MARGIN_SHARE * (self._weight * excess).max(initial=0.0)
         margin = max(margin, WIDEST_MARGIN_PU * (len(watched) > 0))
-        radius, binding = np.inf, None
+        radius, binding, prices = FIRST_RADIUS, None, [*MOVE_PRICES]
         for _ in range(MOST_STEPS):
             rows = self._rows(seen, wanted)
-            model, limits = self._linear(place, points, change, rows), self._limits(excess, wanted)
+            model, limits = points.linear(change, rows), self._limits(excess, wanted)
             own = Limits(*(column[rows] for column in limits))
-            if not (step := len(rows) and best_step(model, own, points.sizes, margin, radius)):
+            step = best_step(model, own, margin, prices[0], radius) if len(rows) else None
+            if not step:
                 break
-            binding = rows, step.multipliers, model.is_ramp_limited
+            binding = rows, step, model
             if step.gain < max(LEAST_GAIN_PU, LEAST_GAIN_SHARE * abs(own.merit(margin))):
+                radius, prices = FIRST_RADIUS, prices[1:]
+                if prices:
+                    continue
                 break
-            # What the step leaves at a limit keeps its set point.
-            moved = abs(step.change - model.at) > 1e-9
-            new = np.where(moved, step.change * (abs(step.change) > 1e-9), change)
-            after = self._excess(place, points, new)
-            if after is not None:
-                wanted, seen = wanted | (after > VIOLATION_PU), np.maximum(seen, after)
-            if after is not None and self._rank(after, wanted, margin) < self._rank(
-                excess, wanted, margin
-            ):
-                change, excess, seen = new, after, np.where(wanted, seen, after)
+            if (after := points.excess(step.change)) is None:
+                radius = step.length / 3
+                continue
+            wanted, seen = wanted | (after > VIOLATION_PU), np.maximum(seen, after)
+            old, new = (self._rank(each, wanted, margin) for each in (excess, after))
+            if new < old:
+                change, excess, seen = step.change, after, np.where(wanted, seen, after)
                 if excess.max() <= VIOLATION_PU and not len(watched):
                     return Remedy(points, change, True, None)
-            elif after is None or np.isin(self._rows(after, after > VIOLATION_PU, 0), rows).all():
-                radius = (points.sizes * abs(step.change - model.at)).max() / 3
+            # A limit that the step did not heed says nothing of how far the model holds.
+            gain = own.merit(margin) - own._replace(excess=after[rows]).merit(margin)
+            is_news = not np.isin(self._rows(after, after > VIOLATION_PU, 0), rows).all()
+            if gain < POOR_SHARE * step.gain or not (new < old or is_news):
+                radius = step.length / 3
+            elif gain > (1 - POOR_SHARE) * step.gain:
+                radius = max(radius, 2 * step.length)
         is_enough = not (excess[~self._is_capped] > VIOLATION_PU).any()
         return Remedy(points, change, is_enough, binding and self._binding(excess, *binding))
 
@@ -112,29 +122,18 @@ class RemedySearch:
     def _rank(self, excess: Floats, wanted: Flags, margin: float) -> tuple[bool, float]:
         return excess.max() > VIOLATION_PU, self._limits(excess, wanted).merit(margin)
 
-    def _linear(self, place: int, points: SetPoints, change: Floats, rows: Ints) -> Linear:
-        found = read_outage(points.applied(change), self._state, self._warm, place, rows, True)
-        return points.linear(change, found, self._state)
-
-    def _excess(self, place: int, points: SetPoints, change: Floats) -> Floats | None:
-        """Returns every limit's excess with a remedy, or None if it leaves no state."""
-        case, state = points.applied(change), self._state
-        found = read_outage(case, state, self._warm, place, self._every, False)
-        # A remedy may also unbalance an island that the outage does not touch.
-        lacking = abs(state.response.shortfall[state.balance.root >= 0]).max(initial=0.0)
-        is_solved = found.outcome == SOLVED and lacking <= case.study.limits.imbalance
-        return found.readings[:, EXCESS] if is_solved else None
-
-    def _binding(
-        self, excess: Floats, rows: Ints, multipliers: Floats, is_ramp_limited: Flags
-    ) -> Binding:
+    def _binding(self, excess: Floats, rows: Ints, step: Step, model: Linear) -> Binding:
+        multipliers = step.multipliers
         own, weight, price = excess[rows], self._weight[rows], self._price[rows]
         is_passed = own > VIOLATION_PU
         multipliers = np.where(is_passed & (multipliers <= 0), price * weight, multipliers)
         strain = np.where(is_passed, weight * own, multipliers / (price * weight))
         order = np.lexsort((-weight * own, -strain, -price * is_passed))
         order = order[: max(1, np.count_nonzero(multipliers[order] > 0))]
-        shares = multipliers[order] / multipliers[order[0]] if multipliers.any() else np.ones(1)
+        leading = multipliers[order[0]] or np.inf
+        shares = np.append(1.0, multipliers[order[1:]] / leading)
         total = float(shares @ own[order])
         total = max(total, own[order[0]]) if is_passed.any() else min(total, 0.0)
-        return Binding(rows[order], shares, total, is_ramp_limited)
+        island, balance = self._case.model.island, np.append(step.balance / leading, 0.0)
+        at_buses = balance[island[self._case.model.ordering.bus].clip(max=len(step.balance))]
+        return Binding(rows[order], shares, total, at_buses, model.response.is_ramp_limited)

@@ -55,6 +55,8 @@ class Start(NamedTuple):
     is_sound: bool = False
     # If given: make one warm attempt, backed off by this much, since the caller has others to try.
     only_near: float | None = None
+    # The answer only shows the caller the way, so it need not heed the later periods.
+    is_alone: bool = False
 
     @classmethod
     def at(cls, formulation: Formulation, point: Point) -> "Start":

@@ -1,6 +1,6 @@
 """The secure dispatch as one program for Ipopt, with a copy of the network for each outage.
 
-Generators respond with no saturation, and hold their voltage whatever it takes.
+Generators respond with no saturation. With no remedy, they hold their voltage whatever it takes.
 """
 
 import casadi
@@ -42,12 +42,24 @@ def least_secure_cost(network, security):
     share = units.participation if units.participation.any() else units.p_max_mw / base
     for outage in security.contingencies:
         alive = ~np.isin(units.element_ids(), outage.generator_ids)
-        p_after = (p + share * program.variable(-np.inf, np.inf, 0.0)) * alive
-        q_after = program.variable(-np.inf, np.inf, 0 * share) * alive
-        margin = security.voltage_margin_pu
-        after = _state(program, network, p_after, q_after, rating, margin, outage)
-        for bus in np.unique(network.bus_rows(units.bus_ids[alive])):
-            program.require(after[bus] - before[bus])
+        moved = p + share * program.variable(-np.inf, np.inf, 0.0)
+        q_range, plants = (-np.inf, np.inf), np.unique(network.bus_rows(units.bus_ids[alive]))
+        if security.corrective_minutes:
+            reach = security.corrective_minutes * units.ramp_mw_per_minute / base
+            change = program.variable(-reach, reach, 0.0)
+            moved += change
+            for row in np.flatnonzero(alive):
+                for output in p[row] + change[row], moved[row]:
+                    program.require(output, units.p_min_mw[row] / base, units.p_max_mw[row] / base)
+            q_range = units.q_min_mvar / base, units.q_max_mvar / base
+        q_after, margin = program.variable(*q_range, 0 * share) * alive, security.voltage_margin_pu
+        after = _state(program, network, moved * alive, q_after, rating, margin, outage)
+        for bus in plants:
+            if security.corrective_minutes:
+                buses = network.buses
+                program.require(after[bus], buses.voltage_min_pu[bus], buses.voltage_max_pu[bus])
+            else:
+                program.require(after[bus] - before[bus])
     polynomial = units.costs.polynomial
     terms = (casadi.dot(column, (base * p) ** power) for power, column in enumerate(polynomial.T))
     return program.minimum(sum(terms))

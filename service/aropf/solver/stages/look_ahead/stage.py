@@ -49,6 +49,8 @@ class LookAhead:
         self._later: tuple[Network, list[Formulation]] = context.network, []
 
     def solve(self, formulation: Formulation, start: Start) -> Result:
+        if start.is_alone:
+            return self._alone(formulation, start)
         context, state = self.context, start.state.horizon if start.is_first else None
         if state:
             self._plan = rolling.shifted(state, context.periods, start.is_repeat)

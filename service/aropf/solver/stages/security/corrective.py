@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats, Ints
+from aropf.compute.arrays import Flags, Floats, Ints, sums
+from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.analysis import Analysis
 from aropf.solver.model.blocks.outage_cuts import Coefficients, Cuts, Pairs, inputs_of
 from aropf.solver.model.problem import joined
@@ -18,6 +19,9 @@ from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.fitting import current_part, linear_part, rotations
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import weights
+
+# A steady state is sought for this much more than the whole outage.
+SPARE_SHARE = 0.03
 
 
 class _Sums(NamedTuple):
@@ -38,13 +42,31 @@ def corrective_cuts(
     correction: GradientCorrection | None,
 ) -> tuple[Cuts, Floats]:
     """Returns a cut for each of these outages in `found.binding`, and its excess."""
-    sums, _ = _summed(pairs.contingency, dispatch, found, outages, by_bus=False)
-    parts = [sums.coefficients, *(correction.of(*sums, most=None) if correction else ())]
+    summed, _ = _summed(pairs.contingency, dispatch, found, outages, by_bus=False)
+    parts = [summed.coefficients, *(correction.of(*summed, most=None) if correction else ())]
     coefficients = joined(parts)
     excess = np.array([found.binding[place].excess for place in pairs.contingency.tolist()])
     present = inputs_of(coefficients, dispatch.formulation, dispatch.point)
     value = outages.limits(pairs) + excess
     return Cuts.through(pairs, 0 * excess, coefficients, present, value), excess
+
+
+def existence_cuts(pairs: Pairs, dispatch: Dispatch, found: Analysis, outages: Outages) -> Cuts:
+    """Returns cuts by which outages get a steady state, all that they need before a remedy.
+
+    Each pair is the worst at its outage's last steady state. Its cut asks for as much relief as
+    the rest of the outage would take away, and is in shares of the outage.
+    """
+    slopes, limit = found.sensitivities(*pairs), outages.limits(pairs)
+    rotation, lost = rotations(slopes, limit) * [[1.0], [0.0]], slopes.terminals
+    by_terminal = np.einsum("tj,tj->t", (rotation[lost.pair] @ lost.slope)[:, 0], lost.drawn)
+    growth = sums(lost.pair, by_terminal, len(limit))
+    rotation /= np.where(growth > 0, growth, np.inf)[:, None, None]
+    coefficients = linear_part(slopes, rotation)
+    present = inputs_of(coefficients, dispatch.formulation, dispatch.point)
+    own = Pairs(pairs.contingency, np.full(len(limit), LimitKind.ACTIVE_SHORTFALL), 0 * pairs.row)
+    lacking = 1 + SPARE_SHARE - slopes.continuation
+    return Cuts.through(own, 0 * limit, coefficients, present, lacking).where(growth > 0)
 
 
 def missed_by_loads(
@@ -55,8 +77,8 @@ def missed_by_loads(
     correction: GradientCorrection,
 ) -> Floats:
     """Returns each cut's true slope by a load's injection at each bus, less its own."""
-    sums, by_bus = _summed(pairs.contingency, dispatch, found, outages, by_bus=True)
-    return correction.at_buses(*sums, by_bus)
+    summed, by_bus = _summed(pairs.contingency, dispatch, found, outages, by_bus=True)
+    return correction.at_buses(*summed, by_bus)
 
 
 def renamed(cuts: Cuts, found: Analysis, outages: Outages, chosen: Flags) -> Cuts:
@@ -92,6 +114,10 @@ def _summed(
     summing = (owner == np.arange(len(places))[:, None]) * shares
     by_p, at_buses = (summing @ (rotation @ each)[:, 0] for each in (slopes.by_p, slopes.by_bus))
     down, up = np.array([each.is_ramp_limited for each in binding]).transpose(1, 0, 2)
+    balance = np.array([each.balance for each in binding])
+    is_lost = np.array([found.lost(place) for place in places.tolist()])
+    by_p += balance[:, dispatch.formulation.topology.generator_bus] * ~is_lost
     by_p *= np.where(by_p > 0, down, up)
+    at_buses += balance if by_bus else 0.0
     nothing = np.zeros((len(places), slopes.by_q.shape[2]))
     return _Sums(np.arange(len(places)), coefficients, by_p, nothing, nothing), at_buses

@@ -17,11 +17,14 @@ from aropf.solver.model.formulation import Extension, Formulation
 from aropf.solver.model.points import carry
 from aropf.solver.model.problem import P_ROW, Point
 from aropf.solver.stages.security.outages import Outages
-from aropf.solver.stages.security.penalties import NO_CONCESSIONS, Concessions, penalties
+from aropf.solver.stages.security.penalties import NO_CONCESSIONS, Concessions, penalties, weights
 from aropf.solver.stages.stage import Stage, Start
 
 # A cut that is passed by less is met.
 LEAST_EXCESS_PU = 5e-5
+# A cut that is passed by this much may be hopeless, and at its penalty a horizon may not converge.
+# So the solve leaves the later periods out. They always pay this share of the penalty alone.
+FAR_PU, LATER_SHARE = 0.05, 0.1
 # Reactive power costs next to nothing, so it would swing from solve to solve for little gain.
 REACTIVE_PROXIMAL_WEIGHT = 3.0
 
@@ -43,6 +46,8 @@ class Dispatch:
     proximal_weight: float = 0.0
     proximal_cost: float = 0.0
     conceded: Concessions = NO_CONCESSIONS
+    # It leaves a forecast out, and so only shows the way.
+    is_alone: bool = False
 
     @classmethod
     def plain(cls, found: AttemptResult) -> "Dispatch":
@@ -81,9 +86,9 @@ def dispatched(
     """Returns the optimum with these cuts and Σ weight/2 · (u − anchor)², if one is found."""
     problem, at = plain.problem, anchor.variables
     is_active, cost = problem.variables.weight[:, 0, P_ROW] != 0, problem.variables.cost.copy()
-    weights = weight * problem.price_scale * np.where(is_active, 1.0, REACTIVE_PROXIMAL_WEIGHT)
-    cost[:, 1:3] += np.column_stack([-weights * at, weights / 2])
-    constant = problem.constant_cost + float(weights / 2 * at @ at)
+    by_variable = weight * problem.price_scale * np.where(is_active, 1.0, REACTIVE_PROXIMAL_WEIGHT)
+    cost[:, 1:3] += np.column_stack([-by_variable * at, by_variable / 2])
+    constant = problem.constant_cost + float(by_variable / 2 * at @ at)
     proximal = dataclasses.replace(problem.with_variables(cost=cost), constant_cost=constant)
     penalty, _, payers = penalties(cuts.pairs, plain, conceded)
     limit = outages.limits(cuts.pairs)
@@ -92,9 +97,14 @@ def dispatched(
         held = with_deadband(held.formulation, conceded.deadband)
     rows = CutRows(held.formulation, cuts, limit, penalty, payers)
     secured = cuts.where(~conceded.covers(cuts.pairs.contingency))
-    carried = partial(_carried, secured, plain, outages)
-    asked = dataclasses.replace(rows.formulation, carried=carried)
-    found = inner.solve(asked, Start.at(asked, rows.start(held.start(anchor)))).plain
+    asked = dataclasses.replace(
+        rows.formulation, carried=partial(_carried, secured, plain, outages)
+    )
+    is_alone = len(outages.context.periods) > 1 and _may_be_hopeless(
+        secured, plain, anchor, outages
+    )
+    start = Start.at(asked, rows.start(held.start(anchor)))._replace(is_alone=is_alone)
+    found = inner.solve(asked, start).plain
     if not found.is_optimum:
         return None
     point = carry(found.point, rows.formulation.problem.labels, problem)
@@ -104,11 +114,25 @@ def dispatched(
         point,
         residuals.objective(problem, point),
         cuts._replace(multiplier=rows.multipliers(found.point)),
-        cuts.values(inputs_of(cuts.coefficients, plain, point)) - limit,
+        excess_at(cuts, plain, point, outages),
         weight,
-        float(weights @ (point.variables - at) ** 2) / 2,
+        float(by_variable @ (point.variables - at) ** 2) / 2,
         conceded,
+        is_alone,
     )
+
+
+def excess_at(cuts: Cuts, plain: Formulation, point: Point, outages: Outages) -> Floats:
+    return cuts.values(inputs_of(cuts.coefficients, plain, point)) - outages.limits(cuts.pairs)
+
+
+def _may_be_hopeless(cuts: Cuts, plain: Formulation, anchor: Point, outages: Outages) -> bool:
+    (penalty, is_capped, _), excess = (
+        penalties(cuts.pairs, plain),
+        excess_at(cuts, plain, anchor, outages),
+    )
+    has_paid = (cuts.multiplier > penalty / 2) & (excess > LEAST_EXCESS_PU)
+    return bool(((has_paid | (weights(cuts.pairs) * excess > FAR_PU)) & ~is_capped).any())
 
 
 def _carried(cuts: Cuts, first: Formulation, outages: Outages, later: Formulation) -> Extension:
@@ -127,6 +151,7 @@ def _carried(cuts: Cuts, first: Formulation, outages: Outages, later: Formulatio
         kept[cut[is_of][switched[row[is_of]]]] = False
     if not kept.any():
         return Extension(later, lambda point: point)
-    penalty, _, payers = penalties(cuts.pairs.take(kept), first)
+    penalty, is_capped, payers = penalties(cuts.pairs.take(kept), first)
+    penalty = penalty * np.where(is_capped, 1.0, LATER_SHARE)
     rows = CutRows(later, cuts.where(kept), limit[kept], penalty, payers)
     return Extension(rows.formulation, rows.start)

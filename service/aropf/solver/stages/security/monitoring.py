@@ -22,7 +22,7 @@ from aropf.solver.model.blocks.outage_cuts import (
     inputs_of,
 )
 from aropf.solver.model.problem import joined
-from aropf.solver.stages.security.corrective import corrective_cuts, renamed
+from aropf.solver.stages.security.corrective import corrective_cuts, existence_cuts, renamed
 from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.fitting import fitted
 from aropf.solver.stages.security.outages import Outages
@@ -75,17 +75,21 @@ def refitted(dispatch: Dispatch, found: Analysis, outages: Outages, restoring: I
     has_state = ((found.outcomes == Outcome.SOLVED) | is_restoring)[old.pairs.contingency]
     if outages.is_corrective:
         # The cuts of an outage whose remedy has room to spare stay as they are.
-        is_bound = np.isin(old.pairs.contingency, list(found.binding)) & ~on_outage
-        has_state = is_bound | is_restoring[old.pairs.contingency]
-        said, old = said * weights(old.pairs), renamed(old, found, outages, is_bound)
+        has_state = np.isin(old.pairs.contingency, list(found.binding)) & ~on_outage
+        said, old = said * weights(old.pairs), renamed(old, found, outages, has_state)
         said /= weights(old.pairs)
     still = ~on_outage & (old.idle < IDLE_PAIR)
     groups = [_nearest(found, dispatch), old.pairs.take(still & has_state)]
+    own = [*reserve_cuts(found, dispatch, outages)]
     if is_restoring.any():
         partial = found.partial(np.flatnonzero(is_restoring))
-        is_worst = (_ranks(partial.contingency, partial.excess) < WORST) & (partial.excess > 0)
-        groups.append(Pairs(*partial[:3]).take(is_worst))
-        is_restoring[groups[-1].contingency] = False
+        rank, worst = _ranks(partial.contingency, partial.excess), Pairs(*partial[:3])
+        if outages.is_corrective:
+            own.append(existence_cuts(worst.take(rank == 0), dispatch, found, outages))
+            is_restoring[own[-1].pairs.contingency] = False
+        else:
+            groups.append(worst.take((rank < WORST) & (partial.excess > 0)))
+            is_restoring[groups[-1].contingency] = False
     pairs = joined(groups)
     keys, first = np.unique(pairs.keys(), return_index=True)
     new, excess = _fitted(pairs.take(first), dispatch, found, outages)
@@ -100,7 +104,7 @@ def refitted(dispatch: Dispatch, found: Analysis, outages: Outages, restoring: I
     earlier = _kept(earlier, new, pair, said - excess[pair])
 
     reliefs = relief_cuts(np.flatnonzero(is_restoring), found, dispatch, outages)
-    direct = reduce(Cuts.joined, [*reserve_cuts(found, dispatch, outages), *reliefs], NO_CUTS)
+    direct = reduce(Cuts.joined, [*own, *reliefs], NO_CUTS)
     is_replaced = np.isin(old.pairs.keys(), direct.pairs.keys())
     unchanged = old.where(on_outage & ~is_replaced | still & ~has_state)
     cuts = (

@@ -41,7 +41,7 @@ def restored(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Floa
 
 
 def _attempt(rounds: Rounds, start: Trial, restoring: Ints) -> tuple[Trial | None, Ints]:
-    """Returns the best trial if none was given up on the way, and those that are done with."""
+    """Returns the best trial if it is secure or none was given up, and those done with."""
     best, history = None, []
     for trial in rounds.trials(start.dispatch, restoring):
         history.append(_continuation(trial)[restoring])
@@ -50,10 +50,11 @@ def _attempt(rounds: Rounds, start: Trial, restoring: Ints) -> tuple[Trial | Non
         if len(history) > SOLVES_FOR_PROGRESS:
             before = history[-1 - SOLVES_FOR_PROGRESS]
             is_lost |= (history[-1] < before + LEAST_PROGRESS * (1 - before)) & (before < 1)
+        if trial.is_complete:
+            best = min(trial, best or trial, key=Trial.rank)
         if is_lost.any():
-            return None, restoring[is_lost]
-        best = min(trial, best or trial, key=Trial.rank)
-    return best if best and best.is_complete else None, restoring
+            return best if best and best.is_within_caps else None, restoring[is_lost]
+    return best, restoring
 
 
 def _continuation(trial: Trial) -> Floats:

@@ -11,12 +11,13 @@ from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.powerflow.limits import TOLERANCE_PU
 from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.screening.analysis import Analysis, Outcome
-from aropf.solver.model.blocks.outage_cuts import Cuts, Pairs, inputs_of
+from aropf.solver.model.blocks.outage_cuts import Cuts, Pairs
 from aropf.solver.model.problem import Point
 from aropf.solver.stages.security.dispatch import (
     LEAST_EXCESS_PU,
     Dispatch,
     dispatched,
+    excess_at,
 )
 from aropf.solver.stages.security.monitoring import WORST, binding_pairs, is_on_outage, refitted
 from aropf.solver.stages.security.outages import Outages
@@ -95,13 +96,18 @@ class Trial:
     def rank(self) -> tuple[int, int, float]:
         """Returns its place among trials. Lower is better."""
         report = self.found.report
-        if report.verdict == SecurityVerdict.SECURE:
-            return 0, 0, self.dispatch.cost
         if self.is_within_caps:
-            return 0, 0, self.merit
+            is_secure = report.verdict == SecurityVerdict.SECURE
+            return (
+                0,
+                -len(self.dispatch.attempt.later),
+                self.dispatch.cost if is_secure else self.merit,
+            )
         if not self.is_complete:
             return 3, -report.checked_count, 0.0
-        return (1, self.insecure_count(), self.merit) if self.is_clean else (2, 0, self.merit)
+        if self.is_clean:
+            return 1, self.insecure_count(), self.merit
+        return 2, -len(self.dispatch.attempt.later), self.merit
 
 
 def tried(dispatch: Dispatch, outages: Outages, restoring: Ints, only: Ints | None = None) -> Trial:
@@ -124,7 +130,7 @@ def tried(dispatch: Dispatch, outages: Outages, restoring: Ints, only: Ints | No
     reserves = fit.cuts.pairs.contingency[is_on_outage(fit.cuts.pairs)]
     is_short = found.outcomes[reserves] == Outcome.SHORT_OF_RESERVE
     is_short &= ~dispatch.conceded.covers(reserves)
-    is_clean = not (is_surprise.any() or is_open.any() or is_short.any())
+    is_clean = not (is_surprise.any() or is_open.any() or is_short.any() or dispatch.is_alone)
     is_clean &= bool((found.outcomes[restoring] == Outcome.SOLVED).all())
     cuts = fit.cuts
     if dispatch.conceded.deadband and not is_clean:
@@ -279,8 +285,6 @@ class Rounds:
 
 def _progress(dispatch: Dispatch, anchor: Point, outages: Outages) -> tuple[Flags, Flags]:
     """Returns for each cut whether the step from `anchor` did little for it, and made it worse."""
-    cuts = dispatch.cuts
-    before = cuts.values(inputs_of(cuts.coefficients, dispatch.formulation, anchor))
-    before = np.maximum(before - outages.limits(cuts.pairs), 0.0)
+    before = excess_at(dispatch.cuts, dispatch.formulation, anchor, outages).clip(min=0.0)
     has_stalled = dispatch.is_open & (dispatch.excess > STALLED_SHARE * before)
     return has_stalled, dispatch.excess > before + LEAST_EXCESS_PU

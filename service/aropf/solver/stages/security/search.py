@@ -73,7 +73,9 @@ class Search:
         if len(last.outputs) != len(outputs) or last.was_secure > best.is_within_caps:
             return True
         has_changed = abs(outputs - last.outputs).sum() > MOST_CHANGE * abs(outputs).sum()
-        return bool(has_changed) or last.snapshots_since > MOST_SNAPSHOTS
+        # A feed that has a deadband is tried without it at each snapshot.
+        is_due = has_changed and not best.dispatch.conceded.deadband
+        return bool(is_due) or last.snapshots_since > MOST_SNAPSHOTS
 
     def _from(self, state: SecurityState | None) -> Found:
         outages, first = self.outages, without_shedding(self.plain)

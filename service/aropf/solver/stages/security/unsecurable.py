@@ -59,5 +59,4 @@ def _better(rounds: Rounds, best: Trial, first: Dispatch, tried: int = -1) -> Tr
             return best
         trials.append(trial)
     other = min(trials, key=Trial.rank)
-    is_better = other.is_within_caps or other.insecure_count() < best.insecure_count()
-    return other if other.is_complete and is_better else best
+    return other if other.is_within_caps or other.rank()[:2] < best.rank()[:2] else best
