@@ -42,9 +42,11 @@ class Step(NamedTuple):
     # What it expects to take off the merit, and how far it goes, as a radius.
     gain: float
     length: float
-    # What the objective gains with a per unit of each limit's excess, and of each island's surplus.
+    # What the objective gains with a per unit of each limit's excess, and of each island's surplus;
+    # and of each generator's output, where a limit holds that.
     multipliers: Floats
     balance: Floats
+    at_limits: Floats
 
 
 def best_step(
@@ -98,8 +100,9 @@ def best_step(
     rest[is_output] = np.clip(0.0, np.where(down, -np.inf, outputs), np.where(up, np.inf, outputs))
     is_kept = (lower == upper) | (~is_output & (abs(moved) < ROUNDING_PU))
     change = np.where(is_kept, model.change, rest * (abs(rest) > ROUNDING_PU))
-    multipliers = -found.ineqlin.marginals[:count] * limits.weight
-    return Step(change, gain, length, multipliers, -found.eqlin.marginals)
+    duals, by_limit = -found.ineqlin.marginals, rows[islands + count :, : len(outputs)]
+    multipliers = duals[:count] * limits.weight, -found.eqlin.marginals, duals[count:] @ by_limit
+    return Step(change, gain, length, *multipliers)
 
 
 def _rows(model: Linear, limits: Limits) -> tuple[Floats, Floats]:

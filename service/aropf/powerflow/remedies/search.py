@@ -38,6 +38,8 @@ class Binding(NamedTuple):
     excess: float
     # By bus: what a per unit injected there adds to that, since the remedy must balance it.
     balance: Floats
+    # By generator: what its output adds besides, where a limit holds it.
+    at_limits: Floats
     # As in `Responding`.
     is_ramp_limited: Flags
 
@@ -136,4 +138,11 @@ class RemedySearch:
         total = max(total, own[order[0]]) if is_passed.any() else min(total, 0.0)
         island, balance = self._case.model.island, np.append(step.balance / leading, 0.0)
         at_buses = balance[island[self._case.model.ordering.bus].clip(max=len(step.balance))]
-        return Binding(rows[order], shares, total, at_buses, model.response.is_ramp_limited)
+        return Binding(
+            rows[order],
+            shares,
+            total,
+            at_buses,
+            step.at_limits / leading,
+            model.response.is_ramp_limited,
+        )

@@ -51,7 +51,7 @@ class Responding(NamedTuple):
     # Its α, or 0 if no set point brings it back from a limit.
     weight: Floats
     # (2, generators), down and up: how far its output is from its limits, and whether its ramp
-    # stops it before they do.
+    # lets its set point go less far than they do.
     room: Floats
     is_ramp_limited: Flags
 
@@ -156,8 +156,7 @@ class SetPoints:
 
         ends = np.where(weight > 0, self._responding, _DOWN_UP * np.inf)
         room = ((ends - change - given) * _DOWN_UP).clip(min=0.0)
-        furthest = self._reach * _DOWN_UP + asked
-        is_ramp_limited = (self._reach < self._own) & (ends[0] < furthest) & (furthest < ends[1])
+        is_ramp_limited = (self._reach < self._own) & ~is_stuck
         island = grid.nodes.island[grid.units.bus[self._unit]]
         return part, Responding(island, weight * ~is_stuck, room, is_ramp_limited | found.lost)
 

@@ -37,7 +37,7 @@ ROUNDING_PU = 1e-8
 _EFFORT = {"time_limit_seconds": None, "threads": None}
 _NO_FLOWS = BranchResults(np.zeros(0, int), *np.zeros((4, 0)))
 _NO_TRACE = Trace(*np.zeros((3, 0)))
-_OF_SEARCH = "verdict", "period", "binding", "redispatch", "cost_per_hour"
+_OF_SEARCH = "verdict", "period", "binding", "redispatch", "cost_per_hour", "unsecurable"
 _COUNTS = "contingency_count", "checked_count", "rounds"
 
 

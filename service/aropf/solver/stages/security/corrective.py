@@ -20,8 +20,11 @@ from aropf.solver.stages.security.fitting import current_part, linear_part, rota
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import weights
 
-# A steady state is sought for this much more than the whole outage.
-SPARE_SHARE = 0.03
+# A steady state is sought for this much more than the whole outage: at first, and if that fails.
+SPARE_SHARE, SECOND_SPARE_SHARE = 0.03, 0.12
+# Cuts aim this far inside their limits, in per unit of flow, since a search for a remedy ends only
+# about this near to the best one.
+NOISE_PU = 3e-4
 
 
 class _Sums(NamedTuple):
@@ -47,7 +50,7 @@ def corrective_cuts(
     coefficients = joined(parts)
     excess = np.array([found.binding[place].excess for place in pairs.contingency.tolist()])
     present = inputs_of(coefficients, dispatch.formulation, dispatch.point)
-    value = outages.limits(pairs) + excess
+    value = outages.limits(pairs) + excess + NOISE_PU / weights(pairs)
     return Cuts.through(pairs, 0 * excess, coefficients, present, value), excess
 
 
@@ -65,7 +68,8 @@ def existence_cuts(pairs: Pairs, dispatch: Dispatch, found: Analysis, outages: O
     coefficients = linear_part(slopes, rotation)
     present = inputs_of(coefficients, dispatch.formulation, dispatch.point)
     own = Pairs(pairs.contingency, np.full(len(limit), LimitKind.ACTIVE_SHORTFALL), 0 * pairs.row)
-    lacking = 1 + SPARE_SHARE - slopes.continuation
+    has_failed = np.isin(own.keys(), dispatch.cuts.pairs.keys())
+    lacking = 1 + np.where(has_failed, SECOND_SPARE_SHARE, SPARE_SHARE) - slopes.continuation
     return Cuts.through(own, 0 * limit, coefficients, present, lacking).where(growth > 0)
 
 
@@ -117,6 +121,7 @@ def _summed(
     balance = np.array([each.balance for each in binding])
     is_lost = np.array([found.lost(place) for place in places.tolist()])
     by_p += balance[:, dispatch.formulation.topology.generator_bus] * ~is_lost
+    by_p += [each.at_limits for each in binding]
     by_p *= np.where(by_p > 0, down, up)
     at_buses += balance if by_bus else 0.0
     nothing = np.zeros((len(places), slopes.by_q.shape[2]))

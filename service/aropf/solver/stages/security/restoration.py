@@ -48,8 +48,8 @@ def _attempt(rounds: Rounds, start: Trial, restoring: Ints) -> tuple[Trial | Non
         passed = trial.dispatch.cuts.pairs.contingency[trial.dispatch.is_passed]
         is_lost = np.isin(restoring, passed)
         if len(history) > SOLVES_FOR_PROGRESS:
-            before = history[-1 - SOLVES_FOR_PROGRESS]
-            is_lost |= (history[-1] < before + LEAST_PROGRESS * (1 - before)) & (before < 1)
+            before, *since = history[-1 - SOLVES_FOR_PROGRESS :]
+            is_lost |= np.max(since, axis=0) < before + LEAST_PROGRESS * (1 - before)
         if trial.is_complete:
             best = min(trial, best or trial, key=Trial.rank)
         if is_lost.any():

@@ -13,6 +13,7 @@ from aropf.powerflow.report import SecurityVerdict
 from aropf.powerflow.screening.analysis import Analysis, Outcome
 from aropf.solver.model.blocks.outage_cuts import Cuts, Pairs
 from aropf.solver.model.problem import Point
+from aropf.solver.stages.security.corrective import NOISE_PU
 from aropf.solver.stages.security.dispatch import (
     LEAST_EXCESS_PU,
     Dispatch,
@@ -121,7 +122,8 @@ def tried(dispatch: Dispatch, outages: Outages, restoring: Ints, only: Ints | No
     is_surprise = (fit.excess > TOLERANCE_PU) & ~is_foreseen
     # A cut that did not bind has no multiplier yet, and will have about the typical price.
     typical = plain.problem.price_scale * weights(fit.pairs)
-    miss = fit.multiplier * abs(fit.excess - fit.expected)
+    noise = 3 * NOISE_PU * outages.is_corrective / weights(fit.pairs)
+    miss = fit.multiplier * (abs(fit.excess - fit.expected) - noise).clip(min=0.0)
     error = np.nansum(np.maximum(miss, is_surprise * typical * fit.excess))
     near, excess = Pairs(*found.near_limits[:3]), np.maximum(found.near_limits.excess, 0.0)
     merit = dispatch.cost + penalties(near, plain, dispatch.conceded).total(excess)
