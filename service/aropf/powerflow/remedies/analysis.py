@@ -51,7 +51,9 @@ class Remedied(NamedTuple):
         self, report: SecurityReport, case: BaseCase, listed: OutageList
     ) -> SecurityReport:
         owners: list[str] = []
-        columns: list[tuple[Ints, Floats, Floats]] = [(np.zeros(0, np.int32), *np.zeros((2, 0)))]
+        columns: list[tuple[Ints, Floats, Floats]] = [
+            (np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
+        ]
         for place, (points, change, *_) in self.applied.items():
             change_mw, setpoints, is_moved = points.by_generator(change)
             rows = np.flatnonzero(is_moved)

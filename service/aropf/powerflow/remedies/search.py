@@ -74,16 +74,17 @@ class RemedySearch:
     def find(self, place: int, watched: Ints) -> Remedy:
         """Returns an outage's remedy. With `watched` limits, it is that of the widest margin."""
         points = SetPoints(self._case, place, self._reach, self._state)
-        change, excess = np.zeros(points.size), points.first_excess
-        wanted, seen = excess > VIOLATION_PU, excess
+        change: Floats = np.zeros(points.size)
+        # Steps heed the limits that any point tried has passed, and those near this one.
+        excess = seen = points.first_excess
+        wanted = excess > VIOLATION_PU
         wanted[watched] = True
         margin = MARGIN_PU + MARGIN_SHARE * (self._weight * excess).max(initial=0.0)
         margin = max(margin, WIDEST_MARGIN_PU * (len(watched) > 0))
         radius, binding, prices = FIRST_RADIUS, None, [*MOVE_PRICES]
         for _ in range(MOST_STEPS):
             rows = self._rows(seen, wanted)
-            model, limits = points.linear(change, rows), self._limits(excess, wanted)
-            own = Limits(*(column[rows] for column in limits))
+            model, own = points.linear(change, rows), self._limits(excess, wanted, rows)
             step = best_step(model, own, margin, prices[0], radius) if len(rows) else None
             if not step:
                 break
@@ -118,13 +119,14 @@ class RemedySearch:
         rows = np.flatnonzero(chosen)
         return rows[np.lexsort((-(self._weight * excess)[rows], ~wanted[rows]))[:MOST_LIMITS]]
 
-    def _limits(self, excess: Floats, wanted: Flags) -> Limits:
-        return Limits(excess, self._weight, self._price, wanted)
+    def _limits(self, excess: Floats, wanted: Flags, rows: Ints | slice = slice(None)) -> Limits:
+        return Limits(excess[rows], self._weight[rows], self._price[rows], wanted[rows])
 
     def _rank(self, excess: Floats, wanted: Flags, margin: float) -> tuple[bool, float]:
         return excess.max() > VIOLATION_PU, self._limits(excess, wanted).merit(margin)
 
     def _binding(self, excess: Floats, rows: Ints, step: Step, model: Linear) -> Binding:
+        """Returns it from the last step. A hard limit that is passed leads, or else the dearest."""
         multipliers = step.multipliers
         own, weight, price = excess[rows], self._weight[rows], self._price[rows]
         is_passed = own > VIOLATION_PU
@@ -136,13 +138,8 @@ class RemedySearch:
         shares = np.append(1.0, multipliers[order[1:]] / leading)
         total = float(shares @ own[order])
         total = max(total, own[order[0]]) if is_passed.any() else min(total, 0.0)
-        island, balance = self._case.model.island, np.append(step.balance / leading, 0.0)
-        at_buses = balance[island[self._case.model.ordering.bus].clip(max=len(step.balance))]
-        return Binding(
-            rows[order],
-            shares,
-            total,
-            at_buses,
-            step.at_limits / leading,
-            model.response.is_ramp_limited,
-        )
+        # An island with no generator has no balance.
+        balance, own_model = np.append(step.balance / leading, 0.0), self._case.model
+        island = own_model.island[own_model.ordering.bus].clip(max=len(step.balance))
+        by_unit = step.at_limits / leading, model.response.is_ramp_limited
+        return Binding(rows[order], shares, total, balance[island], *by_unit)

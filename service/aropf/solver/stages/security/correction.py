@@ -42,10 +42,11 @@ class GradientCorrection:
         by_p: Floats,
         by_q: Floats,
         by_setpoint: Floats,
-        most: int | None = MOST_COEFFICIENTS,
+        is_dense: bool = False,
     ) -> tuple[Coefficients, Coefficients]:
         """Returns further coefficients, given the cuts' true slopes as in `OutageReadings`."""
         topology, held = self._topology, self._linear.held
+        most = None if is_dense else MOST_COEFFICIENTS
         own_p, own_v = self._own_slopes(cut, coefficients, by_p, by_q, by_setpoint)
         miss_p = (by_p - own_p[:, topology.generator_bus]) * topology.generator_live
         return (

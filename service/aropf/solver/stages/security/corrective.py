@@ -46,7 +46,7 @@ def corrective_cuts(
 ) -> tuple[Cuts, Floats]:
     """Returns a cut for each of these outages in `found.binding`, and its excess."""
     summed, _ = _summed(pairs.contingency, dispatch, found, outages, by_bus=False)
-    parts = [summed.coefficients, *(correction.of(*summed, most=None) if correction else ())]
+    parts = [summed.coefficients, *(correction.of(*summed, is_dense=True) if correction else ())]
     coefficients = joined(parts)
     excess = np.array([found.binding[place].excess for place in pairs.contingency.tolist()])
     present = inputs_of(coefficients, dispatch.formulation, dispatch.point)

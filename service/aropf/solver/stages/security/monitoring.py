@@ -161,7 +161,7 @@ def _nearest(found: Analysis, dispatch: Dispatch) -> Pairs:
     pairs, is_lost = Pairs(*near[:3]), dispatch.conceded.covers(near.contingency)
     limit = np.unique(pairs.limit_keys(), return_inverse=True)[1]
     rank, lost = _ranks(2 * limit + is_lost, near.excess), sums(limit, 1.0 * is_lost)[limit]
-    is_end = (rank == 0) | (rank == lost - 1)
+    is_end = ((rank == 0) | (rank == lost - 1)) & dispatch.conceded.relieves
     return pairs.take(np.where(is_lost, is_end, rank < np.minimum(WORST + lost, MOST_WORST)))
 
 
@@ -181,7 +181,8 @@ def reserve_cuts(found: Analysis, dispatch: Dispatch, outages: Outages) -> Itera
     """Yields cuts by which units that do not respond take over, where reserve is short."""
     units = dispatch.formulation.network.generators
     p = dispatch.outputs_mw
-    for place in np.flatnonzero(found.outcomes == Outcome.SHORT_OF_RESERVE).tolist():
+    short = np.flatnonzero(found.outcomes == Outcome.SHORT_OF_RESERVE)
+    for place in short[~dispatch.conceded.ignores(short)].tolist():
         shortfall, involved = found.shortfalls[place], found.responding(place) | found.lost(place)
         room = units.p_max_mw - p if shortfall > 0 else p - units.p_min_mw
         others = dispatch.formulation.topology.generator_live & ~involved

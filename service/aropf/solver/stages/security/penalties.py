@@ -35,9 +35,14 @@ class Concessions(NamedTuple):
     unsecurable: Ints = np.zeros(0, dtype=np.int64)
     # On a feed: where the outputs would be, if security moved them as it did the last time.
     deadband: Deadband | None = None
+    # False leaves those outages out altogether.
+    relieves: bool = True
 
     def covers(self, contingency: Ints) -> Flags:
         return np.isin(contingency, self.unsecurable)
+
+    def ignores(self, contingency: Ints) -> Flags:
+        return self.covers(contingency) & (not self.relieves)
 
 
 NO_CONCESSIONS = Concessions()

@@ -9,7 +9,8 @@ import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.powerflow.screening.analysis import Outcome
-from aropf.solver.stages.security.rounds import Rounds, Trial
+from aropf.solver.stages.security.rounds import Rounds
+from aropf.solver.stages.security.trial import Trial
 
 # One is given up unless every few solves close this share of what it lacks of the whole outage.
 LEAST_PROGRESS, SOLVES_FOR_PROGRESS = 0.2, 2
@@ -26,6 +27,7 @@ def restored(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Floa
     """
     reached = _continuation(best)
     candidates = np.flatnonzero((reached < 1) & ~(reached <= given_up + LEAST_GAIN))
+    candidates = candidates[~best.dispatch.conceded.ignores(candidates)]
     candidates = candidates[np.argsort(-reached[candidates], kind="stable")]
     restoring, untried = np.sort(candidates[:MOST_RESTORED]), candidates[MOST_RESTORED:]
     while len(restoring) and rounds.can_go_on():

@@ -15,9 +15,11 @@ from aropf.solver.stages.security.dispatch import Dispatch, dispatched
 from aropf.solver.stages.security.monitoring import is_on_outage
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import Concessions
+from aropf.solver.stages.security.proximal import FIRST_WEIGHT, STEADY_WEIGHT
 from aropf.solver.stages.security.restoration import restored
-from aropf.solver.stages.security.rounds import FIRST_WEIGHT, STEADY_WEIGHT, Rounds, Trial
+from aropf.solver.stages.security.rounds import Rounds
 from aropf.solver.stages.security.shedding import at_any_price, without_shedding
+from aropf.solver.stages.security.trial import Trial
 from aropf.solver.stages.security.unsecurable import FEW, released, retried
 from aropf.solver.stages.stage import Stage
 from aropf.solver.stages.state import ByContingency, FreshSearch, SecurityState
@@ -84,17 +86,20 @@ class Search:
         best = rounds.best((state and self._resumed(first, state)) or first)
         is_unfinished = not rounds.has_settled
         held = best.relieved()[:0]
-        if best.is_complete and best.dispatch.conceded.deadband:
+        conceded = best.dispatch.conceded
+        if state and best.is_complete and (conceded.deadband or len(conceded.unsecurable)):
+            was_secure, checks = best.is_within_caps, rounds.count
             best, held = released(rounds, best)
-        elif best.is_complete and not state:
-            best = retried(rounds, best, first)
+            is_unfinished |= was_secure and not (rounds.count > checks and rounds.has_settled)
         best, given_up = restored(rounds, best, self._listed(state and state.unsecurable, np.nan))
+        if best.is_complete and not state:
+            best = retried(rounds, best, first)
         if dearer := at_any_price(rounds, best, self.plain.formulation):
             best, is_unfinished = dearer, not rounds.has_settled
         if best.found.report.unsolved.contingencies and outages.context.log.is_out_of_time():
             is_unfinished = True
         is_lost = ~np.isnan(given_up)
-        is_lost[np.setdiff1d(best.relieved(), held)] = True
+        is_lost[np.setdiff1d(best.dispatch.conceded.unsecurable, held)] = True
         if not is_unfinished:
             is_lost |= best.found.outcomes == Outcome.SHORT_OF_RESERVE
         unsecurable = np.flatnonzero(is_lost & best.is_insecure & best.is_complete)

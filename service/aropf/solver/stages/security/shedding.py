@@ -14,7 +14,8 @@ from aropf.solver.model.formulation import Formulation
 from aropf.solver.model.points import carry
 from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.penalties import NO_CONCESSIONS, hard_penalty
-from aropf.solver.stages.security.rounds import Rounds, Trial
+from aropf.solver.stages.security.rounds import Rounds
+from aropf.solver.stages.security.trial import Trial
 
 # At this many solves, a hard limit that is still unmet ends the attempt.
 PATIENT_SOLVES = 2

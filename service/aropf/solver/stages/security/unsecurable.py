@@ -9,28 +9,44 @@ from dataclasses import replace
 import numpy as np
 
 from aropf.compute.arrays import Ints
+from aropf.powerflow.screening.analysis import Outcome
 from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.penalties import NO_CONCESSIONS, Concessions
-from aropf.solver.stages.security.rounds import MOST_SOLVES, Rounds, Trial
+from aropf.solver.stages.security.restoration import restored
+from aropf.solver.stages.security.rounds import MOST_SOLVES, OUTAGES_IN_A_SOLVE, Rounds
+from aropf.solver.stages.security.trial import Trial
 
 # With no more insecure outages than this, a feed may yet become secure, and is worth more effort.
 FEW = 8
 # It then makes any move to secure up to this many more.
 MOST_RELEASED = 3
+# Second tries take about as long as the check of this many outages, at most.
+RETRY_WORK = 60_000
+_RETRIED = Outcome.SOLVED, Outcome.NO_STEADY_STATE
 
 
 def retried(rounds: Rounds, best: Trial, plain: Dispatch) -> Trial:
-    """Tries the mildest, each at the full penalty while the others are only relieved.
+    """Tries the mildest, each from the plain optimum and as if the others were off the list.
 
-    A try starts from the plain optimum, since a hopeless outage leads far from where others hold.
+    A hopeless outage leads the search far from where the rest hold, and even its relief misleads.
     """
-    left, rounds.most_solves = best.relieved(), rounds.solves + MOST_SOLVES
-    for place in left[np.argsort(best.found.excess[left], kind="stable")][:FEW]:
-        others = np.setdiff1d(best.relieved(), place)
+    first, count, found = best, len(best.is_insecure), best.found
+    mildness = np.where(found.outcomes == Outcome.SOLVED, found.excess, np.inf)
+    left = np.flatnonzero(best.is_insecure & np.isin(found.outcomes, _RETRIED))
+    affordable = RETRY_WORK // (count + OUTAGES_IN_A_SOLVE)
+    rounds.most_solves = rounds.solves + min(MOST_SOLVES, affordable)
+    for place in left[np.lexsort((-found.continuation[left], mildness[left]))][:FEW]:
+        others = np.setdiff1d(np.flatnonzero(best.is_insecure), place)
         if len(others) and best.is_insecure[place] and rounds.can_go_on():
-            best = _better(rounds, best, replace(plain, conceded=Concessions(others)), place)
+            start = replace(plain, conceded=Concessions(others, relieves=False))
+            if other := _best_from(rounds, start, place):
+                best = _better(best, restored(rounds, other, np.full(count, np.nan))[0])
     rounds.most_solves = rounds.solves + MOST_SOLVES
-    return best
+    if best is first:
+        return best
+    # The others get their relief, as far as that loses nothing.
+    other = rounds.best(replace(best.dispatch, conceded=Concessions(best.relieved())))
+    return min(other, best, key=Trial.rank)
 
 
 def released(rounds: Rounds, best: Trial) -> tuple[Trial, Ints]:
@@ -41,22 +57,30 @@ def released(rounds: Rounds, best: Trial) -> tuple[Trial, Ints]:
     held = best.relieved()[:0]
     if not (free := rounds.step(best, NO_CONCESSIONS)):
         return best, held
+    if best.is_within_caps:
+        # It is to be called optimal, so it must not be held.
+        return min(rounds.best(free), best, key=Trial.rank), held
     if not free.is_unmet.any():
-        return _better(rounds, best, free), held
+        return _better(best, _best_from(rounds, free)), held
     places = free.cuts.pairs.contingency
     held = np.intersect1d(best.relieved(), np.setdiff1d(places, places[free.is_unmet]))
     if 0 < len(held) <= MOST_RELEASED and best.insecure_count() <= FEW:
         first = rounds.step(best, Concessions(np.setdiff1d(best.relieved(), held)))
-        return _better(rounds, best, first) if first else best, held[:0]
+        return _better(best, _best_from(rounds, first) if first else None), held[:0]
     return best, held
 
 
-def _better(rounds: Rounds, best: Trial, first: Dispatch, tried: int = -1) -> Trial:
-    """Returns the trial that the rounds lead to from `first`, if that secures more than `best`."""
+def _best_from(rounds: Rounds, first: Dispatch, tried: int = -1) -> Trial | None:
+    """Returns the best trial that the rounds lead to, or None once they give `tried` up."""
     trials = []
     for trial in rounds.trials(first):
         if tried in trial.dispatch.conceded.unsecurable:
-            return best
+            return None
         trials.append(trial)
-    other = min(trials, key=Trial.rank)
-    return other if other.is_within_caps or other.rank()[:2] < best.rank()[:2] else best
+    return min(trials, key=Trial.rank)
+
+
+def _better(best: Trial, other: Trial | None) -> Trial:
+    """Returns the other if it secures more. A saving is no reason to move."""
+    is_fit = other and (other.is_within_caps or (other.is_complete and other.is_clean))
+    return other if other and is_fit and other.insecure_count() < best.insecure_count() else best
