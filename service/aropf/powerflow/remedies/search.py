@@ -36,9 +36,9 @@ class Binding(NamedTuple):
     shares: Floats
     # Their weighted sum: above 0 if the remedy falls short, and else its margin.
     excess: float
-    # By bus: what a per unit injected there adds to that, since the remedy must balance it.
+    # By generator: what a per unit of its output adds to that through its island's balance, and
+    # through a limit that holds it.
     balance: Floats
-    # By generator: what its output adds besides, where a limit holds it.
     at_limits: Floats
     # As in `Responding`.
     is_ramp_limited: Flags
@@ -138,8 +138,5 @@ class RemedySearch:
         shares = np.append(1.0, multipliers[order[1:]] / leading)
         total = float(shares @ own[order])
         total = max(total, own[order[0]]) if is_passed.any() else min(total, 0.0)
-        # An island with no generator has no balance.
-        balance, own_model = np.append(step.balance / leading, 0.0), self._case.model
-        island = own_model.island[own_model.ordering.bus].clip(max=len(step.balance))
-        by_unit = step.at_limits / leading, model.response.is_ramp_limited
-        return Binding(rows[order], shares, total, balance[island], *by_unit)
+        by_unit = step.balance[model.response.island] / leading, step.at_limits / leading
+        return Binding(rows[order], shares, total, *by_unit, model.response.is_ramp_limited)

@@ -158,7 +158,7 @@ class SetPoints:
         room = ((ends - change - given) * _DOWN_UP).clip(min=0.0)
         is_ramp_limited = (self._reach < self._own) & ~is_stuck
         island = grid.nodes.island[grid.units.bus[self._unit]]
-        return part, Responding(island, weight * ~is_stuck, room, is_ramp_limited | found.lost)
+        return part, Responding(island, weight * ~is_stuck, room, is_ramp_limited)
 
     def _by_voltages(self, change: Floats, found: OutageReadings, radial: Floats) -> Part:
         grid, balance, count = self._case.study.grid, self._state.balance, len(self._buses)

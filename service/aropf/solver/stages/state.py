@@ -57,6 +57,8 @@ class SecurityState(NamedTuple):
     # has moved each generator from the plain optimum, in MW.
     relieved: Ints = np.zeros(0, np.int64)
     redispatch_mw: Floats = np.zeros(0)
+    # The cuts hold for this alone.
+    corrective_minutes: float = 0.0
 
 
 class Moved(NamedTuple):

@@ -27,7 +27,7 @@ from aropf import (
     Snapshot,
     solve,
 )
-from aropf.solver.stages.security import restoration
+from aropf.solver.stages.security import restoration, unsecurable
 from tests.powerflow.reference import findings
 from tests.solver.stages.security.support import branches, confirmed, generators, secure
 from tests.solver.stages.security.whole_problem import least_secure_cost
@@ -195,6 +195,7 @@ def test_an_outage_with_no_steady_state_gets_one_where_it_can():
 def test_too_many_to_restore_at_once_take_turns_on_a_feed(monkeypatch):
     attempt, tried = restoration._attempt, []
     monkeypatch.setattr(restoration, "MOST_RESTORED", 1)
+    monkeypatch.setattr(unsecurable, "FEW", 0)
     monkeypatch.setattr(restoration, "_attempt", lambda *a: tried.append([*a[-1]]) or attempt(*a))
     network = changed(two_towns(100, 0.7), "buses", voltage_min_pu=np.full(3, 0.8))
     feed, options = Feed(network), Options(security=secure(branches(network)))
@@ -217,8 +218,8 @@ def test_where_there_is_no_secure_dispatch_what_remains_is_true_and_small():
     left = solution.security.violations
     assert solution.termination.reason == Reason.INFEASIBLE
     assert f"branch {left.ids[0]} " in solution.termination.detail
-    # The last 4 MVA of relief would cost 6,000 more.
-    assert left.amounts[0] < 33 and solution.security.cost_per_hour < 10_500
+    # The last 0.4 MVA of relief would cost 5,000 more.
+    assert left.amounts[0] < 28.5 and solution.security.cost_per_hour < 12_000
     assert set(solution.security.unsecurable) == set(left.contingencies)
     worst = Contingency("worst", branch_ids=[int(left.contingencies[0].removeprefix("branch "))])
     seen = findings(case.network, solution, replace(security, contingencies=[worst]))

@@ -12,9 +12,9 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints, sums
 from aropf.network.limits import LimitKind
 from aropf.powerflow.screening.analysis import Analysis
-from aropf.solver.model.blocks.outage_cuts import Coefficients, Cuts, Pairs, inputs_of
+from aropf.solver.model.blocks.outage_cuts import Coefficients, Cuts, Pairs, Source, inputs_of
 from aropf.solver.model.problem import joined
-from aropf.solver.stages.security.correction import GradientCorrection
+from aropf.solver.stages.security.correction import LEAST_BY_OUTPUT, GradientCorrection
 from aropf.solver.stages.security.dispatch import Dispatch
 from aropf.solver.stages.security.fitting import current_part, linear_part, rotations
 from aropf.solver.stages.security.outages import Outages
@@ -28,7 +28,7 @@ NOISE_PU = 3e-4
 
 
 class _Sums(NamedTuple):
-    """The cuts before their correction, and their true slopes, as `GradientCorrection` has them."""
+    """The cuts, and their true slopes with the remedy held, as `GradientCorrection` takes them."""
 
     cut: Ints
     coefficients: Coefficients
@@ -46,8 +46,8 @@ def corrective_cuts(
 ) -> tuple[Cuts, Floats]:
     """Returns a cut for each of these outages in `found.binding`, and its excess."""
     summed, _ = _summed(pairs.contingency, dispatch, found, outages, by_bus=False)
-    parts = [summed.coefficients, *(correction.of(*summed, is_dense=True) if correction else ())]
-    coefficients = joined(parts)
+    parts = [summed.coefficients, _released(pairs.contingency, summed.by_p, found)]
+    coefficients = joined([*parts, *(correction.of(*summed, is_dense=True) if correction else ())])
     excess = np.array([found.binding[place].excess for place in pairs.contingency.tolist()])
     present = inputs_of(coefficients, dispatch.formulation, dispatch.point)
     value = outages.limits(pairs) + excess + NOISE_PU / weights(pairs)
@@ -101,6 +101,23 @@ def renamed(cuts: Cuts, found: Analysis, outages: Outages, chosen: Flags) -> Cut
     )
 
 
+def _released(places: Ints, by_p: Floats, found: Analysis) -> Coefficients:
+    """Returns coefficients that take out each output which the remedy chooses freely."""
+    binding = [found.binding[place] for place in places.tolist()]
+    balance, at_limits, limited = map(np.array, zip(*(each[3:] for each in binding), strict=True))
+    slope = by_p + balance + at_limits
+    is_tied = np.where(slope > 0, limited[:, 0], limited[:, 1])
+    extra = (slope * is_tied - by_p - balance) * ~np.array(
+        [found.lost(at) for at in places.tolist()]
+    )
+    cut, unit = np.nonzero(
+        (abs(extra) > LEAST_BY_OUTPUT) & found.case.model.topology.generator_live
+    )
+    weight = np.zeros((len(cut), 2, 2))
+    weight[:, 0, 0] = extra[cut, unit]
+    return Coefficients(cut, np.full(len(cut), Source.GENERATOR), unit, weight)
+
+
 def _summed(
     places: Ints, dispatch: Dispatch, found: Analysis, outages: Outages, by_bus: bool
 ) -> tuple[_Sums, Floats]:
@@ -117,12 +134,5 @@ def _summed(
 
     summing = (owner == np.arange(len(places))[:, None]) * shares
     by_p, at_buses = (summing @ (rotation @ each)[:, 0] for each in (slopes.by_p, slopes.by_bus))
-    down, up = np.array([each.is_ramp_limited for each in binding]).transpose(1, 0, 2)
-    balance = np.array([each.balance for each in binding])
-    is_lost = np.array([found.lost(place) for place in places.tolist()])
-    by_p += balance[:, dispatch.formulation.topology.generator_bus] * ~is_lost
-    by_p += [each.at_limits for each in binding]
-    by_p *= np.where(by_p > 0, down, up)
-    at_buses += balance if by_bus else 0.0
     nothing = np.zeros((len(places), slopes.by_q.shape[2]))
     return _Sums(np.arange(len(places)), coefficients, by_p, nothing, nothing), at_buses

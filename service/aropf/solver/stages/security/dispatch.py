@@ -82,27 +82,30 @@ def dispatched(
     anchor: Point,
     weight: float,
     conceded: Concessions,
+    frees_outputs: bool = False,
 ) -> Dispatch | None:
-    """Returns the optimum with these cuts and Σ weight/2 · (u − anchor)², if one is found."""
+    """Returns the optimum with these cuts and Σ weight/2 · (u − anchor)², if one is found.
+
+    With `frees_outputs`, that term leaves active power out.
+    """
     problem, at = plain.problem, anchor.variables
     is_active, cost = problem.variables.weight[:, 0, P_ROW] != 0, problem.variables.cost.copy()
-    by_variable = weight * problem.price_scale * np.where(is_active, 1.0, REACTIVE_PROXIMAL_WEIGHT)
+    shares = np.where(is_active, not frees_outputs, REACTIVE_PROXIMAL_WEIGHT)
+    by_variable = weight * problem.price_scale * shares
     cost[:, 1:3] += np.column_stack([-by_variable * at, by_variable / 2])
     constant = problem.constant_cost + float(by_variable / 2 * at @ at)
     proximal = dataclasses.replace(problem.with_variables(cost=cost), constant_cost=constant)
-    penalty, _, payers = penalties(cuts.pairs, plain, conceded)
-    limit = outages.limits(cuts.pairs)
     held = Extension(plain.with_problem(proximal), lambda point: point)
     if conceded.deadband:
         held = with_deadband(held.formulation, conceded.deadband)
-    rows = CutRows(held.formulation, cuts, limit, penalty, payers)
+    penalty, _, payers = penalties(cuts.pairs, plain, conceded)
+    rows = CutRows(held.formulation, cuts, outages.limits(cuts.pairs), penalty, payers)
+
     secured = cuts.where(~conceded.covers(cuts.pairs.contingency))
-    asked = dataclasses.replace(
-        rows.formulation, carried=partial(_carried, secured, plain, outages)
-    )
-    is_alone = len(outages.context.periods) > 1 and _may_be_hopeless(
-        secured, plain, anchor, outages
-    )
+    carried = partial(_carried, secured, plain, outages)
+    asked = dataclasses.replace(rows.formulation, carried=carried)
+    has_forecast = len(outages.context.periods) > 1
+    is_alone = has_forecast and _may_be_hopeless(secured, plain, anchor, outages)
     start = Start.at(asked, rows.start(held.start(anchor)))._replace(is_alone=is_alone)
     found = inner.solve(asked, start).plain
     if not found.is_optimum:

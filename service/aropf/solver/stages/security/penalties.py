@@ -20,9 +20,10 @@ from aropf.solver.options import PriceCaps
 
 # The penalty on a flow, over the typical price.
 PENALTY = 100.0
-# The same after an unsecurable outage: at the typical price, a MW must relieve a third of a MVA.
-RELIEF_PENALTY = 3.0
-# With a deadband, it also pays for a shift between two units that relieves this much for each MW.
+# Those on a flow and on a voltage after an unsecurable outage. At the typical price, a MW must
+# relieve a tenth of a MVA.
+RELIEF_PENALTIES = 10.0, 30.0
+# With a deadband, it pays for a shift between two units that relieves this much for each MW.
 LEAST_SHIFT_FACTOR = 0.5
 # When it outbids the caps, it is this many times the dearest, up to this many typical prices.
 OVER_CAPS, HIGHEST_PENALTY = 100.0, 1e4
@@ -69,9 +70,10 @@ def penalties(
 ) -> Penalties:
     cap = outage_caps(formulation.network, formulation.pricing.caps, pairs.kind, pairs.row)
     is_capped, is_lost = cap < np.inf, conceded.covers(pairs.contingency)
-    relief = RELIEF_PENALTY * formulation.problem.price_scale * weights(pairs)
+    on_flow, on_voltage = np.multiply(RELIEF_PENALTIES, formulation.problem.price_scale)
     if conceded.deadband:
-        relief += ~_is_on_voltage(pairs.kind) * 2 * conceded.deadband.price / LEAST_SHIFT_FACTOR
+        on_flow = max(on_flow, 2 * conceded.deadband.price / LEAST_SHIFT_FACTOR)
+    relief = np.where(_is_on_voltage(pairs.kind), on_voltage, on_flow)
     price = np.where(is_lost, relief, hard_penalty(formulation) * weights(pairs))
     keys = np.where(is_capped | is_lost, -1 - pairs.limit_keys(), pairs.keys())
     return Penalties(np.where(is_capped, cap, price), is_capped, keys)

@@ -78,6 +78,8 @@ def _correction(
         pairs = cuts.pairs.take(first[is_remedied])
         missed = corrective.missed_by_loads(pairs, dispatch, found, outages, correction)
         change -= multiplier[is_remedied] @ missed
+        for each in map(found.binding.__getitem__, pairs.contingency.tolist()):
+            is_marginal &= each.is_ramp_limited.all(axis=0) & (each.at_limits == 0)
         first, multiplier = first[~is_remedied], multiplier[~is_remedied]
     for start in range(0, len(first), PAIRS_AT_ONCE):
         some = slice(start, start + PAIRS_AT_ONCE)

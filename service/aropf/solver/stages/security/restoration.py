@@ -5,10 +5,14 @@ the last state on that way, and are steep and rough. So a result is kept only if
 contingencies insecure, and an unsecurable outage costs nothing.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from aropf.compute.arrays import Floats, Ints
 from aropf.powerflow.screening.analysis import Outcome
+from aropf.solver.stages.security.dispatch import excess_at
+from aropf.solver.stages.security.monitoring import is_on_outage
 from aropf.solver.stages.security.rounds import Rounds
 from aropf.solver.stages.security.trial import Trial
 
@@ -18,6 +22,8 @@ LEAST_PROGRESS, SOLVES_FOR_PROGRESS = 0.2, 2
 LEAST_GAIN = 0.05
 # Each takes as long to check as dozens of others, so a snapshot works on the nearest alone.
 MOST_RESTORED = 64
+# What such cuts ask is then halved this often, while they cost this share of the whole.
+BISECTIONS, LEAST_SAVING = 3, 0.002
 
 
 def restored(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Floats]:
@@ -33,7 +39,7 @@ def restored(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Floa
     while len(restoring) and rounds.can_go_on():
         winner, lost = _attempt(rounds, best, restoring)
         if winner and winner.insecure_count() < best.insecure_count():
-            best = winner
+            best = _eased(rounds, winner, best, restoring)
         restoring = np.setdiff1d(restoring, lost)
     if rounds.outages.context.log.is_spent():
         return best, given_up
@@ -57,6 +63,31 @@ def _attempt(rounds: Rounds, start: Trial, restoring: Ints) -> tuple[Trial | Non
         if is_lost.any():
             return best if best and best.is_within_caps else None, restoring[is_lost]
     return best, restoring
+
+
+def _eased(rounds: Rounds, best: Trial, start: Trial, restoring: Ints) -> Trial:
+    """Returns it with less asked by the cuts on these outages themselves, found by bisection."""
+    cuts, dispatch = best.cuts, best.dispatch
+    is_own = is_on_outage(cuts.pairs) & np.isin(cuts.pairs.contingency, restoring)
+    asked = is_own * excess_at(cuts, dispatch.formulation, start.dispatch.point, rounds.outages)
+    first, low, high = best, 0.0, 1.0
+    for _ in range(BISECTIONS):
+        if not (asked > 0).any() or best.merit - start.dispatch.cost < LEAST_SAVING * abs(
+            best.merit
+        ):
+            break
+        share = (low + high) / 2
+        eased = cuts._replace(
+            constant=cuts.constant - np.outer(share * asked.clip(min=0.0), [1, 0])
+        )
+        if not (found := rounds.step(replace(first, cuts=eased), dispatch.conceded)):
+            break
+        other = rounds.best(found)
+        if other.rank() < best.rank():
+            best, low = other, share
+        else:
+            high = share
+    return best
 
 
 def _continuation(trial: Trial) -> Floats:

@@ -33,8 +33,9 @@ OUTAGES_IN_A_SOLVE = 200
 # The share of a list that is monitored for its screening scores alone.
 SCREENED_SHARE = 0.1
 # An outage has stalled if a solve at the full penalty leaves this share of its excess. It is taken
-# for unsecurable after this many such solves in a row, or on an insecure feed at once.
-STALLED_SHARE, PATIENT_SOLVES = 0.5, 3
+# for unsecurable after this many such solves in a row; but at once on an insecure feed, and when
+# only this share of the solves is left.
+STALLED_SHARE, PATIENT_SOLVES, HURRY = 0.5, 3, 0.6
 # One whose excess is less than this share of another's may only be giving way to that.
 LESSER_SHARE = 0.25
 _NONE = np.zeros(0, dtype=int)
@@ -121,7 +122,8 @@ class Rounds:
             # One that was made worse may only be giving way to another.
             return places if is_worse[has_stalled].all() else places[~is_worse[has_stalled]]
         self._stalls = {each: self._stalls.get(each, 0) + 1 for each in places.tolist()}
-        is_due = np.array([self._stalls[each] >= PATIENT_SOLVES for each in places.tolist()], bool)
+        patience = PATIENT_SOLVES if self.most_solves - self.solves > HURRY * MOST_SOLVES else 1
+        is_due = np.array([self._stalls[each] >= patience for each in places.tolist()], bool)
         excess = (weights(dispatch.cuts.pairs) * dispatch.excess)[has_stalled]
         if len(lost := places[is_due & (excess >= LESSER_SHARE * excess[is_due].max(initial=0))]):
             self._stalls = dict.fromkeys(self._stalls, 0)

@@ -118,8 +118,9 @@ class Search:
         cuts = state.cuts._replace(pairs=pairs).where(kept)
         band = self._band(plain.outputs(anchor.variables)[generators.P], state.redispatch_mw)
         conceded = Concessions(np.setdiff1d(outages.places(state.relieved), -1), band)
-        weight = STEADY_WEIGHT if conceded.deadband else FIRST_WEIGHT
-        return dispatched(self.inner, plain, cuts, outages, anchor, weight, conceded)
+        # Within a deadband the outputs follow the plain optimum at once, and the voltages stay.
+        given = plain, cuts, outages, anchor, STEADY_WEIGHT if band else FIRST_WEIGHT, conceded
+        return dispatched(self.inner, *given, frees_outputs=band is not None)
 
     def _band(self, last_mw: Floats, redispatch_mw: Floats) -> Deadband | None:
         """Returns the band that holds an insecure feed still, unless the caller prices movement.
@@ -140,7 +141,7 @@ class Search:
         is_given_up, is_scored = ~np.isnan(found.given_up), scores > LEAST_SCORE
         redispatch = best.dispatch.outputs_mw - self.plain.outputs_mw
         return SecurityState(
-            table_sizes(self.outages),
+            _table_sizes(self.outages),
             best.cuts._replace(pairs=pairs._replace(contingency=keys[pairs.contingency])),
             SavedPoint.of(self.plain.formulation.problem, best.dispatch.point),
             ByContingency(keys[is_given_up], found.given_up[is_given_up]),
@@ -148,6 +149,7 @@ class Search:
             fresh,
             keys[relieved],
             redispatch if len(relieved) else redispatch[:0],
+            self.outages.context.options.security.corrective_minutes,
         )
 
     def _listed(self, some: ByContingency | None, otherwise: float) -> Floats:
@@ -158,7 +160,15 @@ class Search:
         return values[:-1]
 
 
-def table_sizes(outages: Outages) -> Ints:
+def fits(state: SecurityState, outages: Outages) -> bool:
+    """Returns whether its cuts mean anything here."""
+    minutes = outages.context.options.security.corrective_minutes
+    return (
+        np.array_equal(state.sizes, _table_sizes(outages)) and state.corrective_minutes == minutes
+    )
+
+
+def _table_sizes(outages: Outages) -> Ints:
     return np.array([len(table) for table in outages.network.tables().values()])
 
 

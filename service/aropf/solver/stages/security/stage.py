@@ -18,7 +18,7 @@ from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import charged, is_within_caps
 from aropf.solver.stages.security.prices import priced
 from aropf.solver.stages.security.report import state_text, with_costs
-from aropf.solver.stages.security.search import Search, one_snapshot_older, table_sizes
+from aropf.solver.stages.security.search import Search, fits, one_snapshot_older
 from aropf.solver.stages.stage import Context, Result, Section, Stage, Start, Status
 from aropf.solver.stages.state import ByContingency, SecurityState, WarmStart
 
@@ -54,7 +54,7 @@ class Secure:
 
     def solve(self, formulation: Formulation, start: Start) -> Result:
         result, state = self.inner.solve(formulation, start), start.state.security
-        state = state if state and np.array_equal(state.sizes, table_sizes(self._outages)) else None
+        state = state if state and fits(state, self._outages) else None
         state = one_snapshot_older(state) if state and start.is_first else state
         if result.plain.is_optimum:
             dispatch, section = self._secured(Dispatch.plain(result.plain), state)

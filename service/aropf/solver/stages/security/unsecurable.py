@@ -45,8 +45,9 @@ def retried(rounds: Rounds, best: Trial, plain: Dispatch) -> Trial:
     if best is first:
         return best
     # The others get their relief, as far as that loses nothing.
-    other = rounds.best(replace(best.dispatch, conceded=Concessions(best.relieved())))
-    return min(other, best, key=Trial.rank)
+    trial = next(rounds.trials(replace(best.dispatch, conceded=Concessions(best.relieved()))))
+    relieving = rounds.solved(trial)
+    return min(rounds.best(relieving), best, key=Trial.rank) if relieving else best
 
 
 def released(rounds: Rounds, best: Trial) -> tuple[Trial, Ints]:
