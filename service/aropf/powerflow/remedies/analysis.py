@@ -1,7 +1,8 @@
 """Remedies for a whole list: the second half of a contingency analysis with corrective minutes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from aropf.powerflow.kernels.arrays import (
 )
 from aropf.powerflow.model.outages import OutageList
 from aropf.powerflow.remedies.search import Remedy, RemedySearch
+from aropf.powerflow.remedies.set_points import Moves
 from aropf.powerflow.report import Remedies, SecurityReport
 from aropf.powerflow.screening.actions import acted_case
 from aropf.powerflow.screening.base_case import BaseCase
@@ -36,6 +38,8 @@ class Corrective(NamedTuple):
     is_capped: Callable[[Ints, Ints], Flags] = lambda kind, _: np.zeros(len(kind), bool)
     # Contingencies, kinds and rows: the pairs whose margin after the best remedy is wanted.
     watched: tuple[Ints, Ints, Ints] = _NONE, _NONE, _NONE
+    # By contingency: a remedy from which to start.
+    starts: Mapping[int, Moves] = MappingProxyType({})
 
 
 class Remedied(NamedTuple):
@@ -50,17 +54,10 @@ class Remedied(NamedTuple):
     def added_to(
         self, report: SecurityReport, case: BaseCase, listed: OutageList
     ) -> SecurityReport:
-        owners: list[str] = []
-        columns: list[tuple[Ints, Floats, Floats]] = [
-            (np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
-        ]
-        for place, (points, change, *_) in self.applied.items():
-            change_mw, setpoints, is_moved = points.by_generator(change)
-            rows = np.flatnonzero(is_moved)
-            rows = rows[np.argsort(-abs(change_mw[rows]), kind="stable")]
-            owners += [listed.names[place]] * len(rows)
-            columns.append((rows.astype(np.int32) + 1, change_mw[rows], setpoints[rows]))
-        remedies = Remedies(tuple(owners), *map(np.concatenate, zip(*columns, strict=True)))
+        moves = {listed.names[place]: each.moves() for place, each in self.applied.items()}
+        owners = tuple(name for name, each in moves.items() for _ in each.row)
+        row, *columns = map(np.concatenate, zip((_NONE, [], []), *moves.values(), strict=True))
+        remedies = Remedies(owners, row.astype(np.int32) + 1, *columns)
         removed = violations_of(case, listed, self.removed, self.removed_count)
         return replace(report, remedies=remedies, remedied=removed)
 
@@ -94,7 +91,8 @@ def remedied(
             continue
         acting = listed.acting.get(place)
         search = RemedySearch(acted_case(case, acting, place), *given) if acting else plain
-        remedy = found[place] = search.find(place, watched[watching == place])
+        start = corrective.starts.get(place)
+        remedy = found[place] = search.find(place, watched[watching == place], start)
         if before[place] and remedy.is_enough and remedy.change.any():
             applied[place], summaries[place] = remedy, 0.0
             after.append(screened_alone(remedy.case().study, place, summaries).violations)
@@ -109,3 +107,13 @@ def remedied(
     left = merged([Readings(np.vstack([rows[~is_gone], new]), rows[:0])], 1, queue).violations
     readings = readings._replace(violations=left, counts=counts)
     return Remedied(found, applied, readings, rows[is_removed], int(before[list(applied)].sum()))
+
+
+def starts_of(remedies: Remedies, names: Sequence[str]) -> dict[int, Moves]:
+    """Returns a report's remedies by their places in the list."""
+    owners, found = np.array(remedies.contingencies), {}
+    for name in dict.fromkeys(remedies.contingencies):
+        own = owners == name
+        rows, setpoints = remedies.generator_ids[own] - 1, remedies.voltage_setpoints_pu[own]
+        found[names.index(name)] = Moves(rows, remedies.change_mw[own], setpoints)
+    return found

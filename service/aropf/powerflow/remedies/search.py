@@ -10,7 +10,7 @@ from aropf.powerflow.kernels.arrays import VIOLATION_PU
 from aropf.powerflow.limits import VOLTAGE_WEIGHT
 from aropf.powerflow.model.equations import own_copy
 from aropf.powerflow.remedies.program import Limits, Step, best_step
-from aropf.powerflow.remedies.set_points import Linear, SetPoints
+from aropf.powerflow.remedies.set_points import Linear, Moves, SetPoints
 from aropf.powerflow.screening.base_case import BaseCase
 
 MOST_STEPS, MOST_LIMITS = 24, 48
@@ -54,6 +54,9 @@ class Remedy(NamedTuple):
     # None if it was found with room to spare, and nobody asked how much.
     binding: Binding | None
 
+    def moves(self) -> Moves:
+        return self.set_points.moves(self.change)
+
     def case(self) -> BaseCase:
         return self.set_points.applied(self.change)
 
@@ -71,7 +74,7 @@ class RemedySearch:
         # A swing plant's reactive limits have no slopes.
         self._near = np.where(kind >= LimitKind.VOLTAGE_MIN, case.monitored.near, np.inf)
 
-    def find(self, place: int, watched: Ints) -> Remedy:
+    def find(self, place: int, watched: Ints, start: Moves | None) -> Remedy:
         """Returns an outage's remedy. With `watched` limits, it is that of the widest margin."""
         points = SetPoints(self._case, place, self._reach, self._state)
         change: Floats = np.zeros(points.size)
@@ -82,7 +85,13 @@ class RemedySearch:
         margin = MARGIN_PU + MARGIN_SHARE * (self._weight * excess).max(initial=0.0)
         margin = max(margin, WIDEST_MARGIN_PU * (len(watched) > 0))
         radius, binding, prices = FIRST_RADIUS, None, [*MOVE_PRICES]
+        if start and (after := points.excess(resumed := points.change_to(start))) is not None:
+            wanted = wanted | (after > VIOLATION_PU)
+            if self._rank(after, wanted, margin) < self._rank(excess, wanted, margin):
+                change, excess, seen, prices = resumed, after, after, prices[-1:]
         for _ in range(MOST_STEPS):
+            if excess.max() <= VIOLATION_PU and not len(watched):
+                return Remedy(points, change, True, None)
             rows = self._rows(seen, wanted)
             model, own = points.linear(change, rows), self._limits(excess, wanted, rows)
             step = best_step(model, own, margin, prices[0], radius) if len(rows) else None
@@ -101,8 +110,6 @@ class RemedySearch:
             old, new = (self._rank(each, wanted, margin) for each in (excess, after))
             if new < old:
                 change, excess, seen = step.change, after, np.where(wanted, seen, after)
-                if excess.max() <= VIOLATION_PU and not len(watched):
-                    return Remedy(points, change, True, None)
             # A limit that the step did not heed says nothing of how far the model holds.
             gain = own.merit(margin) - own._replace(excess=after[rows]).merit(margin)
             is_news = not np.isin(self._rows(after, after > VIOLATION_PU, 0), rows).all()

@@ -27,6 +27,14 @@ STIFFNESS_SHARE = 0.15
 _DOWN_UP, _ROUNDING_PU = np.array([[-1.0], [1.0]]), 1e-9
 
 
+class Moves(NamedTuple):
+    """A change, for each generator that it moves, the furthest first."""
+
+    row: Ints
+    change_mw: Floats
+    voltage_setpoint_pu: Floats
+
+
 class Part(NamedTuple):
     """The linear model by some set points.
 
@@ -114,12 +122,22 @@ class SetPoints:
         base = study.base._replace(balance=balance._replace(scheduled=scheduled))
         return self._case._replace(study=study._replace(grid=grid, base=base))
 
-    def by_generator(self, change: Floats) -> tuple[Floats, Floats, Flags]:
-        """Returns each one's change in MW, its voltage set point, and whether either is new."""
+    def moves(self, change: Floats) -> Moves:
         raised = np.zeros(self._count)
         raised[self._holders] = change[self._count :][self._held]
         change_mw = change[: self._count] * self._case.network.base_mva
-        return change_mw, self._setpoints + raised, (change_mw != 0) | (raised != 0)
+        row = np.flatnonzero((change_mw != 0) | (raised != 0))
+        row = row[np.argsort(-abs(change_mw[row]), kind="stable")]
+        return Moves(row, change_mw[row], (self._setpoints + raised)[row])
+
+    def change_to(self, moves: Moves) -> Floats:
+        """Returns the nearest change to another remedy's, which may be of another base case."""
+        outputs, setpoints = np.zeros(self._count), self._setpoints.copy()
+        outputs[moves.row], setpoints[moves.row] = moves.change_mw, moves.voltage_setpoint_pu
+        raised = np.zeros(len(self._buses))
+        raised[self._held] = (setpoints - self._setpoints)[self._holders]
+        room = np.hstack([np.minimum(self._reach, self._own), self._voltage_room]) * _DOWN_UP
+        return np.append(outputs / self._case.network.base_mva, raised).clip(*room)
 
     def excess(self, change: Floats) -> Floats | None:
         """Returns every limit's excess with a change, or None if it leaves no state."""

@@ -18,6 +18,7 @@ from aropf.powerflow.model.equations import own_copy
 from aropf.powerflow.model.outages import OutageList
 from aropf.powerflow.remedies.analysis import Remedied
 from aropf.powerflow.remedies.search import Binding
+from aropf.powerflow.remedies.set_points import Moves
 from aropf.powerflow.report import SecurityReport
 from aropf.powerflow.screening.actions import acted_case, by_the_state_before
 from aropf.powerflow.screening.base_case import BaseCase
@@ -132,6 +133,11 @@ class Analysis:
         """By contingency: the limits that bind its remedy, if that falls short or was watched."""
         found = self._remedied.found if self._remedied else {}
         return {place: each.binding for place, each in found.items() if each.binding}
+
+    def binding_remedies(self) -> dict[int, Moves]:
+        """Returns the best remedy of each that is in `binding`."""
+        found = self._remedied.found if self._remedied else {}
+        return {place: found[place].moves() for place in self.binding}
 
     @cached_property
     def near_limits(self) -> Pairs:

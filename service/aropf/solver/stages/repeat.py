@@ -89,7 +89,7 @@ def kept(solution: Solution, result: Result, context: Context, state: WarmStart)
     if recurs and options.security.mode != SecurityMode.SECURE:
         return None
     if report := solution.security:
-        own = {name: getattr(report, name) for name in (*_OF_SEARCH, *_COUNTS)}
+        own = {name: getattr(report, name) for name in (*_OF_SEARCH, *_COUNTS, "remedies")}
         report = SecurityReport(**own)
     rest = replace(solution, branches=_NO_FLOWS, security=report, phases=(), trace=_NO_TRACE)
     moved = moved_between(context.network, at.network)
@@ -109,7 +109,7 @@ def checked_again(answer: Answer, context: Context) -> tuple[Solution, Formulati
     if not isclose(found.violation_pu, solution.max_violation_pu, abs_tol=ROUNDING_PU):
         return None
     if (report := solution.security) and report.checked_count:
-        now = Outages(context).check(found.operation, angle, voltage)
+        now = Outages(context).check(found.operation, angle, voltage, report.remedies)
         if not _bears_out(now, solution, context, formulation):
             return None
         own = {name: getattr(report, name) for name in _OF_SEARCH}

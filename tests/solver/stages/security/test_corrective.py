@@ -103,12 +103,18 @@ def test_a_feed_goes_on_from_stored_cuts_and_between_the_two_kinds():
         assert warm.objective_per_hour == pytest.approx(cold[asked].objective_per_hour, rel=2e-3)
 
 
-def test_a_retry_gets_the_same_dispatch_with_remedies_that_hold():
+def test_a_retry_gets_the_same_dispatch_and_remedies():
     network, security = problem("case5_pjm", 0.1, 1.2, (1, 2, 3))
     feed = Feed(network)
-    first, again = (confirmed(network, security, feed=feed) for _ in range(2))
+    first = confirmed(network, security, feed=feed)
+    feed.warm_start = restored(feed)
+    again = confirmed(network, security, feed=feed)
     assert again.iterations == 0
     assert again.generators.p_mw.tolist() == first.generators.p_mw.tolist()
+    for name in "generator_ids", "change_mw", "voltage_setpoints_pu":
+        assert vars(again.security.remedies)[name] == pytest.approx(
+            vars(first.security.remedies)[name]
+        )
 
 
 def test_with_a_forecast_the_whole_horizon_is_solved():

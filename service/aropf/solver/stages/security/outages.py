@@ -16,14 +16,14 @@ from aropf.network.snapshots.listing import listing
 from aropf.powerflow.contingencies import contingencies_of
 from aropf.powerflow.limits import emergency_ratings, emergency_voltages
 from aropf.powerflow.point import Point
-from aropf.powerflow.remedies.analysis import Corrective
-from aropf.powerflow.report import SecurityReport
+from aropf.powerflow.remedies.analysis import Corrective, starts_of
+from aropf.powerflow.report import Remedies, SecurityReport
 from aropf.powerflow.screening.analysis import Analysis
 from aropf.powerflow.settings import Security, SecurityMode
 from aropf.solver.layers.attempt import AttemptResult
 from aropf.solver.model.blocks import dc_lines, generators
 from aropf.solver.model.blocks.device import Operation
-from aropf.solver.model.blocks.outage_cuts import NO_CUTS, Pairs
+from aropf.solver.model.blocks.outage_cuts import Pairs
 from aropf.solver.model.formulation import for_power_flow, formulate
 from aropf.solver.stages.security.correction import GradientCorrection
 from aropf.solver.stages.security.penalties import outage_caps
@@ -66,17 +66,17 @@ class Outages:
         return {key: place for place, key in enumerate(self.keys.tolist())}
 
     def check(
-        self, at: Operation, angle: Floats, voltage: Floats, watched: Pairs = NO_CUTS.pairs
+        self, at: Operation, angle: Floats, voltage: Floats, remedies: Remedies | None = None
     ) -> SecurityReport:
-        manner = self._manner(watched)
+        """Tries any `remedies` of an earlier answer first."""
+        names = [each.name for each in self.contingencies] if remedies else []
+        manner = self._manner(starts=starts_of(remedies, names) if remedies else {})
         return self.context.prepared.checker.check(*self._at(at, angle, voltage), **manner)
 
-    def analyse(
-        self, found: AttemptResult, worst: int, only: Ints | None, watched: Pairs = NO_CUTS.pairs
-    ) -> Analysis:
-        """With remedies, it also finds the margins of the `watched` pairs."""
+    def analyse(self, found: AttemptResult, worst: int, only: Ints | None, **more: Any) -> Analysis:
+        """`more` are fields of `Corrective`."""
         at = self._at(found.findings.operation, found.point.angle, found.point.voltage)
-        manner = self._manner(watched)
+        manner = self._manner(**more)
         return self.context.prepared.checker.analyse(*at, **manner, worst=worst, only=only)
 
     def correction(self, found: AttemptResult, analysis: Analysis) -> GradientCorrection | None:
@@ -127,13 +127,13 @@ class Outages:
             network = replace(state, generators=network.generators)
         return network, point, self.context.options.security
 
-    def _manner(self, watched: Pairs) -> dict[str, Any]:
+    def _manner(self, **more: Any) -> dict[str, Any]:
         context = self.context
         return {
             "should_stop": context.log.is_out_of_time,
             "progress": context.progress,
             "threads": context.options.threads,
-            "corrective": self._corrective._replace(watched=watched),
+            "corrective": self._corrective._replace(**more),
         }
 
     @cached_property

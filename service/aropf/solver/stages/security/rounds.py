@@ -55,6 +55,7 @@ class Rounds:
     has_settled: bool = False
     # By place in the list: in how many solves in a row the outage has stalled.
     _stalls: dict[int, int] = field(default_factory=dict)
+    _last: Trial | None = None
 
     def trials(self, dispatch: Dispatch, restoring: Ints = _NONE) -> Iterator[Trial]:
         """Yields trials from `dispatch` until the cuts settle. The last is one of every outage.
@@ -69,9 +70,9 @@ class Rounds:
         while True:
             monitored = np.union1d(self._monitored(dispatch), restoring)
             credit -= OUTAGES_IN_A_SOLVE + len(monitored)
-            trial = tried(dispatch, self.outages, restoring, monitored) if credit > 0 else None
+            trial = self._tried(dispatch, restoring, monitored) if credit > 0 else None
             if trial is None or control.is_settled(trial):
-                trial, credit = self._checked(dispatch, restoring), whole
+                trial, credit = self._tried(dispatch, restoring), whole
             self.has_settled = control.is_settled(trial)
             yield trial
             if self.has_settled or self.outages.context.log.is_out_of_time():
@@ -81,7 +82,7 @@ class Rounds:
                 break
             dispatch = solved
         if not trial.is_complete:
-            yield self._checked(dispatch, restoring)
+            yield self._tried(dispatch, restoring)
 
     def best(self, dispatch: Dispatch) -> Trial:
         return min(self.trials(dispatch), key=Trial.rank)
@@ -96,9 +97,10 @@ class Rounds:
         likeliest = np.argsort(-scores, kind="stable")[: int(SCREENED_SHARE * len(scores))]
         return np.union1d(cuts.pairs.contingency, likeliest[scores[likeliest] > 0])
 
-    def _checked(self, dispatch: Dispatch, restoring: Ints) -> Trial:
-        self.count += 1
-        return tried(dispatch, self.outages, restoring)
+    def _tried(self, dispatch: Dispatch, restoring: Ints, only: Ints | None = None) -> Trial:
+        self.count += only is None
+        self._last = tried(dispatch, self.outages, restoring, only, self._last)
+        return self._last
 
     def solved(self, trial: Trial, weight: float = FIRST_WEIGHT) -> Dispatch | None:
         """Returns the optimum with a trial's cuts, if one is found.

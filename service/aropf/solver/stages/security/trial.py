@@ -88,9 +88,20 @@ class Trial:
         return 2, -periods, self.merit
 
 
-def tried(dispatch: Dispatch, outages: Outages, restoring: Ints, only: Ints | None = None) -> Trial:
-    """Returns the trial of every contingency, or of `only` these."""
-    found = outages.analyse(dispatch.attempt, WORST, only, binding_pairs(dispatch))
+def tried(
+    dispatch: Dispatch,
+    outages: Outages,
+    restoring: Ints,
+    only: Ints | None,
+    last: Trial | None,
+) -> Trial:
+    """Returns the trial of every contingency, or of `only` these.
+
+    The remedies that bind go on from those of the `last` trial, and so settle with the dispatch.
+    """
+    watched, known = binding_pairs(dispatch), last.found.binding_remedies() if last else {}
+    starts = {place: known[place] for place in watched.contingency.tolist() if place in known}
+    found = outages.analyse(dispatch.attempt, WORST, only, watched=watched, starts=starts)
     if (found.outcomes[slice(None) if only is None else only] == Outcome.UNCHECKED).any():
         return Trial(dispatch, found, dispatch.cuts)
     fit, plain = refitted(dispatch, found, outages, restoring), dispatch.formulation
