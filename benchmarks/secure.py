@@ -1,16 +1,17 @@
 """The secure dispatch: its costs, and its time in passes of lightsim2grid over the same list.
 
-python -m benchmarks.secure [references] [cold] [feed] [pglib] [files]
+python -m benchmarks.secure [references] [cold] [feed] [pglib] [remedies] [files]
 
 `files` solves, with area response, each case in the folder that SECURE_CASES names, such as the
 GO Competition's zips. With QUICK=1 in the environment, each part takes small cases.
 """
 
+import dataclasses
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from pathlib import Path
 from statistics import median
 
@@ -32,14 +33,15 @@ from aropf import (
 from aropf.formats import read_contingencies
 from aropf.powerflow.checker import warm_up
 from aropf.powerflow.contingencies import contingencies_of
-from aropf.solver.stages.security.search import MOST_SNAPSHOTS
 from benchmarks.outages import QUICK, lightsim_pass
 from benchmarks.report import print_table, run_parts
 from tests.networks import matpower_path, pglib, pglib_names
 
 LISTED = "ACTIVSg500" if QUICK else "ACTIVSg2000"
-# The last step is the one at which a feed that stays insecure searches afresh.
-DRIFT, STEPS = 0.005, 4 if QUICK else MOST_SNAPSHOTS + 1
+DRIFT, STEPS = 0.005, 4 if QUICK else 12
+# For remedies: each unit moves this share of its size in a minute. PGLib has no ramps.
+RAMP_SHARE, CORRECTIVE_MINUTES = 0.01, 10
+TIME_LIMIT_SECONDS = 300
 # Case, rating scale, voltage margin, the first generator on the list, and a known secure cost.
 REFERENCES = (
     ("case5_pjm", 1.2, 0.0, np.inf, 21127.61),
@@ -53,7 +55,8 @@ COLUMNS = ["verdict", "cost", "of it security", "left over", "rounds", "solves",
 
 def secured(feed: Feed, security: Security, snapshot: Snapshot | None = None) -> Solution:
     warm_up()
-    return feed.solve(snapshot, Options(security=security))
+    options = Options(security=security, threads=1, time_limit_seconds=TIME_LIMIT_SECONDS)
+    return feed.solve(snapshot, options)
 
 
 def summary(solution: Solution) -> list[object]:
@@ -95,36 +98,56 @@ def listed_case() -> tuple[Network, tuple[Contingency, ...], float]:
 def cold() -> None:
     network, listed, one_pass = listed_case()
     warm_up()
-    started = time.perf_counter()
+    started = time.process_time()
     solution = secured(Feed(network), Security("secure", listed))
-    passes = (time.perf_counter() - started) / one_pass
+    passes = (time.process_time() - started) / one_pass
     print_table(["outages", *COLUMNS, "passes"], [[len(listed), *summary(solution), passes]])
 
 
 def feed() -> None:
-    """All loads move together by the drift, up or down, and each by as much again on its own."""
+    """All loads rise by the drift, and each by up to as much again on its own, either way."""
     network, listed, one_pass = listed_case()
-    buses, security, random = network.buses, Security("secure", listed), np.random.default_rng(0)
-    secured(chain := Feed(network), security)
-    factor, solutions = np.ones(len(buses)), []
-    for _ in range(STEPS):
-        factor *= 1 + DRIFT * (random.choice([-1, 1]) + random.uniform(-1, 1, len(buses)))
-        loads = Loads(buses.ids, p_mw=buses.load_p_mw * factor, q_mvar=buses.load_q_mvar * factor)
-        solutions.append(secured(chain, security, Snapshot(loads=loads)))
-    print_table(["step", *COLUMNS], ([n, *summary(each)] for n, each in enumerate(solutions, 1)))
-    passes = [each.solve_seconds / one_pass for each in solutions]
-    rounds = [each.security.rounds for each in solutions if each.security]
-    print(f"Median {median(passes):.2f} passes and {median(rounds):g} rounds;", end=" ")
-    print(f"at most {max(passes):.2f} and {max(rounds)}.")
+    buses, random = network.buses, np.random.default_rng(0)
+    noise = random.uniform(-1, 1, (STEPS, len(buses)))
+    snapshots = [
+        Snapshot(loads=Loads(buses.ids, buses.load_p_mw * factor, buses.load_q_mvar * factor))
+        for factor in (1.0, *np.cumprod(1 + DRIFT * (1 + noise), axis=0))
+    ]
+    plain = Feed(network)
+    least = travel_mw([plain.solve(each) for each in snapshots])
+
+    def row(rating_scale: float) -> list[object]:
+        chain, security = Feed(network), Security("secure", listed, rating_scale)
+        answers, clock = [], []
+        for snapshot in snapshots:
+            answers.append(secured(chain, security, snapshot))
+            clock.append(time.process_time())
+        passes, reports = np.diff(clock) / one_pass, [each.security for each in answers[1:]]
+        insecure = [len({*r.violations.contingencies, *r.unsolved.contingencies}) for r in reports]
+        left = f"{insecure[0]} to {insecure[-1]}"
+        named = f"{len(reports[0].unsecurable)} to {len(reports[-1].unsecurable)}"
+        effort = float(np.median(passes)), float(passes.max()), median(r.rounds for r in reports)
+        return [rating_scale, left, named, *effort, travel_mw(answers) / least]
+
+    header = ["rating scale", "insecure outages", "of them unsecurable", "median passes", "slowest"]
+    print_table([*header, "median rounds", "travel over the plain optimum's"], map(row, (1.0, 1.1)))
 
 
-def typical_cases() -> None:
+def travel_mw(answers: Sequence[Solution]) -> float:
+    return float(abs(np.diff([each.generators.p_mw for each in answers], axis=0)).sum())
+
+
+def typical_cases(minutes: float = 0.0) -> None:
     endings: Counter[str] = Counter()
 
     def rows() -> Iterator[list[object]]:
         for case in pglib_names(300 if QUICK else 3000):
             if "__" not in case:
-                solution = secured(Feed(pglib(case)), Security("secure", (), 1.5, 0.03))
+                units = (network := pglib(case)).generators
+                rates = RAMP_SHARE * units.p_max_mw.clip(min=0.0)
+                units = dataclasses.replace(units, ramp_mw_per_minute=rates)
+                security = Security("secure", (), 1.5, 0.03, corrective_minutes=minutes)
+                solution = secured(Feed(dataclasses.replace(network, generators=units)), security)
                 endings[solution.termination.reason.value] += 1
                 yield [case, solution.termination.reason.value, *summary(solution)]
 
@@ -143,4 +166,5 @@ def files() -> None:
 
 if __name__ == "__main__":
     parts = {"references": references, "cold": cold, "feed": feed}
-    run_parts(parts | {"pglib": typical_cases, "files": files})
+    remedies = partial(typical_cases, CORRECTIVE_MINUTES)
+    run_parts(parts | {"pglib": typical_cases, "remedies": remedies, "files": files})

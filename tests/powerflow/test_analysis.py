@@ -37,7 +37,7 @@ def test_each_near_limit_has_its_worst_contingencies_and_all_that_violate_it():
     for place, each in enumerate(reference.listed(network, security)):
         after = reference.after_outage(network, point, each, security)
         for kind, excess in reference.excesses(network, after, security).items():
-            near = 0.002 if kind.element == "bus" else 0.05 * network.branches.rating_mva / 100
+            near = 0.005 if kind.element == "bus" else 0.05 * network.branches.rating_mva / 100
             for row in np.flatnonzero((excess >= -near) & (after.outcome == "solved")):
                 expected.setdefault((kind, row), {})[place] = excess[row]
     pairs = analyse(network, point, security, worst=3).near_limits

@@ -28,7 +28,7 @@ from aropf.powerflow.model.ordering import unsigned
 from aropf.powerflow.settings import Monitored, Security, Tolerances
 
 # A limit is near within this share of its rating, or this much voltage.
-NEAR_RATING, NEAR_VOLTAGE_PU = 0.05, 0.002
+NEAR_RATING, NEAR_VOLTAGE_PU = 0.05, 0.005
 
 _MEASURES = {
     LimitKind.APPARENT_POWER: APPARENT,

@@ -29,7 +29,7 @@ from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import weights
 
 # For each limit that is near: its worst outages, and one more for each that is unsecurable.
-WORST, MOST_WORST = 2, 64
+WORST, MOST_WORST, MOST_HIDING = 2, 64, 6
 # A cut whose multiplier is below this share of the typical price does not bind.
 LEAST_MULTIPLIER = 1e-4
 # In how many solves in a row it may not bind: a pair that is not near, and an earlier cut.
@@ -57,6 +57,11 @@ class Fit(NamedTuple):
     @property
     def pairs(self) -> Pairs:
         return self.cuts.pairs.take(np.arange(len(self.excess)))
+
+
+def worst_to_keep(dispatch: Dispatch) -> int:
+    """Returns how many of each limit's worst to find. Unsecurable ones must not hide the next."""
+    return WORST + min(len(dispatch.conceded.unsecurable), MOST_HIDING)
 
 
 def binding_pairs(dispatch: Dispatch) -> Pairs:

@@ -32,7 +32,7 @@ MOST_SNAPSHOTS, MOST_CHANGE = 12, 0.05
 LEAST_GAIN = 0.0025
 # On an insecure feed: the price of changing security's redispatch, over the typical price, and the
 # share of it that may be undone for free in each snapshot.
-DEADBAND_PRICE, DEADBAND_SHARE = 5.0, 0.02
+DEADBAND_PRICE, DEADBAND_SHARE = 6.0, 0.02
 
 
 class Found(NamedTuple):

@@ -16,11 +16,11 @@ from aropf.solver.stages.security.dispatch import (
     Dispatch,
 )
 from aropf.solver.stages.security.monitoring import (
-    WORST,
     Fit,
     binding_pairs,
     is_on_outage,
     refitted,
+    worst_to_keep,
 )
 from aropf.solver.stages.security.outages import Outages
 from aropf.solver.stages.security.penalties import (
@@ -101,7 +101,9 @@ def tried(
     """
     watched, known = binding_pairs(dispatch), last.found.binding_remedies() if last else {}
     starts = {place: known[place] for place in watched.contingency.tolist() if place in known}
-    found = outages.analyse(dispatch.attempt, WORST, only, watched=watched, starts=starts)
+    found = outages.analyse(
+        dispatch.attempt, worst_to_keep(dispatch), only, watched=watched, starts=starts
+    )
     if (found.outcomes[slice(None) if only is None else only] == Outcome.UNCHECKED).any():
         return Trial(dispatch, found, dispatch.cuts)
     fit, plain = refitted(dispatch, found, outages, restoring), dispatch.formulation
