@@ -185,6 +185,7 @@ def test_a_contingency_that_was_not_read_is_named_and_not_secure():
         assert vars(report.unsolved) == {
             "contingencies": ("odd",),
             "reasons": ("not read: line 3: DISPATCH",),
+            "tripped_names": ("",),
         }
 
 

@@ -44,6 +44,11 @@ def test_a_stored_feed_goes_on_as_its_release_did(client, feed, steps):
     for found, step in zip(warm, steps, strict=True):
         expected = step["outcome"]
         assert found["warm_started"]
+        if feed == "insecure":
+            # That release paid for any relief of an unsecurable outage, however small.
+            assert all(found[name] == expected[name] for name in ("reason", "verdict"))
+            assert found["objective_per_hour"] < expected["objective_per_hour"]
+            continue
         assert found["iterations"] <= expected["iterations"]
         assert found["rounds"] <= expected["rounds"]
         assert found == expected | {

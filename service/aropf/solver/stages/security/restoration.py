@@ -22,7 +22,8 @@ LEAST_PROGRESS, SOLVES_FOR_PROGRESS = 0.2, 2
 LEAST_GAIN = 0.05
 # Each takes as long to check as dozens of others, so a snapshot works on the nearest alone.
 MOST_RESTORED = 64
-# What such cuts ask is then halved this often, while they cost this share of the whole.
+# With remedies, such cuts alone hold the dispatch back. What they ask is then bisected this often,
+# while they cost this share of the whole.
 BISECTIONS, LEAST_SAVING = 3, 0.002
 
 
@@ -39,7 +40,8 @@ def restored(rounds: Rounds, best: Trial, given_up: Floats) -> tuple[Trial, Floa
     while len(restoring) and rounds.can_go_on():
         winner, lost = _attempt(rounds, best, restoring)
         if winner and winner.insecure_count() < best.insecure_count():
-            best = _eased(rounds, winner, best, restoring)
+            is_eased = rounds.outages.is_corrective
+            best = _eased(rounds, winner, best, restoring) if is_eased else winner
         restoring = np.setdiff1d(restoring, lost)
     if rounds.outages.context.log.is_spent():
         return best, given_up

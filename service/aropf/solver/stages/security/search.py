@@ -57,6 +57,9 @@ class Search:
         """Returns the better of a warm and any fresh search, the next state, and their rounds."""
         found, outputs = self._from(self.state), self.plain.outputs_mw
         fresh, count = self.state.fresh if self.state else FreshSearch(outputs), found.rounds.count
+        if not len(fresh.outputs):
+            # Earlier releases kept none for a secure feed.
+            fresh = FreshSearch(outputs, was_secure=True)
         if self.state and self._is_worth_repeating(found, fresh):
             other, fresh = self._from(None), FreshSearch(outputs)
             count += other.rounds.count
@@ -72,7 +75,7 @@ class Search:
             return False
         if best.is_within_caps and best.merit - self.plain.cost < LEAST_GAIN * abs(best.merit):
             return False
-        if len(last.outputs) != len(outputs) or last.was_secure > best.is_within_caps:
+        if last.was_secure and not best.is_within_caps:
             return True
         has_changed = abs(outputs - last.outputs).sum() > MOST_CHANGE * abs(outputs).sum()
         # A feed that has a deadband is tried without it at each snapshot.
