@@ -41,7 +41,7 @@ LISTED = "ACTIVSg500" if QUICK else "ACTIVSg2000"
 DRIFT, STEPS = 0.005, 4 if QUICK else 12
 # For remedies: each unit moves this share of its size in a minute. PGLib has no ramps.
 RAMP_SHARE, CORRECTIVE_MINUTES = 0.01, 10
-TIME_LIMIT_SECONDS = 300
+TIME_LIMIT_SECONDS = 60
 # Case, rating scale, voltage margin, the first generator on the list, and a known secure cost.
 REFERENCES = (
     ("case5_pjm", 1.2, 0.0, np.inf, 21127.61),
