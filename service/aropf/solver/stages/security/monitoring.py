@@ -111,6 +111,9 @@ def refitted(dispatch: Dispatch, found: Analysis, outages: Outages, restoring: I
     reliefs = relief_cuts(np.flatnonzero(is_restoring), found, dispatch, outages)
     direct = reduce(Cuts.joined, [*own, *reliefs], NO_CUTS)
     is_replaced = np.isin(old.pairs.keys(), direct.pairs.keys())
+    if outages.is_corrective:
+        # Another limit may now end the way. Without the cut that binds, it would swing back.
+        is_replaced &= ~(lacks[old.pairs.contingency] & (old.idle == 0))
     unchanged = old.where(on_outage & ~is_replaced | still & ~has_state)
     cuts = (
         new._replace(multiplier=multiplier, idle=idle)

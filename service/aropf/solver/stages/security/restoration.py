@@ -54,7 +54,9 @@ def _attempt(rounds: Rounds, start: Trial, restoring: Ints) -> tuple[Trial | Non
     """Returns the best trial if it is secure or none was given up, and those done with."""
     best, history = None, []
     for trial in rounds.trials(start.dispatch, restoring):
-        history.append(_continuation(trial)[restoring])
+        # One may also run short of reserve on its way, and has then not arrived either.
+        is_solved = trial.found.outcomes == Outcome.SOLVED
+        history.append(np.where(is_solved, 1.0, trial.found.continuation)[restoring])
         passed = trial.dispatch.cuts.pairs.contingency[trial.dispatch.is_passed]
         is_lost = np.isin(restoring, passed)
         if len(history) > SOLVES_FOR_PROGRESS:
