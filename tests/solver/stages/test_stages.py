@@ -216,7 +216,7 @@ SECURE, INSECURE = Status("dispatch", "all holds"), Status("dispatch", "x is ove
             [INSECURE, Status("steps", no_remedy="No.")],
             False,
             "infeasible",
-            "None; at the one of least violation, x is over. No.",
+            "None; at the best one found, x is over. No.",
         ),
         (
             [SECURE._replace(cut_short="in round 2"), Status("steps", failure="Failed")],

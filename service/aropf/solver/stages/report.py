@@ -113,7 +113,7 @@ def termination(
         elif status.failure:
             reason, detail = Reason.NUMERICAL_FAILURE, f"{status.failure}; {so_far}"
         elif status.unmet:
-            unmet = f"{status.unmet}; at the one of least violation{state}"
+            unmet = f"{status.unmet}; at the best one found{state}"
             reason, detail = Reason.INFEASIBLE, f"{detail} {unmet}" if found else unmet
         elif found:
             ending = status.no_remedy if reason == Reason.INFEASIBLE else ""

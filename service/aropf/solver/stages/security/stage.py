@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aropf.compute.blas import one_blas_thread
 from aropf.powerflow.report import SecurityReport, SecurityVerdict
 from aropf.solver.answer.check import VIOLATION_PU, has_true_balances
 from aropf.solver.answer.diagnosis import past_caps
@@ -78,7 +79,8 @@ class Secure:
         self, plain: Dispatch, state: SecurityState | None
     ) -> tuple[Dispatch, "_Security"]:
         started, outages = time.perf_counter(), self._outages
-        found, state, rounds = Search(self.inner, outages, plain, state).run()
+        with one_blas_thread():
+            found, state, rounds = Search(self.inner, outages, plain, state).run()
         best = found.best
         dispatch, roughness = priced(self.inner, best.dispatch, best.found, outages)
         report = replace(
