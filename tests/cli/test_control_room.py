@@ -102,3 +102,12 @@ def test_a_replay_writes_the_states_of_each_step(server, tmp_path):
     aropf("replay", *CHECK, *flags, status=1)
     assert [row["step"] for row in rows(tmp_path / "state_buses.csv")] == ["1"] * 30 + ["2"] * 30
     assert {row["step"] for row in rows(tmp_path / "violated_limits.csv")} == {"1", "2"}
+
+
+def test_remedies_take_the_place_of_a_dear_redispatch(where, tmp_path):
+    flags = "case30", "--security", "secure", "--rating-scale", 2, "--voltage-margin", 0.03, *where
+    assert "(7.70%) above the plain optimum" in words(aropf("solve", *flags).stdout)
+    said = words(aropf("solve", *flags, "--corrective", 10, "--csv", tmp_path).stdout)
+    assert "(0.00%) above the plain optimum" in said and "3 of them only with a remedy" in said
+    remedied = {each["contingency"] for each in rows(tmp_path / "remedies.csv")}
+    assert remedied == {"branch 9", "branch 10", "generator 4"}
