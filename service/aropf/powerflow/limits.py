@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aropf.compute.arrays import Flags, Floats
+from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.faults import Fault
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
@@ -35,6 +35,15 @@ def emergency_voltages(network: Network, security: Security) -> tuple[Floats, Fl
         _first_given(buses.emergency_voltage_min_pu, buses.voltage_min_pu) - margin,
         _first_given(buses.emergency_voltage_max_pu, buses.voltage_max_pu) + margin,
     )
+
+
+def is_on_voltage(kind: Ints) -> Flags:
+    return (kind == LimitKind.VOLTAGE_MIN) | (kind == LimitKind.VOLTAGE_MAX)
+
+
+def excess_weights(kind: Ints) -> Floats:
+    """Returns what a per unit past each kind of limit counts for, in per unit of flow."""
+    return np.where(is_on_voltage(kind), VOLTAGE_WEIGHT, 1.0)
 
 
 def is_monitored(network: Network, monitored: Monitored, element: str) -> Flags:

@@ -7,7 +7,7 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.powerflow.kernels.arrays import VIOLATION_PU
-from aropf.powerflow.limits import VOLTAGE_WEIGHT
+from aropf.powerflow.limits import excess_weights
 from aropf.powerflow.model.equations import own_copy
 from aropf.powerflow.remedies.program import Limits, Step, best_step
 from aropf.powerflow.remedies.set_points import Linear, Moves, SetPoints
@@ -68,8 +68,7 @@ class RemedySearch:
         self._case, self._reach, self._is_capped = case, reach_mw, is_capped
         self._state = own_copy(case.study.base)
         kind = case.monitored.kind
-        on_voltage = (kind == LimitKind.VOLTAGE_MIN) | (kind == LimitKind.VOLTAGE_MAX)
-        self._weight = np.where(on_voltage, VOLTAGE_WEIGHT, 1.0)
+        self._weight = excess_weights(kind)
         self._price = np.where(is_capped, CAPPED_PRICE, 1.0)
         # A swing plant's reactive limits have no slopes.
         self._near = np.where(kind >= LimitKind.VOLTAGE_MIN, case.monitored.near, np.inf)

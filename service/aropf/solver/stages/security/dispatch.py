@@ -130,10 +130,8 @@ def excess_at(cuts: Cuts, plain: Formulation, point: Point, outages: Outages) ->
 
 
 def _may_be_hopeless(cuts: Cuts, plain: Formulation, anchor: Point, outages: Outages) -> bool:
-    (penalty, is_capped, _), excess = (
-        penalties(cuts.pairs, plain),
-        excess_at(cuts, plain, anchor, outages),
-    )
+    penalty, is_capped, _ = penalties(cuts.pairs, plain)
+    excess = excess_at(cuts, plain, anchor, outages)
     has_paid = (cuts.multiplier > penalty / 2) & (excess > LEAST_EXCESS_PU)
     return bool(((has_paid | (weights(cuts.pairs) * excess > FAR_PU)) & ~is_capped).any())
 

@@ -10,7 +10,7 @@ import numpy as np
 from aropf.compute.arrays import Flags, Floats, Ints
 from aropf.network.limits import LimitKind
 from aropf.network.model import Network
-from aropf.powerflow.limits import VOLTAGE_WEIGHT
+from aropf.powerflow.limits import excess_weights, is_on_voltage
 from aropf.powerflow.report import OutageViolations, SecurityReport, SecurityVerdict
 from aropf.solver.model.blocks.deadband import Deadband
 from aropf.solver.model.blocks.outage_cuts import Pairs
@@ -73,7 +73,7 @@ def penalties(
     on_flow, on_voltage = np.multiply(RELIEF_PENALTIES, formulation.problem.price_scale)
     if conceded.deadband:
         on_flow = max(on_flow, 2 * conceded.deadband.price / LEAST_SHIFT_FACTOR)
-    relief = np.where(_is_on_voltage(pairs.kind), on_voltage, on_flow)
+    relief = np.where(is_on_voltage(pairs.kind), on_voltage, on_flow)
     price = np.where(is_lost, relief, hard_penalty(formulation) * weights(pairs))
     keys = np.where(is_capped | is_lost, -1 - pairs.limit_keys(), pairs.keys())
     return Penalties(np.where(is_capped, cap, price), is_capped, keys)
@@ -81,7 +81,7 @@ def penalties(
 
 def outage_caps(network: Network, caps: PriceCaps, kind: Ints, row: Ints) -> Floats:
     """Returns each limit's cap after an outage, per hour and per unit; infinite if it has none."""
-    cap = np.where(_is_on_voltage(kind), caps.voltage_per_pu_hour or np.inf, np.inf)
+    cap = np.where(is_on_voltage(kind), caps.voltage_per_pu_hour or np.inf, np.inf)
     if caps.outage_flow_per_mvah:
         on_flow = kind >= LimitKind.APPARENT_POWER
         by_branch = branch_caps(network, caps.outage_flow_per_mvah) * network.base_mva
@@ -91,7 +91,7 @@ def outage_caps(network: Network, caps: PriceCaps, kind: Ints, row: Ints) -> Flo
 
 def weights(pairs: Pairs) -> Floats:
     """Returns what a per unit of each pair's excess counts for, in per unit of flow."""
-    return np.where(_is_on_voltage(pairs.kind), VOLTAGE_WEIGHT, 1.0)
+    return excess_weights(pairs.kind)
 
 
 def hard_penalty(formulation: Formulation) -> float:
@@ -103,10 +103,6 @@ def hard_penalty(formulation: Formulation) -> float:
     after_outage = (caps.outage_flow_per_mvah or 0.0) * base_mva / typical
     over_caps = OVER_CAPS * max(dearest(formulation.problem), after_outage)
     return float(np.clip(over_caps, PENALTY, HIGHEST_PENALTY)) * typical
-
-
-def _is_on_voltage(kind: Ints) -> Flags:
-    return (kind == LimitKind.VOLTAGE_MIN) | (kind == LimitKind.VOLTAGE_MAX)
 
 
 def is_within_caps(report: SecurityReport, formulation: Formulation) -> bool:
